@@ -1,0 +1,35 @@
+"""The errors and warnings that kai raises on purpose."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class KaiError(Exception):
+    """A failure whose message is written for the user."""
+
+
+class InputError(KaiError, ValueError):
+    """A value or file that kai cannot use. The message names the cause and the remedy."""
+
+
+class StalledError(KaiError, RuntimeError):
+    """The parameters trap the tube in a cycle so fast that the run would never end."""
+
+
+class KaiWarning(UserWarning):
+    """Something that kai assumed, inferred or left out, and that the user should know."""
+
+
+def note(message: str) -> None:
+    """Tell the user something without stopping. The command line prints it as a note."""
+    warnings.warn(message, KaiWarning, stacklevel=3)
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") -> InputError:
+    """The error for a misspelt name, with the nearest right one."""
+    by_lower = {option.lower(): option for option in known}
+    close = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.6)
+    guess = f" Did you mean {by_lower[close[0]]!r}?" if close else ""
+    hint = hint or f"Choose from: {', '.join(by_lower.values())}."
+    return InputError(f"Unknown {kind} {name!r}.{guess} {hint}")

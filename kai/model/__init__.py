@@ -1,0 +1,1 @@
+"""What an experiment is: validated, frozen and picklable descriptions."""

@@ -1,0 +1,46 @@
+"""The frozen pydantic base of every description, with errors in plain words."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from kai.errors import InputError, unknown_name
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    # numpy's scalars become Python's, so that whole numbers stay whole.
+    return value.item() if getattr(value, "shape", None) == () else value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+
+
+class Frozen(BaseModel):
+    """Refuses unknown names, NaN and infinity, and raises `InputError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise type(self)._explain(error.errors()[0]) from None
+
+    @classmethod
+    def _explain(cls, problem: Mapping[str, Any]) -> InputError:
+        cause = problem.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            return cause
+        name = str(problem["loc"][0]) if problem["loc"] else cls.__name__
+        if problem["type"] == "extra_forbidden":
+            return unknown_name(f"{cls.__name__.lower()} setting", name, cls.model_fields)
+        field = cls.model_fields.get(name)
+        meaning = f" ({name}: {field.description}.)" if field and field.description else ""
+        if problem["type"] == "missing":
+            return InputError(f"A {cls.__name__.lower()} needs {name!r}.{meaning}")
+        rule = str(problem["msg"]).removeprefix("Input ").removeprefix("Value error, ")
+        return InputError(f"{name} = {problem['input']!r:.80} is refused: it {rule}.{meaning}")

@@ -1,0 +1,170 @@
+"""Every rate and energy of the model, declared once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from pydantic import Field
+
+from kai.errors import InputError, unknown_name
+from kai.model.base import Frozen, Number, Whole
+
+Value = float | int | str
+
+
+def _declare(default: Value, unit: str, key: str | None, meaning: str, **limits: Any) -> Any:
+    extra: dict[str, Any] = {"unit": unit, "key": key}
+    return Field(default, description=meaning, json_schema_extra=extra, **limits)
+
+
+def _rate(default: float, key: str | None, meaning: str, unit: str = "1/h") -> Any:
+    return _declare(default, unit, key, meaning, ge=0)
+
+
+def _positive(default: float, key: str | None, meaning: str, unit: str = "1/h") -> Any:
+    """A value whose logarithm is an energy."""
+    return _declare(default, unit, key, meaning, gt=0)
+
+
+def _energy(default: float, key: str | None, meaning: str) -> Any:
+    return _declare(default, "kT", key, meaning)
+
+
+_ON = "1/(µM h)"
+
+
+class Parameters(Frozen):
+    """The model's rates and energies. The defaults are those behind the paper's figures.
+
+    The keys of the authors' parameter files (`kCIhyd`, ...) are accepted as names too.
+    """
+
+    ci_hydrolysis: Number = _rate(1.0, "kCIhyd", "ATP hydrolysis in a CI pocket")
+    ci_adp_release: Number = _rate(1.5, "kCIADPoff0", "ADP release from CI at zero barrier")
+    barrier_open_u: Number = _energy(0.0, "dgACIActU", "ADP release barrier per U, ring open")
+    barrier_open_t: Number = _energy(-0.8, "dgACIActT", "ADP release barrier per T, ring open")
+    barrier_open_d: Number = _energy(0.4, "dgACIActD", "ADP release barrier per D, ring open")
+    barrier_open_s: Number = _energy(0.8, "dgACIActS", "ADP release barrier per S, ring open")
+    barrier_closed_u: Number = _energy(-0.2, "dgICIActU", "ADP release barrier per U, ring closed")
+    barrier_closed_t: Number = _energy(-0.8, "dgICIActT", "ADP release barrier per T, ring closed")
+    barrier_closed_d: Number = _energy(0.4, "dgICIActD", "ADP release barrier per D, ring closed")
+    barrier_closed_s: Number = _energy(0.8, "dgICIActS", "ADP release barrier per S, ring closed")
+    barrier_per_kaib: Number = _energy(0.0, "kAkIDoff", "ADP release barrier per bound KaiB")
+    closed_means: Literal["ring", "inactive"] = _declare(
+        "ring", "", None, "what selects the 'closed' values: a full KaiB ring, or being inactive"
+    )
+
+    flip_rate: Number = _rate(10.0, "kconf0", "change of conformation at equal energies")
+    adp_energy: Number = _energy(19.0, "ddGTDconf", "how far each CI ADP favours being inactive")
+    adp_balance: Number = _declare(
+        5.0, "ADP", "nIADPconfref", "CI ADP count at which bare conformations tie", ge=0, le=6
+    )
+
+    kaib_on_active: Number = _positive(0.1, "kACIBon", "KaiB binding to an active hexamer")
+    kaib_off_active: Number = _positive(10.0, "kACIBoff", "each KaiB leaving an active hexamer")
+    kaib_on_inactive: Number = _positive(2.0, "kICIBon", "KaiB binding to an inactive hexamer")
+    kaib_off_inactive: Number = _positive(0.01, "kICIBoff", "each KaiB leaving an inactive hexamer")
+    kaib_sites: Whole = _declare(6, "KaiB", "nBseq", "KaiB count that closes the ring", ge=1, le=6)
+
+    kaia_ci_on_active: Number = _positive(1e6, "kACIAon", "KaiA binding per CI site, active", _ON)
+    kaia_ci_on_inactive: Number = _positive(
+        1e6, "kICIAon", "KaiA binding per CI site, inactive", _ON
+    )
+    kaia_ci_off_open: Number = _positive(10.0, "kACIAoff", "each KaiA leaving CI, ring open")
+    kaia_ci_off_closed: Number = _positive(0.1, "kICIAoff", "each KaiA leaving CI, ring closed")
+    kaia_ci_sites: Whole = _declare(6, "dimers", "nAseq", "most KaiA on one ring", ge=1, le=6)
+
+    kaia_cii_on: Number = _rate(1000.0, "kCIIAon", "KaiA binding to CII at zero energy", _ON)
+    kaia_cii_off: Number = _rate(1.0, "kCIIAoff", "KaiA leaving CII at zero energy")
+    kaia_energy_u: Number = _energy(0.0, "dgACIIU", "energy of KaiA on CII per U")
+    kaia_energy_t: Number = _energy(-0.3, "dgACIIT", "energy of KaiA on CII per T")
+    kaia_energy_d: Number = _energy(1.0, "dgACIID", "energy of KaiA on CII per D")
+    kaia_energy_s: Number = _energy(2.0, "dgACIIS", "energy of KaiA on CII per S")
+    kaia_energy_inactive: Number = _energy(10.0, "dGICII", "energy of KaiA on an inactive CII")
+
+    cii_hydrolysis: Number = _rate(1.0, "kCIIhyd0", "ATP hydrolysis in a CII pocket, no KaiA")
+    cii_hydrolysis_kaia: Number = _rate(1.0, "kCIIhydA", "ATP hydrolysis in a CII pocket, KaiA on")
+    atp_off_active: Number = _rate(0.0, "kCIInucloff0", "ATP leaving CII: active, no KaiA")
+    atp_off_inactive: Number = _rate(0.0, "kCIInucloff0", "ATP leaving CII: inactive, no KaiA")
+    atp_off_active_kaia: Number = _rate(0.6, "kCIInucloffA", "ATP leaving CII: active, KaiA on")
+    atp_off_inactive_kaia: Number = _rate(0.6, "kCIInucloffA", "ATP leaving CII: inactive, KaiA on")
+    kd_ratio_active: Number = _positive(0.1, "KATPoKADP", "K = Kd(ATP)/Kd(ADP) in CII, active", "")
+    kd_ratio_inactive: Number = _positive(0.1, "KATPoKADP", "K in CII, inactive", "")
+    kd_factor_u: Number = _positive(1.0, None, "factor on K for a U monomer", "")
+    kd_factor_t: Number = _positive(1.0, None, "factor on K for a T monomer", "")
+    kd_factor_d: Number = _positive(1.0, None, "factor on K for a D monomer", "")
+    kd_factor_s: Number = _positive(1.0, None, "factor on K for an S monomer", "")
+
+    transfer_ut: Number = _rate(0.50, "kUT", "phosphotransfer U·ATP → T·ADP")
+    transfer_tu: Number = _rate(1.78, "kTU", "phosphotransfer T·ADP → U·ATP")
+    transfer_td: Number = _rate(0.40, "kTD", "phosphotransfer T·ATP → D·ADP")
+    transfer_dt: Number = _rate(0.20, "kDT", "phosphotransfer D·ADP → T·ATP")
+    transfer_sd: Number = _rate(1.50, "kSD", "phosphotransfer S·ATP → D·ADP")
+    transfer_ds: Number = _rate(2.00, "kDS", "phosphotransfer D·ADP → S·ATP")
+    transfer_us: Number = _rate(0.15, "kUS", "phosphotransfer U·ATP → S·ADP")
+    transfer_su: Number = _rate(0.20, "kSU", "phosphotransfer S·ADP → U·ATP")
+    loss_tu: Number = _rate(0.0, "kTUs", "phosphate lost straight to the bulk, T → U")
+    loss_dt: Number = _rate(0.0, "kDTs", "phosphate lost straight to the bulk, D → T")
+    loss_ds: Number = _rate(0.0, "kDSs", "phosphate lost straight to the bulk, D → S")
+    loss_su: Number = _rate(0.0, "kSUs", "phosphate lost straight to the bulk, S → U")
+
+    def __init__(self, /, **values: Any) -> None:
+        super().__init__(**by_own_names(values))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some values changed."""
+        return type(self)(**{**dict(self), **by_own_names(changes)})
+
+    def changes(self) -> dict[str, Value]:
+        """The values that differ from the published ones."""
+        return {name: value for name, value in self if value != DECLARATIONS[name].default}
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """One parameter as help, files and the manual show it."""
+
+    name: str
+    default: Value
+    unit: str
+    key: str | None
+    meaning: str
+
+
+DECLARATIONS: dict[str, Declaration] = {
+    name: Declaration(name, field.default, meaning=str(field.description), **extra)  # type: ignore[arg-type]
+    for name, field in Parameters.model_fields.items()
+    if isinstance(extra := field.json_schema_extra, dict)
+}
+
+#: The authors' keys. A few of them set two parameters, one for each conformation.
+NAMES_OF_KEY: dict[str, tuple[str, ...]] = {
+    each.key: tuple(name for name, other in DECLARATIONS.items() if other.key == each.key)
+    for each in DECLARATIONS.values()
+    if each.key
+}
+_BY_LOWER_CASE = {name: (name,) for name in DECLARATIONS} | {
+    key.lower(): names for key, names in NAMES_OF_KEY.items()
+}
+
+
+def names_for(name: str) -> tuple[str, ...]:
+    """The parameters that a name or an authors' key stands for, in any letter case."""
+    try:
+        return _BY_LOWER_CASE[str(name).strip().lower()]
+    except KeyError:
+        known = [*DECLARATIONS, *NAMES_OF_KEY]
+        raise unknown_name("parameter", name, known, "`kai params` lists them all.") from None
+
+
+def by_own_names(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The same values under kai's names."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"Parameters should be names with values, not {values!r:.80}.")
+    named: dict[str, Any] = {}
+    for given, value in values.items():
+        for name in names_for(given):
+            if name in named and named[name] != value:
+                raise InputError(f"{name} is set twice, the second time as {given}. Keep one.")
+            named[name] = value
+    return named

@@ -1,0 +1,1 @@
+"""Running experiments: tubes, results, ensembles and sweeps."""
