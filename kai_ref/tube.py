@@ -1,0 +1,169 @@
+"""The layered Gillespie algorithm: a time, a hexamer, a monomer, a reaction."""
+
+import math
+import random
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import NamedTuple
+
+from kai_ref.rates import propensities, ring_is_closed
+from kai_ref.state import FORMS, Hexamer, Model, Monomer
+
+
+class Event(NamedTuple):
+    """A reaction that fired. `monomer` is None for a reaction of the hexamer as a whole."""
+
+    time: float
+    hexamer: int
+    monomer: int | None
+    reaction: str
+
+
+class Tube:
+    """Hexamers and the free KaiA that they share. The hexamers given are changed in place.
+
+    Propensities are cached, so call `change` after editing `hexamers` or `free_kaia` directly.
+    """
+
+    def __init__(
+        self, model: Model, hexamers: list[Hexamer], free_kaia: int, rng: random.Random
+    ) -> None:
+        monomers = [monomer for hexamer in hexamers for monomer in hexamer.monomers]
+        if len({id(monomer) for monomer in monomers}) < len(monomers):
+            raise ValueError("Each hexamer and each monomer must be an object of its own.")
+        self.model = model
+        self.hexamers = hexamers
+        self.free_kaia = free_kaia
+        self.rng = rng
+        self.time = 0.0
+        self.fired: Counter[str] = Counter()
+        self.change(model)
+
+    def change(self, model: Model, added_kaia: int = 0) -> None:
+        """Use new conditions or rates from now on."""
+        for limit in ("kaib_sites", "kaia_ci_sites"):
+            if model.parameters[limit] != self.model.parameters[limit]:
+                raise ValueError(f"{limit} is fixed for the life of a tube.")
+        if self.free_kaia + added_kaia < 0:
+            raise ValueError("The number of free KaiA dimers cannot be negative.")
+        self.model = model
+        self.free_kaia += added_kaia
+        self._propensities = [propensities(model, hexamer) for hexamer in self.hexamers]
+        # Waiting times have no memory, so dropping the pending one is exact.
+        self._schedule()
+
+    def step(self, until: float) -> Event | None:
+        """Fire the next reaction if it comes strictly before `until`, or else wait until then."""
+        if not until >= self.time:
+            raise ValueError(f"Cannot run until {until}: the time is already {self.time}.")
+        if self._next_time >= until:
+            self.time = until
+            return None
+
+        self.time = self._next_time
+        h = _choose(self._totals, self.rng)
+        m, reaction = self._choose_reaction(h)
+        hexamer = self.hexamers[h]
+        if m is None:
+            self._fire_hexamer(hexamer, reaction)
+        else:
+            _fire_monomer(hexamer.monomers[m], reaction)
+        self.fired[reaction] += 1
+
+        self._propensities[h] = propensities(self.model, hexamer)
+        self._schedule()
+        return Event(self.time, h, m, reaction)
+
+    def advance(self, until: float) -> None:
+        """Fire every reaction that comes strictly before `until`."""
+        while self.step(until) is not None:
+            pass
+
+    def counts(self) -> dict[str, int]:
+        """What the tube holds now, and the ATP hydrolysed since time 0."""
+        monomers = [monomer for hexamer in self.hexamers for monomer in hexamer.monomers]
+        return {
+            **{form: sum(monomer.form == form for monomer in monomers) for form in FORMS},
+            "ci_atp": sum(monomer.ci_atp for monomer in monomers),
+            "cii_atp": sum(monomer.cii_atp for monomer in monomers),
+            "active": sum(hexamer.active for hexamer in self.hexamers),
+            "kaia_free": self.free_kaia,
+            "kaia_ci": sum(hexamer.kaia_ci for hexamer in self.hexamers),
+            "kaia_cii": sum(hexamer.kaia_cii for hexamer in self.hexamers),
+            "kaib_ring": sum(ring_is_closed(self.model, hexamer) for hexamer in self.hexamers),
+            "ci_hydrolysed": self.fired["ci_hydrolysis"],
+            "cii_hydrolysed": sum(self.fired[f"cii_hydrolysis_{form}"] for form in FORMS),
+        }
+
+    def _schedule(self) -> None:
+        """Draw the time of the next reaction."""
+        kaia = self.model.concentration(self.free_kaia)
+        self._totals = [each.total(kaia) for each in self._propensities]
+        # Summed afresh: a running total would lose every small rate once a huge one had left it.
+        total = sum(self._totals)
+        if not math.isfinite(total):
+            raise OverflowError("The propensities are too large for floating point.")
+        self._next_time = self.time + self.rng.expovariate(total) if total > 0 else math.inf
+
+    def _choose_reaction(self, h: int) -> tuple[int | None, str]:
+        """Choose a reaction of hexamer `h` itself, or else a monomer and then its reaction."""
+        possible = self._propensities[h]
+        own = possible.of_hexamer(self.model.concentration(self.free_kaia))
+        choice = _choose([*own.values(), *possible.monomer_totals], self.rng)
+        if choice < len(own):
+            return None, list(own)[choice]
+        m = choice - len(own)
+        rates = possible.monomers[m]
+        return m, list(rates)[_choose(rates.values(), self.rng)]
+
+    def _fire_hexamer(self, hexamer: Hexamer, reaction: str) -> None:
+        match reaction:
+            case "kaia_cii_on":
+                hexamer.kaia_cii += 1
+                self.free_kaia -= 1
+            case "kaia_cii_off":
+                hexamer.kaia_cii -= 1
+                self.free_kaia += 1
+            case "kaib_on":
+                hexamer.kaib += 1
+            case "kaib_off":
+                hexamer.kaib -= 1
+            case "kaia_ci_on":
+                hexamer.kaia_ci += 1
+                self.free_kaia -= 1
+            case "kaia_ci_off":
+                hexamer.kaia_ci -= 1
+                self.free_kaia += 1
+            case "inactivate":
+                hexamer.active = False
+            case "activate":
+                hexamer.active = True
+            case _:
+                raise AssertionError(f"{reaction} has a rate but no effect")
+
+
+def _fire_monomer(monomer: Monomer, reaction: str) -> None:
+    match reaction.split("_"):
+        case ["ci", "hydrolysis"]:
+            monomer.ci_atp = False
+        case ["ci", "release"]:
+            monomer.ci_atp = True
+        case ["cii", "hydrolysis", _] | ["exchange", "to", "adp", _]:
+            monomer.cii_atp = False
+        case ["exchange", "to", "atp", _]:
+            monomer.cii_atp = True
+        case ["transfer", forms]:
+            monomer.form = forms[1]
+            monomer.cii_atp = not monomer.cii_atp
+        case ["loss", forms, _]:
+            monomer.form = forms[1]
+        case _:
+            raise AssertionError(f"{reaction} has a rate but no effect")
+
+
+def _choose(weights: Iterable[float], rng: random.Random) -> int:
+    """The first index whose partial sum exceeds a random share of the total."""
+    sums = list(accumulate(weights))
+    return bisect_right(sums, rng.random() * sums[-1])
