@@ -1,0 +1,239 @@
+//! The Python module `kai._engine`. `kai/_engine.pyi` describes it.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use numpy::ndarray::Array2;
+use numpy::{Element, IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use serde::de::DeserializeOwned;
+
+use crate::Refusal;
+use crate::census::{CENSUS_NAMES, TALLY_NAMES, census};
+use crate::observers::{BoundTimes, Flux, History, Labels, Observers};
+use crate::reaction::Reaction;
+use crate::start::Source;
+use crate::state::{Hexamer, Record};
+use crate::tables::Tables;
+use crate::tube::{MOST_HEXAMERS, MOST_KAIA, Purpose, READING_NAMES, Tube, stream};
+
+/// The engine returns to Python this often, so that Ctrl-C and progress are seen.
+const SLICE: Duration = Duration::from_millis(40);
+/// Trials between looks at the clock: a few milliseconds' worth.
+const EFFORT: i64 = 1 << 16;
+/// Hexamers added between looks for Ctrl-C.
+const CHUNK: usize = 1 << 18;
+
+type Table<'py, T> = Bound<'py, PyArray2<T>>;
+
+pyo3::import_exception!(kai.errors, InputError);
+
+impl From<Refusal> for PyErr {
+    fn from(refusal: Refusal) -> PyErr {
+        InputError::new_err(refusal.0)
+    }
+}
+
+fn parsed<T: DeserializeOwned>(json: &str) -> Result<T, Refusal> {
+    serde_json::from_str(json).map_err(|error| Refusal(error.to_string()))
+}
+
+fn table<T: Element, const N: usize>(py: Python<'_>, rows: Vec<[T; N]>) -> Table<'_, T> {
+    let array = Array2::from_shape_vec((rows.len(), N), rows.into_flattened());
+    array.expect("every row is as long as the next").into_pyarray(py)
+}
+
+fn hexamers_of(records: &PyReadonlyArray2<'_, u8>) -> PyResult<Vec<Hexamer>> {
+    let hexamer = |(index, row): (usize, &Record)| {
+        let refusal = || Refusal(format!("Hexamer {index} has counts that no hexamer can have."));
+        Hexamer::from_record(row).ok_or_else(refusal)
+    };
+    let rows = records.as_slice()?.as_chunks().0;
+    Ok(rows.iter().enumerate().map(hexamer).collect::<Result<_, _>>()?)
+}
+
+fn by_name<T: Copy>(values: &[T]) -> HashMap<String, T> {
+    Reaction::all().map(|reaction| (reaction.name(), values[reaction.number()])).collect()
+}
+
+fn switched_on<T>(observer: &mut Option<T>) -> PyResult<&mut T> {
+    observer.as_mut().ok_or_else(|| PyValueError::new_err("this observer is not switched on"))
+}
+
+#[pyclass(name = "Tube", module = "kai._engine")]
+struct PyTube {
+    tube: Tube,
+    observers: Observers,
+}
+
+#[pymethods]
+impl PyTube {
+    #[new]
+    fn new(py: Python<'_>, model: &str, hexamers: usize, key: [u8; 32]) -> PyResult<Self> {
+        let mut tube = py.detach(|| Tube::new(parsed(model)?, hexamers, key))?;
+        tube.portable = std::env::var_os("KAI_PORTABLE").is_some_and(|value| value == "1");
+        Ok(PyTube { tube, observers: Observers::default() })
+    }
+
+    fn draw_hexamers(&mut self, py: Python<'_>, start: &str, count: usize, key: [u8; 32]) -> PyResult<()> {
+        let source = py.detach(|| Source::new(parsed(start)?, self.tube.tables().model().atp))?;
+        let mut generator = stream(key, Purpose::Start);
+        for first in (0..count).step_by(CHUNK) {
+            let add = |_| self.tube.add_hexamer(source.draw(&mut generator));
+            py.detach(|| (first..count.min(first + CHUNK)).try_for_each(add))?;
+            py.check_signals()?;
+        }
+        Ok(())
+    }
+
+    fn add_hexamers(&mut self, records: PyReadonlyArray2<'_, u8>) -> PyResult<()> {
+        Ok(hexamers_of(&records)?.into_iter().try_for_each(|each| self.tube.add_hexamer(each))?)
+    }
+
+    fn fill_kaia(&mut self, total: u64) -> PyResult<()> {
+        Ok(self.tube.fill_kaia(total)?)
+    }
+
+    fn set_model(&mut self, py: Python<'_>, model: &str) -> PyResult<()> {
+        Ok(py.detach(|| self.tube.set_model(parsed(model)?))?)
+    }
+
+    fn set_past(&mut self, time: f64, fired: HashMap<String, u64>) {
+        let mut counts = [0; Reaction::NUMBERS];
+        for reaction in Reaction::all() {
+            counts[reaction.number()] = fired.get(&reaction.name()).copied().unwrap_or(0);
+        }
+        self.tube.set_past(time, counts);
+    }
+
+    fn reseed(&mut self, key: [u8; 32]) {
+        self.tube.reseed(key);
+    }
+
+    fn copy(&self) -> Self {
+        PyTube { tube: self.tube.clone(), observers: Observers::default() }
+    }
+
+    fn sample<'py>(
+        &mut self,
+        py: Python<'py>,
+        times: PyReadonlyArray1<'py, f64>,
+    ) -> PyResult<Table<'py, i64>> {
+        let times = times.as_slice()?;
+        let PyTube { tube, observers } = self;
+        let rows = py.detach(|| {
+            let (began, mut effort, mut rows) = (Instant::now(), EFFORT, Vec::new());
+            while let Some(&time) = times.get(rows.len()) {
+                let reached = match observers.any() {
+                    true => tube.advance(time, &mut effort, observers),
+                    false => tube.advance(time, &mut effort, &mut ()),
+                };
+                if reached {
+                    let mut row = [0; 16];
+                    row[..12].copy_from_slice(&tube.reading());
+                    if let Some(labels) = &observers.labels {
+                        row[12..].copy_from_slice(&labels.pools.map(|count| count as i64));
+                    }
+                    rows.push(row);
+                    effort -= 8;
+                }
+                if effort <= 0 {
+                    if began.elapsed() > SLICE {
+                        break;
+                    }
+                    effort = EFFORT;
+                }
+            }
+            rows
+        });
+        Ok(table(py, rows))
+    }
+
+    #[getter]
+    fn time(&self) -> f64 {
+        self.tube.time()
+    }
+
+    #[getter]
+    fn events(&self) -> u64 {
+        self.tube.fired().iter().sum()
+    }
+
+    fn fired(&self) -> HashMap<String, u64> {
+        by_name(self.tube.fired())
+    }
+
+    fn hexamers<'py>(&self, py: Python<'py>) -> Table<'py, u8> {
+        table(py, py.detach(|| self.tube.hexamers().map(Hexamer::record).collect()))
+    }
+
+    fn census<'py>(&self, py: Python<'py>) -> Table<'py, f64> {
+        table(py, py.detach(|| census(self.tube.tables(), self.tube.hexamers())).into())
+    }
+
+    fn sampler_bytes(&self) -> Vec<u8> {
+        self.tube.sampler_bytes()
+    }
+
+    fn restore_sampler(&mut self, saved: &[u8]) -> PyResult<()> {
+        Ok(self.tube.restore_sampler(saved)?)
+    }
+
+    fn observe(&mut self, labels: Option<[u8; 32]>, flux: bool, bound_times: bool, history: Vec<u32>) {
+        let (tube, time) = (&self.tube, self.tube.time());
+        self.observers = Observers {
+            labels: labels.map(|key| Labels::new(tube.hexamers(), stream(key, Purpose::Observers))),
+            flux: flux.then(|| Flux::new(tube.hexamers(), time)),
+            bound_times: bound_times.then(|| BoundTimes::new(tube.hexamers().len(), time)),
+            history: (!history.is_empty()).then(|| History::new(history)),
+        };
+    }
+
+    fn take_flux<'py>(&mut self, py: Python<'py>) -> PyResult<Table<'py, f64>> {
+        Ok(table(py, switched_on(&mut self.observers.flux)?.take(self.tube.time())))
+    }
+
+    fn take_bound_times<'py>(&mut self, py: Python<'py>) -> PyResult<Table<'py, f64>> {
+        let observer = switched_on(&mut self.observers.bound_times)?;
+        Ok(table(py, observer.take(self.tube.hexamers(), self.tube.time())))
+    }
+
+    fn take_history<'py>(&mut self, py: Python<'py>) -> PyResult<(Table<'py, f64>, Table<'py, u8>)> {
+        let events = std::mem::take(&mut switched_on(&mut self.observers.history)?.events);
+        let what = events.iter().map(|one| [one.time, one.index.into(), one.reaction.0.into()]);
+        let after = events.iter().map(|one| one.after.record());
+        Ok((table(py, what.collect()), table(py, after.collect())))
+    }
+}
+
+#[pyfunction]
+fn reaction_rates(
+    model: &str,
+    records: PyReadonlyArray2<'_, u8>,
+    free_kaia: u64,
+) -> PyResult<Vec<HashMap<String, f64>>> {
+    let tables = Tables::new(parsed(model)?)?;
+    let rates = |hexamer| by_name(&tables.rates(hexamer, free_kaia));
+    Ok(hexamers_of(&records)?.into_iter().map(rates).collect())
+}
+
+#[pyfunction]
+fn check_model(py: Python<'_>, model: &str) -> PyResult<()> {
+    Ok(py.detach(|| Tables::new(parsed(model)?).map(drop))?)
+}
+
+#[pymodule]
+fn _engine(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<PyTube>()?;
+    module.add_function(wrap_pyfunction!(reaction_rates, module)?)?;
+    module.add_function(wrap_pyfunction!(check_model, module)?)?;
+    let reactions: HashMap<_, _> = Reaction::all().map(|one| (one.number(), one.name())).collect();
+    module.add("REACTIONS", reactions)?;
+    module.add("READING", [&TALLY_NAMES[..], &READING_NAMES].concat())?;
+    module.add("CENSUS", CENSUS_NAMES)?;
+    module.add("MOST_HEXAMERS", MOST_HEXAMERS)?;
+    module.add("MOST_KAIA", MOST_KAIA)?;
+    module.add("OPTIMISED", !cfg!(debug_assertions))?;
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))
+}
