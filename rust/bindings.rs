@@ -76,7 +76,13 @@ impl PyTube {
         Ok(PyTube { tube, observers: Observers::default() })
     }
 
-    fn draw_hexamers(&mut self, py: Python<'_>, start: &str, count: usize, key: [u8; 32]) -> PyResult<()> {
+    fn draw_hexamers(
+        &mut self,
+        py: Python<'_>,
+        start: &str,
+        count: usize,
+        key: [u8; 32],
+    ) -> PyResult<()> {
         let source = py.detach(|| Source::new(parsed(start)?, self.tube.tables().model().atp))?;
         let mut generator = stream(key, Purpose::Start);
         for first in (0..count).step_by(CHUNK) {
@@ -180,7 +186,13 @@ impl PyTube {
         Ok(self.tube.restore_sampler(saved)?)
     }
 
-    fn observe(&mut self, labels: Option<[u8; 32]>, flux: bool, bound_times: bool, history: Vec<u32>) {
+    fn observe(
+        &mut self,
+        labels: Option<[u8; 32]>,
+        flux: bool,
+        bound_times: bool,
+        history: Vec<u32>,
+    ) {
         let (tube, time) = (&self.tube, self.tube.time());
         self.observers = Observers {
             labels: labels.map(|key| Labels::new(tube.hexamers(), stream(key, Purpose::Observers))),
@@ -199,7 +211,10 @@ impl PyTube {
         Ok(table(py, observer.take(self.tube.hexamers(), self.tube.time())))
     }
 
-    fn take_history<'py>(&mut self, py: Python<'py>) -> PyResult<(Table<'py, f64>, Table<'py, u8>)> {
+    fn take_history<'py>(
+        &mut self,
+        py: Python<'py>,
+    ) -> PyResult<(Table<'py, f64>, Table<'py, u8>)> {
         let events = std::mem::take(&mut switched_on(&mut self.observers.history)?.events);
         let what = events.iter().map(|one| [one.time, one.index.into(), one.reaction.0.into()]);
         let after = events.iter().map(|one| one.after.record());

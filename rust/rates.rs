@@ -137,7 +137,8 @@ impl Model {
 
     pub fn ci_factors(&self, hexamer: Hexamer) -> CiFactors {
         let p = &self.parameters;
-        let [adp, kaib, kaia] = [hexamer.ci_adp(), hexamer.kaib(), hexamer.kaia_ci()].map(f64::from);
+        let [adp, kaib, kaia] =
+            [hexamer.ci_adp(), hexamer.kaib(), hexamer.kaia_ci()].map(f64::from);
         let ring = self.has_ring(hexamer);
         let closed = match p.closed_means {
             ClosedMeans::Ring => ring,

@@ -1,7 +1,7 @@
 //! The hexamers that a tube starts with: active, with nothing bound and ATP in every CI pocket.
 
-use rand_distr::weighted::WeightedAliasIndex;
 use rand_distr::Distribution;
+use rand_distr::weighted::WeightedAliasIndex;
 use serde::Deserialize;
 
 use crate::state::{COMPOSITIONS, Form, Hexamer};
@@ -45,7 +45,8 @@ fn weight(start: Start, atp: f64, hexamer: Hexamer) -> f64 {
             f64::from(Form::ALL.map(count) == counts)
         }
     };
-    let of_pockets: f64 = monomers.iter().map(|one| if one.atp { atp } else { 1.0 - atp }).product();
+    let of_pockets: f64 =
+        monomers.iter().map(|one| if one.atp { atp } else { 1.0 - atp }).product();
     let repeats: f64 = hexamer.record()[..8].iter().map(|&n| FACTORIAL[usize::from(n)]).product();
     of_forms * of_pockets / repeats
 }

@@ -49,7 +49,15 @@ struct Stretch {
 const fn after_monomers(hexamer: Hexamer) -> [Reaction; 7] {
     let flip = if hexamer.inactive() { Reaction::ACTIVATE } else { Reaction::INACTIVATE };
     use Reaction as R;
-    [R::KAIA_CII_OFF, R::CI_HYDROLYSIS, R::KAIB_ON, R::KAIB_OFF, R::KAIA_CI_OFF, R::CI_RELEASE, flip]
+    [
+        R::KAIA_CII_OFF,
+        R::CI_HYDROLYSIS,
+        R::KAIB_ON,
+        R::KAIB_OFF,
+        R::KAIA_CI_OFF,
+        R::CI_RELEASE,
+        flip,
+    ]
 }
 
 #[derive(Clone)]
@@ -164,7 +172,12 @@ impl Tables {
             if self.model.can_hold(hexamer) {
                 let each = self.model.ci_factors(hexamer);
                 *row = CiRow {
-                    ends: running_sums([each.hydrolysis, each.kaib_on, each.kaib_off, each.kaia_off]),
+                    ends: running_sums([
+                        each.hydrolysis,
+                        each.kaib_on,
+                        each.kaib_off,
+                        each.kaia_off,
+                    ]),
                     release: each.release,
                     flip: each.flip,
                     kaia_on: each.kaia_on,
@@ -230,7 +243,8 @@ impl Tables {
         let stretch = &self.stretches[hexamer.context()][usize::from(kind) % 16];
         let nth = passed(&stretch.ends, point - cii.starts[in_cii % 8]);
         let steps = &self.composition_steps[hexamer.composition()];
-        let step = i32::from(steps[(in_cii.min(MONOMERS) * Change::MOST + nth) % 32]) + stretch.step;
+        let step =
+            i32::from(steps[(in_cii.min(MONOMERS) * Change::MOST + nth) % 32]) + stretch.step;
         (Reaction(stretch.first.0 + nth as u8), Hexamer(hexamer.0.wrapping_add_signed(step)))
     }
 

@@ -148,8 +148,11 @@ impl Tube {
         let fired = self.fired();
         let [a, b, c, d, e, f, g, h] = tally_after(self.origin, fired).map(i64::from);
         let with_atp = (0..CLASSES).map(Class::from_index).filter(|class| class.atp);
-        debug_assert!(with_atp.clone().all(|c| Change::open_to(c).next() == Some(Change::Hydrolysis)));
-        let in_cii: u64 = with_atp.map(|class| fired[Reaction::of_monomer(class, 0).number()]).sum();
+        debug_assert!(
+            with_atp.clone().all(|c| Change::open_to(c).next() == Some(Change::Hydrolysis))
+        );
+        let in_cii: u64 =
+            with_atp.map(|class| fired[Reaction::of_monomer(class, 0).number()]).sum();
         let in_ci = fired[Reaction::CI_HYDROLYSIS.number()];
         let (free, rings) = (self.sampler.free_kaia as i64, self.sampler.rings);
         [a, b, c, d, e, f, g, h, free, rings, in_ci as i64, in_cii as i64]

@@ -12,7 +12,8 @@ struct Stopwatch {
 
 impl Stopwatch {
     fn count_to(&mut self, time: f64, hexamer: Hexamer) {
-        for (hours, held) in self.hours.iter_mut().zip([hexamer.kaia_cii(), hexamer.kaia_ci() > 0]) {
+        for (hours, held) in self.hours.iter_mut().zip([hexamer.kaia_cii(), hexamer.kaia_ci() > 0])
+        {
             *hours += f64::from(held) * (time - self.counted_to);
         }
         self.counted_to = time;

@@ -109,7 +109,9 @@ impl Levels {
     }
 
     fn sum_far(&self) -> f64 {
-        self.far.iter().fold(0.0, |sum, (level, members)| sum + level.bound() * members.len() as f64)
+        self.far
+            .iter()
+            .fold(0.0, |sum, (level, members)| sum + level.bound() * members.len() as f64)
     }
 
     /// The member at `point`, with all bounds laid end to end. The total must be above zero.

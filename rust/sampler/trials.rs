@@ -25,7 +25,11 @@ pub struct Trials {
 
 impl Trials {
     pub fn new(generator: Generator) -> Trials {
-        Trials { generator, batch: vec![Trial { time: 0.0, point: 0.0, hexamer: 0 }; BATCH], next: 0 }
+        Trials {
+            generator,
+            batch: vec![Trial { time: 0.0, point: 0.0, hexamer: 0 }; BATCH],
+            next: 0,
+        }
     }
 
     /// Replace the batch by trials after `time`, `allowance` per hour for each hexamer.
