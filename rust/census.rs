@@ -75,7 +75,7 @@ pub fn census(tables: &Tables, hexamers: impl Iterator<Item = Hexamer>) -> [[f64
             1.0,
             kaia_ci.min(1.0),
             kaia_cii,
-            f64::from(tables.has_ring(hexamer) && kaia_ci == 0.0),
+            f64::from(model.has_ring(hexamer) && kaia_ci == 0.0),
             tables.flip_rate(hexamer),
             model.parameters.kaia_cii_on / model.kaia_repulsion(hexamer),
             tables.release_rate(hexamer),

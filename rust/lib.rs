@@ -7,11 +7,12 @@
 #![deny(unsafe_code)]
 
 pub mod census;
+mod instructions;
 pub mod observers;
 pub mod parameters;
 pub mod rates;
 pub mod reaction;
-pub mod sampler;
+mod sampler;
 pub mod start;
 pub mod state;
 pub mod tables;

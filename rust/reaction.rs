@@ -2,6 +2,8 @@
 
 use std::sync::LazyLock;
 
+use bytemuck::Zeroable;
+
 use crate::state::{ALL_COMPOSITIONS, CLASSES, Class, Hexamer, MONOMERS, Site, rank};
 
 /// What can happen in a monomer's CII domain.
@@ -48,7 +50,7 @@ impl Change {
 }
 
 /// A reaction by number: [`Change::MOST`] numbers for each monomer class, then the constants.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Zeroable)]
 pub struct Reaction(pub(crate) u8);
 
 const WHOLE_HEXAMER: u8 = (CLASSES * Change::MOST) as u8;
@@ -132,7 +134,7 @@ impl Reaction {
     }
 
     /// The hexamer afterwards, or `None` if it has no monomer of the reacting class.
-    /// The sampler uses [`COMPOSITION_STEPS`] instead.
+    /// The sampler uses [`MOVES`] instead.
     pub fn applied_to(self, hexamer: Hexamer) -> Option<Hexamer> {
         let mut step = self.step();
         if let Some((class, change)) = self.in_monomer() {
@@ -145,22 +147,31 @@ impl Reaction {
     }
 }
 
-/// By composition, then `monomer * Change::MOST + nth change`: how the composition's rank moves.
-/// The entries past the sixth monomer are zero.
-pub(crate) type CompositionSteps = [[i16; 32]; Hexamer::INACTIVE as usize];
+/// How one composition can change, in one cache line.
+#[derive(Debug, Clone, Copy, Default, Zeroable)]
+#[repr(C, align(64))]
+pub(crate) struct Moves {
+    /// By monomer, then by its `nth` change: how the composition's rank moves.
+    pub steps: [i16; MONOMERS * Change::MOST],
+    /// Each monomer's class, four bits apiece.
+    pub classes: u32,
+}
 
-pub(crate) static COMPOSITION_STEPS: LazyLock<Box<CompositionSteps>> = LazyLock::new(|| {
-    let mut steps = vec![[0; 32]; Hexamer::INACTIVE as usize];
-    for (composition, monomers) in ALL_COMPOSITIONS.iter().enumerate() {
+/// By composition.
+pub(crate) type AllMoves = [Moves; Hexamer::INACTIVE as usize];
+
+pub(crate) static MOVES: LazyLock<Box<AllMoves>> = LazyLock::new(|| {
+    let mut all = vec![Moves::default(); Hexamer::INACTIVE as usize];
+    for ((composition, monomers), moves) in ALL_COMPOSITIONS.iter().enumerate().zip(&mut all) {
         for place in 0..MONOMERS {
+            moves.classes |= u32::from(monomers[place]) << (4 * place);
             let class = Class::from_index(monomers[place].into());
             for (nth, change) in Change::open_to(class).enumerate() {
                 let mut after = *monomers;
                 after[place] = change.applied_to(class).index() as u8;
-                steps[composition][place * Change::MOST + nth] =
-                    rank(after) as i16 - composition as i16;
+                moves.steps[place * Change::MOST + nth] = rank(after) as i16 - composition as i16;
             }
         }
     }
-    steps.try_into().expect("one row for each composition")
+    all.try_into().expect("one row for each composition")
 });

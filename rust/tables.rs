@@ -3,16 +3,21 @@
 //! A hexamer's *internal* reactions (all but KaiA binding) lie end to end on a line, in thirteen
 //! stretches: the six monomers, KaiA leaving CII, and the six of [`CiRow::ends`] and after.
 
+use std::hint::select_unpredictable;
+
+use bytemuck::Zeroable;
+
 use crate::Refusal;
+use crate::instructions::Instructions;
 use crate::parameters::Model;
-use crate::reaction::{COMPOSITION_STEPS, Change, CompositionSteps, Reaction};
+use crate::reaction::{AllMoves, Change, MOVES, Reaction};
 use crate::state::{CLASSES, COMPOSITIONS, Class, Hexamer, MONOMERS};
 
 /// Per hour. Sums over the largest tube, and their products with its KaiA, then stay finite.
 pub const FASTEST_RATE: f64 = 1e250;
 
 /// By [`Hexamer::cii_state`].
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Zeroable)]
 #[repr(C, align(32))]
 struct CiiRow {
     /// Where the stretches of the monomers and of KaiA leaving start; last, where they end.
@@ -23,7 +28,7 @@ struct CiiRow {
 }
 
 /// By [`Hexamer::ci_state`].
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Zeroable)]
 #[repr(C, align(64))]
 struct CiRow {
     /// Running sums of CI hydrolysis, KaiB binding, KaiB leaving and KaiA leaving CI.
@@ -32,11 +37,10 @@ struct CiRow {
     flip: f64,
     kaia_on: f64,
     closed: bool,
-    ring: bool,
 }
 
 /// The reactions within one stretch: several for a monomer, otherwise one.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Zeroable)]
 #[repr(C, align(64))]
 struct Stretch {
     /// Where each but the last ends. Infinite from the last possible reaction on, so that
@@ -60,20 +64,19 @@ const fn after_monomers(hexamer: Hexamer) -> [Reaction; 7] {
     ]
 }
 
-#[derive(Clone)]
-pub struct Tables {
-    model: Model,
-    cii: Box<[CiiRow; Hexamer::CII_STATES]>,
-    ci: Box<[CiRow; Hexamer::CI_STATES]>,
+/// One allocation, so that one register finds every table.
+#[derive(Zeroable)]
+struct Rows {
+    cii: [CiiRow; Hexamer::CII_STATES],
+    ci: [CiRow; Hexamer::CI_STATES],
     /// By context, then by monomer class or, from [`CLASSES`] on, by [`after_monomers`].
-    stretches: Box<[[Stretch; 16]; 4]>,
-    /// By composition: the place in `stretches` of each of the thirteen.
-    kinds: Box<[[u8; 16]; Hexamer::INACTIVE as usize]>,
-    composition_steps: &'static CompositionSteps,
+    stretches: [[Stretch; 16]; 4],
+    moves: AllMoves,
 }
 
-fn filled<T: Clone, const N: usize>(value: T) -> Box<[T; N]> {
-    vec![value; N].try_into().unwrap_or_else(|_| unreachable!("the lengths are equal"))
+pub struct Tables {
+    model: Model,
+    rows: Box<Rows>,
 }
 
 fn running_sums<const N: usize>(terms: [f64; N]) -> [f64; N] {
@@ -84,10 +87,8 @@ fn running_sums<const N: usize>(terms: [f64; N]) -> [f64; N] {
     })
 }
 
-#[inline(always)]
-fn passed(ends: &[f64], point: f64) -> usize {
-    ends.iter().map(|&end| usize::from(point >= end)).sum()
-}
+/// Adding this changes no number, so the compiler drops the addition.
+const NO_OFFSET: f64 = -0.0;
 
 /// The largest of some rates, unless one is NaN, negative or too fast.
 fn checked(what: &str, rates: impl IntoIterator<Item = f64>) -> Result<f64, Refusal> {
@@ -108,15 +109,8 @@ impl Tables {
         if !sites.iter().all(|count| (1..=6).contains(count)) {
             return Err(Refusal("A hexamer has between 1 and 6 sites for KaiB and KaiA.".into()));
         }
-        let unused = Stretch { ends: [f64::INFINITY; 4], step: 0, first: Reaction::default() };
-        let mut tables = Tables {
-            model,
-            cii: filled(CiiRow::default()),
-            ci: filled(CiRow::default()),
-            stretches: filled([unused; 16]),
-            kinds: filled(std::array::from_fn(|place| (place + CLASSES - MONOMERS) as u8 % 16)),
-            composition_steps: &COMPOSITION_STEPS,
-        };
+        let mut tables = Tables { model, rows: bytemuck::zeroed_box() };
+        tables.rows.moves.copy_from_slice(&MOVES[..]);
         let totals = [0, 1, 2, 3].map(|context| tables.fill_stretches(context));
         tables.fill_cii(&totals);
         tables.fill_ci();
@@ -127,7 +121,8 @@ impl Tables {
     /// Returns each class's total rate.
     fn fill_stretches(&mut self, context: usize) -> [f64; CLASSES] {
         let hexamer = Hexamer(context as u32 * Hexamer::INACTIVE);
-        let (of_monomers, others) = self.stretches[context].split_at_mut(CLASSES);
+        self.rows.stretches[context].iter_mut().for_each(|each| each.ends.fill(f64::INFINITY));
+        let (of_monomers, others) = self.rows.stretches[context].split_at_mut(CLASSES);
         for (stretch, reaction) in others.iter_mut().zip(after_monomers(hexamer)) {
             (stretch.first, stretch.step) = (reaction, reaction.step());
         }
@@ -148,7 +143,6 @@ impl Tables {
     fn fill_cii(&mut self, class_totals: &[[f64; CLASSES]; 4]) {
         for composition in 0..COMPOSITIONS {
             let classes = Hexamer::bare(composition).monomers().map(Class::index);
-            self.kinds[composition][..MONOMERS].copy_from_slice(&classes.map(|class| class as u8));
             for conformation in [0, Hexamer::INACTIVE] {
                 let without_kaia = Hexamer(composition as u32 + conformation);
                 let factors = self.model.cii_factors(without_kaia);
@@ -159,7 +153,7 @@ impl Tables {
                     };
                     let [a, b, c, d, e, f] = classes.map(|i| class_totals[hexamer.context()][i]);
                     let starts = running_sums([0.0, a, b, c, d, e, f, kaia_off]);
-                    self.cii[hexamer.cii_state()] =
+                    self.rows.cii[hexamer.cii_state()] =
                         CiiRow { starts, kaia_on, flip: factors.flip, release: factors.release };
                 }
             }
@@ -167,7 +161,7 @@ impl Tables {
     }
 
     fn fill_ci(&mut self) {
-        for (index, row) in self.ci.iter_mut().enumerate() {
+        for (index, row) in self.rows.ci.iter_mut().enumerate() {
             let hexamer = Hexamer(index as u32 * Hexamer::INACTIVE);
             if self.model.can_hold(hexamer) {
                 let each = self.model.ci_factors(hexamer);
@@ -182,14 +176,13 @@ impl Tables {
                     flip: each.flip,
                     kaia_on: each.kaia_on,
                     closed: each.closed,
-                    ring: self.model.has_ring(hexamer),
                 };
             }
         }
     }
 
     fn check(&self) -> Result<(), Refusal> {
-        let (cii, ci) = (|| self.cii.iter(), || self.ci.iter());
+        let (cii, ci) = (|| self.rows.cii.iter(), || self.rows.ci.iter());
         checked("a CII monomer reaction", cii().map(|row| row.starts[MONOMERS]))?;
         checked("KaiA leaving CII", cii().map(|row| row.starts[7]))?;
         checked("KaiA binding CII", cii().map(|row| row.kaia_on))?;
@@ -210,12 +203,7 @@ impl Tables {
 
     #[inline(always)]
     fn rows(&self, hexamer: Hexamer) -> (&CiiRow, &CiRow) {
-        (&self.cii[hexamer.cii_state()], &self.ci[hexamer.ci_state()])
-    }
-
-    #[inline(always)]
-    pub fn has_ring(&self, hexamer: Hexamer) -> bool {
-        self.rows(hexamer).1.ring
+        (&self.rows.cii[hexamer.cii_state()], &self.rows.ci[hexamer.ci_state()])
     }
 
     /// The sum of the rates of all internal reactions.
@@ -232,20 +220,47 @@ impl Tables {
         cii.kaia_on + ci.kaia_on
     }
 
+    /// Which of the thirteen stretches holds `point`, which lies below [`Self::internal_rate`].
+    #[inline(always)]
+    pub(crate) fn stretch_at(&self, cpu: impl Instructions, hexamer: Hexamer, point: f64) -> u8 {
+        let (cii, ci) = self.rows(hexamer);
+        let halves = cii.starts.as_chunks().0;
+        let started = cpu.passed(&halves[0], NO_OFFSET, point)
+            + cpu.passed(&halves[1], NO_OFFSET, point)
+            + cpu.passed(&ci.ends, cii.starts[7], point)
+            + usize::from(point >= flip_start(cii, ci));
+        (started - 1) as u8
+    }
+
+    /// The reaction at `point`, in the stretch that [`Self::stretch_at`] gave, and its result.
+    #[inline(always)]
+    pub(crate) fn react(
+        &self,
+        cpu: impl Instructions,
+        hexamer: Hexamer,
+        place: u8,
+        point: f64,
+    ) -> (Reaction, Hexamer) {
+        /// The places in `stretches` of the seven after the monomers, four bits apiece.
+        const AFTER_MONOMERS: u64 = 0xEDCBA98 << (4 * MONOMERS);
+        let (place, moves) = (usize::from(place) % 16, &self.rows.moves[hexamer.composition()]);
+        let kind = (u64::from(moves.classes) | AFTER_MONOMERS) >> (4 * place);
+        let stretch = &self.rows.stretches[hexamer.context()][kind as usize % 16];
+        let nth = cpu.passed(&stretch.ends, self.rows(hexamer).0.starts[place % 8], point);
+        let in_monomer = moves.steps[place.min(MONOMERS - 1) * Change::MOST + nth];
+        let step = select_unpredictable(place < MONOMERS, in_monomer.into(), stretch.step);
+        (Reaction(stretch.first.0 + nth as u8), Hexamer(hexamer.0.wrapping_add_signed(step)))
+    }
+
     /// The internal reaction at `point`, which lies below [`Self::internal_rate`], and its result.
     #[inline(always)]
-    pub fn internal_reaction(&self, hexamer: Hexamer, point: f64) -> (Reaction, Hexamer) {
-        let (cii, ci) = self.rows(hexamer);
-        let in_cii = passed(&cii.starts, point) - 1;
-        let in_ci = passed(&ci.ends.map(|end| cii.starts[7] + end), point)
-            + usize::from(point >= flip_start(cii, ci));
-        let kind = self.kinds[hexamer.composition()][(in_cii + in_ci) % 16];
-        let stretch = &self.stretches[hexamer.context()][usize::from(kind) % 16];
-        let nth = passed(&stretch.ends, point - cii.starts[in_cii % 8]);
-        let steps = &self.composition_steps[hexamer.composition()];
-        let step =
-            i32::from(steps[(in_cii.min(MONOMERS) * Change::MOST + nth) % 32]) + stretch.step;
-        (Reaction(stretch.first.0 + nth as u8), Hexamer(hexamer.0.wrapping_add_signed(step)))
+    pub(crate) fn internal_reaction(
+        &self,
+        cpu: impl Instructions,
+        hexamer: Hexamer,
+        point: f64,
+    ) -> (Reaction, Hexamer) {
+        self.react(cpu, hexamer, self.stretch_at(cpu, hexamer, point), point)
     }
 
     /// The binding reaction at `point`, which lies below [`Self::binding_rate`], and its result.

@@ -1,8 +1,11 @@
 //! A tube: filling, advancing, changing, reading and saving it.
 
+use std::sync::Arc;
+
 use rand::SeedableRng;
 
 use crate::census::{Tally, tally, tally_after};
+use crate::instructions::Portable;
 use crate::observers::Observer;
 use crate::parameters::Model;
 use crate::reaction::{Change, Reaction};
@@ -34,8 +37,8 @@ pub fn stream(key: [u8; 32], purpose: Purpose) -> Generator {
 
 #[derive(Clone)]
 pub struct Tube {
-    tables: Tables,
-    sampler: Sampler,
+    tables: Arc<Tables>,
+    sampler: Box<Sampler>,
     /// The tally with the effect of every fired reaction undone.
     origin: Tally,
     /// Never use vector instructions beyond the platform's baseline.
@@ -45,11 +48,11 @@ pub struct Tube {
 impl Tube {
     /// An empty tube with room for `hexamers`.
     pub fn new(model: Model, hexamers: usize, key: [u8; 32]) -> Result<Tube, Refusal> {
-        let mut sampler = Sampler::new(stream(key, Purpose::Reactions));
+        let mut sampler = Box::new(Sampler::new(stream(key, Purpose::Reactions)));
         if hexamers > MOST_HEXAMERS || sampler.reserve(hexamers).is_err() {
             return Err(Refusal(format!("There is no room for {hexamers} hexamers.")));
         }
-        Ok(Tube { tables: Tables::new(model)?, sampler, origin: [0; 8], portable: false })
+        Ok(Tube { tables: Arc::new(Tables::new(model)?), sampler, origin: [0; 8], portable: false })
     }
 
     pub fn add_hexamer(&mut self, hexamer: Hexamer) -> Result<(), Refusal> {
@@ -61,7 +64,7 @@ impl Tube {
         }
         self.sampler.push(hexamer);
         self.sampler.total_kaia += u64::from(hexamer.kaia_ci()) + u64::from(hexamer.kaia_cii());
-        self.sampler.rings += i64::from(self.tables.has_ring(hexamer));
+        self.sampler.books.rings += i64::from(self.tables.model().has_ring(hexamer));
         for (sum, each) in self.origin.iter_mut().zip(tally(hexamer)) {
             *sum = sum.wrapping_add(each);
         }
@@ -86,7 +89,7 @@ impl Tube {
         if sites(&model) != sites(self.tables.model()) {
             return Err(Refusal("The numbers of sites are fixed for the life of a tube.".into()));
         }
-        self.tables = Tables::new(model)?;
+        self.tables = Arc::new(Tables::new(model)?);
         self.sampler.forget_future();
         Ok(())
     }
@@ -98,10 +101,11 @@ impl Tube {
 
     /// Set the clock and the counts of reactions fired, as those of a saved tube.
     pub fn set_past(&mut self, time: f64, fired: [u64; Reaction::NUMBERS]) {
-        let now = tally_after(self.origin, &self.sampler.fired);
+        let now = tally_after(self.origin, self.sampler.books.fired());
         let moved = tally_after([0; 8], &fired);
         self.origin = std::array::from_fn(|i| now[i].wrapping_sub(moved[i]));
-        (self.sampler.time, self.sampler.fired) = (time, fired.into());
+        self.sampler.time = time;
+        self.sampler.books.fired.as_flattened_mut()[..Reaction::NUMBERS].copy_from_slice(&fired);
         self.sampler.forget_future();
     }
 
@@ -110,20 +114,10 @@ impl Tube {
     pub fn advance(&mut self, until: f64, effort: &mut i64, observer: &mut impl Observer) -> bool {
         let until = until.max(self.time());
         #[cfg(target_arch = "x86_64")]
-        if !self.portable && has_avx2() {
-            // SAFETY: the processor has just reported every feature that this copy is compiled for.
-            #[allow(unsafe_code)]
-            return unsafe { self.advance_with_avx2(until, effort, observer) };
+        if let Some(cpu) = crate::instructions::Avx2::detect().filter(|_| !self.portable) {
+            return self.sampler.advance(cpu, &self.tables, until, effort, observer);
         }
-        self.sampler.advance(&self.tables, until, effort, observer)
-    }
-
-    /// The same source with wider instructions. Nothing is fused or reordered, so every number
-    /// comes out the same.
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-    fn advance_with_avx2(&mut self, until: f64, effort: &mut i64, to: &mut impl Observer) -> bool {
-        self.sampler.advance(&self.tables, until, effort, to)
+        self.sampler.advance(Portable, &self.tables, until, effort, observer)
     }
 
     pub fn time(&self) -> f64 {
@@ -140,7 +134,7 @@ impl Tube {
 
     /// How often each reaction has fired, by number.
     pub fn fired(&self) -> &[u64] {
-        &self.sampler.fired
+        self.sampler.books.fired()
     }
 
     /// The tally, then [`READING_NAMES`]. Costs the same in a tube of any size.
@@ -154,7 +148,7 @@ impl Tube {
         let in_cii: u64 =
             with_atp.map(|class| fired[Reaction::of_monomer(class, 0).number()]).sum();
         let in_ci = fired[Reaction::CI_HYDROLYSIS.number()];
-        let (free, rings) = (self.sampler.free_kaia as i64, self.sampler.rings);
+        let (free, rings) = (self.sampler.free_kaia as i64, self.sampler.books.rings);
         [a, b, c, d, e, f, g, h, free, rings, in_ci as i64, in_cii as i64]
     }
 
@@ -168,12 +162,12 @@ impl Tube {
         let own = &self.sampler;
         let fits = |saved: &Sampler| {
             saved.hexamers().eq(own.hexamers())
-                && (saved.time, saved.rings, &saved.fired) == (own.time, own.rings, &own.fired)
+                && (saved.time, &saved.books) == (own.time, &own.books)
                 && (saved.free_kaia, saved.total_kaia) == (own.free_kaia, own.total_kaia)
                 && saved.is_sound(&self.tables)
         };
         let saved = postcard::from_bytes(bytes).ok().filter(fits);
-        self.sampler = saved.ok_or(Refusal("Its sampler does not fit its molecules.".into()))?;
+        *self.sampler = saved.ok_or(Refusal("Its sampler does not fit its molecules.".into()))?;
         Ok(())
     }
 
@@ -189,14 +183,8 @@ impl Tube {
         let rings = self.hexamers().filter(|&each| self.tables.model().has_ring(each)).count();
         let bound_kaia = (counted[6] + counted[7]) as u64;
         counted == tally_after(self.origin, self.fired())
-            && rings as i64 == self.sampler.rings
+            && rings as i64 == self.sampler.books.rings
             && bound_kaia + self.sampler.free_kaia == self.sampler.total_kaia
             && self.sampler.is_sound(&self.tables)
     }
-}
-
-#[cfg(target_arch = "x86_64")]
-fn has_avx2() -> bool {
-    use std::arch::is_x86_feature_detected as has;
-    has!("avx2") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt")
 }

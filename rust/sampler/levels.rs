@@ -16,6 +16,12 @@ impl Level {
         f64::from_bits(u64::from(self.0) << 52)
     }
 
+    /// Negative just when `rate` passes the bound.
+    #[inline(always)]
+    pub fn headroom(self, rate: f64) -> i64 {
+        (i64::from(self.0) << 52) - (rate.to_bits() as i64).max(0)
+    }
+
     #[inline(always)]
     fn above(rate: f64) -> Level {
         Level((rate.to_bits() >> 52) as u16 + 1)
@@ -114,13 +120,17 @@ impl Levels {
             .fold(0.0, |sum, (level, members)| sum + level.bound() * members.len() as f64)
     }
 
-    /// The member at `point`, with all bounds laid end to end. The total must be above zero.
+    /// The member at `fraction` of all bounds laid end to end. The total must be above zero.
     #[inline(always)]
-    pub fn pick(&self, point: f64) -> (u32, Level) {
-        if point < self.far_total || self.occupied == 0 {
-            return self.pick_far(point);
+    pub fn pick(&self, mut fraction: f64) -> (u32, Level) {
+        if self.far_total > 0.0 {
+            let point = fraction * self.total();
+            if point < self.far_total || self.occupied == 0 {
+                return self.pick_far(point);
+            }
+            fraction = (point - self.far_total) / (self.near_total as f64 * self.floor.bound());
         }
-        let ticket = ((point - self.far_total) / self.floor.bound()) as i64 as u64;
+        let ticket = (fraction * self.near_total as i64 as f64) as i64 as u64;
         let mut ticket = ticket.min(self.near_total - 1);
         let mut occupied = self.occupied;
         loop {

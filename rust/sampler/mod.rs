@@ -9,18 +9,21 @@
 //!
 //! The last two change rarely and share one clock, which is redrawn whenever their rate changes.
 
+mod draws;
 mod levels;
+mod plan;
 mod trials;
 mod tuning;
 
-use rand::RngExt;
-use rand_distr::Exp1;
 use serde::{Deserialize, Serialize};
 
+use self::draws::Stock;
 use self::levels::{Level, Levels};
+use self::plan::{Plan, Step};
 use self::trials::{BATCH, Trials};
 use self::tuning::Tuning;
 use crate::Generator;
+use crate::instructions::Instructions;
 use crate::observers::{Event, Observer};
 use crate::reaction::Reaction;
 use crate::state::Hexamer;
@@ -36,20 +39,42 @@ struct Entry {
     binding: Level,
 }
 
-/// The molecules of a tube, and all that decides their future.
+/// The running counts that every event moves. Whole numbers, so they cannot drift.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Books {
+    /// By reaction number, in halves because serde's arrays stop at 32.
+    pub fired: [[u64; 32]; 2],
+    pub rings: i64,
+}
+
+impl Books {
+    #[inline(always)]
+    fn enter(&mut self, event: Event, tables: &Tables, observer: &mut impl Observer) {
+        self.fired.as_flattened_mut()[event.reaction.number() % 64] += 1;
+        let has_ring = |hexamer| i64::from(tables.model().has_ring(hexamer));
+        self.rings += has_ring(event.after) - has_ring(event.before);
+        observer.observe(event);
+    }
+
+    pub fn fired(&self) -> &[u64] {
+        &self.fired.as_flattened()[..Reaction::NUMBERS]
+    }
+}
+
+/// The molecules of a tube, and all that decides their future.
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Sampler {
     entries: Vec<Entry>,
     pub(crate) free_kaia: u64,
     pub(crate) total_kaia: u64,
     pub(crate) time: f64,
-    /// By reaction number.
-    pub(crate) fired: Vec<u64>,
-    pub(crate) rings: i64,
+    pub(crate) books: Books,
     steady: Trials,
     fast: Levels,
     binding: Levels,
-    generator: Generator,
+    #[serde(skip)]
+    plan: Plan,
+    stock: Stock,
     /// When the fast or the binding stream next tries.
     next_extra: f64,
     /// `None` until the streams have been set up for the present rates.
@@ -61,25 +86,23 @@ pub struct Sampler {
 
 impl Sampler {
     /// No hexamers yet, and no KaiA.
-    pub fn new(generator: Generator) -> Sampler {
-        let mut sampler = Sampler {
+    pub fn new(mut generator: Generator) -> Sampler {
+        Sampler {
             entries: Vec::new(),
             free_kaia: 0,
             total_kaia: 0,
             time: 0.0,
-            fired: vec![0; Reaction::NUMBERS],
-            rings: 0,
-            steady: Trials::new(generator.clone()),
+            books: Books { fired: [[0; 32]; 2], rings: 0 },
+            steady: Trials::new(&mut generator),
             fast: Levels::new(0, 0.0),
             binding: Levels::new(0, 0.0),
-            generator: generator.clone(),
+            plan: Plan::default(),
+            stock: Stock::new(&mut generator),
             next_extra: 0.0,
             tuning: None,
             enrolled: 0,
             trials: 0,
-        };
-        sampler.reseed(generator);
-        sampler
+        }
     }
 
     pub fn hexamers(&self) -> impl ExactSizeIterator<Item = Hexamer> {
@@ -96,9 +119,8 @@ impl Sampler {
     }
 
     pub fn reseed(&mut self, mut generator: Generator) {
-        self.steady = Trials::new(generator.clone());
-        generator.jump();
-        self.generator = generator;
+        self.steady = Trials::new(&mut generator);
+        self.stock = Stock::new(&mut generator);
         self.forget_future();
     }
 
@@ -110,9 +132,9 @@ impl Sampler {
 
     /// Fire every reaction before `until`, or stop early once `effort` (in trials) is spent.
     /// Returns whether `until` was reached. Where it stops never changes the trajectory.
-    #[inline(always)]
     pub fn advance(
         &mut self,
+        cpu: impl Instructions,
         tables: &Tables,
         until: f64,
         effort: &mut i64,
@@ -126,7 +148,10 @@ impl Sampler {
             let allowance = tuning.allowance;
             let before = self.trials;
             let pause = tuning.review_at.min(before.saturating_add(*effort as u64));
-            let reached = self.run(tables, allowance, until, pause, observer);
+            let reached = cpu.run(
+                #[inline(always)]
+                || self.run(cpu, tables, allowance, until, pause, observer),
+            );
             *effort -= (self.trials - before) as i64;
             if reached {
                 return true;
@@ -139,6 +164,7 @@ impl Sampler {
     #[inline(always)]
     fn run(
         &mut self,
+        cpu: impl Instructions,
         tables: &Tables,
         allowance: f64,
         until: f64,
@@ -146,82 +172,104 @@ impl Sampler {
         observer: &mut impl Observer,
     ) -> bool {
         loop {
-            let horizon = if self.next_extra < until { self.next_extra } else { until };
-            if let Some((index, reaction)) = self.run_steady(tables, allowance, horizon, observer) {
-                self.settle(tables, allowance, index, reaction.kaia_freed());
-                continue;
-            }
-            if self.steady.next == BATCH {
-                self.time = self.steady.batch[BATCH - 1].time;
-                self.steady.draw(self.time, allowance, self.entries.len());
-                self.trials += BATCH as u64;
-            } else if self.next_extra < until {
-                self.try_extra(tables, allowance, observer);
-                self.trials += 1;
-            } else {
-                self.time = until;
-                return true;
-            }
-            if self.trials >= pause {
-                return false;
+            let due = self.steady.due(self.time, until);
+            let end = self.plan.make(cpu, &self.steady, due, &self.entries, tables, allowance);
+            let plan_ends = self.steady.times[end - 1];
+            let limit = plan_ends.next_up().min(until);
+            match self.follow_plan(cpu, tables, allowance, limit, pause, observer) {
+                false if self.trials >= pause => return false,
+                false => {}
+                true if plan_ends >= until => {
+                    self.time = until;
+                    return true;
+                }
+                true if end < BATCH => (self.time, self.steady.next) = (plan_ends, end),
+                true => {
+                    self.time = plan_ends;
+                    self.steady.draw(cpu, self.time, allowance, self.entries.len());
+                    self.trials += BATCH as u64;
+                    if self.trials >= pause {
+                        return false;
+                    }
+                }
             }
         }
     }
 
-    /// Take the batch's trials before `horizon`. Stops at an event that the other streams must
-    /// hear of: one that frees KaiA or takes a rate past its bound.
+    /// Merge the plan with the other two streams, in order of time, up to `limit` (true), or until
+    /// the plan is out of date or it is time to pause (false).
     #[inline(always)]
-    fn run_steady(
+    fn follow_plan(
         &mut self,
+        cpu: impl Instructions,
         tables: &Tables,
         allowance: f64,
-        horizon: f64,
+        limit: f64,
+        pause: u64,
         observer: &mut impl Observer,
-    ) -> Option<(u32, Reaction)> {
-        let mut next = self.steady.next;
-        let mut unsettled = None;
-        while let Some(&trial) = self.steady.batch.get(next) {
-            if trial.time >= horizon {
-                break;
+    ) -> bool {
+        let earlier = |a: f64, b: f64| if a < b { a } else { b };
+        let mut horizon = earlier(self.next_extra, limit);
+        let mut taken = 0;
+        let reached = loop {
+            let step = &self.plan.steps[taken];
+            if step.time < horizon {
+                taken += 1;
+                let Step { time, index, reaction, hexamer: after, .. } = *step;
+                let entry = &mut self.entries[index as usize];
+                self.books.enter(
+                    Event { time, index, reaction, before: entry.hexamer, after },
+                    tables,
+                    observer,
+                );
+                (entry.hexamer, entry.internal_rate) = (after, step.rate);
+                if !step.unsettles {
+                    continue;
+                }
+                self.time = time;
+                self.settle(cpu, tables, allowance, index, reaction.kaia_freed());
+            } else if horizon < limit {
+                let index = self.try_extra(cpu, tables, allowance, observer);
+                self.trials += 1;
+                if self.plan.relies_on(index, &self.steady, self.time) | (self.trials >= pause) {
+                    break false;
+                }
+            } else {
+                break true;
             }
-            next += 1;
-            let entry = self.entries[trial.hexamer as usize];
-            if trial.point >= entry.internal_rate {
-                continue;
-            }
-            let (reaction, after) = tables.internal_reaction(entry.hexamer, trial.point);
-            let rate = self.fire(tables, trial.time, trial.hexamer, reaction, after, observer);
-            if (rate - allowance > entry.fast.bound())
-                | (tables.binding_rate(after) > entry.binding.bound())
-                | (reaction.kaia_freed() != 0)
-            {
-                self.time = trial.time;
-                unsettled = Some((trial.hexamer, reaction));
-                break;
-            }
+            horizon = earlier(self.next_extra, limit);
+        };
+        if let Some(last) = self.plan.steps[..taken].last() {
+            self.steady.next = usize::from(last.trial) + 1;
         }
-        self.steady.next = next;
-        unsettled
+        reached
     }
 
-    /// One trial of the fast or the binding stream.
+    /// One trial of the fast or the binding stream. Returns the hexamer tried.
     #[inline(always)]
-    fn try_extra(&mut self, tables: &Tables, allowance: f64, observer: &mut impl Observer) {
+    fn try_extra(
+        &mut self,
+        cpu: impl Instructions,
+        tables: &Tables,
+        allowance: f64,
+        observer: &mut impl Observer,
+    ) -> u32 {
         self.time = self.next_extra;
         let (fast_rate, total_rate) = self.extra_rates();
-        let point = self.generator.random::<f64>() * total_rate;
-        let fraction = self.generator.random::<f64>();
+        let [stream, member, fraction] = self.stock.three_uniform(cpu);
         let (index, outcome);
-        if point < fast_rate || fast_rate == total_rate {
+        if stream * total_rate < fast_rate || fast_rate == total_rate {
             let level;
-            (index, level) = self.fast.pick(point);
+            (index, level) = self.fast.pick(member);
             let entry = &self.entries[index as usize];
             let point = allowance + fraction * level.bound();
-            outcome = (point < entry.internal_rate)
-                .then(|| tables.internal_reaction(entry.hexamer, point));
+            outcome = match point < entry.internal_rate {
+                true => Some(tables.internal_reaction(cpu, entry.hexamer, point)),
+                false => None,
+            };
         } else {
             let level;
-            (index, level) = self.binding.pick((point - fast_rate) / self.free_kaia as i64 as f64);
+            (index, level) = self.binding.pick(member);
             let hexamer = self.entries[index as usize].hexamer;
             let point = fraction * level.bound();
             outcome = (point < tables.binding_rate(hexamer))
@@ -229,39 +277,32 @@ impl Sampler {
         }
         let mut freed = 0;
         if let Some((reaction, after)) = outcome {
-            self.fire(tables, self.time, index, reaction, after, observer);
+            let (time, entry) = (self.time, &mut self.entries[index as usize]);
+            self.books.enter(
+                Event { time, index, reaction, before: entry.hexamer, after },
+                tables,
+                observer,
+            );
+            (entry.hexamer, entry.internal_rate) = (after, tables.internal_rate(after));
             freed = reaction.kaia_freed();
         }
-        self.settle(tables, allowance, index, freed);
-    }
-
-    /// Returns the hexamer's new internal rate.
-    #[inline(always)]
-    fn fire(
-        &mut self,
-        tables: &Tables,
-        time: f64,
-        index: u32,
-        reaction: Reaction,
-        after: Hexamer,
-        observer: &mut impl Observer,
-    ) -> f64 {
-        let entry = &mut self.entries[index as usize];
-        let before = entry.hexamer;
-        let rate = tables.internal_rate(after);
-        (entry.hexamer, entry.internal_rate) = (after, rate);
-        self.fired[reaction.number()] += 1;
-        self.rings += i64::from(tables.has_ring(after)) - i64::from(tables.has_ring(before));
-        observer.observe(Event { time, index, reaction, before, after });
-        rate
+        self.settle(cpu, tables, allowance, index, freed);
+        index
     }
 
     /// Bring the fast and binding streams up to date after a trial of one hexamer.
     #[inline(always)]
-    fn settle(&mut self, tables: &Tables, allowance: f64, index: u32, kaia_freed: i64) {
+    fn settle(
+        &mut self,
+        cpu: impl Instructions,
+        tables: &Tables,
+        allowance: f64,
+        index: u32,
+        kaia_freed: i64,
+    ) {
         self.free_kaia = self.free_kaia.wrapping_add_signed(kaia_freed);
         self.tighten_bounds(tables, allowance, index);
-        self.draw_next_extra();
+        self.draw_next_extra(cpu);
     }
 
     #[inline(always)]
@@ -282,15 +323,18 @@ impl Sampler {
     }
 
     #[inline(always)]
-    fn draw_next_extra(&mut self) {
-        // At a rate of zero this is infinite: Exp1 is never zero.
-        let wait = self.generator.sample::<f64, _>(Exp1) / self.extra_rates().1;
+    fn draw_next_extra(&mut self, cpu: impl Instructions) {
+        // At a rate of zero this is infinite, because the draw is never zero.
+        let wait = self.stock.exponential(cpu) / self.extra_rates().1;
         self.next_extra = self.time + wait;
     }
 
     /// Whether every cached number is right and every bound holds. Guards a loaded sampler.
     pub fn is_sound(&self, tables: &Tables) -> bool {
-        let Some(tuning) = &self.tuning else { return self.steady.is_sound(usize::MAX) };
+        if !self.stock.is_sound() || !self.steady.is_sound(self.entries.len().max(1)) {
+            return false;
+        }
+        let Some(tuning) = &self.tuning else { return true };
         let Some(enrolled) = self.entries.get(..self.enrolled) else { return false };
         let bounded = |entry: &Entry| {
             entry.internal_rate == tables.internal_rate(entry.hexamer)
@@ -304,7 +348,6 @@ impl Sampler {
         enrolled.iter().all(bounded)
             && self.fast.holds_exactly(levels(|entry| entry.fast))
             && self.binding.holds_exactly(levels(|entry| entry.binding))
-            && self.steady.is_sound(self.entries.len())
             && tuning.allowance >= 0.0
             && (!running || self.next_extra >= self.time)
             && (!running || self.next_extra == f64::INFINITY || self.extra_rates().1 > 0.0)

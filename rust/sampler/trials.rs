@@ -1,58 +1,76 @@
 //! The steady stream of trials. It does not depend on the state, so it is drawn ahead in batches.
 
-use rand::{Rng, RngExt};
-use rand_distr::Exp1;
 use serde::{Deserialize, Serialize};
 
+use super::draws::{BLOCK, Block, Lanes, TWO_52};
 use crate::Generator;
+use crate::instructions::Instructions;
 
-pub const BATCH: usize = 256;
+pub const BATCH: usize = BLOCK;
 
-/// At `time`, `hexamer` fires whichever internal reaction lies at `point`, if any does.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Trial {
-    pub time: f64,
-    pub point: f64,
-    pub hexamer: u32,
-}
-
+/// At `times[i]`, `hexamers[i]` fires whichever internal reaction lies at `points[i]`, if any does.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Trials {
-    generator: Generator,
-    pub batch: Vec<Trial>,
+    lanes: Lanes,
+    pub times: Block<f64>,
+    pub hexamers: Block<u32>,
+    pub points: Block<f64>,
+    /// Trials before this one are over, as is any that the clock has passed.
     pub next: usize,
 }
 
 impl Trials {
-    pub fn new(generator: Generator) -> Trials {
-        Trials {
-            generator,
-            batch: vec![Trial { time: 0.0, point: 0.0, hexamer: 0 }; BATCH],
-            next: 0,
-        }
+    pub fn new(generator: &mut Generator) -> Trials {
+        let (times, hexamers, points) = Default::default();
+        Trials { lanes: Lanes::new(generator), times, hexamers, points, next: 0 }
     }
 
-    /// Replace the batch by trials after `time`, `allowance` per hour for each hexamer.
+    /// Replace the batch by trials after `time`, `allowance` per hour for each of `count` hexamers.
     #[inline(always)]
-    pub fn draw(&mut self, mut time: f64, allowance: f64, hexamers: usize) {
-        let mean_gap = 1.0 / (allowance * hexamers as f64);
-        let point_unit = allowance / (1u64 << 53) as f64;
-        let mut generator = self.generator.clone();
-        for trial in &mut self.batch {
-            time += generator.sample::<f64, _>(Exp1) * mean_gap;
-            // The whole part of one scaled draw picks the hexamer, and its fraction the point.
-            let scaled = u128::from(generator.next_u64()) * hexamers as u128;
-            let point = (scaled as u64 >> 11) as i64 as f64 * point_unit;
-            *trial = Trial { time, point, hexamer: (scaled >> 64) as u32 };
+    pub fn draw(&mut self, cpu: impl Instructions, time: f64, allowance: f64, count: usize) {
+        cpu.run(
+            #[inline(always)]
+            || self.fill(time, allowance, count),
+        );
+    }
+
+    #[inline(always)]
+    fn fill(&mut self, time: f64, allowance: f64, count: usize) {
+        self.lanes.fill_exponential(&mut self.times);
+        self.lanes.fill_uniform(&mut self.points);
+        let mean_gap = 1.0 / (allowance * count as f64);
+        let mut before = 0.0;
+        for four in self.times.as_chunks_mut::<4>().0 {
+            // Summing by fours leaves one addition in four waiting for the one before.
+            let [a, b, c, d] = *four;
+            let sum = a + b + c + d;
+            *four = [a, a + b, a + b + c, sum].map(|gaps| time + (before + gaps) * mean_gap);
+            before += sum;
         }
-        self.generator = generator;
+        for (point, hexamer) in self.points.iter_mut().zip(self.hexamers.iter_mut()) {
+            // As in the direct method, one draw picks both the hexamer and the point within it.
+            let scaled = *point * count as f64;
+            let shifted = ((scaled - 0.5) + TWO_52).max(TWO_52);
+            *hexamer = (shifted.to_bits() as u32).min(count as u32 - 1);
+            *point = (scaled - (shifted - TWO_52)) * allowance;
+        }
         self.next = 0;
     }
 
-    pub fn is_sound(&self, hexamers: usize) -> bool {
-        let sound = |trial: &Trial| {
-            (trial.hexamer as usize) < hexamers && trial.time >= 0.0 && trial.point >= 0.0
-        };
-        self.batch.len() == BATCH && self.next <= BATCH && self.batch.iter().all(sound)
+    /// Skip what the clock has passed, and give the trials up to the first at or after `until`.
+    #[inline(always)]
+    pub fn due(&mut self, now: f64, until: f64) -> std::ops::Range<usize> {
+        self.next += self.times[self.next..].iter().take_while(|&&time| time < now).count();
+        match self.times[BATCH - 1] < until {
+            true => self.next..BATCH,
+            false => self.next..self.times.partition_point(|&time| time < until).max(self.next) + 1,
+        }
+    }
+
+    pub fn is_sound(&self, count: usize) -> bool {
+        self.next <= BATCH
+            && self.times.is_sorted()
+            && self.hexamers.iter().all(|&each| (each as usize) < count)
+            && self.points.iter().all(|&each| each >= 0.0)
     }
 }

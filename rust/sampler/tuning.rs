@@ -7,10 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::levels::{Level, Levels};
 use super::{Entry, Sampler};
+use crate::instructions::Portable;
 use crate::tables::Tables;
 
 /// Steady trials for each event in the tube.
-const TRIALS_PER_EVENT: f64 = 2.5;
+const TRIALS_PER_EVENT: f64 = 2.25;
 /// The allowance may be off by this factor before the streams are set up again.
 const TOLERATED_FACTOR: f64 = 1.25;
 /// Keeps the steady stream's gaps hundreds of times wider than the clock's resolution.
@@ -43,7 +44,7 @@ impl Sampler {
     #[cold]
     fn review(&mut self, tables: &Tables) {
         let count = self.entries.len();
-        let events = self.fired.iter().sum::<u64>();
+        let events = self.books.fired().iter().sum::<u64>();
         let event_rate = match self.tuning {
             None => self.typical_rate(tables),
             Some(last) if self.time > last.since_time => {
@@ -61,8 +62,8 @@ impl Sampler {
             self.binding.trim();
         } else {
             // The floors cost a few per cent more trials at most, and spare many changes of level.
-            self.fast = Levels::new(count, ideal / 4.0);
-            self.binding = Levels::new(count, ideal / 128.0 / self.total_kaia.max(1) as f64);
+            self.fast = Levels::new(count, ideal / 32.0);
+            self.binding = Levels::new(count, ideal / 256.0 / self.total_kaia.max(1) as f64);
             self.enrolled = 0;
         }
         self.tuning = Some(Tuning {
@@ -94,8 +95,8 @@ impl Sampler {
         *effort -= (end - self.enrolled) as i64;
         self.enrolled = end;
         if end == self.entries.len() {
-            self.steady.draw(self.time, allowance, end);
-            self.draw_next_extra();
+            self.steady.draw(Portable, self.time, allowance, end);
+            self.draw_next_extra(Portable);
         }
     }
 }
