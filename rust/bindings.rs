@@ -249,6 +249,5 @@ fn _engine(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("CENSUS", CENSUS_NAMES)?;
     module.add("MOST_HEXAMERS", MOST_HEXAMERS)?;
     module.add("MOST_KAIA", MOST_KAIA)?;
-    module.add("OPTIMISED", !cfg!(debug_assertions))?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))
 }
