@@ -9,6 +9,8 @@ from kai.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+CHART_SUFFIXES = (".html", ".svg", ".png", ".pdf")
+
 
 def _scratch_beside(path: Path) -> Path:
     return path.with_name(f".kai-{uuid.uuid4().hex[:12]}.tmp")

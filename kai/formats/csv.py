@@ -1,0 +1,65 @@
+"""Writing tables as CSV, and reading back a trace."""
+
+from pathlib import Path
+
+import polars as pl
+
+from kai.errors import InputError
+from kai.formats.atomic import PathLike, check_writable, write_atomically
+from kai.formats.parquet import parquet_bytes
+from kai.formats.text import MEGABYTE, read_bytes
+
+TABLE_SUFFIXES = (".csv", ".parquet")
+_MOST_TRACE_BYTES = 4096 * MEGABYTE
+_TRACE_BEGINS = ["replicate", "time_h", "phosphorylated"]
+
+
+def write_csv(path: PathLike, table: pl.DataFrame) -> None:
+    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+    guarded = table.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1"))
+    write_atomically(path, guarded.write_csv())
+
+
+def write_table(path: PathLike, table: pl.DataFrame) -> None:
+    """As CSV or Parquet, by the name's ending."""
+    if check_writable(path, TABLE_SUFFIXES).suffix.lower() == ".csv":
+        write_csv(path, table)
+    else:
+        write_atomically(path, parquet_bytes(table))
+
+
+def is_trace_csv(path: Path) -> bool:
+    """Whether the file begins as kai writes a trace."""
+    begins = ",".join(_TRACE_BEGINS).encode() + b",U,T,D,S,ci_atp,"
+    try:
+        with path.open("rb") as stream:
+            return stream.read(len(begins)) == begins
+    except OSError:
+        return False
+
+
+def read_trace_csv(path: Path) -> pl.DataFrame:
+    """A trace as kai wrote it, or as a spreadsheet saved it again."""
+    if is_trace_csv(path):
+        try:
+            text = pl.read_csv(read_bytes(path, _MOST_TRACE_BYTES), infer_schema=False)
+            trace = text.cast(pl.Float64).cast({"replicate": pl.Int64})
+            if trace.height and not sum(trace.null_count().row(0)):
+                return trace
+        except pl.exceptions.PolarsError:
+            pass  # The slow reader below copes, or names the row and the cause.
+    from kai.formats.sheet import read_sheet
+
+    sheet = read_sheet(path, lambda name: name.strip().lower() in _TRACE_BEGINS)
+    columns = {
+        column.name.upper() if len(column.name) == 1 else column.name.lower(): column
+        for column in sheet.columns
+        if column.name
+    }
+    if missing := [name for name in _TRACE_BEGINS if name not in columns]:
+        raise InputError(
+            f"{path} is not a trace of kai: it has no column {missing[0]!r}. "
+            "For lab data, use `kai rhythm` or `kai compare`."
+        )
+    values = {name: sheet.numbers(column, complete=True) for name, column in columns.items()}
+    return pl.DataFrame(values).cast({"replicate": pl.Int64})

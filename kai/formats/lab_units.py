@@ -1,0 +1,123 @@
+"""Bringing a lab table's columns to hours, fractions and µM of oligomers, and saying how."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kai.analysis.summary import Series
+from kai.errors import InputError, note
+from kai.formats.lab_columns import HOURS_PER, words
+from kai.formats.sheet import Column, Sheet
+
+MONOMERS_IN = {"kaia": 2, "kaic": 6}
+_MICROMOLAR_PER = {"nm": 1e-3, "um": 1.0, "mm": 1e3}
+#: Background subtraction can leave a fraction a little outside 0 to 1.
+_LOWEST, _HIGHEST = -0.15, 1.15
+
+
+def values_of(sheet: Sheet, column: Column) -> Series:
+    """NaN where a cell is empty."""
+    return np.array(sheet.numbers(column), dtype=np.float64)
+
+
+def refuse_where(sheet: Sheet, column: Column, wrong: NDArray[np.bool_], cause: str) -> None:
+    if wrong.any():
+        index = int(np.argmax(wrong))
+        raise sheet.refusal(column, index, f"{column.cells[index]!r} {cause}")
+
+
+def hours(sheet: Sheet, column: Column) -> Series:
+    unit = next((word for word in reversed(words(column.name)) if word in HOURS_PER), None)
+    if unit and HOURS_PER[unit] != 1:
+        note(f"{column.name!r} is converted to hours.")
+    elif unit is None:
+        note(f"{column.name!r} states no unit, and is read as hours.")
+    return values_of(sheet, column) * HOURS_PER[unit or "h"]
+
+
+def _stated_unit(column: Column) -> str | None:
+    parts = set(words(column.name))
+    if column.has_percent_signs or parts & {"percent", "pct"}:
+        return "percent"
+    return "fraction" if parts & {"fraction", "frac"} else None
+
+
+def fractions(sheet: Sheet, columns: Mapping[str, Column], unit: str | None) -> dict[str, Series]:
+    """The phosphorylation columns. Those that state no unit share the one that the values show."""
+    values = {role: values_of(sheet, column) for role, column in columns.items()}
+    units = {role: _stated_unit(column) for role, column in columns.items()}
+    if unstated := [role for role in columns if units[role] is None]:
+        shared = unit or _inferred_unit(sheet, {columns[role].name: values[role] for role in unstated})
+        units |= dict.fromkeys(unstated, shared)
+    for role, column in columns.items():
+        if unit and not column.has_percent_signs:
+            units[role] = unit
+        elif units[role] == "percent" and not column.has_percent_signs and all(
+            np.nanmax(each) <= _HIGHEST for each in values.values()
+        ):
+            raise InputError(
+                f"{sheet.path}: {column.name!r} is headed as percent, but no value is above 1. "
+                "Say which it is with --unit percent or --unit fraction."
+            )
+    for role, column in columns.items():
+        _refuse_mixed_signs(sheet, column, values[role])
+        values[role] = values[role] / (100 if units[role] == "percent" else 1)
+        outside = (values[role] < _LOWEST) | (values[role] > _HIGHEST)
+        refuse_where(sheet, column, outside, f"is out of range for a {units[role]}")
+    return values
+
+
+def _refuse_mixed_signs(sheet: Sheet, column: Column, values: Series) -> None:
+    if column.has_percent_signs:
+        bare = np.array([not cell.endswith("%") for cell in column.cells])
+        if np.nanmax(values[bare], initial=0) <= 1:
+            refuse_where(sheet, column, bare & (values > 0), "could be a fraction or a percentage")
+
+
+def _inferred_unit(sheet: Sheet, values: Mapping[str, Series]) -> str:
+    largest = np.nanmax(np.nan_to_num(list(values.values())), axis=0)
+    # One stray value must not turn a table of fractions into one of percentages.
+    unit = "percent" if np.mean(largest[largest > 0] > _HIGHEST if largest.any() else 0) > 0.25 else "fraction"
+    note(f"{', '.join(values)}: read as {unit}, judging by the values. Override with --unit.")
+    return unit
+
+
+def atp_fractions(sheet: Sheet, column: Column) -> Series:
+    if set(words(column.name)) & _MICROMOLAR_PER.keys():
+        raise InputError(
+            f"{sheet.path}: {column.name!r} is a concentration, and the model needs "
+            "ATP/(ATP+ADP). Give that in the column, or rename it and use --atp."
+        )
+    values, unit = values_of(sheet, column), _stated_unit(column)
+    if unit is None or (not column.has_percent_signs and np.nanmax(values) <= 1):
+        unit = "percent" if np.nanmax(values) > 1 else "fraction"
+        note(f"{column.name!r} is read as the {unit} of nucleotide that is ATP.")
+    if unit == "percent":
+        refuse_where(sheet, column, (values > 0) & (values < 1), "could be a fraction or a percentage")
+        values = values / 100
+    refuse_where(sheet, column, (values < 0) | (values > 1), f"is out of range for a {unit}")
+    return values
+
+
+def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | None) -> Series:
+    """µM of KaiA dimers or KaiC hexamers."""
+    parts = words(column.name)
+    values = values_of(sheet, column) * next((_MICROMOLAR_PER[w] for w in parts if w in _MICROMOLAR_PER), 1)
+    refuse_where(sheet, column, values < 0, "is negative")
+    stated = re.search("monomer|dimer|hexamer", column.name.lower())
+    if concentrations is None and not stated:
+        note(
+            f"{column.name!r} is read as {'' if set(parts) & _MICROMOLAR_PER.keys() else 'µM of '}monomers, "
+            f"as labs give it, and divided by {MONOMERS_IN[role]}. Override with --concentrations."
+        )
+    per_monomer = (concentrations or (stated[0] if stated else "monomer")) == "monomer"
+    return values / MONOMERS_IN[role] if per_monomer else values
+
+
+def presence(sheet: Sheet, column: Column) -> Series:
+    """1 where a protein is present, by a word or by any concentration above zero."""
+    said = dict.fromkeys(("yes", "y", "true", "+"), "1") | dict.fromkeys(("no", "n", "false", "-", "none"), "0")
+    cells = [said.get(cell.lower(), cell) for cell in column.cells]
+    return np.sign(values_of(sheet, Column(column.name, column.place, cells)))

@@ -1,0 +1,94 @@
+"""A saved tube: a zip archive, whose checksums catch damage.
+
+`tube.json` and `hexamers.bin` hold the molecules in a form that every later release reads.
+`sampler.bin` holds the random future, and only the release that wrote it may use it.
+"""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field, ValidationError
+
+from kai._engine import VERSION
+from kai.errors import InputError
+from kai.formats.stored import check_format, experiment_from_json, experiment_to_json
+from kai.model.experiment import MOST_HOURS, Experiment
+
+FORMAT = 1
+_KIND = "kai tube"
+_RECORD_BYTES = 13
+
+
+@dataclass(frozen=True)
+class SavedTube:
+    experiment: Experiment
+    time: float
+    fired: dict[str, int]
+    records: NDArray[np.uint8]
+    repeatable: bool
+    sampler: bytes | None
+
+
+class _Facts(BaseModel):
+    version: str
+    time: float = Field(ge=0, le=MOST_HOURS)
+    fired: dict[str, Annotated[int, Field(ge=0, lt=2**56)]]
+    repeatable: bool
+    experiment: dict[str, Any]
+
+
+def pack(tube: SavedTube) -> bytes:
+    facts = _Facts(
+        version=VERSION,
+        time=tube.time,
+        fired=dict(sorted(tube.fired.items())),
+        repeatable=tube.repeatable,
+        experiment=experiment_to_json(tube.experiment),
+    )
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        header = {"kind": _KIND, "format": FORMAT}
+        archive.writestr("tube.json", json.dumps(header | facts.model_dump(), indent=1))
+        archive.writestr("hexamers.bin", tube.records.tobytes())
+        if tube.sampler is not None:
+            archive.writestr("sampler.bin", tube.sampler)
+    return buffer.getvalue()
+
+
+def _member(archive: zipfile.ZipFile, name: str, most: int) -> bytes:
+    if archive.getinfo(name).file_size > most:
+        raise zipfile.BadZipFile
+    return archive.read(name)
+
+
+def unpack(content: bytes, name: str) -> SavedTube:
+    refusal = InputError(f"{name} is cut short, damaged or not a tube that kai saved.")
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            stored = json.loads(_member(archive, "tube.json", 2**28))
+            if not isinstance(stored, dict) or stored.get("kind") != _KIND:
+                raise refusal
+            check_format(stored.get("format"), FORMAT, name)
+            facts = _Facts.model_validate(stored)
+            experiment = experiment_from_json(facts.experiment, name)
+            count = experiment.hexamers
+            records = np.frombuffer(_member(archive, "hexamers.bin", count * _RECORD_BYTES), "u1")
+            records = records.reshape(count, _RECORD_BYTES)
+            sampler = None
+            if facts.version == VERSION and "sampler.bin" in archive.namelist():
+                sampler = _member(archive, "sampler.bin", 64 * count + 2**20)
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, ValidationError, *_BROKEN_ARCHIVE):
+        raise refusal from None
+    return SavedTube(experiment, facts.time, facts.fired, records, facts.repeatable, sampler)
+
+
+#: What else zipfile and json raise, depending on which byte is wrong.
+_BROKEN_ARCHIVE = (KeyError, ValueError, EOFError, OSError, RuntimeError)

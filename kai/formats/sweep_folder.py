@@ -1,0 +1,84 @@
+"""A sweep on disk: `sweep.json` says which sweep it is, and each finished run has its own file."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from kai._engine import VERSION
+from kai.errors import InputError, note
+from kai.formats.atomic import check_writable, write_atomically
+from kai.formats.parquet import parquet_bytes
+from kai.formats.stored import check_format, experiment_from_json, experiment_to_json
+from kai.formats.text import MEGABYTE, read_bytes
+from kai.model.experiment import Experiment, seeded
+
+FORMAT = 1
+_MANIFEST = "sweep.json"
+
+
+class SweepFolder:
+    """Opens the folder of this very sweep, or starts one. A sweep with no seed takes the folder's."""
+
+    def __init__(self, path: Path, experiment: Experiment, plan: dict[str, Any]) -> None:
+        self.path = path
+        manifest = path / _MANIFEST
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            resumed = manifest.exists()
+            if not resumed and any(not each.name.startswith(".") for each in path.iterdir()):
+                raise InputError(f"{path} holds other files. Give the sweep a new or empty folder.")
+            check_writable(manifest)
+            if not resumed:
+                described = experiment_to_json(seeded(experiment))
+                stored = {"format": FORMAT, "version": VERSION, "experiment": described, **plan}
+                write_atomically(manifest, json.dumps(stored, indent=1))
+            content = read_bytes(manifest, 256 * MEGABYTE)
+            self.experiment = self._matching(content, experiment, plan)
+            (path / "runs").mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot use the folder {path}: {error.strerror or error}.") from None
+        # Each run names its sweep, so that a file from any other is never taken for its own.
+        self._identity = hashlib.sha256(content).hexdigest()[:16]
+
+    def _matching(self, content: bytes, asked: Experiment, plan: dict[str, Any]) -> Experiment:
+        try:
+            stored = dict(json.loads(content))
+        except (ValueError, TypeError):
+            raise InputError(f"{self.path / _MANIFEST} is damaged. Use a new folder.") from None
+        check_format(stored.get("format"), FORMAT, self.path)
+        held = experiment_from_json(stored.get("experiment"), self.path / _MANIFEST)
+        if asked.seed is None:
+            asked = asked.replace(seed=held.seed)
+        differing = [name for name, value in asked if getattr(held, name) != value]
+        differing += [key for key, value in json.loads(json.dumps(plan)).items() if stored.get(key) != value]
+        if differing:
+            raise InputError(
+                f"{self.path} holds another sweep: it differs in {', '.join(differing)}. "
+                "Give this one its own folder."
+            )
+        if stored.get("version") != VERSION:
+            note(f"{self.path} was begun by kai {stored.get('version')}; its runs are kept.")
+        return held
+
+    def _file(self, run: int, suffix: str) -> Path:
+        return self.path / "runs" / f"{run:07d}{suffix}"
+
+    def keep(self, run: int, summary: dict[str, Any], trace: pl.DataFrame | None) -> None:
+        # The summary comes last, so that its presence vouches for the trace.
+        if trace is not None:
+            write_atomically(self._file(run, ".parquet"), parquet_bytes(trace))
+        write_atomically(self._file(run, ".json"), json.dumps({"sweep": self._identity} | summary))
+
+    def summary(self, run: int) -> dict[str, Any] | None:
+        """None if the run is missing or unreadable, and so must be done."""
+        try:
+            stored = dict(json.loads(self._file(run, ".json").read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return None
+        return stored if stored.pop("sweep", None) == self._identity else None
+
+    def trace_file(self, run: int) -> Path | None:
+        return path if (path := self._file(run, ".parquet")).exists() else None

@@ -1,0 +1,154 @@
+"""An experiment as a TOML file."""
+
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from kai.errors import InputError, note, unknown_name
+from kai.formats.stored import check_format
+from kai.formats.text import MEGABYTE, parse_number, read_text
+from kai.model.experiment import Experiment
+from kai.model.observers import Observers
+from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY
+from kai.model.protocol import Step
+from kai.model.start import FORMS
+
+FORMAT = 1
+#: The authors' keys that mean just what one of kai's settings means.
+SETTING_OF_KEY = {
+    "ATPfrac": "atp",
+    "KaiA0": "kaia",
+    "KaiC0": "kaic",
+    "tend": "hours",
+    "tequ": "record_from",
+    "t_sample_incr": "dt",
+    "rnd_seed": "seed",
+}
+_DECIMAL_COMMA = re.compile(r"^(\s*\w+\s*=\s*)([+-]?\d+,\d+(?:[eE][+-]?\d+)?)(\s*(?:#.*)?)$")
+_PARAMETERS = {name.lower() for name in (*DECLARATIONS, *NAMES_OF_KEY)}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The settings that the file states, with those of single reactions under `reactions`."""
+    lines = read_text(path, MEGABYTE).replace("\xa0", " ").split("\n")
+    lines = [_with_decimal_point(line, number, path) for number, line in enumerate(lines, 1)]
+    try:
+        document = tomllib.loads("\n".join(lines))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        shown = f" The line is: {lines[int(place[1]) - 1].strip():.80}" if place else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{shown}") from None
+    try:
+        entries = _by_plain_name(document)
+        check_format(entries.pop("format", ("", FORMAT))[1], FORMAT, "It")
+        _, reactions = entries.pop("reactions", ("", None))
+        settings = _settings(dict(entries.values()), Experiment.model_fields)
+        Experiment(**settings)
+        if reactions is not None:
+            settings["reactions"] = {
+                name: _settings(own, Experiment.model_fields)
+                for name, own in _table(reactions).items()
+            }
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return settings
+
+
+def _with_decimal_point(line: str, number: int, path: Path) -> str:
+    if not (found := _DECIMAL_COMMA.match(line)):
+        return line
+    try:
+        value = parse_number(found[2], set())
+    except ValueError as error:
+        raise InputError(f"{path}, line {number}: {error}.") from None
+    note(f"{path}, line {number}: {found[2]} is read as {value:g}.")
+    return f"{found[1]}{value!r}{found[3]}"
+
+
+def _table(given: Any) -> dict[str, Any]:
+    if not isinstance(given, dict):
+        raise InputError(f"{given!r:.60} should be a table of names and values.")
+    return given
+
+
+def _plain(key: str) -> str:
+    aliases = {alias.lower(): name for alias, name in SETTING_OF_KEY.items()}
+    plain = key.strip().lower().replace("-", "_")
+    return aliases.get(plain, plain)
+
+
+def _by_plain_name(table: Any) -> dict[str, tuple[str, Any]]:
+    """Each key as typed, with its value."""
+    entries: dict[str, tuple[str, Any]] = {}
+    for key, value in _table(table).items():
+        if _plain(key) in entries:
+            raise InputError(f"{_plain(key)} is set twice, the second time as {key}. Keep one.")
+        entries[_plain(key)] = key, value
+    return entries
+
+
+def _settings(table: Any, known: Collection[str]) -> dict[str, Any]:
+    """A parameter may stand among the settings, as well as under `parameters`."""
+    entries = _by_plain_name(table)
+    parameters = dict(_table(entries.pop("parameters", ("", {}))[1]))
+    for key in parameters:
+        if _plain(key) in known:
+            raise InputError(f"{key} is not a parameter. Move it above the [parameters] line.")
+    settings: dict[str, Any] = {}
+    for name, (key, value) in entries.items():
+        if name in _PARAMETERS:
+            if key in parameters:
+                raise InputError(f"{key} is set twice. Keep one.")
+            parameters[key] = value
+        elif name not in known:
+            hint = f"The settings here are {', '.join(known)}; `kai params` lists the parameters."
+            raise unknown_name("key", key, [*known, *DECLARATIONS, *NAMES_OF_KEY], hint)
+        elif name == "protocol":
+            steps = value if isinstance(value, list) else [value]
+            settings[name] = [_settings(step, Step.model_fields) for step in steps]
+        elif name == "observe" and isinstance(value, dict):
+            settings[name] = _settings(value, Observers.model_fields)
+        elif name in ("model", "engine") and isinstance(value, str):
+            settings[name] = value.strip().lower()
+        else:
+            settings[name] = value
+    return settings | ({"parameters": parameters} if parameters else {})
+
+
+def toml_text(experiment: Experiment, remarks: str = "", *, tube: bool = True) -> str:
+    """Every parameter, with units and meanings; and with `tube`, the settings too."""
+    import tomlkit
+
+    def add(table: Any, name: str, value: Any, remark: str | None) -> None:
+        item = tomlkit.item(value)
+        item.comment(remark or "")
+        item.trivia.comment_ws = " " * max(2, 34 - len(name) - len(item.as_string()))
+        table.add(name, item)
+
+    document = tomlkit.document()
+    for line in (remarks or "An experiment for `kai simulate`.").splitlines():
+        document.add(tomlkit.comment("".join(c if c.isprintable() else " " for c in line)))
+    add(document, "format", FORMAT, "the version of this file's layout")
+    values = experiment.model_dump(mode="json")
+    if not isinstance(experiment.start, str):
+        values["start"] = tomlkit.inline_table()
+        values["start"].update(dict(zip(FORMS, experiment.start, strict=True)))
+    for name, field in Experiment.model_fields.items():
+        rarely_wanted = name in ("record_from", "first_replicate", "engine", "times", "seed")
+        if name in ("parameters", "protocol", "observe") or not (tube or name == "model"):
+            continue
+        if not (rarely_wanted and values[name] == field.default):
+            add(document, name, values[name], field.description)
+    if tube and (observe := experiment.observe.model_dump(mode="json", exclude_defaults=True)):
+        document["observe"] = observe
+    if tube and experiment.protocol:
+        document["protocol"] = [step.model_dump(mode="json", exclude_defaults=True) for step in experiment.protocol]
+    parameters = tomlkit.table()
+    parameters.add(tomlkit.comment("These override the model above. Delete any that you do not set."))
+    for name, value in experiment.parameters:
+        declared = DECLARATIONS[name]
+        add(parameters, name, value, declared.meaning + (declared.unit and f" [{declared.unit}]"))
+    document["parameters"] = parameters
+    return tomlkit.dumps(document)

@@ -1,0 +1,121 @@
+"""Observers at work: when each must look at the engine, and the table that it makes."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from kai import _engine
+from kai.analysis.flux import flux_table
+from kai.errors import InputError
+from kai.model.experiment import MOST_ROWS
+from kai.running.bench import Bench
+from kai.running.records import records_to_table
+
+FLUX_BATCHES = 20
+LABEL_POOLS = ("on_kaic", "on_atp", "free", "on_bulk_atp")
+
+
+class Watcher(Protocol):
+    #: The times at which `look` is called, ascending.
+    stops: Sequence[float]
+
+    def look(self) -> None: ...
+    def table(self) -> pl.DataFrame: ...
+
+
+def labels_table(times: NDArray[np.float64], pools: NDArray[np.int64]) -> pl.DataFrame:
+    fractions = pools / pools[0].sum()
+    return pl.DataFrame({"time_h": times} | dict(zip(LABEL_POOLS, fractions.T, strict=True)))
+
+
+class FluxWatcher:
+    def __init__(self, engine: _engine.Tube, first: float, last: float) -> None:
+        if first >= last:
+            raise InputError(f"Flux is counted from {first:g} h, so the run must end later.")
+        self.stops: Sequence[float] = np.linspace(first, last, FLUX_BATCHES + 1).tolist()
+        self._engine, self._batches = engine, list[NDArray[np.float64]]()
+
+    def look(self) -> None:
+        self._batches.append(self._engine.take_flux())
+
+    def table(self) -> pl.DataFrame:
+        return flux_table(np.array(self._batches[1:]).reshape(-1, 7, 7, 5))
+
+
+class BoundTimesWatcher:
+    def __init__(self, engine: _engine.Tube, edges: Sequence[float], hexamers: int) -> None:
+        if (len(edges) - 1) * hexamers > MOST_ROWS:
+            raise InputError(f"Bound times would pass {MOST_ROWS:,} rows. Lower hours or volume.")
+        self.stops, self._engine, self._cycles = edges, engine, list[NDArray[np.float64]]()
+
+    def look(self) -> None:
+        self._cycles.append(self._engine.take_bound_times())
+
+    def table(self) -> pl.DataFrame:
+        hours = np.array(self._cycles[1:])
+        cycle, hexamer = np.indices(hours.shape[:2]).reshape(2, -1)
+        edges = np.array(self.stops)
+        return pl.DataFrame(
+            {
+                "cycle": cycle,
+                "from_h": edges[cycle],
+                "until_h": edges[cycle + 1],
+                "hexamer": hexamer,
+                "cii_h": hours[..., 0].ravel(),
+                "ci_h": hours[..., 1].ravel(),
+            }
+        )
+
+
+class HistoryWatcher:
+    def __init__(self, engine: _engine.Tube, chosen: Sequence[int]) -> None:
+        self.stops: Sequence[float] = ()
+        self._engine, self._began = engine, engine.time
+        self._chosen = sorted(set(chosen))
+        self._first = engine.hexamers()[self._chosen]
+
+    def look(self) -> None:
+        """The engine keeps the list."""
+
+    def table(self) -> pl.DataFrame:
+        events, records = self._engine.take_history()
+        names = [_engine.REACTIONS[number] for number in events[:, 2].astype(int).tolist()]
+        what = pl.DataFrame(
+            {
+                "hexamer": np.concatenate([self._chosen, events[:, 1]]).astype(np.int64),
+                "time_h": np.concatenate([[self._began] * len(self._chosen), events[:, 0]]),
+                "reaction": ["start"] * len(self._chosen) + names,
+            }
+        )
+        states = records_to_table(np.concatenate([self._first, records]))
+        return what.hstack(states).sort("hexamer", maintain_order=True)
+
+
+class CensusWatcher:
+    def __init__(self, bench: Bench, times: NDArray[np.float64]) -> None:
+        self.stops: Sequence[float] = times.tolist()
+        self._bench, self._rows = bench, list[list[float]]()
+
+    def look(self) -> None:
+        fired = self._bench.engine.fired()
+        # The authors' counter is every way in which a CII pocket comes to hold ADP, less the
+        # phosphotransfers that undo it.
+        gains = ("cii_hydrolysis", "exchange_to_adp", *_transfers("UT", "TD", "SD", "US"))
+        counter = sum(count for name, count in fired.items() if name.startswith(gains))
+        counter -= sum(fired[name] for name in _transfers("TU", "DT", "DS", "SU"))
+        hexamers = self._bench.experiment.hexamers
+        whole = [self._bench.conditions.kaia, counter / (6 * hexamers)]
+        for active, sums in zip((1, 0), self._bench.engine.census() / hexamers, strict=True):
+            self._rows.append([self._bench.engine.time, active, *sums, *whole])
+
+    def table(self) -> pl.DataFrame:
+        names = ["time_h", "active", *_engine.CENSUS, "kaia_total", "cii_counter"]
+        table = pl.DataFrame(np.array(self._rows), schema=names, orient="row")
+        return table.cast({"active": pl.Boolean})
+
+
+def _transfers(*pairs: str) -> list[str]:
+    return [f"transfer_{pair}" for pair in pairs]

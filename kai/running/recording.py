@@ -1,0 +1,152 @@
+"""Taking a bench through an experiment's sample times, to a trace and observations."""
+
+from collections import defaultdict
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from kai import _engine
+from kai.analysis.rhythm import trough_times
+from kai.errors import InputError, note
+from kai.model.clock import grid
+from kai.model.experiment import Experiment, sample_times
+from kai.running import observing, streams
+from kai.running.bench import Bench, Journey
+from kai.running.tasks import stage
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What one tube gave."""
+
+    trace: pl.DataFrame
+    observations: dict[str, pl.DataFrame]
+    events: int
+    engine_seconds: float
+
+
+def record(bench: Bench) -> Recording:
+    """Advance to `bench.experiment.hours`, sampling and observing as the experiment asks."""
+    experiment, engine = bench.experiment, bench.engine
+    events, seconds = engine.events, bench.seconds
+    times = sample_times(experiment)
+    with ExitStack() as cleanup:
+        edges: list[float] = []
+        _check_observers(experiment)
+        if experiment.observe.bound_times:
+            with stage(0, 0.5):
+                edges = _cycle_edges(bench.twin())
+            cleanup.enter_context(stage(0.5, 1))
+        journey = Journey(bench, experiment.hours)
+        first = journey.sample(np.array([experiment.record_from]))
+        if experiment.observe.labels and not first[0, :3].any():
+            raise InputError(
+                "There is no phosphate on KaiC to label. Use a phosphorylated start, or "
+                "begin recording later."
+            )
+        watchers = _switch_on(bench, times, edges, cleanup)
+        readings = _sample_and_watch(journey, times, list(watchers.values()))
+        journey.sample(np.array([experiment.hours]))
+        tables = {name: watcher.table() for name, watcher in watchers.items()}
+    if experiment.observe.labels:
+        tables["labels"] = observing.labels_table(times, readings[:, len(_engine.READING) :])
+    atp = np.array([each.atp for _, each in journey.changes])[journey.conditions_index(times)]
+    number = pl.lit(experiment.first_replicate, pl.Int64).alias("replicate")
+    return Recording(
+        _trace(experiment, times, readings, atp),
+        {name: table.select(number, pl.all()) for name, table in tables.items()},
+        engine.events - events,
+        bench.seconds - seconds,
+    )
+
+
+def _check_observers(experiment: Experiment) -> None:
+    wanted = experiment.observe
+    per_event = wanted.labels or wanted.flux or wanted.bound_times or wanted.history
+    if per_event and experiment.engine != "rust":
+        raise InputError("Observers need the rust engine. Drop them, or use that engine.")
+
+
+def _switch_on(
+    bench: Bench, times: NDArray[np.float64], edges: list[float], cleanup: ExitStack
+) -> dict[str, observing.Watcher]:
+    experiment, engine, wanted = bench.experiment, bench.engine, bench.experiment.observe
+    watchers: dict[str, observing.Watcher] = {}
+    if wanted.census:
+        watchers["census"] = observing.CensusWatcher(bench, times)
+    if not isinstance(engine, _engine.Tube):
+        return watchers
+    key = streams.key(experiment.seed, experiment.first_replicate) if wanted.labels else None
+    engine.observe(key, wanted.flux, wanted.bound_times, wanted.history)
+    cleanup.callback(engine.observe, None, False, False, ())
+    if wanted.flux:
+        first = max(wanted.after, experiment.record_from)
+        watchers["flux"] = observing.FluxWatcher(engine, first, experiment.hours)
+    if wanted.bound_times:
+        watchers["bound_times"] = observing.BoundTimesWatcher(engine, edges, experiment.hexamers)
+    if wanted.history:
+        watchers["history"] = observing.HistoryWatcher(engine, wanted.history)
+    return watchers
+
+
+def _sample_and_watch(
+    journey: Journey, times: NDArray[np.float64], watchers: list[observing.Watcher]
+) -> NDArray[np.int64]:
+    looking: dict[float, list[observing.Watcher]] = defaultdict(list)
+    for watcher in watchers:
+        for stop in watcher.stops:
+            looking[stop].append(watcher)
+    blocks = []
+    for stop in sorted(looking):
+        before = int(np.searchsorted(times, stop, side="right"))
+        blocks.append(journey.sample(np.append(times[:before], stop))[:-1])
+        times = times[before:]
+        for watcher in looking[stop]:
+            watcher.look()
+    if len(times):
+        blocks.append(journey.sample(times))
+    return np.concatenate(blocks)
+
+
+def _cycle_edges(pilot: Bench) -> list[float]:
+    """The troughs that the run will have, from a twin that goes through it first."""
+    experiment = pilot.experiment
+    first = max(experiment.observe.after, experiment.record_from)
+    if first >= experiment.hours:
+        raise InputError(f"Bound times are counted from {first:g} h, so the run must end later.")
+    times = grid(first, experiment.hours, 0.1)
+    phosphorylated = Journey(pilot, experiment.hours).sample(times)[:, :3].sum(axis=1)
+    troughs = trough_times(times, phosphorylated / (6 * experiment.hexamers))
+    if len(troughs) >= 2:
+        return troughs
+    note("The run shows no cycles, so its bound times are for the whole of it.")
+    return [first, experiment.hours]
+
+
+def _trace(
+    experiment: Experiment,
+    times: NDArray[np.float64],
+    readings: NDArray[np.int64],
+    atp: NDArray[np.float64],
+) -> pl.DataFrame:
+    count = dict(zip(_engine.READING, readings.T, strict=False))
+    hexamers, monomers = experiment.hexamers, 6 * experiment.hexamers
+    phosphorylated = count["T"] + count["D"] + count["S"]
+    kaia = np.maximum(count["kaia_free"] + count["kaia_ci"] + count["kaia_cii"], 1)
+    return pl.DataFrame(
+        {
+            "replicate": np.full(len(times), experiment.first_replicate, dtype=np.int64),
+            "time_h": times,
+            "phosphorylated": phosphorylated / monomers,
+            "U": (monomers - phosphorylated) / monomers,
+            **{name: count[name] / monomers for name in ("T", "D", "S", "ci_atp", "cii_atp")},
+            "active": count["active"] / hexamers,
+            **{name: count[name] / kaia for name in ("kaia_free", "kaia_ci", "kaia_cii")},
+            "kaib_ring": count["kaib_ring"] / hexamers,
+            **{name: count[name] / monomers for name in ("ci_hydrolysed", "cii_hydrolysed")},
+            "atp": atp,
+        }
+    )

@@ -1,0 +1,173 @@
+"""The result of a simulation, and reading one back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from kai._engine import VERSION
+from kai.analysis.rhythm import rhythm
+from kai.analysis.summary import Rhythm
+from kai.errors import InputError, note, unknown_name
+from kai.formats import dat, parquet
+from kai.formats.atomic import PathLike, check_writable
+from kai.formats.csv import read_trace_csv, write_csv
+from kai.formats.stored import experiment_from_json, experiment_to_json
+from kai.model.experiment import Experiment
+from kai.running.recording import Recording
+
+if TYPE_CHECKING:
+    from kai.plots.style import Chart
+
+RUN_SUFFIXES = (".parquet", ".csv", ".dat")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A trace, and how it came about. One read from a CSV or .dat file has only the trace."""
+
+    trace: pl.DataFrame
+    experiment: Experiment | None = None
+    #: One table for each observer, by its name.
+    observations: dict[str, pl.DataFrame] = field(default_factory=dict)
+    #: Reactions fired, in all replicates.
+    events: int | None = None
+    #: Time inside the engine, summed over replicates.
+    engine_seconds: float | None = None
+    #: The release of kai that made it.
+    version: str | None = None
+    #: Whether `kai.simulate(run.experiment)` gives this trace again, in that release. Not so for
+    #: a tube that was copied, or built from given hexamers.
+    repeatable: bool = False
+
+    @property
+    def seed(self) -> int | None:
+        return self.experiment.seed if self.experiment else None
+
+    def rhythm(self, transient: float | None = None) -> Rhythm:
+        """The period, peak, trough and ATPase rates, or why there is no rhythm.
+
+        Hours up to `transient` are left out: by default 48, or none in a run under 96 h.
+        """
+        return rhythm(self.trace, transient=transient)
+
+    def plot(self, what: str = "trace") -> "Chart":
+        """An altair chart of the trace, or of an observer's table by its name."""
+        from kai.plots.observations import OBSERVATION_CHARTS
+        from kai.plots.trace import trace_chart
+
+        name = what.replace("-", "_")
+        if name == "trace":
+            return trace_chart(self.trace, self.experiment)
+        if name not in OBSERVATION_CHARTS:
+            raise unknown_name("plot", what, ["trace", *OBSERVATION_CHARTS])
+        if name not in self.observations:
+            raise InputError(f"This run did not observe {name}. Run it again with that observer.")
+        return OBSERVATION_CHARTS[name](self.observations[name])
+
+    def save(self, path: PathLike) -> list[Path]:
+        """Write .parquet (everything), .csv or the authors' .dat. Returns the files written.
+
+        With .csv, each observer's table goes beside it, as in `run.flux.csv`.
+        """
+        path = check_writable(path, RUN_SUFFIXES)
+        if path.suffix.lower() == ".parquet":
+            parquet.write_run(path, self.trace, self.observations, self._provenance())
+            return [path]
+        tables = dict(self.observations)
+        if path.suffix.lower() == ".dat":
+            tables.pop("census", None)
+            written = dat.write_dat(path, *self._for_dat())
+        else:
+            write_csv(path, self.trace)
+            written = [path]
+        for name, table in tables.items():
+            written.append(path.with_suffix(f".{name}.csv"))
+            write_csv(written[-1], table)
+        return written
+
+    def _provenance(self) -> dict[str, Any]:
+        return {
+            "version": self.version,
+            "experiment": self.experiment and experiment_to_json(self.experiment),
+            "events": self.events,
+            "engine_seconds": self.engine_seconds,
+            "repeatable": self.repeatable,
+            "generator": "xoshiro256++" if self._ran_on("rust") else None,
+        }
+
+    def _ran_on(self, engine: str) -> bool:
+        return self.experiment is not None and self.experiment.engine == engine
+
+    def _for_dat(self) -> tuple[pl.DataFrame, pl.DataFrame, Experiment]:
+        """The .dat columns need a census. A seed fixes the run, so one can be taken afterwards."""
+        from kai.running.simulate import simulate
+
+        if self.experiment and "census" in self.observations:
+            return self.trace, self.observations["census"], self.experiment
+        if self.experiment and self.repeatable:
+            again = simulate(self.experiment, observe="census")
+            if again.trace.equals(self.trace):
+                return self.trace, again.observations["census"], self.experiment
+        raise InputError("A .dat file needs a run with observe='census'. Save this one as .csv.")
+
+    def __repr__(self) -> str:
+        times, replicates = self.trace["time_h"], self.trace["replicate"].n_unique()
+        size = f", {self.experiment.hexamers:,} hexamers, seed {self.seed}" if self.experiment else ""
+        return f"<kai.Run: {replicates} × {times[0]:g} to {times[-1]:g} h{size}>"
+
+    def _repr_html_(self) -> str:
+        from kai.plots.output import notebook_html
+
+        return notebook_html(f"{repr(self)[1:-1]}\n{self.rhythm()}", self.plot())
+
+
+def run_from(
+    experiment: Experiment, recordings: Sequence[Recording], repeatable: bool = True
+) -> Run:
+    return Run(
+        pl.concat([each.trace for each in recordings]),
+        experiment,
+        {
+            name: pl.concat([each.observations[name] for each in recordings])
+            for name in recordings[0].observations
+        },
+        sum(each.events for each in recordings),
+        sum(each.engine_seconds for each in recordings),
+        VERSION,
+        repeatable,
+    )
+
+
+def load(path: PathLike) -> Run:
+    """Read a run from .parquet or .csv, or a .dat file of the authors' program."""
+    path = Path(path).expanduser()
+    if path.suffix.lower() == ".csv":
+        return Run(read_trace_csv(path))
+    if path.suffix.lower() == ".dat":
+        return Run(dat.read_dat(path))
+    if path.suffix.lower() != ".parquet":
+        raise InputError(f"{path} is not a run: its name should end in {' or '.join(RUN_SUFFIXES)}.")
+    trace, observations, stored = parquet.read_run(path)
+    experiment = stored.get("experiment")
+    return Run(
+        trace,
+        experiment_from_json(experiment, path) if experiment else None,
+        observations,
+        stored.get("events"),
+        stored.get("engine_seconds"),
+        stored.get("version"),
+        bool(stored.get("repeatable")),
+    )
+
+
+def experiment_to_repeat(path: PathLike) -> Experiment:
+    """The experiment inside a saved run."""
+    run = load(path)
+    if run.experiment is None or not run.repeatable:
+        raise InputError(f"{path} cannot be repeated: no seed and settings alone led to it.")
+    if run.version != VERSION:
+        note(f"{path} comes from kai {run.version}. Its seed may give another trajectory now.")
+    return run.experiment

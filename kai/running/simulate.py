@@ -1,0 +1,55 @@
+"""Running an experiment, with its replicates in parallel."""
+
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+from kai.errors import note
+from kai.formats.experiments import Source, experiment_from
+from kai.model.experiment import Experiment, seeded
+from kai.running.bench import Bench
+from kai.running.recording import Recording, record
+from kai.running.run import Run, run_from
+from kai.running.tasks import Progress, listening, map_tasks
+
+
+def simulate(
+    experiment: Source = None,
+    /,
+    *,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Run:
+    """Run the clock.
+
+    Args:
+        experiment: An `Experiment`, or a TOML or .par file. The standard tube if left out.
+        workers: Threads for the replicates. All cores if left out.
+        executor: Runs the replicates in place of local threads.
+        progress: Called now and then with the fraction that is done.
+        settings: Any setting of `Experiment`, which overrides the file: `atp`, `hours`, `dt`,
+            `kaia` (µM of dimers), `kaic` (µM of hexamers), `kaib`, `volume`, `start`, `model`,
+            `parameters`, `protocol`, `times`, `observe`, `seed`, `replicates`, `engine`, ...
+    """
+    described = seeded(experiment_from(experiment, settings))
+    note_late_steps(described)
+    first = described.first_replicate
+    with listening(progress):
+        numbers = range(first, first + described.replicates)
+        recordings = map_tasks(partial(run_replicate, described), numbers, workers, executor)
+    return run_from(described, recordings)
+
+
+def one_replicate(experiment: Experiment, number: int) -> Experiment:
+    return experiment.model_copy(update={"first_replicate": number, "replicates": 1})
+
+
+def run_replicate(experiment: Experiment, number: int) -> Recording:
+    return record(Bench.set_up(one_replicate(experiment, number)))
+
+
+def note_late_steps(experiment: Experiment) -> None:
+    if late := [step.at for step in experiment.protocol if step.at > experiment.hours]:
+        note(f"The run ends at {experiment.hours:g} h, before the step at {min(late):g} h.")

@@ -1,0 +1,185 @@
+"""A tube in hand: advance it, look at it, change it, copy it, save it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+
+from kai import _engine
+from kai.errors import InputError, note
+from kai.formats import state
+from kai.formats.atomic import PathLike, check_writable, write_atomically
+from kai.formats.experiments import Source, experiment_from
+from kai.formats.text import read_bytes
+from kai.model.clock import later
+from kai.model.experiment import MOLECULES, Experiment, seeded
+from kai.model.protocol import Step
+from kai.running import streams
+from kai.running.bench import Bench, check_rates, timeline_of
+from kai.running.recording import record
+from kai.running.records import records_to_table, table_to_records
+from kai.running.run import Run, run_from
+from kai.running.tasks import Progress, listening
+
+STATE_SUFFIXES = (".kai",)
+_MOST_STATE_BYTES = 4 * 2**30
+
+
+class Tube:
+    """One tube, described as for `simulate`. Its protocol runs as it advances.
+
+    Args:
+        hexamers: A table like that of `Tube.hexamers()`, in place of `start` and `kaic`.
+        time: What the clock reads at first, in hours.
+    """
+
+    def __init__(
+        self,
+        experiment: Source = None,
+        /,
+        *,
+        hexamers: pl.DataFrame | None = None,
+        time: float = 0.0,
+        **settings: Any,
+    ) -> None:
+        described = seeded(experiment_from(experiment, settings))
+        if described.replicates != 1:
+            raise InputError("A tube is one replicate. Drop `replicates`, or use `simulate`.")
+        records = None if hexamers is None else table_to_records(hexamers)
+        if records is not None:
+            described = described.replace(kaic=len(records) / (MOLECULES * described.volume))
+        if time:
+            described = described.replace(hours=time, record_from=time, times=None)
+        self._bench = Bench.set_up(described, records, described.record_from if time else 0.0)
+        self._repeatable = records is None and not time
+
+    @classmethod
+    def _around(cls, bench: Bench, repeatable: bool) -> Self:
+        tube = cls.__new__(cls)
+        tube._bench, tube._repeatable = bench, repeatable
+        return tube
+
+    @property
+    def time(self) -> float:
+        """Hours since the start."""
+        return self._bench.engine.time
+
+    @property
+    def experiment(self) -> Experiment:
+        """The tube's description. Every `change` is a step of its protocol."""
+        return self._bench.experiment
+
+    def advance(
+        self,
+        hours: float,
+        *,
+        dt: float | None = None,
+        times: Sequence[float] | None = None,
+        observe: Any = None,
+        progress: Progress | None = None,
+    ) -> Run:
+        """Run for `hours` more, and return that stretch.
+
+        Rows lie at both ends and at multiples of `dt`, or at `times` on the tube's clock. `dt`
+        and `observe` stay as they were last set.
+        """
+        hours = Experiment(hours=hours, times=[0]).hours
+        changes = {"dt": dt, "observe": observe}
+        self._bench.experiment = self.experiment.replace(
+            record_from=self.time,
+            hours=later(self.time, hours),
+            times=times,
+            **{name: value for name, value in changes.items() if value is not None},
+        )
+        with listening(progress):
+            return run_from(self.experiment, [record(self._bench)], self._repeatable)
+
+    def hexamers(self) -> pl.DataFrame:
+        """One row for each hexamer: its monomers by phosphoform and CII nucleotide, and the rest."""
+        table = records_to_table(self._bench.engine.hexamers())
+        return table.select(pl.int_range(pl.len()).alias("hexamer"), pl.all())
+
+    def change(
+        self,
+        *,
+        atp: float | None = None,
+        add_kaia: float = 0.0,
+        add_kaib: bool = False,
+        parameters: Mapping[str, Any] | None = None,
+    ) -> None:
+        """From now on: another ATP fraction, more KaiA (µM of dimers), KaiB, or other rates."""
+        step = Step(
+            at=self.time, atp=atp, add_kaia=add_kaia, add_kaib=add_kaib, parameters=parameters or {}
+        )
+        changed = self.experiment.replace(protocol=(*self.experiment.protocol, step))
+        check_rates(changed, timeline_of(changed, self.time))
+        self._bench.experiment = changed
+
+    def copy(self, seed: int | None = None) -> Self:
+        """The same molecules with another random future, which `seed` fixes."""
+        twin = self._bench.twin()
+        twin.experiment = seeded(self.experiment.replace(seed=seed))
+        twin.engine.reseed(_key_from_now(twin))
+        return self._around(twin, repeatable=False)
+
+    def save(self, path: PathLike) -> None:
+        """Write a .kai file, from which `Tube.load` goes on as if there had been no break."""
+        path = check_writable(path, STATE_SUFFIXES)
+        write_atomically(path, self._packed())
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a tube that `save` wrote."""
+        path = Path(path).expanduser()
+        return cls._unpacked(read_bytes(path, _MOST_STATE_BYTES), str(path))
+
+    def _packed(self) -> bytes:
+        bench, engine = self._bench, self._bench.engine
+        # A change made just now has not reached the engine, and the saved sampler must know of it.
+        bench.adopt(timeline_of(self.experiment, self.time)[-1][1])
+        sampler = engine.sampler_bytes() if isinstance(engine, _engine.Tube) else None
+        return state.pack(
+            state.SavedTube(
+                self.experiment, self.time, engine.fired(), engine.hexamers(), self._repeatable, sampler
+            )
+        )
+
+    @classmethod
+    def _unpacked(cls, content: bytes, name: str) -> Self:
+        saved = state.unpack(content, name)
+        try:
+            bench = Bench.set_up(saved.experiment, saved.records, saved.time)
+        except InputError as error:
+            raise InputError(f"{name} is damaged. {error}") from None
+        bench.engine.set_past(saved.time, saved.fired)
+        if _restore_sampler(bench, saved.sampler):
+            return cls._around(bench, saved.repeatable)
+        note(
+            f"{name} was saved by another release or engine. Its molecules are whole, and it goes "
+            "on with a new random stream."
+        )
+        bench.engine.reseed(_key_from_now(bench))
+        return cls._around(bench, repeatable=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._unpacked, (self._packed(), "The pickled tube")
+
+    def __repr__(self) -> str:
+        return f"<kai.Tube: {self.experiment.hexamers:,} hexamers at {self.time:g} h>"
+
+
+def _key_from_now(bench: Bench) -> bytes:
+    """A stream that the tube cannot have used already, even under the same seed."""
+    experiment = bench.experiment
+    return streams.key(experiment.seed, experiment.first_replicate, 1, bench.engine.events)
+
+
+def _restore_sampler(bench: Bench, sampler: bytes | None) -> bool:
+    if sampler is None or not isinstance(bench.engine, _engine.Tube):
+        return False
+    try:
+        bench.engine.restore_sampler(sampler)
+    except InputError:
+        return False
+    return True
