@@ -1,0 +1,1 @@
+"""Experiments made of many runs: sweeps, clock assays, cross-checks, comparisons and fits."""

@@ -1,0 +1,97 @@
+"""Simulating measured reactions, and setting the two side by side."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from kai.experiments.reactions import Data, Reaction, reactions_of
+from kai.formats.atomic import PathLike
+from kai.formats.csv import write_table
+from kai.formats.experiments import Source
+from kai.model.experiment import Experiment
+from kai.running.tasks import Progress, listening, map_tasks
+
+if TYPE_CHECKING:
+    from kai.plots.style import Chart
+
+_CURVE_POINTS = 240
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`table` has a row for each measured value; its `residual` is measured minus simulated."""
+
+    table: pl.DataFrame
+    #: The simulated mean trace of each reaction.
+    curves: pl.DataFrame
+    #: What all reactions share.
+    experiment: Experiment
+
+    @property
+    def error(self) -> float:
+        """The root mean square of the residuals, as a fraction of KaiC."""
+        return float(np.sqrt(np.mean(self.table["residual"].to_numpy() ** 2)))
+
+    def by_reaction(self) -> pl.DataFrame:
+        error = (pl.col("residual") ** 2).mean().sqrt()
+        return self.table.group_by("reaction", maintain_order=True).agg(values=pl.len(), error=error)
+
+    def plot(self) -> "Chart":
+        from kai.plots.experiments import comparison_chart
+
+        return comparison_chart(self.table, self.curves, self.error)
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as .csv or .parquet."""
+        write_table(path, self.table)
+
+
+def compare(
+    data: Data,
+    experiment: Source = None,
+    /,
+    *,
+    reactions: Sequence[str] | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Comparison:
+    """Simulate each reaction under its own conditions, from its first measured composition.
+
+    Args:
+        data: `Measurements`, or a file that `read_measurements` takes as it is.
+        experiment: Conditions and a protocol. A TOML file may have a `[reactions.NAME]` table
+            for each reaction.
+        reactions: The names of those to use; all if left out.
+
+    The other arguments are those of `simulate`. Settings override the data's columns, and a
+    `start` holds at time 0 in place of the first sample.
+    """
+    base, chosen = reactions_of(data, experiment, settings, reactions)
+    with listening(progress):
+        curves = map_tasks(_curve, chosen, workers, executor)
+    tables = []
+    for reaction, curve in zip(chosen, curves, strict=True):
+        residual = pl.Series("residual", reaction.residuals(curve))
+        simulated = pl.col("measured") - residual
+        tables.append(reaction.measured.with_columns(simulated=simulated, residual=residual))
+
+    def named(parts: list[pl.DataFrame]) -> pl.DataFrame:
+        return pl.concat(
+            part.select(pl.lit(reaction.name).alias("reaction"), pl.all())
+            for reaction, part in zip(chosen, parts, strict=True)
+        )
+
+    return Comparison(named(tables), named(curves), base)
+
+
+def _curve(reaction: Reaction) -> pl.DataFrame:
+    """At the measured times, and at enough others to draw a line."""
+    experiment = reaction.experiment
+    between = np.linspace(experiment.record_from, experiment.hours, _CURVE_POINTS + 1)
+    return reaction.simulated(experiment.replace(times=[*(experiment.times or ()), *between]))

@@ -1,0 +1,148 @@
+"""Whether the clock locks to cycles of high and low ATP, and where its peak then falls."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field, model_validator
+from scipy import stats
+
+from kai.analysis.cycles import FLAT, extremes
+from kai.analysis.phase import agreement, mean_phase
+from kai.analysis.summary import Series, with_error
+from kai.errors import InputError
+from kai.experiments.assay import assay_experiment
+from kai.formats.atomic import PathLike
+from kai.formats.csv import write_table
+from kai.formats.experiments import Source
+from kai.model.base import Frozen, Number, Whole
+from kai.model.experiment import Experiment
+from kai.model.protocol import AtpFraction, Step
+from kai.running.simulate import run_replicate
+from kai.running.streams import child_seed
+from kai.running.tasks import Progress, listening, map_tasks
+
+if TYPE_CHECKING:
+    from kai.plots.style import Chart
+
+#: Peak time against day length in vitro, with its error (Leypunskiy et al. 2017, eLife).
+MEASURED_SLOPE = (0.51, 0.04)
+#: Peaks lock if their phases agree this well over all cycles and replicates: to about 2 h in 24.
+LOCKED = 0.9
+#: Replicates meet their first dawn spread over a natural cycle, so agreeing is no accident.
+_NATURAL_PERIOD = 24.0
+
+
+class Schedule(Frozen):
+    period: Number = Field(ge=2, le=1000, description="hours from dawn to dawn")
+    days: tuple[Number, ...] = Field(min_length=1, description="day lengths, in hours")
+    night_atp: AtpFraction = Field(description="the ATP fraction at night")
+    cycles: Whole = Field(ge=6, le=10_000, description="cycles in all; the later half counts")
+
+    @model_validator(mode="after")
+    def _check_days(self) -> Self:
+        if not all(0 < day < self.period for day in self.days) or len(set(self.days)) < len(self.days):
+            raise InputError(f"Day lengths must differ, and lie between 0 and {self.period:g} h.")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Entrainment:
+    """One row for each day length. The slope needs two at which the clock locks."""
+
+    table: pl.DataFrame
+    period_h: float
+    slope: float | None
+    slope_se: float | None
+    experiment: Experiment
+
+    def __str__(self) -> str:
+        found = "none" if self.slope is None else with_error(self.slope, self.slope_se, 2)
+        return f"Slope of peak time against day length: {found}; measured {with_error(*MEASURED_SLOPE, 2)}."
+
+    def plot(self) -> "Chart":
+        from kai.plots.experiments import entrainment_chart
+
+        return entrainment_chart(self.table, self.period_h, str(self))
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as .csv or .parquet."""
+        write_table(path, self.table)
+
+
+def entrainment(
+    experiment: Source = None,
+    /,
+    *,
+    period: float = 24.0,
+    days: Sequence[float] | None = None,
+    night_atp: float = 0.25,
+    cycles: int = 20,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Entrainment:
+    """Alternate days at the experiment's `atp` with nights at `night_atp`.
+
+    `days` are lengths in hours: by default seven, from a quarter to three quarters of the period.
+    There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
+    """
+    schedule = Schedule(period=period, days=[1] if days is None else days, night_atp=night_atp, cycles=cycles)
+    lengths = sorted(schedule.days) if days is not None else [schedule.period * n / 12 for n in range(3, 10)]
+    base = assay_experiment(experiment, settings, replicates=4)
+    tasks = [(index, day, nth) for index, day in enumerate(lengths) for nth in range(base.replicates)]
+    with listening(progress):
+        peaks = map_tasks(partial(_peaks_after_dawn, base, schedule), tasks, workers, executor)
+    rows = [
+        (day, *_locking(peaks[index * base.replicates :][: base.replicates], schedule))
+        for index, day in enumerate(lengths)
+    ]
+    schema = {"day_h": float, "locked": bool} | dict.fromkeys(
+        ("peak_after_dawn_h", "peak_after_dawn_se", "agreement"), float
+    )
+    table = pl.DataFrame(rows, schema, orient="row")
+    return Entrainment(table, schedule.period, *_slope(table.filter("locked"), schedule.period), base)
+
+
+def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, float, int]) -> Series:
+    index, day, nth = task
+    period = schedule.period
+    dawn = round(nth * _NATURAL_PERIOD / base.replicates, 3)
+    nights = Step(at=dawn + day, until=dawn + period, every=period, atp=schedule.night_atp)
+    # Half a cycle on either side keeps a peak near dawn from being cut off.
+    first, last = dawn + (schedule.cycles // 2) * period, dawn + schedule.cycles * period
+    experiment = base.replace(
+        protocol=nights, record_from=first - period / 2, hours=last + period / 2,
+        seed=child_seed(base.seed, index), replicates=1,
+    )
+    trace = run_replicate(experiment, base.first_replicate + nth).trace[1:-1]
+    times, values = trace["time_h"].to_numpy(), trace["phosphorylated"].to_numpy()
+    peaks = extremes(times, values, min(period, _NATURAL_PERIOD)).peak_times
+    return peaks[(peaks >= first) & (peaks < last) & (np.ptp(values) > FLAT)] - dawn
+
+
+def _locking(peaks: list[Series], schedule: Schedule) -> tuple[bool, float | None, float | None, float | None]:
+    period, expected = schedule.period, schedule.cycles - schedule.cycles // 2
+    if not all(len(each) for each in peaks):
+        return False, None, None, None
+    alike = agreement(np.concatenate(peaks), period)
+    if alike < LOCKED or any(abs(len(each) - expected) > 1 for each in peaks):
+        return False, None, None, alike
+    peak, error = mean_phase([mean_phase(each, period)[0] for each in peaks], period)
+    return True, peak % period, error, alike
+
+
+def _slope(locked: pl.DataFrame, period: float) -> tuple[float | None, float | None]:
+    if locked.height < 2:
+        return None, None
+    days = locked["day_h"].to_numpy()
+    line = stats.linregress(days, np.unwrap(locked["peak_after_dawn_h"].to_numpy(), period=period))
+    # The scatter about the line, unless the points' own errors imply more.
+    weights = (days - days.mean()) / np.sum((days - days.mean()) ** 2)
+    from_points = np.linalg.norm(weights * locked["peak_after_dawn_se"].to_numpy())
+    return float(line.slope), float(np.fmax(line.stderr, from_points))

@@ -1,0 +1,142 @@
+"""How far a pulse of low ATP shifts the clock, by the phase at which it comes."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from kai.analysis.cycles import extremes
+from kai.analysis.phase import fundamental, mean_phase
+from kai.analysis.summary import Series
+from kai.errors import InputError
+from kai.experiments.assay import assay_experiment
+from kai.formats.atomic import PathLike
+from kai.formats.csv import write_table
+from kai.formats.experiments import Source
+from kai.model.base import Frozen, Number, Whole
+from kai.model.experiment import Experiment
+from kai.model.protocol import AtpFraction
+from kai.running.run import Run
+from kai.running.simulate import one_replicate, simulate
+from kai.running.streams import child_seed
+from kai.running.tasks import Progress, listening, map_tasks, stage
+from kai.running.tube import Tube
+
+if TYPE_CHECKING:
+    from kai.plots.style import Chart
+
+#: In periods: before the pulse, from its end to the measurement, and the measurement itself.
+SETTLE, RECOVER, MEASURE = 2, 1, 3
+#: A pulsed copy with less than this share of its control's amplitude has stopped.
+STOPPED = 0.5
+
+
+class Pulse(Frozen):
+    pulse_atp: AtpFraction = Field(description="the ATP fraction during the pulse")
+    pulse_hours: Number = Field(ge=0, le=10_000, description="the length of the pulse")
+    phases: Whole = Field(ge=1, le=1000, description="how many phases of the cycle to try")
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseResponse:
+    """`shift_h` is positive for an advance. Phase zero is the peak of phosphorylation.
+
+    `stopped` marks a phase at which most pulsed copies lost the rhythm; it has no shift.
+    """
+
+    table: pl.DataFrame
+    period_h: float
+    pulse_atp: float
+    pulse_hours: float
+    experiment: Experiment
+
+    def plot(self) -> "Chart":
+        from kai.plots.experiments import phase_response_chart
+
+        pulse = f"{self.pulse_hours:g} h at {self.pulse_atp * 100:g}% ATP; period {self.period_h:.1f} h."
+        return phase_response_chart(self.table, self.period_h, pulse)
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as .csv or .parquet."""
+        write_table(path, self.table)
+
+
+def phase_response(
+    experiment: Source = None,
+    /,
+    *,
+    pulse_atp: float = 0.25,
+    pulse_hours: float = 6.0,
+    phases: int = 12,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> PhaseResponse:
+    """Pulse a copy of a running tube at each phase, and compare it with an unpulsed copy.
+
+    There are 8 `replicates` unless set otherwise. The other arguments are those of `simulate`.
+    """
+    pulse = Pulse(pulse_atp=pulse_atp, pulse_hours=pulse_hours, phases=phases)
+    base = assay_experiment(experiment, settings, replicates=8)
+    with listening(progress):
+        with stage(0, 0.05):
+            free = simulate(base, replicates=2, workers=workers, executor=executor).rhythm()
+        if not free.rhythmic or free.period_h is None:
+            raise InputError(
+                f"A phase response needs a running clock. This tube is {free.verdict!r}: {free.reason}"
+            )
+        numbers = range(base.first_replicate, base.first_replicate + base.replicates)
+        with stage(0.05, 1):
+            work = partial(_shifts, base, pulse, free.period_h)
+            shifts = np.array(map_tasks(work, numbers, workers, executor))
+    rows = []
+    for index, found in enumerate(shifts.T):
+        running = found[~np.isnan(found)]
+        stopped = 2 * len(running) <= len(found)
+        shift, error = (None, None) if stopped else mean_phase(running, free.period_h)
+        rows.append((index * free.period_h / pulse.phases, shift, error, stopped, len(running)))
+    schema = dict.fromkeys(("phase_h", "shift_h", "shift_se"), float) | {"stopped": bool, "running": int}
+    table = pl.DataFrame(rows, schema, orient="row")
+    return PhaseResponse(table, free.period_h, pulse.pulse_atp, pulse.pulse_hours, base)
+
+
+def _series(run: Run) -> tuple[Series, Series]:
+    return run.trace["time_h"].to_numpy(), run.trace["phosphorylated"].to_numpy()
+
+
+def _shifts(base: Experiment, pulse: Pulse, period: float, replicate: int) -> list[float]:
+    """One tube's shift at each phase; NaN where the rhythm stopped."""
+    described = one_replicate(base, replicate)
+    # The seed fixes the trajectory, so a first pass can find the peak that the second will have.
+    with stage(0, 0):
+        times, values = _series(Tube(described).advance(round((SETTLE + 3) * period)))
+    peaks = extremes(times, values, period).peak_times
+    peak = next(iter(peaks[peaks > SETTLE * period]), None)
+    tube, shifts = Tube(described), []
+    for index in range(pulse.phases if peak is not None else 0):
+        with stage(index / pulse.phases, index / pulse.phases):
+            tube.advance(peak + index * period / pulse.phases - tube.time)
+            pulsed, control = (
+                _follow(tube.copy(child_seed(base.seed, index, copy)), atp, pulse.pulse_hours, period)
+                for copy, atp in enumerate((pulse.pulse_atp, base.atp))
+            )
+        faded = any(abs(own) < STOPPED * abs(other) for own, other in zip(pulsed, control, strict=True))
+        shifts.append(np.nan if faded else np.angle(pulsed[-1] / control[-1]) * period / (2 * np.pi))
+    return shifts or [np.nan] * pulse.phases
+
+
+def _follow(tube: Tube, atp: float, hours: float, period: float) -> list[complex]:
+    """The rhythm at the end of a pulse long enough to show one, and after recovery."""
+    usual = tube.experiment.atp
+    tube.change(atp=atp)
+    times, values = _series(tube.advance(hours))
+    tube.change(atp=usual)
+    late = times >= times[-1] - 1.5 * period
+    during = [fundamental(times[late], values[late], period)] if hours >= 1.5 * period else []
+    tube.advance(RECOVER * period)
+    return [*during, fundamental(*_series(tube.advance(MEASURE * period)), period)]

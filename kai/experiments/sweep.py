@@ -1,0 +1,209 @@
+"""A grid of runs, each summed up in one row."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from kai.analysis.rhythm import checked_transient, rhythm
+from kai.errors import InputError, KaiError, note, unknown_name
+from kai.experiments.grid import Grid, as_settings
+from kai.formats.atomic import PathLike
+from kai.formats.csv import write_table
+from kai.formats.experiments import Source, experiment_from
+from kai.formats.sweep_folder import SweepFolder
+from kai.model.experiment import Experiment, seeded
+from kai.model.observers import Observers
+from kai.running.simulate import run_replicate
+from kai.running.streams import child_seed
+from kai.running.tasks import Progress, finished, listening, stage, worker_count
+
+if TYPE_CHECKING:
+    from kai.plots.style import Chart
+
+MEASURES = (
+    *("period_h", "period_se", "period_sd", "coherence", "peak", "peak_se", "trough", "trough_se"),
+    *("mean", "mean_se", "atpase_ci", "atpase_ci_se", "atpase_cii", "atpase_cii_se", "transient_h"),
+)
+_SUMMARY = pl.Schema(
+    {"verdict": pl.String, "rhythmic": pl.Boolean, "cycles": pl.Int64}
+    | dict.fromkeys(MEASURES, pl.Float64)
+    | {"final": pl.Float64, "hexamers": pl.Int64, "events": pl.Int64, "error": pl.String}
+)
+_ROWS_AT_A_TIME = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One row for each point and replicate. A run that failed has its reason in `error`."""
+
+    table: pl.DataFrame
+    #: The names that were varied.
+    axes: tuple[str, ...]
+    #: What all points share.
+    experiment: Experiment
+    #: All traces, with the varied names as columns, if they were asked for.
+    traces: pl.LazyFrame | None = None
+
+    @property
+    def failures(self) -> pl.DataFrame:
+        return self.table.filter(pl.col("error").is_not_null()).select(*self.axes, "replicate", "error")
+
+    def plot(self, measure: str = "period_h") -> "Chart":
+        """A line for one varied name, a heat map for more."""
+        from kai.plots.experiments import sweep_chart
+
+        return sweep_chart(self.table, self.axes, checked_measure(measure))
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as .csv or .parquet."""
+        write_table(path, self.table)
+
+
+def checked_measure(measure: str) -> str:
+    numeric = [name for name, kind in _SUMMARY.items() if kind.is_numeric()]
+    if measure not in numeric:
+        raise unknown_name("measure", measure, numeric)
+    return measure
+
+
+@dataclass(frozen=True)
+class _Task:
+    number: int
+    point: dict[str, Any]
+    replicate: int
+    seed: int
+
+
+_Outcome = tuple[dict[str, Any], pl.DataFrame | None]
+
+
+def _run(base: Experiment, transient: float | None, traces: bool, task: _Task) -> _Outcome:
+    experiment = base.replace(**as_settings(task.point), seed=task.seed, replicates=1)
+    recording = run_replicate(experiment, task.replicate)
+    found = rhythm(recording.trace, transient=transient).to_dict()
+    summary = {name: found.get(name) for name in _SUMMARY} | {
+        "final": recording.trace["phosphorylated"][-1],
+        "hexamers": experiment.hexamers,
+        "events": recording.events,
+    }
+    if not traces:
+        return summary, None
+    varied = [pl.Series(name, [value] * recording.trace.height) for name, value in task.point.items()]
+    # The trace's own `atp` follows the protocol, so the varied one gives way.
+    return summary, pl.DataFrame(varied).hstack(
+        recording.trace.rename({"atp": "atp_now"} if "atp" in task.point else {})
+    )
+
+
+def sweep(
+    grid: Mapping[str, Iterable[Any]],
+    experiment: Source = None,
+    /,
+    *,
+    folder: PathLike | None = None,
+    traces: bool = False,
+    transient: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Sweep:
+    """Run every combination of the values in `grid`, `replicates` times each.
+
+    Args:
+        grid: Values by the name of a condition or a parameter, as in `{"atp": [0.5, 1]}`.
+        folder: Keeps each run as it finishes. The same call then does only what is missing.
+        traces: Whether to keep the traces as well as their summaries.
+
+    The other arguments are those of `simulate`.
+    """
+    base = experiment_from(experiment, settings)
+    points = Grid(grid, base)
+    checked_transient(transient, min(points.axes.get("hours", [base.hours])))
+    worker_count(workers)
+    if base.observe != Observers():
+        raise InputError("A sweep keeps no observations. Drop `observe`.")
+    plan = {"grid": list(points.axes.items()), "traces": traces, "transient": transient}
+    disk = SweepFolder(Path(folder).expanduser(), base, plan) if folder is not None else None
+    base = disk.experiment if disk else seeded(base)
+    store = _Store(disk, traces)
+    total = points.size * base.replicates
+    missing = [number for number in range(total) if store.summary(number) is None]
+    tasks = (_task(points, base, number) for number in missing)
+    work = partial(_run, base, transient, traces)
+    with (
+        listening(progress),
+        stage(1 - len(missing) / total, 1),
+        closing(finished(work, tasks, len(missing), workers, executor)) as done,
+    ):
+        for task, future in done:
+            if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
+                kept = f" What is done is kept in {folder}." if disk else ""
+                raise KaiError(f"The executor stopped before the sweep was complete.{kept}")
+            if error := future.exception():
+                store.errors[task.number] = str(error) if isinstance(error, KaiError) else repr(error)
+            else:
+                store.keep(task.number, *future.result())
+    if store.errors:
+        note(f"{len(store.errors)} of {total} runs failed. The first: {store.errors[min(store.errors)]}")
+    table = pl.concat(_tables(points, base, store), rechunk=False)
+    return Sweep(table, tuple(points.axes), base, store.all_traces(total))
+
+
+def _task(points: Grid, base: Experiment, number: int) -> _Task:
+    point, replicate = divmod(number, base.replicates)
+    return _Task(number, points.point(point), base.first_replicate + replicate, child_seed(base.seed, point))
+
+
+def _tables(points: Grid, base: Experiment, store: "_Store") -> Iterator[pl.DataFrame]:
+    """A few hundred rows at a time: as Python objects, all of them would outweigh the table."""
+    varied = {name: pl.Series(values).dtype for name, values in points.axes.items()}
+    schema = pl.Schema({**varied, "replicate": pl.Int64, "seed": pl.Int64, **_SUMMARY})
+    tasks = (_task(points, base, number) for number in range(points.size * base.replicates))
+    while some := list(islice(tasks, _ROWS_AT_A_TIME)):
+        yield pl.DataFrame(
+            [
+                task.point
+                | {"replicate": task.replicate, "seed": task.seed}
+                | (store.summary(task.number) or {"error": store.errors.get(task.number, "lost")})
+                for task in some
+            ],
+            schema,
+        )
+
+
+class _Store:
+    """Finished runs: on disk if there is a folder, otherwise in memory."""
+
+    def __init__(self, disk: SweepFolder | None, traces: bool) -> None:
+        self._disk, self._traces = disk, traces
+        self._memory: dict[int, _Outcome] = {}
+        #: Failures are not kept, so that the next call tries them again.
+        self.errors: dict[int, str] = {}
+
+    def keep(self, number: int, summary: dict[str, Any], trace: pl.DataFrame | None) -> None:
+        if self._disk:
+            self._disk.keep(number, summary, trace)
+        else:
+            self._memory[number] = summary, trace
+
+    def summary(self, number: int) -> dict[str, Any] | None:
+        if self._disk is None:
+            return self._memory[number][0] if number in self._memory else None
+        if self._traces and self._disk.trace_file(number) is None:
+            return None
+        return self._disk.summary(number)
+
+    def all_traces(self, total: int) -> pl.LazyFrame | None:
+        if self._disk and self._traces:
+            files = [path for number in range(total) if (path := self._disk.trace_file(number))]
+            return pl.scan_parquet(files, glob=False) if files else None
+        kept = [trace for _, (_, trace) in sorted(self._memory.items()) if trace is not None]
+        return pl.concat(kept).lazy() if kept else None

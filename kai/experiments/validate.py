@@ -1,0 +1,186 @@
+"""The engine against the pure-Python reference, for any parameters."""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from scipy import stats
+
+import kai_ref
+from kai import _engine
+from kai.errors import InputError
+from kai.formats.experiments import Source, experiment_from
+from kai.model.clock import grid
+from kai.model.experiment import MOLECULES, Experiment, seeded
+from kai.model.protocol import Conditions
+from kai.running.bench import Bench, Journey, timeline_of
+from kai.running.engines import model_json
+from kai.running.records import Records
+from kai.running.reference import from_record, reference_model
+from kai.running.simulate import one_replicate
+from kai.running.tasks import Progress, checkpoint, listening, map_tasks, stage
+
+RATE_TOLERANCE = 1e-9
+#: The chance of a false "disagree", over all the statistics together.
+FALSE_ALARM = 1e-3
+_STATES = 2000
+#: The engine is cheap, so it runs this many tubes for each of the reference's.
+_ENGINE_SHARE = 20
+_WINDOWS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """`table` has a row for each statistic of the ensembles, the worst first."""
+
+    table: pl.DataFrame
+    #: The largest relative difference between the two engines' rates, and its reaction.
+    rate_difference: float
+    worst_reaction: str
+    states: int
+    #: The largest |z| that chance explains.
+    z_limit: float
+    experiment: Experiment
+
+    @property
+    def rates_agree(self) -> bool:
+        return self.rate_difference <= RATE_TOLERANCE
+
+    @property
+    def ensembles_agree(self) -> bool:
+        return bool((self.table["z"].abs() <= self.z_limit).all())
+
+    @property
+    def agree(self) -> bool:
+        return self.rates_agree and self.ensembles_agree
+
+    def __str__(self) -> str:
+        tube, word = self.experiment, {True: "agree", False: "DISAGREE"}
+        worst = f"{self.table['z'][0]:.2f} ({self.table['statistic'][0]})" if self.table.height else "0"
+        return (
+            f"Rates {word[self.rates_agree]} on {self.states:,} random states: the largest relative "
+            f"difference is {self.rate_difference:.1e} ({self.worst_reaction}).\n"
+            f"Ensembles {word[self.ensembles_agree]} on {self.table.height} statistics of "
+            f"{tube.hexamers} hexamers over {tube.hours:g} h, from {tube.replicates} reference and "
+            f"{tube.replicates * _ENGINE_SHARE} engine runs (seed {tube.seed}): the worst z is "
+            f"{worst}, and the limit {self.z_limit:.2f}.\n"
+            f"Verdict: the engine and the reference {word[self.agree]}."
+        )
+
+
+def validate(
+    experiment: Source = None,
+    /,
+    *,
+    hexamers: int = 24,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Validation:
+    """Compare every rate on random states, then the ensembles of both engines.
+
+    The reference is slow, so the volume shrinks to hold `hexamers`. Unless set otherwise it runs
+    24 `replicates`, for 48 `hours` or to the protocol's last step. The other arguments are those
+    of `simulate`.
+    """
+    base = experiment_from(experiment, settings)
+    if not isinstance(hexamers, int) or not 1 <= hexamers <= 2000:
+        raise InputError(f"hexamers = {hexamers!r} is refused: give 1 to 2000.")
+    last_step = max((step.until or step.at for step in base.protocol), default=0)
+    hours = base.hours if "hours" in settings else min(base.hours, max(48, last_step + 12))
+    replicates = base.replicates if "replicates" in settings or base.replicates > 1 else 24
+    if replicates < 8 or hours == 0:
+        raise InputError("A cross-check needs 8 or more replicates, and hours above 0.")
+    base = seeded(
+        base.replace(
+            volume=hexamers / (MOLECULES * base.kaic), hours=hours, dt=hours, record_from=0,
+            observe=(), replicates=replicates,
+        )
+    )
+    distinct = list(dict.fromkeys(conditions for _, conditions in timeline_of(base, hours)))[:10]
+    generator = np.random.default_rng(base.seed)
+    with listening(progress):
+        with stage(0, 0.03):
+            differences = [worst_rate(each, base.volume, generator, _STATES) for each in distinct]
+        with stage(0.03, 1):
+            table, limit = compare_ensembles(base, base, workers, executor)
+    return Validation(table, *max(differences), _STATES * len(distinct), limit, base)
+
+
+def random_records(conditions: Conditions, generator: np.random.Generator, count: int) -> Records:
+    sites = conditions.parameters.kaib_sites, conditions.parameters.kaia_ci_sites
+    classes = generator.multinomial(6, generator.dirichlet([0.6] * 8, count))
+    rest = generator.integers(0, np.array([6, 1, 1, *sites]) + 1, (count, 5))
+    return np.hstack([classes, rest]).astype(np.uint8)
+
+
+def worst_rate(
+    conditions: Conditions, volume: float, generator: np.random.Generator, states: int
+) -> tuple[float, str]:
+    """The largest relative difference of any rate on random states, and its reaction."""
+    model, records = model_json(conditions, volume), random_records(conditions, generator, states)
+    free_kaia, twin = int(generator.integers(1, 1000)), reference_model(model)
+    worst = (0.0, "all equal")
+    for record, own in zip(records.tolist(), _engine.reaction_rates(model, records, free_kaia), strict=True):
+        other = kai_ref.reaction_rates(twin, from_record(record), free_kaia)
+        for name in own.keys() | other.keys():
+            a, b = own.get(name, 0.0), other.get(name, 0.0)
+            # Rates this small have lost their digits, and never fire.
+            if a != b and max(a, b) > 1e-200:
+                worst = max(worst, (abs(a - b) / max(a, b), name))
+    checkpoint(1)
+    return worst
+
+
+def _statistics(task: Experiment, replicate: int) -> dict[str, float]:
+    """The mean of each count in each window of time, and how often each reaction fired."""
+    bench = Bench.set_up(one_replicate(task, replicate))
+    times = grid(0, task.hours, task.hours / (12 * _WINDOWS))[1:]
+    readings = Journey(bench, task.hours).sample(times)
+    found = {f"{name} fired": float(count) for name, count in bench.engine.fired().items()}
+    for window, rows in zip(np.array_split(times, _WINDOWS), np.array_split(readings, _WINDOWS), strict=True):
+        for name, mean in zip(_engine.READING, rows.mean(axis=0), strict=False):
+            found[f"{name} up to {window[-1]:.4g} h"] = float(mean)
+    return found
+
+
+def _ensemble(experiment: Experiment, count: int, workers: int | None, executor: Executor | None) -> pl.DataFrame:
+    work = partial(_statistics, experiment)
+    return pl.DataFrame(map_tasks(work, range(count), workers, executor))
+
+
+def compare_ensembles(
+    for_engine: Experiment, for_reference: Experiment, workers: int | None, executor: Executor | None
+) -> tuple[pl.DataFrame, float]:
+    """The statistics of both ensembles with their z, and the largest |z| that chance explains."""
+    few = for_reference.replicates
+    with stage(0, 0.1):
+        fast = _ensemble(for_engine.replace(engine="rust"), few * _ENGINE_SHARE, workers, executor)
+    with stage(0.1, 1):
+        # Python's threads would only take turns.
+        slow = _ensemble(for_reference.replace(engine="reference"), few, 1, executor)
+    rows = []
+    for name in fast.columns:
+        a, b = fast[name].to_numpy(), slow[name].to_numpy()
+        if np.ptp(np.concatenate([a, b])) > 0:
+            rows.append((name, a.mean(), b.mean(), _z(a, b)))
+    schema = {"statistic": str} | dict.fromkeys(("engine", "reference", "z"), float)
+    table = pl.DataFrame(rows, schema, orient="row").sort(pl.col("z").abs(), "statistic", descending=True)
+    return table, float(stats.norm.isf(FALSE_ALARM / 2 / max(table.height, 1)))
+
+
+def _z(fast: NDArray[np.float64], slow: NDArray[np.float64]) -> float:
+    """The evidence of a difference, as a normal deviate, by a test that suits rare reactions."""
+    usual = np.median(np.concatenate([fast, slow]))
+    counts = [[np.sum(each == usual), np.sum(each != usual)] for each in (fast, slow)]
+    if counts[0][0] > 0.8 * len(fast):
+        chance = stats.fisher_exact(counts).pvalue
+    else:
+        chance = stats.mannwhitneyu(fast, slow, method="asymptotic").pvalue
+    return math.copysign(stats.norm.isf(max(chance, 1e-300) / 2), fast.mean() - slow.mean())

@@ -1,0 +1,114 @@
+"""What all charts share: colours that colour-blind readers can tell apart, data, and axes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import altair as alt
+import polars as pl
+
+Chart: TypeAlias = (
+    alt.Chart | alt.LayerChart | alt.VConcatChart | alt.HConcatChart | alt.ConcatChart | alt.FacetChart
+)
+
+# Okabe and Ito's palette. T, D and S keep the paper's green, blue and red.
+BLACK, ORANGE, SKY, GREEN = "#000000", "#E69F00", "#56B4E9", "#009E73"
+BLUE, RED, PURPLE, GREY = "#0072B2", "#D55E00", "#CC79A7", "#777777"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, GREY)
+TOTAL = "total (T+D+S)"
+FORM_COLOURS = {TOTAL: BLACK, "U": ORANGE, "T": GREEN, "D": BLUE, "S": RED}
+#: The legend's name for each phosphoform column.
+FORM_LABELS = {"phosphorylated": TOTAL, "U": "U", "T": "T", "D": "D", "S": "S"}
+
+#: A line is thinned to about this many points: more than a page has pixels.
+MOST_POINTS = 2400
+
+
+def chart(table: pl.DataFrame) -> alt.Chart:
+    """A chart that carries its data as CSV, which is compact and has no limit on rows."""
+    table = table.with_columns(pl.col(pl.Float64).round_sig_figs(7))
+    kinds: dict[str, Any] = {
+        name: "number" if kind.is_numeric() else "string" for name, kind in table.schema.items()
+    }
+    layout = alt.CsvDataFormat(type="csv", parse=kinds)
+    return alt.Chart(alt.InlineData(values=table.write_csv(), format=layout))
+
+
+def time_axis(title: str | None = "Time (h)") -> alt.X:
+    return alt.X("time_h:Q", title=title, scale=alt.Scale(nice=False, zero=False))
+
+
+def colour_by(field: str, colours: Mapping[str, str], title: str | None = None) -> alt.Color:
+    scale = alt.Scale(domain=list(colours), range=list(colours.values()))
+    legend = alt.Legend(symbolOpacity=1, symbolType="stroke", symbolStrokeWidth=3, labelLimit=260)
+    return alt.Color(f"{field}:N", title=title, scale=scale, legend=legend)
+
+
+def colours_for(names: Sequence[str]) -> dict[str, str]:
+    return {name: PALETTE[index % len(PALETTE)] for index, name in enumerate(names)}
+
+
+def long_form(table: pl.DataFrame, labels: Mapping[str, str]) -> pl.DataFrame:
+    """`time_h`, `series`, and the mean `value` over replicates with its `low` and `high` (± sd)."""
+    present = {column: label for column, label in labels.items() if column in table.columns}
+    stacked = table.select("time_h", *present).rename(present)
+    value, spread = pl.col("value").mean(), pl.col("value").std().fill_null(0)
+    return (
+        stacked.unpivot(index="time_h", variable_name="series")
+        .group_by("series", "time_h", maintain_order=True)
+        .agg(value, low=value - spread, high=value + spread)
+    )
+
+
+def thinned(lines: pl.DataFrame) -> pl.DataFrame:
+    """Each series' highest and lowest point in every sliver of time, so that no peak is lost."""
+    if lines["time_h"].n_unique() <= MOST_POINTS + 1:
+        return lines
+    place = pl.int_range(pl.len())
+    sliver = (place * (MOST_POINTS // 2) // pl.len()).over("series")
+    extreme = (place == pl.col("value").arg_min()) | (place == pl.col("value").arg_max())
+    ends = ((place == 0) | (place == pl.len() - 1)).over("series")
+    marked = lines.with_columns(sliver=sliver, ends=ends)
+    return marked.filter(extreme.over("series", "sliver") | pl.col("ends")).drop("sliver", "ends")
+
+
+def time_lines(
+    lines: pl.DataFrame,
+    colours: Mapping[str, str],
+    y_title: str,
+    *,
+    legend: str | None = None,
+    top: float | None = None,
+) -> alt.LayerChart:
+    """Lines of a `long_form` table, with a band where replicates differ."""
+    lines = thinned(lines)
+    banded = bool((lines["high"] > lines["low"]).any())
+    scale = alt.Scale(domain=[0, top]) if top else alt.Scale()
+    base = chart(lines if banded else lines.drop("low", "high")).encode(
+        time_axis(), colour_by("series", colours, legend)
+    )
+    line = base.mark_line(strokeWidth=1.5, point=lines["time_h"].n_unique() == 1, clip=True)
+    layers = [line.encode(alt.Y("value:Q", title=y_title, scale=scale))]
+    if banded:
+        band = base.mark_area(opacity=0.2, clip=True)
+        layers.insert(0, band.encode(alt.Y("low:Q", title=y_title, scale=scale), alt.Y2("high:Q")))
+    return alt.LayerChart(layer=layers)
+
+
+def with_errors(table: pl.DataFrame, x: alt.X, y: str, error: str, y_title: str, **shared: Any) -> alt.LayerChart:
+    """Points joined by a line, with bars of ± `error`. A missing value leaves a gap."""
+    spread = pl.col(error).fill_null(0)
+    base = chart(table.with_columns(low=pl.col(y) - spread, high=pl.col(y) + spread)).encode(x, **shared)
+    scale = alt.Scale(zero=False)
+    return alt.LayerChart(
+        layer=[
+            base.mark_rule(color=BLUE).encode(alt.Y("low:Q", title=y_title, scale=scale), alt.Y2("high:Q")),
+            base.mark_line(color=BLUE).encode(alt.Y(f"{y}:Q", title=y_title, scale=scale)),
+            base.mark_circle(color=BLUE, size=45, opacity=1).encode(alt.Y(f"{y}:Q", title=y_title)),
+        ]
+    )
+
+
+def stacked(panels: Sequence[Any], title: str, subtitle: str | Sequence[str] = "") -> alt.VConcatChart:
+    """Panels one above the other, each with its own legend."""
+    heading = alt.Title(title, subtitle=subtitle, anchor="start")
+    return alt.VConcatChart(vconcat=list(panels), title=heading).resolve_scale(color="independent")

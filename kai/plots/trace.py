@@ -1,0 +1,76 @@
+"""The chart of a run."""
+
+from itertools import pairwise
+
+import altair as alt
+import polars as pl
+
+from kai.model.experiment import Experiment, initial_conditions
+from kai.model.protocol import spans, timeline
+from kai.plots import style
+
+_WIDTH = 720
+_NUCLEOTIDES = {"ci_atp": "CI", "cii_atp": "CII"}
+_KAIA = {"kaia_free": "free", "kaia_cii": "on CII", "kaia_ci": "on CI (sequestered)"}
+_MOST_MARKS = 1000
+
+
+def trace_chart(trace: pl.DataFrame, experiment: Experiment | None = None) -> style.Chart:
+    """Phosphoforms, nucleotides and KaiA against time, with the protocol's steps shaded."""
+    marks = _protocol_marks(trace, experiment)
+
+    def panel(labels: dict[str, str], colours: list[str], title: str, height: int) -> alt.LayerChart:
+        named = dict(zip(labels.values(), colours, strict=True))
+        lines = style.time_lines(style.long_form(trace, labels), named, title, top=1)
+        return alt.LayerChart(layer=[*marks, lines], width=_WIDTH, height=height)
+
+    panels = [panel(style.FORM_LABELS, [*style.FORM_COLOURS.values()], "Fraction of monomers", 230)]
+    if "ci_atp" in trace.columns:
+        panels.append(panel(_NUCLEOTIDES, [style.PURPLE, style.SKY], "Pockets with ATP", 110))
+    if "kaia_free" in trace.columns and trace.select(pl.sum_horizontal(*_KAIA).max()).item() > 0:
+        panels.append(panel(_KAIA, [style.BLACK, style.SKY, style.PURPLE], "Fraction of KaiA", 110))
+    lines = [describe(experiment)] if experiment else []
+    if (replicates := trace["replicate"].n_unique()) > 1:
+        lines.append(f"Mean of {replicates} replicates; bands are ± one standard deviation.")
+    if marks:
+        lines.append("Shaded: lowered ATP, or a pulse. Dashed: a lasting change.")
+    return style.stacked(panels, "KaiC phosphorylation", lines)
+
+
+def describe(experiment: Experiment) -> str:
+    kaib = "with KaiB" if experiment.kaib else "no KaiB"
+    return (
+        f"{experiment.atp * 100:g}% ATP, {experiment.kaic:g} µM KaiC ({experiment.hexamers:,} hexamers), "
+        f"{experiment.kaia:g} µM KaiA dimers, {kaib}; model {experiment.model}, seed {experiment.seed}"
+    )
+
+
+def _protocol_marks(trace: pl.DataFrame, experiment: Experiment | None) -> list[alt.Chart]:
+    first, last = trace["time_h"].to_numpy().min(), trace["time_h"].to_numpy().max()
+    if experiment:
+        changes = timeline(initial_conditions(experiment), experiment.protocol, last)
+        levels = [(time, conditions.atp) for time, conditions in changes]
+    elif "atp" in trace.columns:
+        levels = trace.select("time_h", "atp").unique("time_h", maintain_order=True).filter(
+            pl.col("atp").diff().fill_null(1) != 0
+        ).rows()
+    else:
+        return []
+    highest = max(atp for _, atp in levels)
+    shaded = {(a, b) for (a, atp), (b, _) in pairwise([*levels, (last, 0)]) if atp < highest}
+    lasting = []
+    for step in experiment.protocol if experiment else ():
+        if step.until is None:
+            lasting += [begins for begins, _ in spans(step, last) if begins >= first]
+        elif step.parameters:
+            shaded |= set(spans(step, last))
+    visible = sorted((max(a, first), min(b, last)) for a, b in shaded if b > first and a < last)
+    marks = []
+    if 0 < len(visible) <= _MOST_MARKS:
+        table = pl.DataFrame(visible, {"time_h": pl.Float64, "until": pl.Float64}, orient="row")
+        shade = style.chart(table).mark_rect(color=style.GREY, opacity=0.2)
+        marks.append(shade.encode(style.time_axis(), alt.X2("until:Q")))
+    if 0 < len(lasting) <= _MOST_MARKS:
+        rule = style.chart(pl.DataFrame({"time_h": lasting})).mark_rule(strokeDash=[5, 4])
+        marks.append(rule.encode(style.time_axis()))
+    return marks
