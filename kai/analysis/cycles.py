@@ -115,7 +115,10 @@ def rhythm_of_cycles(times: Series, replicates: Sequence[Series]) -> Rhythm:
     spread = np.mean([values.std() for values in quiet])
     rhythmic, irregular = (
         strict if spread < small else usual
-        for usual, (small, strict) in ((RHYTHMIC, RHYTHMIC_IF_SMALL), (IRREGULAR, IRREGULAR_IF_SMALL))
+        for usual, (small, strict) in (
+            (RHYTHMIC, RHYTHMIC_IF_SMALL),
+            (IRREGULAR, IRREGULAR_IF_SMALL),
+        )
     )
     if coherence < irregular:
         return _without_repeat(times, replicates, coherence)
@@ -125,7 +128,9 @@ def rhythm_of_cycles(times: Series, replicates: Sequence[Series]) -> Rhythm:
     if span < FEWEST_PERIODS * lag * step or not len(intervals) or not len(troughs):
         if coherence < rhythmic:
             return _without_repeat(times, replicates, None)
-        return Rhythm("too short", f"{span:g} h hold fewer than {FEWEST_PERIODS} cycles. Run longer.")
+        return Rhythm(
+            "too short", f"{span:g} h hold fewer than {FEWEST_PERIODS} cycles. Run longer."
+        )
     period, period_se = mean_and_error(intervals)
     peak, peak_se = mean_and_error(np.concatenate([each.peaks for each in found]))
     trough, trough_se = mean_and_error(troughs)
@@ -158,7 +163,10 @@ def _without_repeat(times: Series, replicates: Sequence[Series], coherence: floa
     if span < SHORTEST_TO_RULE_OUT - 1e-6:
         return Rhythm("too short", f"{span:g} h are too few to tell. Run longer.")
     slow = smoothed(replicates[0], len(times) / 10)
-    rise, fall = np.max(slow - np.minimum.accumulate(slow)), np.max(np.maximum.accumulate(slow) - slow)
+    rise, fall = (
+        np.max(slow - np.minimum.accumulate(slow)),
+        np.max(np.maximum.accumulate(slow) - slow),
+    )
     if coherence is None and min(rise, fall) > max(LARGE_SWING, replicates[0].std()):
         return Rhythm("too short", f"{span:g} h hold a slow swing but no repeat. Run longer.")
     measured = "" if coherence is None else f" (coherence {coherence:.2f})"

@@ -65,7 +65,10 @@ def rhythm_of_sparse(times: Series, values: Series, periods: tuple[float, float]
     limit = leftover(period) + variance * stats.f.ppf(0.95, 1, freedom)
     low, high = (
         _where_fit_worsens(lambda at: leftover(at) - limit, period, side, edge)
-        for side, edge in ((trial[trial < period], shortest), (trial[trial > period][::-1], longest))
+        for side, edge in (
+            (trial[trial < period], shortest),
+            (trial[trial > period][::-1], longest),
+        )
     )
     at_edge = bool(best in (0, count - 1) or low <= shortest or high >= longest)
     reason = f"a sinusoid explains {explained:.0%} of the variance (p ≤ {chance:.2g})."

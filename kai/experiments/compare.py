@@ -38,7 +38,9 @@ class Comparison:
 
     def by_reaction(self) -> pl.DataFrame:
         error = (pl.col("residual") ** 2).mean().sqrt()
-        return self.table.group_by("reaction", maintain_order=True).agg(values=pl.len(), error=error)
+        return self.table.group_by("reaction", maintain_order=True).agg(
+            values=pl.len(), error=error
+        )
 
     def plot(self) -> "Chart":
         from kai.plots.experiments import comparison_chart

@@ -45,7 +45,9 @@ class Schedule(Frozen):
 
     @model_validator(mode="after")
     def _check_days(self) -> Self:
-        if not all(0 < day < self.period for day in self.days) or len(set(self.days)) < len(self.days):
+        if not all(0 < day < self.period for day in self.days) or len(set(self.days)) < len(
+            self.days
+        ):
             raise InputError(f"Day lengths must differ, and lie between 0 and {self.period:g} h.")
         return self
 
@@ -92,10 +94,18 @@ def entrainment(
     `days` are lengths in hours: by default seven, from a quarter to three quarters of the period.
     There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
     """
-    schedule = Schedule(period=period, days=[1] if days is None else days, night_atp=night_atp, cycles=cycles)
-    lengths = sorted(schedule.days) if days is not None else [schedule.period * n / 12 for n in range(3, 10)]
+    schedule = Schedule(
+        period=period, days=[1] if days is None else days, night_atp=night_atp, cycles=cycles
+    )
+    lengths = (
+        sorted(schedule.days)
+        if days is not None
+        else [schedule.period * n / 12 for n in range(3, 10)]
+    )
     base = assay_experiment(experiment, settings, replicates=4)
-    tasks = [(index, day, nth) for index, day in enumerate(lengths) for nth in range(base.replicates)]
+    tasks = [
+        (index, day, nth) for index, day in enumerate(lengths) for nth in range(base.replicates)
+    ]
     with listening(progress):
         peaks = map_tasks(partial(_peaks_after_dawn, base, schedule), tasks, workers, executor)
     rows = [
@@ -106,7 +116,9 @@ def entrainment(
         ("peak_after_dawn_h", "peak_after_dawn_se", "agreement"), float
     )
     table = pl.DataFrame(rows, schema, orient="row")
-    return Entrainment(table, schedule.period, *_slope(table.filter("locked"), schedule.period), base)
+    return Entrainment(
+        table, schedule.period, *_slope(table.filter("locked"), schedule.period), base
+    )
 
 
 def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, float, int]) -> Series:
@@ -117,8 +129,11 @@ def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, flo
     # Half a cycle on either side keeps a peak near dawn from being cut off.
     first, last = dawn + (schedule.cycles // 2) * period, dawn + schedule.cycles * period
     experiment = base.replace(
-        protocol=nights, record_from=first - period / 2, hours=last + period / 2,
-        seed=child_seed(base.seed, index), replicates=1,
+        protocol=nights,
+        record_from=first - period / 2,
+        hours=last + period / 2,
+        seed=child_seed(base.seed, index),
+        replicates=1,
     )
     trace = run_replicate(experiment, base.first_replicate + nth).trace[1:-1]
     times, values = trace["time_h"].to_numpy(), trace["phosphorylated"].to_numpy()
@@ -126,7 +141,9 @@ def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, flo
     return peaks[(peaks >= first) & (peaks < last) & (np.ptp(values) > FLAT)] - dawn
 
 
-def _locking(peaks: list[Series], schedule: Schedule) -> tuple[bool, float | None, float | None, float | None]:
+def _locking(
+    peaks: list[Series], schedule: Schedule
+) -> tuple[bool, float | None, float | None, float | None]:
     period, expected = schedule.period, schedule.cycles - schedule.cycles // 2
     if not all(len(each) for each in peaks):
         return False, None, None, None

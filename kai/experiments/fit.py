@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -16,7 +16,13 @@ from kai.analysis.intervals import half_widths
 from kai.analysis.summary import Series
 from kai.errors import InputError, KaiError, note
 from kai.experiments.fit_space import Free, Space
-from kai.experiments.reactions import Data, Reaction, known_reactions, measurements_from, reactions_of
+from kai.experiments.reactions import (
+    Data,
+    Reaction,
+    known_reactions,
+    measurements_from,
+    reactions_of,
+)
 from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.experiments import Source
 from kai.formats.toml import toml_text
@@ -60,9 +66,13 @@ class Fit:
             + ("" if determined else ", not determined by these data")
             for name, initial, fitted, low, high, determined in self.table.iter_rows()
         ]
-        lines.append(f"Error on the fitted reactions: {self.error_before:.4f} -> {self.error_after:.4f}")
+        lines.append(
+            f"Error on the fitted reactions: {self.error_before:.4f} -> {self.error_after:.4f}"
+        )
         if self.held_out_before is not None:
-            lines.append(f"Error on the held-out reactions: {self.held_out_before:.4f} -> {self.held_out_after:.4f}")
+            lines.append(
+                f"Error on the held-out reactions: {self.held_out_before:.4f} -> {self.held_out_after:.4f}"
+            )
         return "\n".join(lines)
 
     def save(self, path: PathLike) -> None:
@@ -102,10 +112,16 @@ class _Simulator:
     executor: Executor | None
 
     def averaged(
-        self, reactions: Sequence[Reaction], values: Sequence[Mapping[str, float]], purpose: int, repeats: int
+        self,
+        reactions: Sequence[Reaction],
+        values: Sequence[Mapping[str, float]],
+        purpose: int,
+        repeats: int,
     ) -> Series:
         """Residuals by set of values, then by repeat."""
-        trials = [(each, (purpose, index, n)) for index, each in enumerate(values) for n in range(repeats)]
+        trials = [
+            (each, (purpose, index, n)) for index, each in enumerate(values) for n in range(repeats)
+        ]
         found = map_tasks(partial(_residuals, reactions), trials, self.workers, self.executor)
         return np.reshape(found, (len(values), repeats, -1))
 
@@ -142,26 +158,54 @@ def fit(
     base, fitted, held = _split(data, experiment, settings, reactions, hold_out)
     space, simulator = Space(free, base.parameters), _Simulator(workers, executor)
     both = [each for each in (fitted, held) if each]
-    with listening(progress):
-        with stage(0, 0.02):
-            before = [simulator.averaged(each, [{}], _ERRORS, _ERROR_REPEATS)[0] for each in both]
-        with stage(0.02, 0.85):
-            best = _search(base, fitted, space, generations, simulator, path)
-        with stage(0.85, 0.87):
-            values = space.values(best)
-            after = [simulator.averaged(each, [values], _ERRORS, _ERROR_REPEATS)[0] for each in both]
-        with stage(0.87, 1):
-            table = _intervals(fitted, space, best, after[0][0], simulator)
-    errors = [[float(np.sqrt(np.mean(each.mean(axis=0) ** 2))) for each in pair] for pair in zip(before, after, strict=True)]
+    kept = False
+    try:
+        with listening(progress):
+            with stage(0, 0.02):
+                before = [
+                    simulator.averaged(each, [{}], _ERRORS, _ERROR_REPEATS)[0] for each in both
+                ]
+            with stage(0.02, 0.85):
+                for done, best in enumerate(
+                    _search(base, fitted, space, generations, simulator), 1
+                ):
+                    values = space.values(best)
+                    if path:
+                        remark = f"Unfinished: the best of `kai fit` after round {done} of {generations}."
+                        _write(path, base.replace(parameters=values), remark)
+                    kept = True
+            with stage(0.85, 0.87):
+                after = [
+                    simulator.averaged(each, [values], _ERRORS, _ERROR_REPEATS)[0] for each in both
+                ]
+            with stage(0.87, 1):
+                table = _intervals(fitted, space, best, after[0][0], simulator)
+    except KeyboardInterrupt as interruption:
+        if kept:
+            shown = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
+            interruption.add_note(
+                f"The best so far: {shown}." + (f" It is in {path}." if path else "")
+            )
+        raise
+    errors = [
+        [float(np.sqrt(np.mean(each.mean(axis=0) ** 2))) for each in pair]
+        for pair in zip(before, after, strict=True)
+    ]
     held_out = errors[1] if held else [None, None]
-    result = Fit(table, base.replace(parameters=values), errors[0][0], errors[0][1], held_out[0], held_out[1])
+    result = Fit(
+        table, base.replace(parameters=values), errors[0][0], errors[0][1], held_out[0], held_out[1]
+    )
     if path:
         result.save(path)
     return result
 
 
 def _split(
-    data: Data, source: Source, settings: Mapping[str, Any], only: Sequence[str] | None, hold_out: Sequence[str]
+    data: Data,
+    source: Source,
+    settings: Mapping[str, Any],
+    only: Sequence[str] | None,
+    hold_out: Sequence[str],
 ) -> tuple[Experiment, list[Reaction], list[Reaction]]:
     data = measurements_from(data)
     held = known_reactions(hold_out, data)
@@ -174,15 +218,22 @@ def _split(
 
 
 def _search(
-    base: Experiment, reactions: list[Reaction], space: Space, generations: int, simulator: _Simulator, path: Path | None
-) -> Series:
+    base: Experiment,
+    reactions: list[Reaction],
+    space: Space,
+    generations: int,
+    simulator: _Simulator,
+) -> Iterator[Series]:
+    """The best estimate after each round."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Could not import matplotlib")
         import cma
 
     # The library cannot search one dimension, so a lone parameter gets an idle companion.
     count = len(space.axes)
-    lower, upper, start = (np.resize(each, max(count, 2)) for each in (space.lower, space.upper, space.start))
+    lower, upper, start = (
+        np.resize(each, max(count, 2)) for each in (space.lower, space.upper, space.start)
+    )
     spreads = np.minimum(_FIRST_SPREAD, (upper - lower) / 4)
     generator = np.random.default_rng(base.seed)
     strategy = cma.CMAEvolutionStrategy(
@@ -202,24 +253,26 @@ def _search(
         points = strategy.ask()
         trials = [(space.values(point[:count]), (_SEARCH, generation)) for point in points]
         with stage(generation / generations, (generation + 1) / generations):
-            scores = map_tasks(partial(_mean_square, reactions), trials, simulator.workers, simulator.executor)
+            scores = map_tasks(
+                partial(_mean_square, reactions), trials, simulator.workers, simulator.executor
+            )
         strategy.tell(points, scores)
         # The luckiest sample is only lucky. The centre of the search is the estimate, and its
         # mean over the last rounds sheds more of the noise.
         centres.append(np.array(strategy.result.xfavorite[:count]))
-        best: Series = np.mean(centres[-1 - generation // 5 :], axis=0)
-        if path:
-            remark = f"Unfinished: the best of `kai fit` after round {generation + 1} of {generations}."
-            _write(path, base.replace(parameters=space.values(best)), remark)
-    return best
+        yield np.mean(centres[-1 - generation // 5 :], axis=0)
 
 
 def _intervals(
     reactions: list[Reaction], space: Space, best: Series, residuals: Series, simulator: _Simulator
 ) -> pl.DataFrame:
     steps = np.eye(len(best)) * _SLOPE_STEP
-    sides = np.clip([best + sign * step for step in steps for sign in (1, -1)], space.lower, space.upper)
-    found = simulator.averaged(reactions, [space.values(each) for each in sides], _SLOPES, 2 * _SLOPE_REPEATS)
+    sides = np.clip(
+        [best + sign * step for step in steps for sign in (1, -1)], space.lower, space.upper
+    )
+    found = simulator.averaged(
+        reactions, [space.values(each) for each in sides], _SLOPES, 2 * _SLOPE_REPEATS
+    )
     spans = np.diag(sides[::2] - sides[1::2])
     first, second = (
         (half[::2] - half[1::2]).mean(axis=1).T / spans for half in np.split(found, 2, axis=1)
@@ -227,7 +280,9 @@ def _intervals(
     groups = np.repeat(range(len(reactions)), [each.measured.height for each in reactions])
     # The four forms of a sample add up to one, so one of them tells nothing new.
     independent = sum((each.measured["quantity"] != "U").sum() for each in reactions)
-    half = half_widths((first, second), residuals, groups, int(independent), space.upper - space.lower)
+    half = half_widths(
+        (first, second), residuals, groups, int(independent), space.upper - space.lower
+    )
     rows = []
     for axis, centre, reach in zip(space.axes, best, half, strict=True):
         low, high = axis.value(centre - reach), axis.value(centre + reach)
@@ -235,6 +290,12 @@ def _intervals(
         determined = bool(inside and reach < math.log(DETERMINED_WITHIN))
         rows.append((axis.name, axis.initial, axis.value(centre), low, high, determined))
     if loose := [name for name, *_, determined in rows if not determined]:
-        note(f"The data do not determine {', '.join(loose)}: wide intervals, or ones that reach a bound.")
-    schema = {"parameter": str} | dict.fromkeys(("initial", "fitted", "low", "high"), float) | {"determined": bool}
+        note(
+            f"The data do not determine {', '.join(loose)}: wide intervals, or ones that reach a bound."
+        )
+    schema = (
+        {"parameter": str}
+        | dict.fromkeys(("initial", "fitted", "low", "high"), float)
+        | {"determined": bool}
+    )
     return pl.DataFrame(rows, schema, orient="row")

@@ -36,16 +36,20 @@ class Axis:
 
 class Space:
     def __init__(self, free: Free, parameters: Parameters) -> None:
-        asked = list(free.items()) if isinstance(free, Mapping) else [
-            (name, None) for name in ([free] if isinstance(free, str) else free)
-        ]
+        asked = (
+            list(free.items())
+            if isinstance(free, Mapping)
+            else [(name, None) for name in ([free] if isinstance(free, str) else free)]
+        )
         if not asked:
             raise InputError("A fit needs a parameter to move, as in --free transfer_ut.")
         names = [name for typed, _ in asked for name in names_for(typed)]
         if len(set(names)) < len(names):
             raise InputError("A parameter is named twice among the free ones. Keep one.")
         self.axes = [_axis(typed, bounds, parameters) for typed, bounds in asked]
-        self.lower, self.upper = np.array([[axis.coordinate(each) for each in axis.bounds] for axis in self.axes]).T
+        self.lower, self.upper = np.array(
+            [[axis.coordinate(each) for each in axis.bounds] for axis in self.axes]
+        ).T
         self.start = np.array([axis.coordinate(axis.initial) for axis in self.axes])
 
     def values(self, point: Series) -> dict[str, float]:
@@ -57,12 +61,20 @@ def _axis(typed: str, bounds: Bounds | None, parameters: Parameters) -> Axis:
     declared = DECLARATIONS[names[0]]
     name = names[0] if len(names) == 1 else str(declared.key)
     if not isinstance(declared.default, float):
-        raise InputError(f"{name} is not continuous, so it cannot be fitted. Sweep over it instead.")
+        raise InputError(
+            f"{name} is not continuous, so it cannot be fitted. Sweep over it instead."
+        )
     value, logarithmic = getattr(parameters, names[0]), declared.unit not in ("kT", "ADP")
     if bounds is None:
         if logarithmic and value == 0:
-            raise InputError(f"{name} is 0, and rates move on a log scale. Give bounds: {name}=0.01:10.")
-        bounds = (value / REACH, value * REACH) if logarithmic else (value - math.log(REACH), value + math.log(REACH))
+            raise InputError(
+                f"{name} is 0, and rates move on a log scale. Give bounds: {name}=0.01:10."
+            )
+        bounds = (
+            (value / REACH, value * REACH)
+            if logarithmic
+            else (value - math.log(REACH), value + math.log(REACH))
+        )
         bounds = (0.0, 6.0) if declared.unit == "ADP" else bounds
     low, high = (getattr(Parameters(**{name: each}), names[0]) for each in bounds)
     if not low < high or (logarithmic and low <= 0):

@@ -56,7 +56,9 @@ def _resolved(typed: str) -> tuple[str, tuple[str, ...]]:
         names = names_for(plain)
     except InputError:
         hint = f"Vary one of {', '.join(CONDITIONS)}, or a parameter from `kai params`."
-        raise unknown_name("name", typed, [*CONDITIONS, *DECLARATIONS, *NAMES_OF_KEY], hint) from None
+        raise unknown_name(
+            "name", typed, [*CONDITIONS, *DECLARATIONS, *NAMES_OF_KEY], hint
+        ) from None
     return names[0] if len(names) == 1 else str(DECLARATIONS[names[0]].key), names
 
 

@@ -100,7 +100,10 @@ def phase_response(
         stopped = 2 * len(running) <= len(found)
         shift, error = (None, None) if stopped else mean_phase(running, free.period_h)
         rows.append((index * free.period_h / pulse.phases, shift, error, stopped, len(running)))
-    schema = dict.fromkeys(("phase_h", "shift_h", "shift_se"), float) | {"stopped": bool, "running": int}
+    schema = dict.fromkeys(("phase_h", "shift_h", "shift_se"), float) | {
+        "stopped": bool,
+        "running": int,
+    }
     table = pl.DataFrame(rows, schema, orient="row")
     return PhaseResponse(table, free.period_h, pulse.pulse_atp, pulse.pulse_hours, base)
 
@@ -122,11 +125,17 @@ def _shifts(base: Experiment, pulse: Pulse, period: float, replicate: int) -> li
         with stage(index / pulse.phases, index / pulse.phases):
             tube.advance(peak + index * period / pulse.phases - tube.time)
             pulsed, control = (
-                _follow(tube.copy(child_seed(base.seed, index, copy)), atp, pulse.pulse_hours, period)
+                _follow(
+                    tube.copy(child_seed(base.seed, index, copy)), atp, pulse.pulse_hours, period
+                )
                 for copy, atp in enumerate((pulse.pulse_atp, base.atp))
             )
-        faded = any(abs(own) < STOPPED * abs(other) for own, other in zip(pulsed, control, strict=True))
-        shifts.append(np.nan if faded else np.angle(pulsed[-1] / control[-1]) * period / (2 * np.pi))
+        faded = any(
+            abs(own) < STOPPED * abs(other) for own, other in zip(pulsed, control, strict=True)
+        )
+        shifts.append(
+            np.nan if faded else np.angle(pulsed[-1] / control[-1]) * period / (2 * np.pi)
+        )
     return shifts or [np.nan] * pulse.phases
 
 

@@ -62,15 +62,23 @@ def reactions_of(
     if isinstance(source, str | os.PathLike):
         stated = read_settings(source)
     else:
-        stated = {name: value for name, value in source or () if value != getattr(Experiment(), name)}
+        stated = {
+            name: value for name, value in source or () if value != getattr(Experiment(), name)
+        }
     own = stated.pop("reactions", {})
     if sampling := [name for name in _SAMPLING if name in settings]:
         raise InputError(f"The data set the sampling, so {sampling[0]} cannot be given.")
-    base = seeded(Experiment(**stated).replace(**settings).replace(dt=0.1, record_from=0, observe=()))
+    base = seeded(
+        Experiment(**stated).replace(**settings).replace(dt=0.1, record_from=0, observe=())
+    )
     own = dict(zip(known_reactions(list(own), data), own.values(), strict=True))
     chosen = data.reactions if only is None else known_reactions(only, data)
-    inferred = _unstated(data, base, {*stated, *settings, *(key for each in own.values() for key in each)})
-    if overridden := [name for name in CONDITIONS if name in settings and name in data.table.columns]:
+    inferred = _unstated(
+        data, base, {*stated, *settings, *(key for each in own.values() for key in each)}
+    )
+    if overridden := [
+        name for name in CONDITIONS if name in settings and name in data.table.columns
+    ]:
         note(f"The given {' and '.join(overridden)} override the data's own.")
     reactions = []
     for index, part in enumerate(data.table.partition_by("reaction")):
@@ -78,7 +86,12 @@ def reactions_of(
         if name not in chosen:
             continue
         columns = {key: part[key][0] for key in CONDITIONS if key in part.columns}
-        layers = [inferred, _given(name, columns, {*stated, *settings}), own.get(name, {}), dict(settings)]
+        layers = [
+            inferred,
+            _given(name, columns, {*stated, *settings}),
+            own.get(name, {}),
+            dict(settings),
+        ]
         try:
             experiment = base
             for layer in layers:
@@ -91,7 +104,9 @@ def reactions_of(
     if empty := [each.name for each in reactions if each.measured.is_empty()]:
         note(f"These reactions have nothing after their first sample: {', '.join(empty[:10])}.")
     if len(empty) == len(reactions):
-        raise InputError("No reaction has a measurement after its first, so there is nothing to compare.")
+        raise InputError(
+            "No reaction has a measurement after its first, so there is nothing to compare."
+        )
     return base, [each for each in reactions if each.name not in empty]
 
 
@@ -116,7 +131,9 @@ def known_reactions(names: Sequence[str], data: Measurements) -> list[str]:
 def _given(name: str, columns: dict[str, Any], stated: set[str]) -> dict[str, Any]:
     for key, value in columns.items():
         if value is None and key not in stated:
-            raise InputError(f"Reaction {name!r} has no {key} in its column. Fill it in, or give --{key}.")
+            raise InputError(
+                f"Reaction {name!r} has no {key} in its column. Fill it in, or give --{key}."
+            )
     return {key: value for key, value in columns.items() if value is not None}
 
 
@@ -131,7 +148,9 @@ def _unstated(data: Measurements, base: Experiment, stated: set[str]) -> dict[st
         flags = " or ".join(f"--{name}" for name in absent)
         note(f"The data list KaiC but no {proteins}, so there is none. Override with {flags}.")
     if assumed := [f"{name} = {getattr(base, name)}" for name in missing if name not in absent]:
-        note(f"Nothing gives these conditions, so they are the standard tube's: {', '.join(assumed)}.")
+        note(
+            f"Nothing gives these conditions, so they are the standard tube's: {', '.join(assumed)}."
+        )
     return absent
 
 
@@ -154,7 +173,9 @@ def _reaction(
     if min([begins, *part["time_h"]]) < 0:
         raise InputError("it has a time before 0. Count hours from the start of the reaction.")
     # The total adds nothing to a sample whose four forms are there.
-    total = pl.when(pl.any_horizontal(pl.col(FORMS).is_null()) if has_forms else True).then("phosphorylated")
+    total = pl.when(pl.any_horizontal(pl.col(FORMS).is_null()) if has_forms else True).then(
+        "phosphorylated"
+    )
     quantities = [total.alias("phosphorylated"), *(form for form in FORMS if form in part.columns)]
     measured = part.select("time_h", *quantities).unpivot(
         index="time_h", variable_name="quantity", value_name="measured"

@@ -53,7 +53,9 @@ class Sweep:
 
     @property
     def failures(self) -> pl.DataFrame:
-        return self.table.filter(pl.col("error").is_not_null()).select(*self.axes, "replicate", "error")
+        return self.table.filter(pl.col("error").is_not_null()).select(
+            *self.axes, "replicate", "error"
+        )
 
     def plot(self, measure: str = "period_h") -> "Chart":
         """A line for one varied name, a heat map for more."""
@@ -95,7 +97,9 @@ def _run(base: Experiment, transient: float | None, traces: bool, task: _Task) -
     }
     if not traces:
         return summary, None
-    varied = [pl.Series(name, [value] * recording.trace.height) for name, value in task.point.items()]
+    varied = [
+        pl.Series(name, [value] * recording.trace.height) for name, value in task.point.items()
+    ]
     # The trace's own `atp` follows the protocol, so the varied one gives way.
     return summary, pl.DataFrame(varied).hstack(
         recording.trace.rename({"atp": "atp_now"} if "atp" in task.point else {})
@@ -148,18 +152,24 @@ def sweep(
                 kept = f" What is done is kept in {folder}." if disk else ""
                 raise KaiError(f"The executor stopped before the sweep was complete.{kept}")
             if error := future.exception():
-                store.errors[task.number] = str(error) if isinstance(error, KaiError) else repr(error)
+                store.errors[task.number] = (
+                    str(error) if isinstance(error, KaiError) else repr(error)
+                )
             else:
                 store.keep(task.number, *future.result())
     if store.errors:
-        note(f"{len(store.errors)} of {total} runs failed. The first: {store.errors[min(store.errors)]}")
+        note(
+            f"{len(store.errors)} of {total} runs failed. The first: {store.errors[min(store.errors)]}"
+        )
     table = pl.concat(_tables(points, base, store), rechunk=False)
     return Sweep(table, tuple(points.axes), base, store.all_traces(total))
 
 
 def _task(points: Grid, base: Experiment, number: int) -> _Task:
     point, replicate = divmod(number, base.replicates)
-    return _Task(number, points.point(point), base.first_replicate + replicate, child_seed(base.seed, point))
+    return _Task(
+        number, points.point(point), base.first_replicate + replicate, child_seed(base.seed, point)
+    )
 
 
 def _tables(points: Grid, base: Experiment, store: "_Store") -> Iterator[pl.DataFrame]:

@@ -61,7 +61,9 @@ class Validation:
 
     def __str__(self) -> str:
         tube, word = self.experiment, {True: "agree", False: "DISAGREE"}
-        worst = f"{self.table['z'][0]:.2f} ({self.table['statistic'][0]})" if self.table.height else "0"
+        worst = (
+            f"{self.table['z'][0]:.2f} ({self.table['statistic'][0]})" if self.table.height else "0"
+        )
         return (
             f"Rates {word[self.rates_agree]} on {self.states:,} random states: the largest relative "
             f"difference is {self.rate_difference:.1e} ({self.worst_reaction}).\n"
@@ -99,8 +101,12 @@ def validate(
         raise InputError("A cross-check needs 8 or more replicates, and hours above 0.")
     base = seeded(
         base.replace(
-            volume=hexamers / (MOLECULES * base.kaic), hours=hours, dt=hours, record_from=0,
-            observe=(), replicates=replicates,
+            volume=hexamers / (MOLECULES * base.kaic),
+            hours=hours,
+            dt=hours,
+            record_from=0,
+            observe=(),
+            replicates=replicates,
         )
     )
     distinct = list(dict.fromkeys(conditions for _, conditions in timeline_of(base, hours)))[:10]
@@ -127,7 +133,9 @@ def worst_rate(
     model, records = model_json(conditions, volume), random_records(conditions, generator, states)
     free_kaia, twin = int(generator.integers(1, 1000)), reference_model(model)
     worst = (0.0, "all equal")
-    for record, own in zip(records.tolist(), _engine.reaction_rates(model, records, free_kaia), strict=True):
+    for record, own in zip(
+        records.tolist(), _engine.reaction_rates(model, records, free_kaia), strict=True
+    ):
         other = kai_ref.reaction_rates(twin, from_record(record), free_kaia)
         for name in own.keys() | other.keys():
             a, b = own.get(name, 0.0), other.get(name, 0.0)
@@ -144,19 +152,26 @@ def _statistics(task: Experiment, replicate: int) -> dict[str, float]:
     times = grid(0, task.hours, task.hours / (12 * _WINDOWS))[1:]
     readings = Journey(bench, task.hours).sample(times)
     found = {f"{name} fired": float(count) for name, count in bench.engine.fired().items()}
-    for window, rows in zip(np.array_split(times, _WINDOWS), np.array_split(readings, _WINDOWS), strict=True):
+    for window, rows in zip(
+        np.array_split(times, _WINDOWS), np.array_split(readings, _WINDOWS), strict=True
+    ):
         for name, mean in zip(_engine.READING, rows.mean(axis=0), strict=False):
             found[f"{name} up to {window[-1]:.4g} h"] = float(mean)
     return found
 
 
-def _ensemble(experiment: Experiment, count: int, workers: int | None, executor: Executor | None) -> pl.DataFrame:
+def _ensemble(
+    experiment: Experiment, count: int, workers: int | None, executor: Executor | None
+) -> pl.DataFrame:
     work = partial(_statistics, experiment)
     return pl.DataFrame(map_tasks(work, range(count), workers, executor))
 
 
 def compare_ensembles(
-    for_engine: Experiment, for_reference: Experiment, workers: int | None, executor: Executor | None
+    for_engine: Experiment,
+    for_reference: Experiment,
+    workers: int | None,
+    executor: Executor | None,
 ) -> tuple[pl.DataFrame, float]:
     """The statistics of both ensembles with their z, and the largest |z| that chance explains."""
     few = for_reference.replicates
@@ -171,7 +186,9 @@ def compare_ensembles(
         if np.ptp(np.concatenate([a, b])) > 0:
             rows.append((name, a.mean(), b.mean(), _z(a, b)))
     schema = {"statistic": str} | dict.fromkeys(("engine", "reference", "z"), float)
-    table = pl.DataFrame(rows, schema, orient="row").sort(pl.col("z").abs(), "statistic", descending=True)
+    table = pl.DataFrame(rows, schema, orient="row").sort(
+        pl.col("z").abs(), "statistic", descending=True
+    )
     return table, float(stats.norm.isf(FALSE_ALARM / 2 / max(table.height, 1)))
 
 

@@ -10,6 +10,7 @@ from kai.errors import InputError
 PathLike = str | os.PathLike[str]
 
 CHART_SUFFIXES = (".html", ".svg", ".png", ".pdf")
+TABLE_SUFFIXES = (".csv", ".parquet")
 
 
 def _scratch_beside(path: Path) -> Path:

@@ -31,12 +31,16 @@ def read_rows(path: Path, sheet: str | None, encoding: str | None) -> list[Row]:
         raise InputError(f"{path} is a text file, so it has no sheet {sheet!r}.")
     else:
         rows = _text_rows(decode(content, path, encoding), path)
-    trimmed = [(number, [cell.strip().strip("\u200b\ufeff") for cell in cells]) for number, cells in rows]
+    trimmed = [
+        (number, [cell.strip().strip("\u200b\ufeff") for cell in cells]) for number, cells in rows
+    ]
     return [(number, cells) for number, cells in trimmed if any(cells)]
 
 
 def _split(text: str, delimiter: str, strict: bool = False) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
     return [(reader.line_num, cells) for cells in reader]
 
 
@@ -51,7 +55,10 @@ def _text_rows(text: str, path: Path) -> list[Row]:
         raise InputError(f"{path} is not a table: {error}. Check its quotation marks.") from None
     for number, cells in rows:
         # A stray quotation mark swallows the rows after it without any error.
-        if any("\n" in cell and len(re.findall(rf"\d{re.escape(delimiter)}", cell)) > 0 for cell in cells):
+        if any(
+            "\n" in cell and len(re.findall(rf"\d{re.escape(delimiter)}", cell)) > 0
+            for cell in cells
+        ):
             raise InputError(f"{path}: a quotation mark before row {number} is never closed.")
     return rows
 
@@ -59,8 +66,14 @@ def _text_rows(text: str, path: Path) -> list[Row]:
 def _fit_of(rows: list[Row]) -> tuple[bool, int]:
     """Whether a delimiter gives a header of several names, and how many rows then suit it."""
     numeric = [sum(looks_like_number(cell.rstrip("% ")) for cell in cells) for _, cells in rows]
-    widths = Counter(len(cells) for (_, cells), count in zip(rows, numeric, strict=True) if count > 1)
-    headers = [len(cells) for (_, cells), count in zip(rows, numeric, strict=True) if not count and len(cells) > 1]
+    widths = Counter(
+        len(cells) for (_, cells), count in zip(rows, numeric, strict=True) if count > 1
+    )
+    headers = [
+        len(cells)
+        for (_, cells), count in zip(rows, numeric, strict=True)
+        if not count and len(cells) > 1
+    ]
     return bool(headers and widths), max((widths[width] for width in headers), default=0)
 
 
@@ -70,7 +83,9 @@ def _workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > 5 * MOST_BYTES:
-                raise InputError(f"{path} unpacks to over {5 * MOST_BYTES // MEGABYTE} MB, the limit.")
+                raise InputError(
+                    f"{path} unpacks to over {5 * MOST_BYTES // MEGABYTE} MB, the limit."
+                )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # About styles, not values.
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)

@@ -5,11 +5,10 @@ from pathlib import Path
 import polars as pl
 
 from kai.errors import InputError
-from kai.formats.atomic import PathLike, check_writable, write_atomically
+from kai.formats.atomic import TABLE_SUFFIXES, PathLike, check_writable, write_atomically
 from kai.formats.parquet import parquet_bytes
 from kai.formats.text import MEGABYTE, read_bytes
 
-TABLE_SUFFIXES = (".csv", ".parquet")
 _MOST_TRACE_BYTES = 4096 * MEGABYTE
 _TRACE_BEGINS = ["replicate", "time_h", "phosphorylated"]
 

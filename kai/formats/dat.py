@@ -38,7 +38,9 @@ def write_dat(
         for wanted in (True, False)
     )
     both = (active + inactive).with_columns(active.select(_OF_WHOLE_TUBE))
-    for target, part, shown in zip(paths, (both, active, inactive), (active, active, inactive), strict=True):
+    for target, part, shown in zip(
+        paths, (both, active, inactive), (active, active, inactive), strict=True
+    ):
         columns = _columns(trace, part, shown["hexamers"], experiment, whole=part is both)
         # The authors' rows stop short of the end time.
         rows = columns[(trace["time_h"] < experiment.hours).to_numpy() | bool(experiment.times)]

@@ -74,14 +74,19 @@ def read_measurements(
     named = {role: str(name).strip() for role, name in (columns or {}).items()}
     wanted = {name.lower() for name in named.values() if not name.isdigit()}
     table = read_sheet(
-        Path(path).expanduser(), lambda name: name.lower() in wanted or bool(role_of(name)), sheet, encoding
+        Path(path).expanduser(),
+        lambda name: name.lower() in wanted or bool(role_of(name)),
+        sheet,
+        encoding,
     )
     roles = assign_roles(table, named)
     _check_roles(table, roles)
     values = {"time_h": lab_units.hours(table, roles["time"])}
     values |= _phosphorylation(table, roles, unit)
     measured = ~np.isnan([values[role] for role in _MEASURED if role in values]).all(axis=0)
-    lab_units.refuse_where(table, roles["time"], measured & np.isnan(values["time_h"]), "gives no time")
+    lab_units.refuse_where(
+        table, roles["time"], measured & np.isnan(values["time_h"]), "gives no time"
+    )
     conditions = _conditions(table, roles, concentrations)
     names = _reaction_names(table, roles, conditions)
     for role, column in conditions.items():
@@ -107,18 +112,26 @@ def _check_roles(table: Sheet, roles: Mapping[str, Column]) -> None:
         )
     used = {column.place for column in roles.values()}
     taken = ", ".join(f"{role} = {column.name!r}" for role, column in roles.items())
-    rest = ", ".join(repr(each.name) for each in table.columns if each.name and each.place not in used)
+    rest = ", ".join(
+        repr(each.name) for each in table.columns if each.name and each.place not in used
+    )
     note(f"{table.path}: {taken}." + (f" Not used: {rest:.300}." if rest else ""))
 
 
-def _phosphorylation(table: Sheet, roles: Mapping[str, Column], unit: str | None) -> dict[str, Series]:
-    values = lab_units.fractions(table, {role: roles[role] for role in _MEASURED if role in roles}, unit)
+def _phosphorylation(
+    table: Sheet, roles: Mapping[str, Column], unit: str | None
+) -> dict[str, Series]:
+    values = lab_units.fractions(
+        table, {role: roles[role] for role in _MEASURED if role in roles}, unit
+    )
     forms = [form for form in FORMS if form in values]
     total = sum((values[form] for form in forms), np.zeros(len(table.row_numbers)))
     wrong = (np.abs(total - 1) if len(forms) == 4 else total - 1) > _SUM_TOLERANCE
     if wrong.any():
         index = int(np.argmax(wrong))
-        raise table.refusal(roles[forms[0]], index, f"{' + '.join(forms)} come to {total[index]:.0%} of KaiC")
+        raise table.refusal(
+            roles[forms[0]], index, f"{' + '.join(forms)} come to {total[index]:.0%} of KaiC"
+        )
     if len(forms) == 3:
         values[next(form for form in FORMS if form not in forms)] = 1 - total
     from_forms = 1 - values["U"] if "U" in values else np.full(len(total), np.nan)
@@ -130,7 +143,9 @@ def _phosphorylation(table: Sheet, roles: Mapping[str, Column], unit: str | None
     return {role: values[role] for role in ("phosphorylated", *FORMS) if role in values}
 
 
-def _conditions(table: Sheet, roles: Mapping[str, Column], concentrations: str | None) -> dict[str, Series]:
+def _conditions(
+    table: Sheet, roles: Mapping[str, Column], concentrations: str | None
+) -> dict[str, Series]:
     values = {}
     for role in (role for role in CONDITIONS if role in roles):
         if role == "atp":
@@ -144,16 +159,27 @@ def _conditions(table: Sheet, roles: Mapping[str, Column], concentrations: str |
 
 def _filled_down(cells: list[str]) -> list[str]:
     """As under a merged cell, or a label written once for a block of rows."""
-    return pl.Series([cell or None for cell in cells], dtype=pl.String).forward_fill().fill_null("").to_list()
+    return (
+        pl.Series([cell or None for cell in cells], dtype=pl.String)
+        .forward_fill()
+        .fill_null("")
+        .to_list()
+    )
 
 
-def _reaction_names(table: Sheet, roles: Mapping[str, Column], conditions: Mapping[str, Series]) -> list[str]:
+def _reaction_names(
+    table: Sheet, roles: Mapping[str, Column], conditions: Mapping[str, Series]
+) -> list[str]:
     if "reaction" not in roles:
-        varying = [roles[role] for role, each in conditions.items() if len(set(each[~np.isnan(each)])) > 1]
+        varying = [
+            roles[role] for role, each in conditions.items() if len(set(each[~np.isnan(each)])) > 1
+        ]
         if not varying:
             return ["data"] * len(table.row_numbers)
         note(f"{table.path} names no reactions, so each set of conditions is one.")
-        labels = [[f"{column.name} {cell}" for cell in _filled_down(column.cells)] for column in varying]
+        labels = [
+            [f"{column.name} {cell}" for cell in _filled_down(column.cells)] for column in varying
+        ]
         return [", ".join(parts) for parts in zip(*labels, strict=True)]
     column = roles["reaction"]
     if not column.cells[0]:
@@ -172,6 +198,8 @@ def _one_per_reaction(table: Sheet, column: Column, values: Series, names: list[
     first: dict[str, float] = {}
     for index, (name, value) in enumerate(zip(names, values, strict=True)):
         if not np.isnan(value) and first.setdefault(name, value) != value:
-            cause = f"it changes within the reaction {name!r}. Give timed changes in a protocol file"
+            cause = (
+                f"it changes within the reaction {name!r}. Give timed changes in a protocol file"
+            )
             raise table.refusal(column, index, cause)
     return np.array([first.get(name, np.nan) for name in names])

@@ -47,7 +47,12 @@ def role_of(name: str) -> str | None:
         return None
     in_time_units = len(parts) == 2 and parts[0] == "t" and parts[1] in HOURS_PER
     only_a_unit = len(parts) == 1 and len(parts[0]) > 1 and parts[0] in HOURS_PER
-    if {"time", "timepoint", "realtime", "zeit"} & set(parts) or in_time_units or only_a_unit or parts == ["h"]:
+    if (
+        {"time", "timepoint", "realtime", "zeit"} & set(parts)
+        or in_time_units
+        or only_a_unit
+        or parts == ["h"]
+    ):
         return "time"
     core = [word for word in parts if word not in _UNIT_WORDS]
     # "T-KaiC" is T and "KaiC phosphorylation" the total, but "KaiC" alone is a concentration.
@@ -77,8 +82,12 @@ def assign_roles(sheet: Sheet, named: Mapping[str, str]) -> dict[str, Column]:
             columns = [column for column in columns if column.filled >= most / 2]
         if any(column.cells != columns[0].cells for column in columns):
             flag = "--time NAME" if role == "time" else f"--column {role}=NAME"
-            listed = " and ".join(f"{column.name!r} (column {column.place + 1})" for column in columns)
-            raise InputError(f"{sheet.path}: {listed} could each be the {role}. Which is it? Say so with {flag}.")
+            listed = " and ".join(
+                f"{column.name!r} (column {column.place + 1})" for column in columns
+            )
+            raise InputError(
+                f"{sheet.path}: {listed} could each be the {role}. Which is it? Say so with {flag}."
+            )
         roles[role] = columns[0]
     return roles
 

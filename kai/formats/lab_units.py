@@ -49,13 +49,17 @@ def fractions(sheet: Sheet, columns: Mapping[str, Column], unit: str | None) -> 
     values = {role: values_of(sheet, column) for role, column in columns.items()}
     units = {role: _stated_unit(column) for role, column in columns.items()}
     if unstated := [role for role in columns if units[role] is None]:
-        shared = unit or _inferred_unit(sheet, {columns[role].name: values[role] for role in unstated})
+        shared = unit or _inferred_unit(
+            sheet, {columns[role].name: values[role] for role in unstated}
+        )
         units |= dict.fromkeys(unstated, shared)
     for role, column in columns.items():
         if unit and not column.has_percent_signs:
             units[role] = unit
-        elif units[role] == "percent" and not column.has_percent_signs and all(
-            np.nanmax(each) <= _HIGHEST for each in values.values()
+        elif (
+            units[role] == "percent"
+            and not column.has_percent_signs
+            and all(np.nanmax(each) <= _HIGHEST for each in values.values())
         ):
             raise InputError(
                 f"{sheet.path}: {column.name!r} is headed as percent, but no value is above 1. "
@@ -79,7 +83,11 @@ def _refuse_mixed_signs(sheet: Sheet, column: Column, values: Series) -> None:
 def _inferred_unit(sheet: Sheet, values: Mapping[str, Series]) -> str:
     largest = np.nanmax(np.nan_to_num(list(values.values())), axis=0)
     # One stray value must not turn a table of fractions into one of percentages.
-    unit = "percent" if np.mean(largest[largest > 0] > _HIGHEST if largest.any() else 0) > 0.25 else "fraction"
+    unit = (
+        "percent"
+        if np.mean(largest[largest > 0] > _HIGHEST if largest.any() else 0) > 0.25
+        else "fraction"
+    )
     note(f"{', '.join(values)}: read as {unit}, judging by the values. Override with --unit.")
     return unit
 
@@ -95,7 +103,9 @@ def atp_fractions(sheet: Sheet, column: Column) -> Series:
         unit = "percent" if np.nanmax(values) > 1 else "fraction"
         note(f"{column.name!r} is read as the {unit} of nucleotide that is ATP.")
     if unit == "percent":
-        refuse_where(sheet, column, (values > 0) & (values < 1), "could be a fraction or a percentage")
+        refuse_where(
+            sheet, column, (values > 0) & (values < 1), "could be a fraction or a percentage"
+        )
         values = values / 100
     refuse_where(sheet, column, (values < 0) | (values > 1), f"is out of range for a {unit}")
     return values
@@ -104,7 +114,9 @@ def atp_fractions(sheet: Sheet, column: Column) -> Series:
 def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | None) -> Series:
     """µM of KaiA dimers or KaiC hexamers."""
     parts = words(column.name)
-    values = values_of(sheet, column) * next((_MICROMOLAR_PER[w] for w in parts if w in _MICROMOLAR_PER), 1)
+    values = values_of(sheet, column) * next(
+        (_MICROMOLAR_PER[w] for w in parts if w in _MICROMOLAR_PER), 1
+    )
     refuse_where(sheet, column, values < 0, "is negative")
     stated = re.search("monomer|dimer|hexamer", column.name.lower())
     if concentrations is None and not stated:
@@ -118,6 +130,8 @@ def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | Non
 
 def presence(sheet: Sheet, column: Column) -> Series:
     """1 where a protein is present, by a word or by any concentration above zero."""
-    said = dict.fromkeys(("yes", "y", "true", "+"), "1") | dict.fromkeys(("no", "n", "false", "-", "none"), "0")
+    said = dict.fromkeys(("yes", "y", "true", "+"), "1") | dict.fromkeys(
+        ("no", "n", "false", "-", "none"), "0"
+    )
     cells = [said.get(cell.lower(), cell) for cell in column.cells]
     return np.sign(values_of(sheet, Column(column.name, column.place, cells)))

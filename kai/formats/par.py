@@ -58,10 +58,14 @@ def read_par(path: Path) -> ParFile:
         settings |= {"times": (first + offsets).tolist() or [first], "hours": experiment.hours}
 
     if unused := [key for key in entries if key in UNUSED]:
-        note(f"{path}: these keys have no effect, here or in the authors' program: {_list(unused)}.")
+        note(
+            f"{path}: these keys have no effect, here or in the authors' program: {_list(unused)}."
+        )
     if missing := [key for key in _USED if key not in entries and key not in _OPTIONAL]:
         note(f"{path}: these keys are missing, and take kai's defaults: {_list(missing)}.")
-    if parameters.atp_off_active and not (parameters.cii_hydrolysis or parameters.cii_hydrolysis_kaia):
+    if parameters.atp_off_active and not (
+        parameters.cii_hydrolysis or parameters.cii_hydrolysis_kaia
+    ):
         note(
             f"{path} looks made for the patched program, in which kCIInucloff0 is the inactive "
             "hexamer's ATP off-rate. It runs here with the key's usual meaning, which is another "

@@ -46,7 +46,13 @@ def read_run(path: Path) -> tuple[pl.DataFrame, dict[str, pl.DataFrame], dict[st
             for key, text in metadata.items()
             if key.startswith(_OBSERVATION)
         }
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError, TypeError):
+    except (
+        pl.exceptions.PolarsError,
+        pl.exceptions.PanicException,
+        OSError,
+        ValueError,
+        TypeError,
+    ):
         raise InputError(f"{path} is cut short, damaged or not a Parquet file.") from None
     if facts:
         check_format(facts.get("format"), FORMAT, path)

@@ -9,8 +9,25 @@ from kai.errors import InputError, note
 from kai.formats.cells import Row, read_rows
 from kai.formats.text import decimal_mark, looks_like_number, parse_number
 
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "n.d.", "null", "none", "-", "–", "—", "--"}
-_UNIT = re.compile(r"[(\[]?(h|hrs?|hours?|min|minutes?|s|sec|d|days?|%|percent|fraction|[µμunm]m|-)?[)\]]?")
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "nan",
+    "nd",
+    "n.d.",
+    "null",
+    "none",
+    "-",
+    "–",
+    "—",
+    "--",
+}
+_UNIT = re.compile(
+    r"[(\[]?(h|hrs?|hours?|min|minutes?|s|sec|d|days?|%|percent|fraction|[µμunm]m|-)?[)\]]?"
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +83,10 @@ def _numeric(cells: list[str]) -> int:
 
 
 def read_sheet(
-    path: Path, is_known: Callable[[str], bool], sheet: str | None = None, encoding: str | None = None
+    path: Path,
+    is_known: Callable[[str], bool],
+    sheet: str | None = None,
+    encoding: str | None = None,
 ) -> Sheet:
     """The table under the row with the most names that `is_known`."""
     rows = read_rows(path, sheet, encoding)
@@ -84,13 +104,22 @@ def read_sheet(
     header = [header[0].lstrip("# "), *header[1:]]
     if body and all(_UNIT.fullmatch(cell.lower()) for cell in body[0][1]):
         units = body.pop(0)[1] + [""] * len(header)
-        header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(header, units, strict=False)]
+        header = [
+            f"{name} ({unit.strip('()[]')})" if unit else name
+            for name, unit in zip(header, units, strict=False)
+        ]
     body = _data_rows(body, header, path)
     width = max(len(header), *(len(cells) for _, cells in body))
-    padded = [cells + [""] * (width - len(cells)) for cells in (header, *(cells for _, cells in body))]
-    columns = [Column(name, place, cells) for place, (name, *cells) in enumerate(zip(*padded, strict=True))]
+    padded = [
+        cells + [""] * (width - len(cells)) for cells in (header, *(cells for _, cells in body))
+    ]
+    columns = [
+        Column(name, place, cells) for place, (name, *cells) in enumerate(zip(*padded, strict=True))
+    ]
     marks = {decimal_mark(_bare(cell)) for _, cells in body for cell in cells}
-    return Sheet(path, [each for each in columns if each.filled], [number for number, _ in body], marks)
+    return Sheet(
+        path, [each for each in columns if each.filled], [number for number, _ in body], marks
+    )
 
 
 def _data_rows(body: list[Row], header: list[str], path: Path) -> list[Row]:

@@ -53,7 +53,9 @@ class SweepFolder:
         if asked.seed is None:
             asked = asked.replace(seed=held.seed)
         differing = [name for name, value in asked if getattr(held, name) != value]
-        differing += [key for key, value in json.loads(json.dumps(plan)).items() if stored.get(key) != value]
+        differing += [
+            key for key, value in json.loads(json.dumps(plan)).items() if stored.get(key) != value
+        ]
         if differing:
             raise InputError(
                 f"{self.path} holds another sweep: it differs in {', '.join(differing)}. "

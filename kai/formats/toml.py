@@ -144,9 +144,13 @@ def toml_text(experiment: Experiment, remarks: str = "", *, tube: bool = True) -
     if tube and (observe := experiment.observe.model_dump(mode="json", exclude_defaults=True)):
         document["observe"] = observe
     if tube and experiment.protocol:
-        document["protocol"] = [step.model_dump(mode="json", exclude_defaults=True) for step in experiment.protocol]
+        document["protocol"] = [
+            step.model_dump(mode="json", exclude_defaults=True) for step in experiment.protocol
+        ]
     parameters = tomlkit.table()
-    parameters.add(tomlkit.comment("These override the model above. Delete any that you do not set."))
+    parameters.add(
+        tomlkit.comment("These override the model above. Delete any that you do not set.")
+    )
     for name, value in experiment.parameters:
         declared = DECLARATIONS[name]
         add(parameters, name, value, declared.meaning + (declared.unit and f" [{declared.unit}]"))

@@ -89,7 +89,9 @@ class Experiment(Frozen):
         counts = [occurrences(step, self.hours) for step in self.protocol]
         if sum(counts) > MOST_CHANGES:
             raise InputError(f"The protocol acts over {MOST_CHANGES:,} times. Raise `every`.")
-        added = sum(step.add_kaia * count for step, count in zip(self.protocol, counts, strict=True))
+        added = sum(
+            step.add_kaia * count for step, count in zip(self.protocol, counts, strict=True)
+        )
         if molecules(self.kaia + added, self.volume) > MOST_KAIA:
             raise InputError(f"That much KaiA is over the limit of {MOST_KAIA:,} dimers.")
         if any(index >= self.hexamers for index in self.observe.history):

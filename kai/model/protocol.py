@@ -63,7 +63,9 @@ class Step(Frozen):
         if self.until is None:
             return self
         if self.until <= self.at:
-            raise InputError(f"{this} has until = {self.until:g}. That is a time, so must be later.")
+            raise InputError(
+                f"{this} has until = {self.until:g}. That is a time, so must be later."
+            )
         if self.add_kaia or self.add_kaib:
             raise InputError(f"{this} adds protein, which cannot be taken out. Drop `until`.")
         if self.every and self.until > later(self.at, self.every):

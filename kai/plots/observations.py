@@ -22,7 +22,9 @@ _MOST_HISTORIES = 4
 
 
 def labels_chart(labels: pl.DataFrame) -> alt.LayerChart:
-    pools = {name: pool for name, pool in _POOLS.items() if name != "on_bulk_atp" or labels[name].sum()}
+    pools = {
+        name: pool for name, pool in _POOLS.items() if name != "on_bulk_atp" or labels[name].sum()
+    }
     lines = style.long_form(labels, {name: label for name, (label, _) in pools.items()})
     chart = style.time_lines(lines, dict(pools.values()), "Fraction of labels", top=1)
     return chart.properties(width=420, height=260, title="Labelled phosphate")
@@ -46,7 +48,9 @@ def flux_chart(flux: pl.DataFrame, longest: float | None = None) -> alt.LayerCha
     half = 0.42 / longest
     x, y = alt.X(**_plane("x", _THREONINES)), alt.Y(**_plane("y", _SERINES))
     tiles = cells.select("probability", x=thr - 0.5, x2=thr + 0.5, y=ser - 0.5, y2=ser + 0.5)
-    shade = alt.Color("probability:Q", title="Probability", scale=alt.Scale(scheme="yelloworangebrown"))
+    shade = alt.Color(
+        "probability:Q", title="Probability", scale=alt.Scale(scheme="yelloworangebrown")
+    )
     arrows = cells.filter(size > 0.03 * longest).select(
         x=thr + half * j_thr,
         y=ser + half * j_ser,
@@ -64,7 +68,9 @@ def flux_chart(flux: pl.DataFrame, longest: float | None = None) -> alt.LayerCha
             heads.encode(alt.Angle("angle:Q", scale=None), alt.Size("head:Q", scale=None)),
         ]
     key = f"Longest arrow: {longest:.2g} per hexamer and hour"
-    return alt.LayerChart(layer=layers, width=250, height=250, title=alt.Title("Net flux", subtitle=key))
+    return alt.LayerChart(
+        layer=layers, width=250, height=250, title=alt.Title("Net flux", subtitle=key)
+    )
 
 
 def bound_time_density(bound_times: pl.DataFrame, column: str, longest: float) -> pl.DataFrame:
@@ -96,7 +102,12 @@ def history_chart(history: pl.DataFrame) -> alt.VConcatChart:
 
 
 def _path(path: pl.DataFrame) -> alt.VConcatChart:
-    names = {"ci_adp": "ADP in CI", "kaib": "KaiB", "kaia_ci": "KaiA on CI", "kaia_cii": "KaiA on CII"}
+    names = {
+        "ci_adp": "ADP in CI",
+        "kaib": "KaiB",
+        "kaia_ci": "KaiA on CI",
+        "kaia_cii": "KaiA on CII",
+    }
     table = path.rename(names).with_columns(inactive=~pl.col("active"))
     on_ci = {"ADP in CI": style.GREY, "KaiB": style.ORANGE, "KaiA on CI": style.PURPLE}
     panels = [
@@ -109,12 +120,22 @@ def _path(path: pl.DataFrame) -> alt.VConcatChart:
 
 
 def _staircases(table: pl.DataFrame, colours: dict[str, str], title: str, top: int) -> alt.Chart:
-    lines = table.select("time_h", *colours).cast(pl.Float64).unpivot(index="time_h", variable_name="series")
+    lines = (
+        table.select("time_h", *colours)
+        .cast(pl.Float64)
+        .unpivot(index="time_h", variable_name="series")
+    )
     corners = (pl.col("value").diff().fill_null(1) != 0) | (pl.int_range(pl.len()) == pl.len() - 1)
     scale = alt.Scale(domain=[-0.15, top + 0.15], nice=False)
-    y = alt.Y("value:Q", title=title, scale=scale, axis=alt.Axis(values=list(range(top + 1)), format="d"))
-    line = style.chart(lines.filter(corners.over("series"))).mark_line(interpolate="step-after", strokeWidth=1.3)
-    return line.encode(style.time_axis(), y, style.colour_by("series", colours)).properties(width=720, height=25 + 15 * top)
+    y = alt.Y(
+        "value:Q", title=title, scale=scale, axis=alt.Axis(values=list(range(top + 1)), format="d")
+    )
+    line = style.chart(lines.filter(corners.over("series"))).mark_line(
+        interpolate="step-after", strokeWidth=1.3
+    )
+    return line.encode(style.time_axis(), y, style.colour_by("series", colours)).properties(
+        width=720, height=25 + 15 * top
+    )
 
 
 OBSERVATION_CHARTS: dict[str, Callable[[pl.DataFrame], style.Chart]] = {

@@ -7,7 +7,12 @@ import altair as alt
 import polars as pl
 
 Chart: TypeAlias = (
-    alt.Chart | alt.LayerChart | alt.VConcatChart | alt.HConcatChart | alt.ConcatChart | alt.FacetChart
+    alt.Chart
+    | alt.LayerChart
+    | alt.VConcatChart
+    | alt.HConcatChart
+    | alt.ConcatChart
+    | alt.FacetChart
 )
 
 # Okabe and Ito's palette. T, D and S keep the paper's green, blue and red.
@@ -94,21 +99,29 @@ def time_lines(
     return alt.LayerChart(layer=layers)
 
 
-def with_errors(table: pl.DataFrame, x: alt.X, y: str, error: str, y_title: str, **shared: Any) -> alt.LayerChart:
+def with_errors(
+    table: pl.DataFrame, x: alt.X, y: str, error: str, y_title: str, **shared: Any
+) -> alt.LayerChart:
     """Points joined by a line, with bars of ± `error`. A missing value leaves a gap."""
     spread = pl.col(error).fill_null(0)
-    base = chart(table.with_columns(low=pl.col(y) - spread, high=pl.col(y) + spread)).encode(x, **shared)
+    base = chart(table.with_columns(low=pl.col(y) - spread, high=pl.col(y) + spread)).encode(
+        x, **shared
+    )
     scale = alt.Scale(zero=False)
     return alt.LayerChart(
         layer=[
-            base.mark_rule(color=BLUE).encode(alt.Y("low:Q", title=y_title, scale=scale), alt.Y2("high:Q")),
+            base.mark_rule(color=BLUE).encode(
+                alt.Y("low:Q", title=y_title, scale=scale), alt.Y2("high:Q")
+            ),
             base.mark_line(color=BLUE).encode(alt.Y(f"{y}:Q", title=y_title, scale=scale)),
             base.mark_circle(color=BLUE, size=45, opacity=1).encode(alt.Y(f"{y}:Q", title=y_title)),
         ]
     )
 
 
-def stacked(panels: Sequence[Any], title: str, subtitle: str | Sequence[str] = "") -> alt.VConcatChart:
+def stacked(
+    panels: Sequence[Any], title: str, subtitle: str | Sequence[str] = ""
+) -> alt.VConcatChart:
     """Panels one above the other, each with its own legend."""
     heading = alt.Title(title, subtitle=subtitle, anchor="start")
     return alt.VConcatChart(vconcat=list(panels), title=heading).resolve_scale(color="independent")

@@ -19,7 +19,9 @@ def trace_chart(trace: pl.DataFrame, experiment: Experiment | None = None) -> st
     """Phosphoforms, nucleotides and KaiA against time, with the protocol's steps shaded."""
     marks = _protocol_marks(trace, experiment)
 
-    def panel(labels: dict[str, str], colours: list[str], title: str, height: int) -> alt.LayerChart:
+    def panel(
+        labels: dict[str, str], colours: list[str], title: str, height: int
+    ) -> alt.LayerChart:
         named = dict(zip(labels.values(), colours, strict=True))
         lines = style.time_lines(style.long_form(trace, labels), named, title, top=1)
         return alt.LayerChart(layer=[*marks, lines], width=_WIDTH, height=height)
@@ -51,9 +53,12 @@ def _protocol_marks(trace: pl.DataFrame, experiment: Experiment | None) -> list[
         changes = timeline(initial_conditions(experiment), experiment.protocol, last)
         levels = [(time, conditions.atp) for time, conditions in changes]
     elif "atp" in trace.columns:
-        levels = trace.select("time_h", "atp").unique("time_h", maintain_order=True).filter(
-            pl.col("atp").diff().fill_null(1) != 0
-        ).rows()
+        levels = (
+            trace.select("time_h", "atp")
+            .unique("time_h", maintain_order=True)
+            .filter(pl.col("atp").diff().fill_null(1) != 0)
+            .rows()
+        )
     else:
         return []
     highest = max(atp for _, atp in levels)

@@ -115,7 +115,9 @@ class Run:
 
     def __repr__(self) -> str:
         times, replicates = self.trace["time_h"], self.trace["replicate"].n_unique()
-        size = f", {self.experiment.hexamers:,} hexamers, seed {self.seed}" if self.experiment else ""
+        size = (
+            f", {self.experiment.hexamers:,} hexamers, seed {self.seed}" if self.experiment else ""
+        )
         return f"<kai.Run: {replicates} × {times[0]:g} to {times[-1]:g} h{size}>"
 
     def _repr_html_(self) -> str:
@@ -149,7 +151,9 @@ def load(path: PathLike) -> Run:
     if path.suffix.lower() == ".dat":
         return Run(dat.read_dat(path))
     if path.suffix.lower() != ".parquet":
-        raise InputError(f"{path} is not a run: its name should end in {' or '.join(RUN_SUFFIXES)}.")
+        raise InputError(
+            f"{path} is not a run: its name should end in {' or '.join(RUN_SUFFIXES)}."
+        )
     trace, observations, stored = parquet.read_run(path)
     experiment = stored.get("experiment")
     return Run(

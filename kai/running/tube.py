@@ -141,7 +141,12 @@ class Tube:
         sampler = engine.sampler_bytes() if isinstance(engine, _engine.Tube) else None
         return state.pack(
             state.SavedTube(
-                self.experiment, self.time, engine.fired(), engine.hexamers(), self._repeatable, sampler
+                self.experiment,
+                self.time,
+                engine.fired(),
+                engine.hexamers(),
+                self._repeatable,
+                sampler,
             )
         )
 

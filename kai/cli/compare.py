@@ -1,0 +1,43 @@
+"""`kai compare`"""
+
+from typing import Any
+
+from kai.cli import data_options, options, output
+
+
+@options.on_a_tube(*options.SAMPLING, "first_replicate")
+@data_options.on_lab_data
+@options.in_parallel
+def command(
+    *,
+    data: data_options.Data,
+    how_to_read: dict[str, Any],
+    protocol: data_options.Protocol = None,
+    reactions: data_options.Reactions = None,
+    settings: dict[str, Any],
+    parallel: dict[str, Any],
+    out: options.TableOut = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate each reaction of a lab table, and give the residuals."""
+    import kai
+
+    output.check_outputs(out, plot, inputs=[data])
+    measured = data_options.read_data(data, how_to_read, settings)
+    only = data_options.chosen(reactions, measured) or None
+    with output.progress_bar("Simulating") as progress:
+        result = kai.compare(
+            measured, protocol, reactions=only, progress=progress, **parallel, **settings
+        )
+    output.write_outputs(out, result.save, plot, result.plot)
+    if as_json:
+        output.show_json(
+            seed=result.experiment.seed, error=result.error, table=result.by_reaction().to_dicts()
+        )
+        return
+    output.show_table(result.by_reaction())
+    output.show(
+        f"Error {result.error:.4f}: the root mean square of {result.table.height} residuals, as a "
+        f"fraction of KaiC. Seed {result.experiment.seed}."
+    )

@@ -1,0 +1,88 @@
+"""The flags that say how to read a lab table."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from kai.cli.options import gathered, listed, pairs
+from kai.errors import note
+
+if TYPE_CHECKING:
+    from kai.formats.lab import Measurements
+
+Data = Annotated[
+    Path,
+    typer.Argument(metavar="DATA", help="Measurements as CSV, TSV or xlsx.", show_default=False),
+]
+Protocol = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="A .toml file of conditions, parameters and steps, for all reactions or under [reactions.NAME].",
+    ),
+]
+Reactions = Annotated[list[str] | None, Option(metavar="A,B,...", help="Use only these reactions.")]
+
+
+def reading(
+    time: Annotated[str | None, Option(metavar="COLUMN", help="The column of times.")] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="ROLE=COLUMN",
+            help="The column of reaction, U, T, D, S, phosphorylated, atp, kaia, kaic or kaib. Repeatable.",
+        ),
+    ] = None,
+    unit: Annotated[
+        str | None,
+        Option(metavar="percent|fraction", help="Of phosphorylation. By default inferred."),
+    ] = None,
+    concentrations: Annotated[
+        str | None,
+        Option(
+            metavar="monomer|oligomer",
+            help="What the KaiA and KaiC columns, --kaia and --kaic count. By default columns count monomers, and flags dimers and hexamers.",
+        ),
+    ] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    encoding: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Of a text file that is not Unicode, such as cp1251."),
+    ] = None,
+) -> dict[str, Any]:
+    """The arguments of `kai.read_measurements`."""
+    columns = pairs(column, "--column", "D=pSpT") | ({"time": time} if time else {})
+    return {
+        "columns": columns,
+        "unit": unit,
+        "concentrations": concentrations,
+        "sheet": sheet,
+        "encoding": encoding,
+    }
+
+
+on_lab_data = gathered("how_to_read", reading)
+
+
+def read_data(path: Path, how_to_read: dict[str, Any], settings: dict[str, Any]) -> "Measurements":
+    """Also brings --kaia and --kaic in `settings` to oligomers, if the user counts monomers."""
+    from kai.formats.lab import read_measurements
+    from kai.formats.lab_units import MONOMERS_IN
+
+    data = read_measurements(path, **how_to_read)
+    if how_to_read["concentrations"] == "monomer":
+        for name in sorted(settings.keys() & MONOMERS_IN.keys()):
+            note(f"--{name} is read as µM of monomers, and divided by {MONOMERS_IN[name]}.")
+            settings[name] /= MONOMERS_IN[name]
+    return data
+
+
+def chosen(texts: list[str] | None, data: "Measurements") -> list[str]:
+    """Reaction names, with commas between them unless a name itself has one."""
+    return [
+        name
+        for text in texts or ()
+        for name in ([text] if text in data.reactions else listed([text]))
+    ]

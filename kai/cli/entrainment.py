@@ -1,0 +1,61 @@
+"""`kai entrainment`"""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from kai.cli import options, output
+
+
+@options.on_a_tube(*options.SAMPLING, "first_replicate", "engine")
+@options.in_parallel
+def command(
+    *,
+    file: options.File = None,
+    period: Annotated[float, Option(metavar="HOURS", help="From dawn to dawn.")] = 24.0,
+    days: Annotated[
+        str | None,
+        Option(
+            metavar="H1,H2,...",
+            help="Day lengths. By default seven, from 1/4 to 3/4 of the period.",
+        ),
+    ] = None,
+    night_atp: Annotated[
+        float, Option(metavar="FRACTION", help="The ATP fraction at night; --atp is the day's.")
+    ] = 0.25,
+    cycles: Annotated[
+        int, Option(metavar="N", help="Cycles to run. The later half is measured.")
+    ] = 20,
+    settings: dict[str, Any],
+    parallel: dict[str, Any],
+    out: options.TableOut = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Drive the clock with days and nights of ATP, and see if it locks. 4 replicates by default."""
+    import kai
+
+    output.check_outputs(out, plot)
+    lengths = None if days is None else options.numbers(days, "--days")
+    with output.progress_bar("Entraining") as progress:
+        result = kai.entrainment(
+            file,
+            period=period,
+            days=lengths,
+            night_atp=night_atp,
+            cycles=cycles,
+            progress=progress,
+            **parallel,
+            **settings,
+        )
+    output.write_outputs(out, result.save, plot, result.plot)
+    if as_json:
+        output.show_json(
+            seed=result.experiment.seed,
+            slope=result.slope,
+            slope_se=result.slope_se,
+            table=result.table.to_dicts(),
+        )
+        return
+    output.show_table(result.table)
+    output.show(f"{result}\nSeed {result.experiment.seed}.")

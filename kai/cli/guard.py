@@ -1,0 +1,62 @@
+"""Turning errors into one message, and warnings into notes."""
+
+import functools
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import typer
+
+from kai.cli.output import tell
+from kai.errors import KaiError, KaiWarning
+
+MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        with warnings.catch_warnings():
+            _show_notes()
+            status = _status_of(lambda: command(**arguments))
+        if status:
+            raise typer.Exit(status)
+
+    return run
+
+
+def _show_notes() -> None:
+    shown: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if issubclass(category, KaiWarning) and str(message) not in shown:
+            shown.add(str(message))
+            tell(f"Note: {message}")
+
+    warnings.simplefilter("always", KaiWarning)
+    warnings.showwarning = show
+
+
+def _status_of(work: Callable[[], None]) -> int:
+    try:
+        work()
+        sys.stdout.flush()
+    except KaiError as error:
+        tell(f"Error: {error}")
+        return MISTAKE
+    except KeyboardInterrupt as interruption:
+        tell(" ".join(["Interrupted.", *getattr(interruption, "__notes__", ())]))
+        return INTERRUPTED
+    except MemoryError:
+        tell("Error: out of memory. Lower the volume, the replicates or the number of samples.")
+        return FAILURE
+    except (typer.Exit, BrokenPipeError):
+        raise
+    except BaseException as error:  # A panic in Rust is no Exception.
+        if os.environ.get("KAI_DEBUG") == "1":
+            raise
+        tell(f"Error: kai failed unexpectedly ({error!r}). Set KAI_DEBUG=1 to see where.")
+        return FAILURE
+    return 0

@@ -1,0 +1,228 @@
+"""Flags that several commands share, declared once so that they mean the same everywhere."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from kai.errors import InputError, note
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+Command = Callable[..., None]
+
+File = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[FILE]", help="A .toml or .par file. Flags override it.", show_default=False
+    ),
+]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it to .html, .svg, .png or .pdf.")]
+TableOut = Annotated[
+    Path | None, Option("--out", metavar="FILE", help="Write the table to .csv or .parquet.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Transient = Annotated[
+    float | None,
+    Option(
+        metavar="HOURS",
+        help="Leave the hours up to this out of the summary. By default 48, or 0 in a run under 96 h.",
+    ),
+]
+Observe = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME",
+        help="Also measure labels, flux, bound-times, census, or history=0,1 (these hexamers). "
+        "after=HOURS delays flux and bound-times. Repeatable.",
+    ),
+]
+
+
+def gathered(
+    into: str, gather: Callable[..., Any], without: Iterable[str] = ()
+) -> Callable[[Command], Command]:
+    """Give a command the parameters of `gather` as flags, and pass it the result as `into`.
+
+    If `gather` returns a context manager, the command runs inside it.
+    """
+    flags = [
+        each for each in inspect.signature(gather).parameters.values() if each.name not in without
+    ]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            value = gather(**{flag.name: arguments.pop(flag.name) for flag in flags})
+            with value if hasattr(value, "__enter__") else nullcontext(value) as entered:
+                command(**arguments, **{into: entered})
+
+        own = inspect.signature(command).parameters.values()
+        merged = [
+            each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+            for parameter in own
+            for each in (flags if parameter.name == into else [parameter])
+        ]
+        run.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in merged}
+        return run
+
+    return decorate
+
+
+def pairs(texts: Iterable[str] | None, flag: str, example: str) -> dict[str, str]:
+    """NAME=VALUE arguments by name."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{flag} takes NAME=VALUE, as in {flag} {example}, not {text!r}.")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{flag} names {name} twice. Keep one.")
+    return found
+
+
+def listed(texts: Iterable[str] | None) -> list[str]:
+    """The items of a flag that may be repeated, or take several with commas between."""
+    return [item.strip() for text in texts or () for item in text.split(",") if item.strip()]
+
+
+def numbers(text: str, flag: str, separator: str = ",", count: int | None = None) -> list[float]:
+    try:
+        values = [float(part) for part in text.split(separator)]
+    except ValueError:
+        values = []
+    if not values or len(values) != (count or len(values)):
+        raise InputError(
+            f"{flag} takes {count or 'some'} numbers with {separator!r} between, not {text!r}."
+        )
+    return values
+
+
+def observers(texts: Iterable[str] | None) -> dict[str, Any]:
+    """The `observe` setting, if the flag was given."""
+    from kai.model.observers import observers_from
+
+    switches: dict[str, Any] = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not equals:
+            switches |= observers_from(listed([text]))
+        else:
+            switches[name.strip()] = listed([value]) if name.strip() == "history" else value
+    return {"observe": switches} if switches else {}
+
+
+def tube_settings(
+    atp: Annotated[
+        float | None, Option(metavar="FRACTION", help="ATP/(ATP+ADP), from 0 to 1. Default 1.")
+    ] = None,
+    hours: Annotated[
+        float | None, Option("--hours", metavar="HOURS", help="The end time. Default 240.")
+    ] = None,
+    dt: Annotated[
+        float | None, Option(metavar="HOURS", help="Time between samples. Default 0.1.")
+    ] = None,
+    times: Annotated[
+        str | None, Option(metavar="T1,T2,...", help="Sample at these hours instead.")
+    ] = None,
+    kaia: Annotated[
+        float | None, Option(metavar="µM", help="KaiA in µM of dimers. Default 0.6.")
+    ] = None,
+    kaic: Annotated[
+        float | None, Option(metavar="µM", help="KaiC in µM of hexamers. Default 0.6.")
+    ] = None,
+    kaib: Annotated[
+        bool | None,
+        Option(
+            "--kaib/--no-kaib",
+            help="Whether KaiB is present. By default it is.",
+            show_default=False,
+        ),
+    ] = None,
+    volume: Annotated[
+        float | None, Option(metavar="µm³", help="Default 2, which holds 720 hexamers.")
+    ] = None,
+    start: Annotated[
+        str | None,
+        Option(
+            metavar="STATE",
+            help="unphosphorylated (default), phosphorylated, fractions such as U=0.5,T=0.5, or counts per hexamer such as T=2,D=4.",
+        ),
+    ] = None,
+    model: Annotated[
+        str | None, Option(metavar="NAME", help="A named variant; `kai params` lists them.")
+    ] = None,
+    parameters: Annotated[
+        list[str] | None,
+        Option(
+            "--set", metavar="NAME=VALUE", help="Set a parameter from `kai params`. Repeatable."
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="Fixes the run. By default fresh, and reported.")
+    ] = None,
+    replicates: Annotated[int | None, Option(metavar="N", help="Independent tubes.")] = None,
+    first_replicate: Annotated[
+        int | None, Option(metavar="N", help="The number of the first. Default 0.")
+    ] = None,
+    engine: Annotated[
+        str | None, Option(metavar="NAME", help="rust (default), or the slow Python reference.")
+    ] = None,
+) -> dict[str, Any]:
+    """The settings that flags gave, as `kai.Experiment` names them."""
+    settings = {name: value for name, value in locals().items() if value is not None}
+    if times is not None:
+        settings["times"] = numbers(times, "--times")
+    if parameters is not None:
+        settings["parameters"] = pairs(parameters, "--set", "ci_hydrolysis=0.9")
+    return settings
+
+
+@contextmanager
+def parallelism(
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Local threads. By default one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+) -> Iterator[dict[str, Any]]:
+    """The `workers` and `executor` arguments."""
+    with _cluster(scheduler) if scheduler else nullcontext() as executor:
+        yield {"workers": workers, "executor": executor}
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator["Executor"]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install it with: pip install distributed"
+        ) from None
+    try:
+        client: Any = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address."
+        ) from None
+    with client:
+        if not client.nthreads():
+            note(f"The cluster at {address} has no workers yet. Waiting for them.")
+        yield client.get_executor(pure=False)
+
+
+#: The flags that say when to sample, for commands that settle that themselves.
+SAMPLING = ("hours", "dt", "times")
+in_parallel = gathered("parallel", parallelism)
+
+
+def on_a_tube(*without: str) -> Callable[[Command], Command]:
+    return gathered("settings", tube_settings, without)

@@ -1,0 +1,52 @@
+"""`kai params`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kai.cli import options, output
+
+
+@options.on_a_tube("times", "first_replicate", "engine")
+def command(
+    *,
+    file: options.File = None,
+    settings: dict[str, Any],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.toml", help="Write a commented file to start from. Converts a .par file."
+        ),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the parameters, or write them to a TOML file."""
+    import polars as pl
+
+    from kai.formats.experiments import experiment_from, write_experiment
+    from kai.model.parameters import DECLARATIONS
+    from kai.model.variants import VARIANTS
+
+    output.check_outputs(out, None, [".toml"], [file])
+    experiment = experiment_from(file, settings)
+    values = dict(experiment.parameters)
+    rows = [
+        {
+            "name": name,
+            "value": values[name],
+            "unit": each.unit,
+            "key": each.key,
+            "meaning": each.meaning,
+        }
+        for name, each in DECLARATIONS.items()
+    ]
+    if out is not None:
+        write_experiment(experiment, out)
+        output.tell(f"Wrote {out}. Run it with: kai simulate {out}")
+    if as_json:
+        output.show_json(model=experiment.model, parameters=rows)
+    elif out is None:
+        shown = [row | {"value": str(row["value"]).removesuffix(".0")} for row in rows]
+        output.show_table(pl.DataFrame(shown).rename({"key": "authors' key"}))
+        output.show(f"\nModels for --model: {', '.join(VARIANTS)}.")

@@ -1,0 +1,50 @@
+"""`kai phase-response`"""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from kai.cli import options, output
+
+
+@options.on_a_tube(*options.SAMPLING, "first_replicate", "engine")
+@options.in_parallel
+def command(
+    *,
+    file: options.File = None,
+    pulse_atp: Annotated[
+        float, Option(metavar="FRACTION", help="The ATP fraction during the pulse.")
+    ] = 0.25,
+    pulse_hours: Annotated[float, Option(metavar="HOURS", help="The length of the pulse.")] = 6.0,
+    phases: Annotated[int, Option(metavar="N", help="How many phases of the cycle to try.")] = 12,
+    settings: dict[str, Any],
+    parallel: dict[str, Any],
+    out: options.TableOut = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure how a pulse of low ATP shifts the clock, at each phase. 8 replicates by default."""
+    import kai
+
+    output.check_outputs(out, plot)
+    with output.progress_bar("Pulsing") as progress:
+        result = kai.phase_response(
+            file,
+            pulse_atp=pulse_atp,
+            pulse_hours=pulse_hours,
+            phases=phases,
+            progress=progress,
+            **parallel,
+            **settings,
+        )
+    output.write_outputs(out, result.save, plot, result.plot)
+    if as_json:
+        output.show_json(
+            seed=result.experiment.seed, period_h=result.period_h, table=result.table.to_dicts()
+        )
+        return
+    output.show_table(result.table)
+    output.show(
+        "Phase 0 is the peak of phosphorylation, and a positive shift is an advance.\n"
+        f"Period {result.period_h:.2f} h; seed {result.experiment.seed}."
+    )

@@ -1,0 +1,58 @@
+"""`kai reproduce`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kai.cli import options, output
+
+
+@options.in_parallel
+def command(
+    *,
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME]...", help="Experiments to run. By default all.", show_default=False
+        ),
+    ] = None,
+    list_them: Annotated[
+        bool, typer.Option("--list", help="Name the experiments, and stop.")
+    ] = False,
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="For the figures, their data and report.html.")
+    ] = Path("paper"),
+    seed: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Fixes the runs. By default fresh, and reported."),
+    ] = None,
+    page: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.md", help="Also write the comparison and the main figures as Markdown."
+        ),
+    ] = None,
+    parallel: dict[str, Any],
+    as_json: options.Json = False,
+) -> None:
+    """Redo the paper's simulations, and set its claims beside the results."""
+    import kai
+    from kai.paper.catalogue import EXPERIMENTS
+
+    if list_them:
+        for name, module in EXPERIMENTS.items():
+            output.show(f"{name:<20}{module.TITLE}")
+        return
+    with output.progress_bar("Reproducing") as progress:
+        claims = kai.reproduce(out, names, seed=seed, page=page, progress=progress, **parallel)
+    output.tell(f"Wrote {out / 'report.html'}")
+    if as_json:
+        output.show_json(seed=claims["seed"][0], table=claims.to_dicts())
+        return
+    differing = claims.filter(claims["verdict"] != "agrees")
+    output.show(
+        f"{claims.height - differing.height} of {claims.height} claims agree. Seed {claims['seed'][0]}."
+    )
+    if differing.height:
+        output.show_table(differing.select("verdict", "claim", "paper", "simulated"))

@@ -1,0 +1,71 @@
+"""`kai resume`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kai.cli import options, output, run_report
+
+
+def command(
+    state: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE.kai", help="A tube that --save-state wrote.", show_default=False
+        ),
+    ],
+    hours: Annotated[
+        float,
+        typer.Option(
+            "--hours", metavar="HOURS", help="How much longer to run.", show_default=False
+        ),
+    ],
+    dt: Annotated[
+        float | None,
+        typer.Option(metavar="HOURS", help="Time between samples. By default as before."),
+    ] = None,
+    atp: Annotated[
+        float | None, typer.Option(metavar="FRACTION", help="The ATP fraction from now on.")
+    ] = None,
+    add_kaia: Annotated[
+        float, typer.Option(metavar="µM", help="Add KaiA, in µM of dimers.", show_default=False)
+    ] = 0,
+    add_kaib: Annotated[bool, typer.Option("--add-kaib", help="Add KaiB.")] = False,
+    parameters: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="Change a parameter from now on. Repeatable."
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Go on with another random stream.")
+    ] = None,
+    observe: options.Observe = None,
+    transient: options.Transient = None,
+    out: run_report.RunOut = None,
+    plot: options.Plot = None,
+    save_state: run_report.SaveState = None,
+    as_json: options.Json = False,
+) -> None:
+    """Continue a saved tube, as if it had never stopped."""
+    import kai
+    from kai.analysis.rhythm import checked_transient
+
+    run_report.check_run_outputs(out, plot, save_state)
+    tube = kai.Tube.load(state)
+    checked_transient(transient, tube.time + hours)
+    if seed is not None:
+        tube = tube.copy(seed)
+    if atp is not None or add_kaia or add_kaib or parameters:
+        changes = options.pairs(parameters, "--set", "ci_hydrolysis=0.9")
+        tube.change(atp=atp, add_kaia=add_kaia, add_kaib=add_kaib, parameters=changes)
+    observers: dict[str, Any] = options.observers(observe).get("observe", {})
+    with output.progress_bar("Simulating") as progress:
+        run = tube.advance(
+            hours, dt=dt, observe={"census": run_report.is_dat(out)} | observers, progress=progress
+        )
+    if save_state is not None:
+        tube.save(save_state)
+        output.tell(f"Wrote {save_state}")
+    run_report.report(run, out, plot, transient, as_json)

@@ -1,0 +1,76 @@
+"""`kai rhythm`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kai.cli import data_options, options, output
+
+
+@data_options.on_lab_data
+def command(
+    *,
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A run (.parquet, .csv, .dat) or a lab table.", show_default=False
+        ),
+    ],
+    transient: Annotated[
+        float | None,
+        typer.Option(
+            metavar="HOURS",
+            help="Leave out the hours up to this. By default 48, or 0 in a lab table or a run under 96 h.",
+        ),
+    ] = None,
+    periods: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LOW:HIGH", help="Fit a sinusoid with a period in this range, in hours."
+        ),
+    ] = None,
+    how_to_read: dict[str, Any],
+    out: options.TableOut = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the period, peak and trough of a run or of lab data."""
+    import polars as pl
+
+    import kai
+    from kai.formats.csv import is_trace_csv, write_table
+
+    output.check_outputs(out, None, inputs=[file])
+    searched: Any = periods and tuple(options.numbers(periods, "--periods", ":", 2))
+    is_run = file.suffix.lower() in (".parquet", ".dat") or is_trace_csv(file)
+    if is_run and not any(how_to_read.values()):
+        found = {"run": kai.rhythm(kai.load(file).trace, transient=transient, periods=searched)}
+    else:
+        found = kai.read_measurements(file, **how_to_read).rhythm(
+            transient=transient or 0, periods=searched
+        )
+    rows = [{"reaction": name} | each.to_dict() for name, each in found.items()]
+    table = pl.DataFrame(rows, infer_schema_length=None)
+    if out is not None:
+        write_table(out, table)
+        output.tell(f"Wrote {out}")
+    if as_json:
+        # A lone series also stands at the top, where `kai simulate --json` has it.
+        output.show_json(**(rows[0] if len(rows) == 1 else {}), reactions=rows)
+    elif len(rows) == 1:
+        output.show(*found.values())
+    else:
+        shown = (
+            "reaction",
+            "verdict",
+            "period_h",
+            "period_low",
+            "period_high",
+            "at_edge",
+            "peak",
+            "trough",
+        )
+        output.show_table(table.select(*shown, "peak_time_h"))
+        output.show(
+            "period_low to period_high is a 95% interval. at_edge: the period may lie outside the range searched."
+        )

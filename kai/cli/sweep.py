@@ -1,0 +1,110 @@
+"""`kai sweep`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kai.cli import options, output
+from kai.cli.guard import FAILURE
+from kai.errors import InputError
+from kai.formats.atomic import TABLE_SUFFIXES
+
+_MOST_VALUES = 1_000_000
+
+
+@options.on_a_tube("first_replicate")
+@options.in_parallel
+def command(
+    *,
+    file: options.File = None,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="A condition or parameter, with values as 0.5,0.75,1 or FIRST:LAST:COUNT or FIRST:LAST:COUNT:log. Repeat it for a grid.",
+            show_default=False,
+        ),
+    ],
+    settings: dict[str, Any],
+    parallel: dict[str, Any],
+    transient: options.Transient = None,
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="FOLDER",
+            help="Keeps each finished run, and summary.csv. Given NAME.csv or NAME.parquet, the table goes there and the runs to NAME.sweep.",
+        ),
+    ] = Path("sweep"),
+    traces: Annotated[
+        bool, typer.Option("--traces", help="Keep the traces too, in FOLDER/runs.")
+    ] = False,
+    plot: options.Plot = None,
+    show: Annotated[
+        str, typer.Option(metavar="MEASURE", help="The column that --plot draws.")
+    ] = "period_h",
+    as_json: options.Json = False,
+) -> None:
+    """Run a grid of conditions or parameters. Run it again to finish an interrupted one."""
+    import kai
+    from kai.experiments.sweep import checked_measure
+
+    named_table = out.suffix.lower() in TABLE_SUFFIXES
+    folder, table = (out.with_suffix(".sweep"), out) if named_table else (out, out / "summary.csv")
+    # The plot may go into the folder, which the sweep has yet to make.
+    if plot and plot.parent == folder and not folder.exists():
+        output.check_outputs(None, Path(plot.name))
+    else:
+        output.check_outputs(table if named_table else None, plot)
+    checked_measure(show)
+    grid = {
+        name: _values(name, text)
+        for name, text in options.pairs(vary, "--vary", "atp=0.5,1").items()
+    }
+    try:
+        with output.progress_bar("Sweeping") as progress:
+            result = kai.sweep(
+                grid,
+                file,
+                folder=folder,
+                traces=traces,
+                transient=transient,
+                progress=progress,
+                **parallel,
+                **settings,
+            )
+    except KeyboardInterrupt as interruption:
+        interruption.add_note(
+            f"Finished runs are kept in {folder}; the same command does the rest."
+        )
+        raise
+    output.write_outputs(table, result.save, plot, lambda: result.plot(show))
+    if as_json:
+        output.show_json(
+            seed=result.experiment.seed,
+            failed=result.failures.height,
+            table=result.table.to_dicts(),
+        )
+    else:
+        shown = ["replicate", "verdict", "period_h", "period_sd", "peak", "trough", "mean"]
+        output.show_table(result.table.select(*result.axes, *shown))
+        output.show(f"Seed {result.experiment.seed}.")
+    if result.failures.height:
+        raise typer.Exit(FAILURE)
+
+
+def _values(name: str, text: str) -> list[Any]:
+    import numpy as np
+
+    if ":" not in text:
+        return list(options.listed([text]))
+    logarithmic = text.endswith(":log")
+    first, last, count = options.numbers(text.removesuffix(":log"), f"--vary {name}", ":", 3)
+    if not (count.is_integer() and 2 <= count <= _MOST_VALUES):
+        raise InputError(
+            f"In --vary {name}={text} the third number is how many values to take, so 2 or more."
+        )
+    if logarithmic and min(first, last) <= 0:
+        raise InputError(f"--vary {name}={text} is on a log scale, so both ends must be above 0.")
+    spaced = (np.geomspace if logarithmic else np.linspace)(first, last, int(count))
+    return [float(f"{value:.12g}") for value in spaced]
