@@ -124,6 +124,8 @@ def rhythm_of_cycles(times: Series, replicates: Sequence[Series]) -> Rhythm:
         return _without_repeat(times, replicates, coherence)
     found = [extremes(times, values, lag * step) for values in replicates]
     intervals = np.concatenate([np.diff(each.peak_times) for each in found])
+    # A cycle too faint to count must not pass for one long cycle.
+    intervals /= np.maximum(1, np.round(intervals / (lag * step) - 0.2))
     troughs = np.concatenate([each.troughs for each in found])
     if span < FEWEST_PERIODS * lag * step or not len(intervals) or not len(troughs):
         if coherence < rhythmic:

@@ -58,6 +58,7 @@ def rhythm_of_sparse(times: Series, values: Series, periods: tuple[float, float]
         if span < SHORTEST_TO_RULE_OUT * 2 / 3:
             return Rhythm("too short", f"{span:g} h are too few to tell.", "sinusoid")
         why = f"the best sinusoid explains {explained:.0%} of the variance (p = {chance:.2g})."
+        why += " If conditions changed on the way, leave the early part out as a transient."
         return Rhythm("no rhythm", why, "sinusoid", coherence=explained)
 
     freedom = len(times) - _FITTED

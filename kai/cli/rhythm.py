@@ -71,6 +71,9 @@ def command(
             "trough",
         )
         output.show_table(table.select(*shown, "peak_time_h"))
+        for name, each in found.items():
+            if not each.rhythmic:
+                output.show(f"{name}: {each.reason}")
         output.show(
             "period_low to period_high is a 95% interval. at_edge: the period may lie outside the range searched."
         )

@@ -14,6 +14,7 @@ from kai.model.observers import Observers
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY
 from kai.model.protocol import Step
 from kai.model.start import FORMS
+from kai.model.variants import changes_of
 
 FORMAT = 1
 #: The authors' keys that mean just what one of kai's settings means.
@@ -45,7 +46,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         check_format(entries.pop("format", ("", FORMAT))[1], FORMAT, "It")
         _, reactions = entries.pop("reactions", ("", None))
         settings = _settings(dict(entries.values()), Experiment.model_fields)
-        Experiment(**settings)
+        _note_undone_model(Experiment(**settings), path)
         if reactions is not None:
             settings["reactions"] = {
                 name: _settings(own, Experiment.model_fields)
@@ -54,6 +55,16 @@ def read_toml(path: Path) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return settings
+
+
+def _note_undone_model(experiment: Experiment, path: Path) -> None:
+    """The likely slip: naming a model in a file that lists every published value."""
+    changed = experiment.parameters.changes()
+    if undone := [name for name in changes_of(experiment.model) if name not in changed]:
+        note(
+            f"{path} names the model {experiment.model}, but sets {', '.join(undone)} back to "
+            "the published value. Delete those lines to get that model."
+        )
 
 
 def _with_decimal_point(line: str, number: int, path: Path) -> str:

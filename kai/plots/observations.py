@@ -11,7 +11,7 @@ import polars as pl
 from kai.analysis.flux import flux_vectors
 from kai.plots import style
 
-_POOLS = {
+POOLS = {
     "on_kaic": ("on KaiC", style.RED),
     "on_atp": ("on ATP in CII", style.GREEN),
     "free": ("free phosphate", style.BLUE),
@@ -23,7 +23,7 @@ _MOST_HISTORIES = 4
 
 def labels_chart(labels: pl.DataFrame) -> alt.LayerChart:
     pools = {
-        name: pool for name, pool in _POOLS.items() if name != "on_bulk_atp" or labels[name].sum()
+        name: pool for name, pool in POOLS.items() if name != "on_bulk_atp" or labels[name].sum()
     }
     lines = style.long_form(labels, {name: label for name, (label, _) in pools.items()})
     chart = style.time_lines(lines, dict(pools.values()), "Fraction of labels", top=1)
@@ -44,7 +44,7 @@ def flux_chart(flux: pl.DataFrame, longest: float | None = None) -> alt.LayerCha
     cells = flux_vectors(flux)
     thr, ser, j_thr, j_ser = (pl.col(name) for name in ("n_thr", "n_ser", "j_thr", "j_ser"))
     size = (j_thr**2 + j_ser**2).sqrt()
-    longest = longest or max(cells.select(size.max()).item(), 1e-3)
+    longest = longest or max(cells.select(size.max()).item(), 1e-6)
     half = 0.42 / longest
     x, y = alt.X(**_plane("x", _THREONINES)), alt.Y(**_plane("y", _SERINES))
     tiles = cells.select("probability", x=thr - 0.5, x2=thr + 0.5, y=ser - 0.5, y2=ser + 0.5)
@@ -67,7 +67,7 @@ def flux_chart(flux: pl.DataFrame, longest: float | None = None) -> alt.LayerCha
             shafts.mark_rule(strokeWidth=1.3).encode(x2="x2:Q", y2="y2:Q"),
             heads.encode(alt.Angle("angle:Q", scale=None), alt.Size("head:Q", scale=None)),
         ]
-    key = f"Longest arrow: {longest:.2g} per hexamer and hour"
+    key = f"Full arrow: {longest:.2g} per hexamer and hour"
     return alt.LayerChart(
         layer=layers, width=250, height=250, title=alt.Title("Net flux", subtitle=key)
     )
@@ -116,7 +116,9 @@ def _path(path: pl.DataFrame) -> alt.VConcatChart:
         _staircases(table, {"KaiA on CII": style.SKY}, "KaiA", 1),
         _staircases(table, {"inactive": style.BLACK}, "Inactive", 1),
     ]
-    return style.stacked(panels, f"Hexamer {path['hexamer'][0]}").resolve_scale(x="shared")
+    return style.stacked(panels, f"Hexamer {path['hexamer'][0]}").resolve_scale(
+        x="shared", color="independent"
+    )
 
 
 def _staircases(table: pl.DataFrame, colours: dict[str, str], title: str, top: int) -> alt.Chart:

@@ -1,0 +1,105 @@
+"""Running the paper's experiments, and writing their figures, data and report."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import polars as pl
+
+from kai._engine import VERSION
+from kai.errors import InputError, unknown_name
+from kai.formats.atomic import PathLike, check_writable, write_atomically
+from kai.formats.csv import write_csv
+from kai.model.experiment import Experiment, seeded
+from kai.paper.catalogue import EXPERIMENTS
+from kai.paper.claims import ABOUT, SIGMAS
+from kai.paper.lab import Lab, Result
+from kai.plots.output import save_chart, svg_of
+from kai.running.tasks import Progress, checkpoint, listening, stage, worker_count
+
+
+def reproduce(
+    out: PathLike,
+    names: Sequence[str] | None = None,
+    *,
+    seed: int | None = None,
+    page: PathLike | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> pl.DataFrame:
+    """Redo the paper's simulations, and return its claims beside the results.
+
+    Args:
+        out: A folder for each figure (.png, .svg), its data (.csv), claims.csv and report.html.
+        names: The experiments to run, as `kai reproduce --list` gives them; all if left out.
+        page: A Markdown file for the comparison, with the main figures in `figures/` beside it.
+    """
+    chosen = list(dict.fromkeys([names] if isinstance(names, str) else names or EXPERIMENTS))
+    for name in chosen:
+        if name not in EXPERIMENTS:
+            raise unknown_name("experiment", name, EXPERIMENTS)
+    seed = seeded(Experiment(seed=seed)).seed or 0
+    worker_count(workers)
+    markdown = None if page is None else check_writable(page, [".md"])
+    folder = _folder(Path(out).expanduser())
+    results: dict[str, Result] = {}
+    done, total = 0, sum(EXPERIMENTS[name].RUNS for name in chosen)
+    with listening(progress):
+        for name in chosen:
+            runs = EXPERIMENTS[name].RUNS
+            with stage(done / total, (done := done + runs) / total):
+                results[name] = EXPERIMENTS[name].run(Lab(seed, workers, executor, runs))
+                for figure in results[name].figures:
+                    write_csv(folder / f"{figure.name}.csv", figure.data)
+                    for suffix in ("png", "svg"):
+                        save_chart(figure.chart, folder / f"{figure.name}.{suffix}")
+                        checkpoint(1)
+    claims = pl.DataFrame(
+        {"experiment": name, **asdict(claim), "seed": seed}
+        for name, result in results.items()
+        for claim in result.claims
+    )
+    write_csv(folder / "claims.csv", claims)
+    facts: dict[str, Any] = {
+        "sections": [(EXPERIMENTS[name].TITLE, result) for name, result in results.items()],
+        "agreeing": claims.filter(verdict="agrees").height,
+        "total": claims.height,
+        "seed": seed,
+    }
+    write_atomically(folder / "report.html", _rendered("report.html", facts))
+    if markdown:
+        figures = _folder(markdown.parent / "figures")
+        for figure in (each for result in results.values() for each in result.figures if each.main):
+            write_atomically(
+                figures / f"{figure.name}.png", (folder / f"{figure.name}.png").read_bytes()
+            )
+        write_atomically(markdown, _rendered("page.md", facts))
+    return claims
+
+
+def _folder(path: Path) -> Path:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {path}: {error.strerror}. Choose another."
+        ) from None
+    check_writable(path / "report.html")
+    return path
+
+
+def _rendered(template: str, facts: dict[str, Any]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("kai.paper"),
+        autoescape=jinja2.select_autoescape(),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return environment.get_template(template).render(
+        facts, version=VERSION, sigmas=SIGMAS, about=f"{ABOUT:.0%}", svg=svg_of
+    )
