@@ -25,7 +25,7 @@ def command(
     ] = 0.25,
     cycles: Annotated[
         int, Option(metavar="N", help="Cycles to run. The later half is measured.")
-    ] = 20,
+    ] = 30,
     settings: dict[str, Any],
     parallel: dict[str, Any],
     out: options.TableOut = None,

@@ -83,7 +83,7 @@ def entrainment(
     period: float = 24.0,
     days: Sequence[float] | None = None,
     night_atp: float = 0.25,
-    cycles: int = 20,
+    cycles: int = 30,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,

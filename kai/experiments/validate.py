@@ -114,8 +114,13 @@ def validate(
     with listening(progress):
         with stage(0, 0.03):
             differences = [worst_rate(each, base.volume, generator, _STATES) for each in distinct]
-        with stage(0.03, 1):
-            table, limit = compare_ensembles(base, base, workers, executor)
+        with stage(0.03, 0.1):
+            many = base.replace(engine="rust", replicates=replicates * _ENGINE_SHARE)
+            fast = ensemble(many, workers, executor)
+        with stage(0.1, 1):
+            # Python's threads would only take turns.
+            slow = ensemble(base.replace(engine="reference"), 1, executor)
+    table, limit = compare_ensembles(fast, slow)
     return Validation(table, *max(differences), _STATES * len(distinct), limit, base)
 
 
@@ -160,26 +165,16 @@ def _statistics(task: Experiment, replicate: int) -> dict[str, float]:
     return found
 
 
-def _ensemble(
-    experiment: Experiment, count: int, workers: int | None, executor: Executor | None
+def ensemble(
+    experiment: Experiment, workers: int | None = None, executor: Executor | None = None
 ) -> pl.DataFrame:
+    """A row of statistics for each replicate."""
     work = partial(_statistics, experiment)
-    return pl.DataFrame(map_tasks(work, range(count), workers, executor))
+    return pl.DataFrame(map_tasks(work, range(experiment.replicates), workers, executor))
 
 
-def compare_ensembles(
-    for_engine: Experiment,
-    for_reference: Experiment,
-    workers: int | None,
-    executor: Executor | None,
-) -> tuple[pl.DataFrame, float]:
+def compare_ensembles(fast: pl.DataFrame, slow: pl.DataFrame) -> tuple[pl.DataFrame, float]:
     """The statistics of both ensembles with their z, and the largest |z| that chance explains."""
-    few = for_reference.replicates
-    with stage(0, 0.1):
-        fast = _ensemble(for_engine.replace(engine="rust"), few * _ENGINE_SHARE, workers, executor)
-    with stage(0.1, 1):
-        # Python's threads would only take turns.
-        slow = _ensemble(for_reference.replace(engine="reference"), few, 1, executor)
     rows = []
     for name in fast.columns:
         a, b = fast[name].to_numpy(), slow[name].to_numpy()

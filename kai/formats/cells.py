@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from kai.formats.text import MEGABYTE, decode, looks_like_number, read_bytes
 
 MOST_BYTES = 20 * MEGABYTE
 MOST_CELLS = 5_000_000
+_ROWS_TO_FIND_DATA = 400
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 
 #: A row's number as a spreadsheet shows it, and its cells.
@@ -48,7 +50,7 @@ def _text_rows(text: str, path: Path) -> list[Row]:
     try:
         if stated := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
             return _split(text, stated[1])[1:]
-        sample = "\n".join(text.split("\n", 400)[:400])
+        sample = "\n".join(text.split("\n", _ROWS_TO_FIND_DATA)[:_ROWS_TO_FIND_DATA])
         delimiter = max(_DELIMITERS, key=lambda each: _fit_of(_split(sample, each)))
         rows = _split(text, delimiter)
     except csv.Error as error:
@@ -63,7 +65,7 @@ def _text_rows(text: str, path: Path) -> list[Row]:
     return rows
 
 
-def _fit_of(rows: list[Row]) -> tuple[bool, int]:
+def _fit_of(rows: list[Row]) -> tuple[bool, int, int]:
     """Whether a delimiter gives a header of several names, and how many rows then suit it."""
     numeric = [sum(looks_like_number(cell.rstrip("% ")) for cell in cells) for _, cells in rows]
     widths = Counter(
@@ -74,7 +76,11 @@ def _fit_of(rows: list[Row]) -> tuple[bool, int]:
         for (_, cells), count in zip(rows, numeric, strict=True)
         if not count and len(cells) > 1
     ]
-    return bool(headers and widths), max((widths[width] for width in headers), default=0)
+    return (
+        bool(headers and widths),
+        max((widths[width] for width in headers), default=0),
+        widths.total(),
+    )
 
 
 def _workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
@@ -89,7 +95,7 @@ def _workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # About styles, not values.
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            filled = {each.title: each for each in book.worksheets if _has_cells(each)}
+            filled = {each.title: each for each in book.worksheets if _has_numbers(each)}
             return _sheet_rows(filled[_chosen(list(filled), sheet, path)], path)
     except InputError:
         raise
@@ -97,9 +103,14 @@ def _workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
         raise InputError(f"{path} is damaged, or not an xlsx workbook ({error}).") from None
 
 
-def _has_cells(worksheet: Any) -> bool:
+def _has_numbers(worksheet: Any) -> bool:
+    """A cover sheet or a page of notes has no row with two."""
     worksheet.reset_dimensions()  # Some programs state a size smaller than the data.
-    return any(cell is not None for row in worksheet.iter_rows(values_only=True) for cell in row)
+    rows = islice(worksheet.iter_rows(values_only=True), _ROWS_TO_FIND_DATA)
+    return any(
+        sum(looks_like_number(str(cell).rstrip("% ")) for cell in row if cell is not None) > 1
+        for row in rows
+    )
 
 
 def _chosen(names: list[str], wanted: str | None, path: Path) -> str:
@@ -109,7 +120,9 @@ def _chosen(names: list[str], wanted: str | None, path: Path) -> str:
             raise unknown_name("sheet", wanted, names)
         return by_lower_case[wanted.strip().lower()]
     if not names:
-        raise InputError(f"{path} is empty.")
+        raise InputError(
+            f"{path} has no sheet with two numbers in a row, such as a time and a value."
+        )
     chosen = by_lower_case.get("data", names[0])
     if len(names) > 1:
         note(f"{path}: reading the sheet {chosen!r} of {', '.join(names)}. Choose with --sheet.")

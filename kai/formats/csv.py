@@ -1,7 +1,9 @@
 """Writing tables as CSV, and reading back a trace."""
 
+import re
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from kai.errors import InputError
@@ -10,7 +12,10 @@ from kai.formats.parquet import parquet_bytes
 from kai.formats.text import MEGABYTE, read_bytes
 
 _MOST_TRACE_BYTES = 4096 * MEGABYTE
-_TRACE_BEGINS = ["replicate", "time_h", "phosphorylated"]
+_TRACE = (
+    *("replicate", "time_h", "phosphorylated", "U", "T", "D", "S", "ci_atp", "cii_atp", "active"),
+    *("kaia_free", "kaia_ci", "kaia_cii", "kaib_ring", "ci_hydrolysed", "cii_hydrolysed", "atp"),
+)
 
 
 def write_csv(path: PathLike, table: pl.DataFrame) -> None:
@@ -29,7 +34,7 @@ def write_table(path: PathLike, table: pl.DataFrame) -> None:
 
 def is_trace_csv(path: Path) -> bool:
     """Whether the file begins as kai writes a trace."""
-    begins = ",".join(_TRACE_BEGINS).encode() + b",U,T,D,S,ci_atp,"
+    begins = ",".join(_TRACE[:8]).encode()
     try:
         with path.open("rb") as stream:
             return stream.read(len(begins)) == begins
@@ -43,19 +48,21 @@ def read_trace_csv(path: Path) -> pl.DataFrame:
         try:
             text = pl.read_csv(read_bytes(path, _MOST_TRACE_BYTES), infer_schema=False)
             trace = text.cast(pl.Float64).cast({"replicate": pl.Int64})
-            if trace.height and not sum(trace.null_count().row(0)):
+            if trace.height and np.isfinite(trace.to_numpy()).all():
                 return trace
         except pl.exceptions.PolarsError:
             pass  # The slow reader below copes, or names the row and the cause.
     from kai.formats.sheet import read_sheet
 
-    sheet = read_sheet(path, lambda name: name.strip().lower() in _TRACE_BEGINS)
-    columns = {
-        column.name.upper() if len(column.name) == 1 else column.name.lower(): column
-        for column in sheet.columns
-        if column.name
-    }
-    if missing := [name for name in _TRACE_BEGINS if name not in columns]:
+    spelt = {name.lower(): name for name in _TRACE}
+
+    def column_for(header: str) -> str | None:
+        return spelt.get("_".join(re.findall("[a-z]+", header.lower())))
+
+    sheet = read_sheet(path, lambda header: column_for(header) is not None)
+    found = {column_for(column.name): column for column in sheet.columns}
+    columns = {name: found[name] for name in _TRACE if name in found}
+    if missing := [name for name in _TRACE[:3] if name not in columns]:
         raise InputError(
             f"{path} is not a trace of kai: it has no column {missing[0]!r}. "
             "For lab data, use `kai rhythm` or `kai compare`."

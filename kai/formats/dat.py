@@ -1,6 +1,7 @@
 """The 23-column output of the authors' program. `docs/switching.md` lists the columns."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -83,7 +84,7 @@ def read_dat(path: Path) -> pl.DataFrame:
     rows = []
     lines = read_text(path, _MOST_BYTES).split("\n")
     for number, line in enumerate(lines, 1):
-        cells = line.partition("#")[0].split()
+        cells = re.sub('[";]', " ", line).partition("#")[0].split()
         if not cells or cells[0].lower() == "time":
             continue
         if len(cells) < len(HEADER) and number == len(lines) and rows:

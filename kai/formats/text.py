@@ -51,11 +51,15 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     except UnicodeError:
         if encoding:
             raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
-        text = content.decode("cp1252", errors="backslashreplace")
-        if "\0" not in text:
+        text = content.decode(errors="replace")
+        # Other encodings almost never make valid UTF-8 by chance.
+        if sum(letter > "\x7f" for letter in text) > 3 * text.count("\ufffd"):
+            note(f"{path} has bytes that are not UTF-8; each is shown as \ufffd.")
+        elif "\0" not in text:
+            text = content.decode("cp1252", errors="backslashreplace")
             note(f"{path} is not UTF-8, so it is read as Western European Windows text (cp1252).")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file.")
+        raise InputError(f"{path} is not a text file: it has zero bytes in it.")
     return re.sub(r"\r\r\n|\r\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 

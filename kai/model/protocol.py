@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from kai.errors import InputError
 from kai.model.base import Frozen, Number, Whole
@@ -16,16 +16,18 @@ MOST_CHANGES = 200_000
 _FIXED_FOR_LIFE = ("kaib_sites", "kaia_ci_sites")
 
 
-def _not_percent(value: Any) -> Any:
-    if isinstance(value, int | float) and 1 < value <= 100:
+def _a_fraction(value: float) -> float:
+    if 1 < value <= 100:
         raise InputError(
             f"The ATP fraction is {value:g}, but it runs from 0 to 1. "
             f"For {value:g}% ATP, give {value / 100:g}."
         )
+    if not 0 <= value <= 1:
+        raise ValueError("should lie between 0 and 1")
     return value
 
 
-AtpFraction = Annotated[Number, Field(ge=0, le=1), BeforeValidator(_not_percent)]
+AtpFraction = Annotated[Number, AfterValidator(_a_fraction)]
 
 
 class Step(Frozen):

@@ -41,7 +41,7 @@ impl<T> DerefMut for Block<T> {
 /// Many xoshiro256++ generators side by side: each of the four state words for all of them.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[repr(align(64))]
-pub struct Lanes(pub(super) [[u64; LANES]; 4]);
+pub struct Lanes([[u64; LANES]; 4]);
 
 impl Lanes {
     pub fn new(generator: &mut Generator) -> Lanes {
@@ -149,5 +149,40 @@ impl Stock {
         };
         all(&self.uniform, self.uniform_left, 0.0..1.0)
             && all(&self.exponential, self.exponential_left, f64::MIN_POSITIVE..40.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_lane_is_xoshiro256_plus_plus() {
+        let mut lanes = Lanes::new(&mut Generator::seed_from_u64(1));
+        let mut singles: [Generator; LANES] = std::array::from_fn(|lane| {
+            let words = lanes.0.map(|word| word[lane].to_le_bytes());
+            Generator::from_seed(words.as_flattened().try_into().unwrap())
+        });
+        let mut numbers = Block::default();
+        lanes.fill_uniform(&mut numbers);
+        for (nth, number) in numbers.iter().enumerate() {
+            assert_eq!(*number, ((singles[nth % LANES].next_u64() >> 12) as f64 + 0.5) / TWO_52);
+        }
+    }
+
+    #[test]
+    fn logarithms_are_right_to_the_last_bits() {
+        let mut lanes = Lanes::new(&mut Generator::seed_from_u64(2));
+        let mut numbers = Block::default();
+        for _ in 0..5000 {
+            lanes.fill_uniform(&mut numbers);
+            let extremes = [f64::EPSILON / 2.0, 1.0 - f64::EPSILON / 2.0, FRAC_1_SQRT_2, 0.5];
+            numbers[..4].copy_from_slice(&extremes);
+            let mut results = numbers.clone();
+            negative_logarithms(&mut results);
+            for (number, result) in numbers.iter().zip(results.iter()) {
+                assert!((result / -libm::log(*number) - 1.0).abs() <= 4.0 * f64::EPSILON);
+            }
+        }
     }
 }

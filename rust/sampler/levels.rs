@@ -202,3 +202,35 @@ fn take(members: &mut Vec<u32>, places: &mut [u32], hexamer: u32) {
     places[members[members.len() - 1] as usize] = place;
     members.swap_remove(place as usize);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn huge_bounds_leave_no_trace_in_the_total() {
+        let mut levels = Levels::new(3, 0.75);
+        let [small, large, huge] = [3.0, 1e9, 1e200].map(|rate| levels.level_for(rate));
+        levels.relocate(0, Level::NONE, small);
+        levels.relocate(1, Level::NONE, huge);
+        levels.relocate(2, Level::NONE, large);
+        assert_eq!(levels.pick(0.5), (1, huge));
+        levels.relocate(1, huge, Level::NONE);
+        levels.relocate(2, large, Level::NONE);
+        assert_eq!(levels.total(), 4.0);
+    }
+
+    #[test]
+    fn members_are_picked_in_proportion_to_their_bounds_near_and_far() {
+        let mut levels = Levels::new(5, 0.75);
+        let shares = [1, 1, 2, 4, 8];
+        for (hexamer, share) in (0..).zip(shares) {
+            let level = levels.level_for(f64::from(share) * (1u64 << 29) as f64);
+            levels.relocate(hexamer, Level::NONE, level);
+        }
+        assert!(levels.near_total > 0 && levels.far.len() == 2);
+        let mut picks = [0; 5];
+        (0..160).for_each(|nth| picks[levels.pick((nth as f64 + 0.5) / 160.0).0 as usize] += 1);
+        assert_eq!(picks, shares.map(|share| 10 * share));
+    }
+}

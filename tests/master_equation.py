@@ -1,0 +1,75 @@
+"""The exact stationary state of a tiny tube, from the reference's rates and nothing of the engine."""
+
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+import kai_ref
+from kai.running.reference import from_record
+
+_CI_ADP, _ACTIVE, _KAIA_CII, _KAIB, _KAIA_CI = range(8, 13)
+_STEPS = {
+    "ci_hydrolysis": (_CI_ADP, 1),
+    "ci_release": (_CI_ADP, -1),
+    "activate": (_ACTIVE, 1),
+    "inactivate": (_ACTIVE, -1),
+    "kaia_cii_on": (_KAIA_CII, 1),
+    "kaia_cii_off": (_KAIA_CII, -1),
+    "kaib_on": (_KAIB, 1),
+    "kaib_off": (_KAIB, -1),
+    "kaia_ci_on": (_KAIA_CI, 1),
+    "kaia_ci_off": (_KAIA_CI, -1),
+}
+
+
+def monomer_change(reaction):
+    """The (form, has ATP) of the reacting monomer, before and after."""
+    kind, *_, last = parts = reaction.split("_")
+    if kind == "transfer":
+        gains = last in ("UT", "US", "TD", "SD")
+        return (last[0], gains), (last[1], not gains)
+    if kind == "loss":
+        return (parts[1][0], last == "atp"), (parts[1][1], last == "atp")
+    to_atp = reaction.startswith("exchange_to_atp")
+    return (last, not to_atp), (last, to_atp)
+
+
+def after(record, reaction):
+    """A hexamer's record after a reaction, going by the reaction's name."""
+    changed = list(record)
+    if reaction in _STEPS:
+        place, step = _STEPS[reaction]
+        changed[place] += step
+    else:
+        for (form, atp), step in zip(monomer_change(reaction), (-1, 1), strict=True):
+            changed[2 * "UTDS".index(form) + (not atp)] += step
+    return tuple(changed)
+
+
+def stationary(model, hexamers, kaia):
+    """Every reachable state, its probability, and the mean number of events per hour."""
+
+    @cache
+    def moves(record, free):
+        rates = kai_ref.reaction_rates(model, from_record(list(record)), free)
+        return [(after(record, name), rate) for name, rate in rates.items() if rate]
+
+    states, number, entries = [hexamers], {hexamers: 0}, []
+    for source, state in enumerate(states):
+        free = kaia - sum(record[_KAIA_CII] + record[_KAIA_CI] for record in state)
+        for place, record in enumerate(state):
+            for changed, rate in moves(record, free):
+                target = (*state[:place], changed, *state[place + 1 :])
+                if number.setdefault(target, len(states)) == len(states):
+                    states.append(target)
+                entries.append((rate, number[target], source))
+    rates, targets, sources = map(np.array, zip(*entries, strict=True))
+    leaving = np.bincount(sources, rates)
+    # The chain of jumps has no stiff rates in it, whatever the model has.
+    jumps = sparse.csr_array((rates / leaving[sources], (targets, sources)))
+    visits = np.full(len(states), 1 / len(states))
+    while np.abs((moved := jumps @ visits) - visits).sum() > 1e-10:
+        visits = 0.1 * visits + 0.9 * moved
+    hours = visits / leaving
+    return states, hours / hours.sum(), 1 / hours.sum()

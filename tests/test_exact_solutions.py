@@ -1,0 +1,91 @@
+"""Without KaiA each monomer's CII domain is a small chain, solved by a matrix exponential."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy.linalg import expm
+
+import kai
+from support import KAIC_ALONE, SMALL, z_limit
+
+TIMES = [0, 0.5, 2, 6, 15]
+STATES = [(form, atp) for form in "UTDS" for atp in (True, False)]
+
+
+def _generator(p, atp):
+    rates = np.zeros((8, 8))
+
+    def add(source, target, rate):
+        rates[STATES.index(source), STATES.index(target)] += rate
+
+    for form in "UTDS":
+        add((form, True), (form, False), p.cii_hydrolysis + (1 - atp) * p.atp_off_active)
+        add((form, False), (form, True), atp * p.atp_off_active / p.kd_ratio_active)
+    for low, high in ("UT", "TD", "SD", "US"):
+        add((low, True), (high, False), getattr(p, f"transfer_{low}{high}".lower()))
+        add((high, False), (low, True), getattr(p, f"transfer_{high}{low}".lower()))
+        for pocket in (True, False):
+            add((high, pocket), (low, pocket), getattr(p, f"loss_{high}{low}".lower()))
+    return rates - np.diag(rates.sum(axis=1))
+
+
+def _worst_z(run, parameters):
+    experiment = run.experiment
+    start = np.outer([0.35, 0.10, 0.40, 0.15], [experiment.atp, 1 - experiment.atp]).ravel()
+    chain = np.array([start @ expm(_generator(parameters, experiment.atp) * t) for t in TIMES])
+    exact = np.column_stack([chain.reshape(-1, 4, 2).sum(axis=2), chain[:, ::2].sum(axis=1)])
+    found = run.trace.select("U", "T", "D", "S", "cii_atp").to_numpy()
+    error = np.sqrt(np.maximum(exact * (1 - exact), 1e-9) / (6 * experiment.hexamers))
+    return np.abs((found - exact) / error).max() / z_limit(exact.size)
+
+
+def _alone(**settings):
+    return kai.simulate(**KAIC_ALONE, start="phosphorylated", times=TIMES, seed=1, **settings)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"atp": 0},
+        {"model": "direct-release", "atp": 0.6},
+        {"parameters": {"kCIInucloff0": 0.4, "adp_energy": 40}, "atp": 0.3},
+        {"engine": "reference", "volume": 0.5},
+    ],
+    ids=str,
+)
+def test_kaic_alone_follows_the_matrix_exponential(settings):
+    run = _alone(**{"volume": 100} | settings)
+    assert _worst_z(run, run.experiment.parameters) < 1
+
+
+def test_a_rate_five_per_cent_off_is_caught():
+    assert _worst_z(_alone(volume=100), kai.Parameters(transfer_su=0.21)) > 1
+
+
+def test_kaia_is_conserved_and_counts_match_the_hexamers():
+    tube = kai.Tube(**SMALL, kaia=0.9, seed=1)
+    for _ in range(30):
+        row, hexamers = tube.advance(1.7).trace.row(-1, named=True), tube.hexamers()
+        assert row["kaia_free"] + row["kaia_ci"] + row["kaia_cii"] == pytest.approx(1)
+        for name, total in {
+            "kaia_ci": 90,
+            "kaia_cii": 90,
+            "active": 60,
+            "U": 360,
+            "D": 360,
+        }.items():
+            assert row[name] == pytest.approx(hexamers[name].sum() / total)
+        assert row["kaib_ring"] == pytest.approx((hexamers["kaib"] == 6).mean())
+        assert row["ci_atp"] == pytest.approx(1 - hexamers["ci_adp"].mean() / 6)
+
+
+def test_phosphate_is_conserved():
+    """With no exchange, each phosphate is on KaiC or on ATP until it is hydrolysed."""
+    run = kai.simulate(hours=30, start="phosphorylated", parameters={"kCIInucloffA": 0}, seed=1)
+    col = pl.col
+    total = run.trace.select(
+        col("T") + 2 * col("D") + col("S") + col("cii_atp") + col("cii_hydrolysed")
+    )
+    assert run.trace["cii_hydrolysed"][-1] > 1
+    assert np.ptp(total.to_numpy()) < 1e-12

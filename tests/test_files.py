@@ -1,0 +1,167 @@
+"""Runs and experiments as files, and files that earlier releases wrote."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import kai
+from kai.formats import parquet
+from support import DATA, SMALL
+
+RICH = kai.Experiment(
+    **SMALL,
+    atp=0.7,
+    hours=6,
+    model="low-d-affinity",
+    start={"T": 0.25, "D": 0.75},
+    replicates=2,
+    seed=4,
+    parameters={"kUT": 1 / 3, "closed_means": "inactive"},
+    observe={"flux": True, "history": [1]},
+    protocol=[
+        kai.Step(at=1, until=2, every=3, atp=0.2, parameters={"ci_hydrolysis": 0}),
+        kai.Step(at=2, add_kaia=0.1),
+    ],
+)
+
+
+def test_parquet_keeps_everything_and_repeats_the_run(cli):
+    run = kai.simulate(RICH)
+    run.save("run[1].parquet")
+    back = kai.load("run[1].parquet")
+    assert (back.experiment, back.events, back.version) == (RICH, run.events, kai.__version__)
+    assert all(back.observations[name].equals(table) for name, table in run.observations.items())
+    cli("simulate run[1].parquet --out again.parquet")
+    assert pl.read_parquet("again.parquet").equals(run.trace)
+
+
+def test_csv_keeps_the_trace_even_after_a_spreadsheet():
+    run = kai.simulate(RICH)
+    assert [path.name for path in run.save("run.csv")] == [
+        "run.csv",
+        "run.flux.csv",
+        "run.history.csv",
+    ]
+    assert kai.load("run.csv").trace.equals(run.trace)
+    Path("excel.csv").write_text(run.trace.write_csv(separator=";", decimal_comma=True), "utf-16")
+    assert kai.load("excel.csv").trace.equals(run.trace)
+
+
+def test_toml_keeps_the_experiment():
+    kai.write_experiment(RICH, "rich.toml")
+    assert kai.read_experiment("rich.toml") == RICH
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_other(monkeypatch):
+    run = kai.simulate(**SMALL, hours=1)
+    Path("run.csv").write_text("precious")
+
+    def fail(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(kai.InputError, match="No space left"):
+        run.save("run.csv")
+    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("run.csv", "precious")]
+
+
+def test_damaged_foreign_and_newer_runs_are_refused():
+    run = kai.simulate(**SMALL, hours=1)
+    run.save("run.parquet")
+    Path("cut.parquet").write_bytes(Path("run.parquet").read_bytes()[:-20])
+    pl.DataFrame({"x": [1]}).write_parquet("foreign.parquet")
+    run.trace.write_parquet(
+        "newer.parquet", metadata={"kai": json.dumps({"format": parquet.FORMAT + 1})}
+    )
+    for name, message in {
+        "cut": "cut short",
+        "foreign": "not a run",
+        "newer": "Upgrade",
+        "absent": "No such file",
+    }.items():
+        with pytest.raises(kai.InputError, match=message):
+            kai.load(f"{name}.parquet")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"ATPFrac = 0.5",
+        b"atp = 0,5  # half",
+        b"\xef\xbb\xbfAtp = 0.5\r\n",
+        "# µM\ratp = 0.5".encode("utf-16"),
+        b"# \xb5M\natp = '0.5'",
+    ],
+)
+def test_toml_as_people_type_it(content):
+    Path("a.toml").write_bytes(content)
+    assert kai.read_experiment("a.toml") == kai.Experiment(atp=0.5)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("atp = 50", "give 0.5"),
+        ("kUT = -0.5", "greater than or equal to 0"),
+        ("[parameters]\nkUTT = 1", "Did you mean 'kUT'"),
+        ("kUTT = 1", "Did you mean 'kUT'"),
+        ("[parameters]\natp = 1", "Move it above"),
+        ("atp = 1\nATPfrac = 0.5", "set twice"),
+        ("hours = 1,000", "could be 1000 or"),
+        ("model = as-written", "line 1"),
+        ("format = 2", "Upgrade"),
+        ("[[protocol]]\nat = 1\nadd_kia = 1", "Did you mean 'add_kaia'"),
+        ("protocol = 3", "table"),
+    ],
+)
+def test_bad_toml_is_refused(content, message):
+    Path("a.toml").write_text(content + "\n")
+    with pytest.raises(kai.InputError, match=f"a.toml.*{message}"):
+        kai.read_experiment("a.toml")
+
+
+def test_a_model_named_in_a_full_file_is_not_silently_undone(cli):
+    cli("params --out a.toml")
+    flagged = cli("params a.toml --model low-d-affinity --json").json["parameters"]
+    assert {"name": "kd_factor_d", "value": 100}.items() <= next(
+        p for p in flagged if p["name"] == "kd_factor_d"
+    ).items()
+    Path("a.toml").write_text(Path("a.toml").read_text().replace('"published"', '"low-d-affinity"'))
+    assert "sets kd_factor_d back" in cli("params a.toml").stderr
+
+
+class TestFormat1:
+    """These files are never written again: each later release must open them as they are."""
+
+    folder = DATA / "format-1"
+
+    def test_experiment(self):
+        assert kai.read_experiment(self.folder / "experiment.toml") == RICH
+
+    def test_run(self):
+        run = kai.load(self.folder / "run.parquet")
+        assert run.experiment == RICH.replace(dt=2)
+        assert run.trace.equals(kai.load(self.folder / "run.csv").trace)
+        assert run.observations["flux"]["probability"].sum() == pytest.approx(2)
+        assert run.observations["history"]["reaction"][0] == "start"
+
+    def test_tube(self):
+        tube = kai.Tube.load(self.folder / "tube.kai")
+        assert tube.experiment.protocol == RICH.protocol
+        assert (
+            tube.advance(1)
+            .trace[0]
+            .equals(kai.load(self.folder / "run.csv").trace.filter(replicate=0)[-1])
+        )
+
+    def test_sweep(self):
+        shutil.copytree(self.folder / "sweep", "sweep")
+        stored = json.loads(Path("sweep/runs/0000001.json").read_text())
+        Path("sweep/runs/0000001.json").write_text(json.dumps(stored | {"events": 123}))
+        result = kai.sweep({"atp": [0.5, 1]}, **SMALL, hours=1, dt=1, folder="sweep", traces=True)
+        assert result.table["events"][1] == 123
+        assert result.traces.collect().height == 4

@@ -1,0 +1,122 @@
+"""The sampler against the exact solution, for hexamers that compete for KaiA."""
+
+from collections import Counter
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import kai
+import kai_ref
+from kai.running.bench import Bench
+from master_equation import stationary
+from support import FALSE_ALARM, mean_and_se, z_limit
+
+SAMPLES, BATCHES = 300_000, 100
+#: Every case forgets its state well within this many hours.
+SPACING = 4.0
+
+_NO_TRANSFER = {f"transfer_{pair}": 0 for pair in ("ut", "tu", "td", "dt", "sd", "ds", "us", "su")}
+_FROZEN_CII = _NO_TRANSFER | dict.fromkeys(("kCIIhyd0", "kCIIhydA", "kCIInucloffA"), 0)
+_FROZEN_CI = {"ci_hydrolysis": 0}
+
+
+def _hexamer(u=0, t=0, s=0):
+    return (u, 0, t, 0, 0, 0, s, 0, 0, 1, 0, 0, 0)
+
+
+#: Hexamers, KaiA dimers, KaiB, parameters.
+CASES = {
+    # Flips from 1e-20 to 1e20 per hour, and KaiA bound on both domains.
+    "stiff": (
+        (_hexamer(u=5, t=1), _hexamer(u=5, s=1)),
+        2,
+        True,
+        _FROZEN_CII
+        | {"adp_energy": 30, "adp_balance": 3, "ci_hydrolysis": 2, "kaia_energy_inactive": 1}
+        | {"kaib_sites": 1, "kaia_ci_sites": 1, "kaib_on_active": 2, "kaib_off_active": 4}
+        | {"kaib_on_inactive": 5, "kaib_off_inactive": 3, "kaia_ci_off_closed": 5}
+        | {"kaia_ci_on_active": 8, "kaia_ci_on_inactive": 40, "kaia_cii_on": 9, "kaia_cii_off": 3},
+    ),
+    # Three unlike hexamers, one dimer, and rates on both sides of the allowance.
+    "three": (
+        (_hexamer(u=6), _hexamer(t=6), _hexamer(u=4, s=2)),
+        1,
+        False,
+        _FROZEN_CII
+        | _FROZEN_CI
+        | {"adp_balance": 0, "flip_rate": 4, "kaia_energy_inactive": 7, "kaia_cii_off": 4}
+        | {"kaia_cii_on": 60},
+    ),
+    # Phosphorylation changes the affinity for KaiA, which changes phosphorylation.
+    "phosphorylating": (
+        (_hexamer(u=6), _hexamer(u=6)),
+        1,
+        False,
+        _NO_TRANSFER
+        | _FROZEN_CI
+        | {"flip_rate": 0, "transfer_ut": 3, "transfer_tu": 4, "kaia_energy_t": 0.9}
+        | {"cii_hydrolysis": 2, "kCIInucloff0": 0.3, "kaia_cii_on": 30, "kaia_cii_off": 2},
+    ),
+}
+
+
+def _experiment(case):
+    hexamers, kaia, kaib, parameters = CASES[case]
+    # One molecule is 1 µM.
+    tube = {"volume": 1 / 600, "kaic": len(hexamers), "kaia": kaia, "kaib": kaib, "atp": 0.7}
+    return kai.Experiment(**tube, parameters=parameters, seed=1)
+
+
+@cache
+def _sampled(case):
+    engine = Bench.set_up(_experiment(case), np.array(CASES[case][0], dtype=np.uint8)).engine
+    records, events = [], []
+    for time in SPACING * np.arange(1.0, SAMPLES + 1)[:, None]:
+        while not len(engine.sample(time)):
+            pass
+        records.append(engine.hexamers().tobytes())
+        events.append(engine.events)
+    return records, np.diff(events, prepend=0) / SPACING
+
+
+def _evidence(case, **fault):
+    """The p-value of the whole distribution, and the worst z of the means over its limit."""
+    hexamers, kaia, kaib, _ = CASES[case]
+    experiment = _experiment(case)
+    scaled = {name: getattr(experiment.parameters, name) * by for name, by in fault.items()}
+    model = kai_ref.Model(dict(experiment.parameters.replace(**scaled)), 0.7, kaib, 1 / 600)
+    states, probabilities, event_rate = stationary(model, hexamers, kaia)
+    exact = np.array(states, dtype=np.uint8).reshape(len(states), -1)
+    records, events = _sampled(case)
+
+    counted = Counter(records)
+    seen = np.array([counted[state.tobytes()] for state in exact])
+    assert seen.sum() == SAMPLES, "the engine reached an impossible state"
+    rare = SAMPLES * probabilities < 10
+    pooled = [np.append(each[~rare], each[rare].sum()) for each in (seen, SAMPLES * probabilities)]
+    whole = stats.chisquare(*(each[pooled[1] > 0] for each in pooled)).pvalue
+
+    values = np.frombuffer(b"".join(records), np.uint8).reshape(SAMPLES, -1)
+    batches = np.column_stack([values, events]).reshape(BATCHES, SAMPLES // BATCHES, -1)
+    mean, error = mean_and_se(batches.mean(axis=1))
+    z = (mean - np.append(probabilities @ exact, event_rate))[error > 0] / error[error > 0]
+    return whole, np.abs(z).max() / z_limit(len(z), BATCHES - 1)
+
+
+@pytest.mark.xdist_group("master")
+@pytest.mark.parametrize("case", CASES)
+def test_the_distribution_of_states_is_the_exact_one(case):
+    whole, means = _evidence(case)
+    assert whole > FALSE_ALARM
+    assert means < 1
+
+
+@pytest.mark.xdist_group("master")
+@pytest.mark.parametrize(
+    ("case", "rate"),
+    [("stiff", "kaia_cii_on"), ("three", "kaia_cii_off"), ("phosphorylating", "transfer_ut")],
+)
+def test_a_bias_of_three_per_cent_is_caught(case, rate):
+    assert _evidence(case, **{rate: 1.03})[1] > 1

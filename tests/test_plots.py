@@ -1,0 +1,94 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+import kai
+from kai.plots import style
+from kai.plots.output import svg_of
+from support import SMALL
+
+
+@pytest.mark.parametrize(
+    ("suffix", "begins"),
+    [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<svg"), ("html", b"<!DOCTYPE")],
+)
+def test_each_kind_of_file(cli, suffix, begins):
+    cli("simulate --volume 0.1 --hours 5 --out run.csv")
+    cli(f"plot run.csv --out run.{suffix}")
+    assert Path(f"run.{suffix}").read_bytes().startswith(begins)
+
+
+def test_the_page_loads_nothing_from_a_network(cli):
+    cli("simulate --volume 0.1 --hours 5 --out run.parquet")
+    cli("plot run.parquet")
+    page = Path("run.html").read_text()
+    markup, scripts = re.subn(r"<script>.*?</script>", "", page, flags=re.DOTALL)
+    assert scripts == 2
+    assert not re.search("src=|href=", markup)
+
+
+def test_the_trace_chart_is_labelled_with_bands_and_shaded_steps():
+    steps = [kai.Step(at=2, until=3, every=4, atp=0.2), kai.Step(at=5, add_kaia=0.1)]
+    chart = kai.simulate(**SMALL, hours=12, replicates=3, protocol=steps).plot()
+    chart.to_dict(validate=True)
+    drawn = svg_of(chart)
+    for text in (
+        "Time (h)",
+        "Fraction of monomers",
+        "Pockets with ATP",
+        "Fraction of KaiA",
+        "3 replicates",
+    ):
+        assert text in drawn
+    assert drawn.count('aria-roledescription="rect mark"') == 3 * 3
+    assert drawn.count('aria-roledescription="area mark"') == 5 + 2 + 3
+
+
+def test_a_long_trace_is_thinned_without_losing_a_spike():
+    run = kai.simulate(volume=0.02, hours=1000, dt=0.01)
+    assert run.trace.height > 100_000
+    assert len(svg_of(run.plot())) < 2_000_000
+    spiked = run.trace.with_columns(U=(pl.int_range(pl.len()) == 54_321).cast(float))
+    lines = style.thinned(style.long_form(spiked, {"U": "U"}))
+    assert lines.height <= style.MOST_POINTS + 2
+    assert lines["time_h"][int(np.argmax(lines["value"]))] == 543.21
+
+
+def test_a_notebook_shows_the_summary_and_the_chart():
+    shown = kai.simulate(**SMALL, hours=0)._repr_html_()
+    assert "Too short" in shown
+    assert "<svg" in shown
+
+
+def test_each_observer_has_a_chart_from_the_command_line(cli):
+    cli(
+        "simulate --volume 0.2 --hours 90 --start phosphorylated --observe labels,flux,bound-times --observe history=2 --out r.parquet --plot r.svg"
+    )
+    for name, text in {
+        "labels": "free phosphate",
+        "flux": "Probability",
+        "bound_times": "never bind",
+        "history": "Hexamer 2",
+    }.items():
+        assert text in Path(f"r.{name}.svg").read_text()
+        kai.load("r.parquet").plot(name).to_dict(validate=True)
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {"volume": [0.01, 0.1, 0.4]},
+        {"model": ["published", "as-written"]},
+        {"atp": [0.5, 1], "kaia": [0, 1]},
+        {"atp": [1], "kaia": [0, 1], "kaib": [True, False]},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("measure", ["mean", "period_h"])
+def test_sweeps_of_any_shape_are_drawn(grid, measure):
+    chart = kai.sweep(grid, volume=0.05, hours=5, replicates=2).plot(measure)
+    chart.to_dict(validate=True)
+    assert {"mean": "Mean phosphorylated", "period_h": "Period (h)"}[measure] in svg_of(chart)

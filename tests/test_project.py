@@ -1,0 +1,78 @@
+"""The layers, the public names, and the manual's examples."""
+
+import ast
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import kai
+from kai.model.parameters import DECLARATIONS
+from kai.model.variants import VARIANTS
+from support import ROOT
+
+LAYERS = [
+    "errors",
+    "_engine",
+    "model",
+    "analysis",
+    "formats",
+    "plots",
+    "running",
+    "experiments",
+    "paper",
+    "cli",
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+_BLOCK = re.compile(r"(<!-- not run[^>]*-->\n)?```(\w+)(?: title=\"(.+?)\")?\n(.*?)```", re.DOTALL)
+
+
+def test_no_layer_imports_a_higher_one():
+    for path in (ROOT / "kai").glob("*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("kai."):
+                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(path.parent.name), (
+                    path
+                )
+
+
+@pytest.mark.parametrize("name", kai.__all__)
+def test_every_public_name_exists_and_is_documented(name):
+    assert getattr(kai, name).__doc__
+    assert re.search(rf"`{name}\b", (ROOT / "docs/library.md").read_text())
+
+
+def test_the_manual_lists_the_parameters_and_models_as_declared():
+    page = (ROOT / "docs/model.md").read_text()
+    for each in DECLARATIONS.values():
+        default = f"{each.default:g}" if isinstance(each.default, float) else each.default
+        key = f"`{each.key}`" if each.key else ""
+        assert f"| `{each.name}` | {default} | {each.unit} | {key} | {each.meaning} |" in page
+    assert all(f"| `{model}` |" in page for model in VARIANTS)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name
+)
+def test_the_examples_run(page, cli):
+    """Titled blocks are written as files, Python is run, and so is each `kai` line of a shell block."""
+    shutil.copytree(ROOT / "examples", "examples")
+    names, ran = {"__name__": "example"}, 0
+    for skipped, language, title, code in _BLOCK.findall(page.read_text()):
+        ran += 1
+        if title:
+            Path(title).write_text(code)
+        elif language == "python" and not skipped:
+            exec(compile(code, str(page), "exec"), names)
+        elif language == "sh" and not skipped:
+            for line in re.findall(r"^kai (.*)", code.replace("\\\n", " "), re.MULTILINE):
+                cli("", *shlex.split(line, comments=True))
+    assert 2 * ran == page.read_text().count("```")

@@ -1,0 +1,97 @@
+"""The engine's rates against the reference's, and against thermodynamics."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import kai
+from kai import _engine
+from kai.experiments import validate
+from kai.model.experiment import initial_conditions
+from kai.model.parameters import DECLARATIONS
+from kai.model.variants import VARIANTS
+from kai.running.engines import model_json
+from master_equation import after
+
+
+def _values(declared):
+    if declared.name == "closed_means":
+        return st.sampled_from(["ring", "inactive"])
+    if declared.name.endswith("sites"):
+        return st.integers(1, 6)
+    if declared.unit in ("kT", "ADP"):
+        return st.floats(0 if declared.unit == "ADP" else -6, 6)
+    return st.floats(1e-3, 1e3)
+
+
+def _worst(experiment, states):
+    generator = np.random.default_rng(1)
+    return validate.worst_rate(initial_conditions(experiment), experiment.volume, generator, states)
+
+
+@pytest.mark.parametrize("model", VARIANTS)
+def test_every_rate_agrees_in_every_variant(model):
+    assert _worst(kai.Experiment(model=model, atp=0.3), 3000)[0] < 1e-12
+
+
+@given(
+    st.fixed_dictionaries({name: _values(each) for name, each in DECLARATIONS.items()}),
+    st.floats(0, 1),
+    st.booleans(),
+    st.floats(0.1, 100),
+)
+def test_every_rate_agrees_under_random_parameters(parameters, atp, kaib, volume):
+    experiment = kai.Experiment(parameters=parameters, atp=atp, kaib=kaib, volume=volume)
+    assert _worst(experiment, 150)[0] < 1e-12
+
+
+@pytest.mark.parametrize(
+    "name", [n for n, each in DECLARATIONS.items() if type(each.default) is float]
+)
+def test_a_small_error_in_any_parameter_is_caught(name, monkeypatch):
+    honest = validate.reference_model
+
+    def faulty(model):
+        described = json.loads(model)
+        described["parameters"][name] = described["parameters"][name] * 1.001 + 1e-3
+        return honest(json.dumps(described))
+
+    monkeypatch.setattr(validate, "reference_model", faulty)
+    assert _worst(kai.Experiment(atp=0.5), 100)[0] > validate.RATE_TOLERANCE
+
+
+def _imbalance(**changes):
+    """The largest log ratio of rates round any cycle, among all states without CI ADP or KaiB."""
+    still = {"ci_hydrolysis": 0, "cii_hydrolysis": 0, "cii_hydrolysis_kaia": 0}
+    experiment = kai.Experiment(atp=0.5, kaib=False, parameters=still | changes)
+    model = model_json(initial_conditions(experiment), experiment.volume)
+    start = (6, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0)
+    rates, frontier = {}, {start}
+    while frontier := sorted(frontier - rates.keys()):
+        found = _engine.reaction_rates(model, np.array(frontier, dtype=np.uint8), 100)
+        for state, each in zip(frontier, found, strict=True):
+            rates[state] = {after(state, name): rate for name, rate in each.items() if rate}
+        frontier = {target for state in frontier for target in rates[state]}
+    assert len(rates) == 1716 * 4
+    # Detailed balance holds just if one potential fits every pair of rates.
+    potential, order, worst = {start: 0.0}, [start], 0.0
+    for state in order:
+        for target, rate in rates[state].items():
+            implied = potential[state] + math.log(rate / rates[target][state])
+            if target not in potential:
+                potential[target] = implied
+                order.append(target)
+            worst = max(worst, abs(potential[target] - implied))
+    return worst
+
+
+def test_detailed_balance_is_exact_with_the_unrounded_rate():
+    assert _imbalance(transfer_tu=16 / 9) < 1e-11
+
+
+def test_the_published_rounding_shows_in_the_cycles():
+    assert _imbalance() >= math.log(1.78 * 9 / 16) - 1e-11
