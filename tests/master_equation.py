@@ -1,4 +1,4 @@
-"""The exact stationary state of a tiny tube, from the reference's rates and nothing of the engine."""
+"""The exact stationary state of a tiny tube, from the reference's rates alone."""
 
 from functools import cache
 

@@ -26,7 +26,8 @@ def test_a_null_pulse_gives_zero_within_error():
 def test_a_pulse_delays_the_rise_of_phosphorylation(cli):
     """Without ATP the rise, some 16 h after the peak, has to wait."""
     result = cli(
-        "phase-response --pulse-atp 0 --phases 3 --replicates 10 --seed 1 --json --out r.csv --plot r.svg"
+        "phase-response --pulse-atp 0 --phases 3 --replicates 10 --seed 1 --json --out "
+        "r.csv --plot r.svg"
     )
     table = pl.read_csv("r.csv")
     assert table["phase_h"].to_list() == pytest.approx(np.arange(3) * result.json["period_h"] / 3)

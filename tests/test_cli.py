@@ -53,7 +53,8 @@ def test_json_is_one_object_and_a_fresh_seed_is_reported(cli):
 def test_flags_override_the_file(cli):
     Path("a.toml").write_text("atp = 0.5\nhours = 1\n[parameters]\nkUT = 2\nkTU = 3\n")
     cli(
-        "simulate a.toml --atp 0.7 --set kUT=4 --start T=6 --kaic 1.2 --no-kaib --seed 1 --out a.parquet"
+        "simulate a.toml --atp 0.7 --set kUT=4 --start T=6 --kaic 1.2 --no-kaib --seed 1 "
+        "--out a.parquet"
     )
     expected = {"atp": 0.7, "hours": 1, "start": "T=6", "kaic": 1.2, "kaib": False, "seed": 1}
     assert kai.load("a.parquet").experiment == kai.Experiment(

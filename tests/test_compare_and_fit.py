@@ -42,7 +42,7 @@ def _measured(conditions, truth=None, noise=0.0, times=TIMES, **settings):
 
 
 def _worst_residual(comparison, hexamers):
-    """Against the counting noise of both tubes, were the six monomers of a hexamer to move as one."""
+    """Against the counting noise of both tubes, were a hexamer's monomers to move as one."""
     table = comparison.table
     error = np.sqrt(table["measured"] * (1 - table["measured"]) * (1 / hexamers + 1 / 36_000))
     return (table["residual"] / error).abs().max() / z_limit(table.height)

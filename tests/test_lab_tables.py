@@ -133,10 +133,10 @@ def test_what_is_inferred_is_reported_and_can_be_stated():
         "phosphorylated"
     ].to_list() == pytest.approx([0.005, 0.009])
     assert _read(
-        "проба;x;y\nА;0;5".encode("cp1251"),
+        "проба;x;y\nЖ;0;5".encode("cp1251"),
         encoding="cp1251",
         columns={"time": "x", "total": "3", "reaction": "проба"},
-    ).row(0) == ("А", 0, 0.05)
+    ).row(0) == ("Ж", 0, 0.05)
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,8 @@ def test_a_notebook_shows_the_summary_and_the_chart():
 
 def test_each_observer_has_a_chart_from_the_command_line(cli):
     cli(
-        "simulate --volume 0.2 --hours 90 --start phosphorylated --observe labels,flux,bound-times --observe history=2 --out r.parquet --plot r.svg"
+        "simulate --volume 0.2 --hours 90 --start phosphorylated --observe "
+        "labels,flux,bound-times --observe history=2 --out r.parquet --plot r.svg"
     )
     for name, text in {
         "labels": "free phosphate",

@@ -63,7 +63,7 @@ def test_links_lead_somewhere(page):
     "page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name
 )
 def test_the_examples_run(page, cli):
-    """Titled blocks are written as files, Python is run, and so is each `kai` line of a shell block."""
+    """Titled blocks become files. Python is run, as is each `kai` line of a shell block."""
     shutil.copytree(ROOT / "examples", "examples")
     names, ran = {"__name__": "example"}, 0
     for skipped, language, title, code in _BLOCK.findall(page.read_text()):

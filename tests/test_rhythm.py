@@ -60,7 +60,7 @@ def test_noise_is_no_rhythm(memory):
     ],
 )
 def test_verdicts(hours, values, verdict):
-    found = _rhythm(DENSE[DENSE <= hours], values[DENSE <= hours])
+    found = _rhythm(DENSE[hours >= DENSE], values[hours >= DENSE])
     assert found.verdict == verdict
     assert (found.period_h is None) == (verdict != "irregular")
     assert verdict in str(found).lower()

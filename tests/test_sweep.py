@@ -132,7 +132,8 @@ def test_a_folder_of_other_files_is_refused():
 
 def test_a_failing_point_is_reported_and_the_rest_are_kept(cli):
     result = cli(
-        "sweep --vary adp_energy=19,999,20 --volume 0.05 --hours 5 --out s.csv --plot s.svg --show mean",
+        "sweep --vary adp_energy=19,999,20 --volume 0.05 --hours 5 --out s.csv --plot "
+        "s.svg --show mean",
         status=1,
     )
     assert "1 of 3 runs failed" in result.stderr

@@ -26,24 +26,32 @@ def half_widths(
         independent: How many of the residuals are independent.
         widths: The range of each parameter: what is known of it without any data.
     """
-    first, second = slopes
-    count = first.shape[1]
-    if independent <= count:
-        return np.full(count, np.inf)
-    strengths, directions = np.linalg.eigh((first.T @ second + second.T @ first) / 2)
-    # Noise alone gives a direction about this much strength, by chance.
-    scatter = ((first - second) @ directions) ** 2 / 2
-    by_chance = np.sqrt([np.sum(np.bincount(groups, each) ** 2) for each in scatter.T])
-    strengths = np.where(strengths > 2 * by_chance, strengths, 0)
+    count = len(widths)
+    half = np.full(count, np.inf)
+    # The noisy slopes of a parameter that does nothing would only blur the others.
+    acting = _strengths(*slopes, groups) > 0
+    if independent <= count or not acting.any():
+        return half
+    first, second = (each[:, acting] for each in slopes)
+    _, directions = np.linalg.eigh((first.T @ second + second.T @ first) / 2)
+    strengths = _strengths(first @ directions, second @ directions, groups)
     variance = max(np.sum(residuals**2) / (independent - count), 1e-12)
     information = directions * strengths @ directions.T
-    inverse = np.linalg.inv(information + np.diag(variance / widths**2))
-    half = stats.t.ppf(0.975, independent - count) * np.sqrt(variance * np.diag(inverse))
+    inverse = np.linalg.inv(information + np.diag(variance / (widths[acting] / 2) ** 2))
+    half[acting] = stats.t.ppf(0.975, independent - count) * np.sqrt(variance * np.diag(inverse))
     if (number := len(np.unique(groups))) >= _FEWEST_GROUPS:
         seen = directions[:, strengths > 0]
         pulls = ((first + second) / 2 @ seen @ seen.T) * residuals[:, None]
         scores = np.array([np.bincount(groups, column) for column in pulls.T])
         scores -= scores.mean(axis=1, keepdims=True)
         robust = np.diag(inverse @ scores @ scores.T @ inverse) * number / (number - 1)
-        half = np.maximum(half, stats.t.ppf(0.975, number - 1) * np.sqrt(robust))
-    return np.asarray(half)
+        half[acting] = np.maximum(half[acting], stats.t.ppf(0.975, number - 1) * np.sqrt(robust))
+    return half
+
+
+def _strengths(first: Series, second: Series, groups: NDArray[np.intp]) -> Series:
+    """The squared length of each column, or 0 where noise alone could give as much."""
+    strengths = np.sum(first * second, axis=0)
+    scatter = (first - second) ** 2 / 2
+    by_chance = np.sqrt([np.sum(np.bincount(groups, each) ** 2) for each in scatter.T])
+    return np.where(strengths > 2 * by_chance, strengths, 0)

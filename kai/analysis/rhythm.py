@@ -82,14 +82,19 @@ def _usable(table: pl.DataFrame, column: str) -> pl.DataFrame:
     return table
 
 
+def _is_dense(times: Series) -> bool:
+    steps = np.diff(times)
+    if len(times) < FEWEST_FOR_CYCLES or steps.min() <= 0:
+        return False
+    # The first and last steps of a run may be short ones.
+    return bool(np.ptp(steps[1:-1]) < 0.1 * np.median(steps) or np.quantile(steps, 0.9) <= 1)
+
+
 def _verdict(series: list[tuple[Series, Series]], periods: tuple[float, float] | None) -> Rhythm:
     times = series[0][0]
-    steps = np.diff(times)
-    if len(times) >= FEWEST_FOR_CYCLES and steps.min() > 0 and not periods:
-        # The last step of a run may be a short one.
-        if np.ptp(steps[:-1]) < 0.1 * np.median(steps) or np.quantile(steps, 0.9) <= 1:
-            even, _ = evenly_spaced(*series[0])
-            return rhythm_of_cycles(even, [np.interp(even, *each) for each in series])
+    if not periods and _is_dense(times):
+        even, _ = evenly_spaced(*series[0])
+        return rhythm_of_cycles(even, [np.interp(even, *each) for each in series])
     if len(times) < 3:
         return Rhythm("too short", "so few samples tell nothing.")
     from kai.analysis.sinusoid import rhythm_of_sparse

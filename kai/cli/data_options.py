@@ -20,7 +20,8 @@ Protocol = Annotated[
     Path | None,
     Option(
         metavar="FILE",
-        help="A .toml file of conditions, parameters and steps, for all reactions or under [reactions.NAME].",
+        help="A .toml file of conditions, parameters and steps, for all reactions or under "
+        "[reactions.NAME].",
     ),
 ]
 Reactions = Annotated[list[str] | None, Option(metavar="A,B,...", help="Use only these reactions.")]
@@ -32,7 +33,8 @@ def reading(
         list[str] | None,
         Option(
             metavar="ROLE=COLUMN",
-            help="The column of reaction, U, T, D, S, phosphorylated, atp, kaia, kaic or kaib. Repeatable.",
+            help="The column of reaction, U, T, D, S, phosphorylated, atp, kaia, kaic or "
+            "kaib. Repeatable.",
         ),
     ] = None,
     unit: Annotated[
@@ -43,7 +45,8 @@ def reading(
         str | None,
         Option(
             metavar="monomer|oligomer",
-            help="What the KaiA and KaiC columns, --kaia and --kaic count. By default columns count monomers, and flags dimers and hexamers.",
+            help="What the KaiA and KaiC columns, --kaia and --kaic count. By default columns "
+            "count monomers, and flags dimers and hexamers.",
         ),
     ] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,

@@ -81,7 +81,8 @@ def command(
         output.show_json(seed=result.experiment.seed, **facts, table=result.table.to_dicts())
     else:
         output.show(
-            f"{result}\nErrors are root mean squares, on fresh seeds. Seed {result.experiment.seed}."
+            f"{result}\nErrors are root mean squares, on fresh seeds. Seed "
+            f"{result.experiment.seed}."
         )
 
 

@@ -32,7 +32,8 @@ Transient = Annotated[
     float | None,
     Option(
         metavar="HOURS",
-        help="Leave the hours up to this out of the summary. By default 48, or 0 in a run under 96 h.",
+        help="Leave the hours up to this out of the summary. By default 48, or 0 in a "
+        "run under 96 h.",
     ),
 ]
 Observe = Annotated[
@@ -153,7 +154,8 @@ def tube_settings(
         str | None,
         Option(
             metavar="STATE",
-            help="unphosphorylated (default), phosphorylated, fractions such as U=0.5,T=0.5, or counts per hexamer such as T=2,D=4.",
+            help="unphosphorylated (default), phosphorylated, fractions such as U=0.5,T=0.5, "
+            "or counts per hexamer such as T=2,D=4.",
         ),
     ] = None,
     model: Annotated[

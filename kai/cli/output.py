@@ -54,7 +54,7 @@ def show_table(table: "pl.DataFrame") -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Appears once the work has taken a moment: a bar on a terminal, a line now and then in a log."""
+    """Appears after a moment: a bar on a terminal, and a line now and then in a log."""
     began = logged = time.monotonic()
     draw: Callable[[float], None] | None = None
 

@@ -52,7 +52,8 @@ def command(
         return
     differing = claims.filter(claims["verdict"] != "agrees")
     output.show(
-        f"{claims.height - differing.height} of {claims.height} claims agree. Seed {claims['seed'][0]}."
+        f"{claims.height - differing.height} of {claims.height} claims agree. Seed "
+        f"{claims['seed'][0]}."
     )
     if differing.height:
         output.show_table(differing.select("verdict", "claim", "paper", "simulated"))

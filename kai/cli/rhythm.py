@@ -21,7 +21,8 @@ def command(
         float | None,
         typer.Option(
             metavar="HOURS",
-            help="Leave out the hours up to this. By default 48, or 0 in a lab table or a run under 96 h.",
+            help="Leave out the hours up to this. By default 48, or 0 in a lab table or a "
+            "run under 96 h.",
         ),
     ] = None,
     periods: Annotated[
@@ -75,5 +76,6 @@ def command(
             if not each.rhythmic:
                 output.show(f"{name}: {each.reason}")
         output.show(
-            "period_low to period_high is a 95% interval. at_edge: the period may lie outside the range searched."
+            "period_low to period_high is a 95% interval. at_edge: the period may lie "
+            "outside the range searched."
         )

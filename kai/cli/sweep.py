@@ -22,7 +22,8 @@ def command(
         list[str],
         typer.Option(
             metavar="NAME=VALUES",
-            help="A condition or parameter, with values as 0.5,0.75,1 or FIRST:LAST:COUNT or FIRST:LAST:COUNT:log. Repeat it for a grid.",
+            help="A condition or parameter, with values as 0.5,0.75,1 or FIRST:LAST:COUNT or "
+            "FIRST:LAST:COUNT:log. Repeat it for a grid.",
             show_default=False,
         ),
     ],
@@ -33,7 +34,8 @@ def command(
         Path,
         typer.Option(
             metavar="FOLDER",
-            help="Keeps each finished run, and summary.csv. Given NAME.csv or NAME.parquet, the table goes there and the runs to NAME.sweep.",
+            help="Keeps each finished run, and summary.csv. Given NAME.csv or NAME.parquet, "
+            "the table goes there and the runs to NAME.sweep.",
         ),
     ] = Path("sweep"),
     traces: Annotated[

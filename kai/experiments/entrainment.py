@@ -64,7 +64,10 @@ class Entrainment:
 
     def __str__(self) -> str:
         found = "none" if self.slope is None else with_error(self.slope, self.slope_se, 2)
-        return f"Slope of peak time against day length: {found}; measured {with_error(*MEASURED_SLOPE, 2)}."
+        return (
+            f"Slope of peak time against day length: {found}; measured "
+            f"{with_error(*MEASURED_SLOPE, 2)}."
+        )
 
     def plot(self) -> "Chart":
         from kai.plots.experiments import entrainment_chart
@@ -138,7 +141,7 @@ def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, flo
     trace = run_replicate(experiment, base.first_replicate + nth).trace[1:-1]
     times, values = trace["time_h"].to_numpy(), trace["phosphorylated"].to_numpy()
     peaks = extremes(times, values, min(period, _NATURAL_PERIOD)).peak_times
-    return peaks[(peaks >= first) & (peaks < last) & (np.ptp(values) > FLAT)] - dawn
+    return np.asarray(peaks[(peaks >= first) & (peaks < last) & (np.ptp(values) > FLAT)] - dawn)
 
 
 def _locking(

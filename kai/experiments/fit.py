@@ -71,7 +71,8 @@ class Fit:
         )
         if self.held_out_before is not None:
             lines.append(
-                f"Error on the held-out reactions: {self.held_out_before:.4f} -> {self.held_out_after:.4f}"
+                f"Error on the held-out reactions: {self.held_out_before:.4f} -> "
+                f"{self.held_out_after:.4f}"
             )
         return "\n".join(lines)
 
@@ -171,7 +172,10 @@ def fit(
                 ):
                     values = space.values(best)
                     if path:
-                        remark = f"Unfinished: the best of `kai fit` after round {done} of {generations}."
+                        remark = (
+                            f"Unfinished: the best of `kai fit` after round {done} of "
+                            f"{generations}."
+                        )
                         _write(path, base.replace(parameters=values), remark)
                     kept = True
             with stage(0.85, 0.87):
@@ -291,7 +295,8 @@ def _intervals(
         rows.append((axis.name, axis.initial, axis.value(centre), low, high, determined))
     if loose := [name for name, *_, determined in rows if not determined]:
         note(
-            f"The data do not determine {', '.join(loose)}: wide intervals, or ones that reach a bound."
+            f"The data do not determine {', '.join(loose)}: wide intervals, or ones that "
+            "reach a bound."
         )
     schema = (
         {"parameter": str}

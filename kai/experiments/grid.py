@@ -63,7 +63,7 @@ def _resolved(typed: str) -> tuple[str, tuple[str, ...]]:
 
 
 def _checked(name: str, value: Any, base: Experiment) -> Any:
-    """The value as its proper type. One that no experiment could have is refused before any work."""
+    """The value as its proper type. An impossible one is refused before any work."""
     if name not in CONDITIONS:
         return getattr(Parameters(**{name: value}), names_for(name)[0])
     checked = getattr(base.replace(**{name: value}), name)

@@ -57,7 +57,10 @@ class PhaseResponse:
     def plot(self) -> "Chart":
         from kai.plots.experiments import phase_response_chart
 
-        pulse = f"{self.pulse_hours:g} h at {self.pulse_atp * 100:g}% ATP; period {self.period_h:.1f} h."
+        pulse = (
+            f"{self.pulse_hours:g} h at {self.pulse_atp * 100:g}% ATP; period "
+            f"{self.period_h:.1f} h."
+        )
         return phase_response_chart(self.table, self.period_h, pulse)
 
     def save(self, path: PathLike) -> None:
@@ -88,7 +91,8 @@ def phase_response(
             free = simulate(base, replicates=2, workers=workers, executor=executor).rhythm()
         if not free.rhythmic or free.period_h is None:
             raise InputError(
-                f"A phase response needs a running clock. This tube is {free.verdict!r}: {free.reason}"
+                f"A phase response needs a running clock. This tube is {free.verdict!r}: "
+                f"{free.reason}"
             )
         numbers = range(base.first_replicate, base.first_replicate + base.replicates)
         with stage(0.05, 1):
@@ -119,9 +123,11 @@ def _shifts(base: Experiment, pulse: Pulse, period: float, replicate: int) -> li
     with stage(0, 0):
         times, values = _series(Tube(described).advance(round((SETTLE + 3) * period)))
     peaks = extremes(times, values, period).peak_times
-    peak = next(iter(peaks[peaks > SETTLE * period]), None)
+    if not (peaks > SETTLE * period).any():
+        return [np.nan] * pulse.phases
+    peak = float(peaks[peaks > SETTLE * period][0])
     tube, shifts = Tube(described), []
-    for index in range(pulse.phases if peak is not None else 0):
+    for index in range(pulse.phases):
         with stage(index / pulse.phases, index / pulse.phases):
             tube.advance(peak + index * period / pulse.phases - tube.time)
             pulsed, control = (
@@ -136,7 +142,7 @@ def _shifts(base: Experiment, pulse: Pulse, period: float, replicate: int) -> li
         shifts.append(
             np.nan if faded else np.angle(pulsed[-1] / control[-1]) * period / (2 * np.pi)
         )
-    return shifts or [np.nan] * pulse.phases
+    return shifts
 
 
 def _follow(tube: Tube, atp: float, hours: float, period: float) -> list[complex]:

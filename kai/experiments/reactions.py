@@ -149,7 +149,8 @@ def _unstated(data: Measurements, base: Experiment, stated: set[str]) -> dict[st
         note(f"The data list KaiC but no {proteins}, so there is none. Override with {flags}.")
     if assumed := [f"{name} = {getattr(base, name)}" for name in missing if name not in absent]:
         note(
-            f"Nothing gives these conditions, so they are the standard tube's: {', '.join(assumed)}."
+            "Nothing gives these conditions, so they are the standard tube's: "
+            f"{', '.join(assumed)}."
         )
     return absent
 
@@ -176,7 +177,10 @@ def _reaction(
     total = pl.when(pl.any_horizontal(pl.col(FORMS).is_null()) if has_forms else True).then(
         "phosphorylated"
     )
-    quantities = [total.alias("phosphorylated"), *(form for form in FORMS if form in part.columns)]
+    quantities = [
+        total.alias("phosphorylated"),
+        *(pl.col(form) for form in FORMS if form in part.columns),
+    ]
     measured = part.select("time_h", *quantities).unpivot(
         index="time_h", variable_name="quantity", value_name="measured"
     )

@@ -159,7 +159,8 @@ def sweep(
                 store.keep(task.number, *future.result())
     if store.errors:
         note(
-            f"{len(store.errors)} of {total} runs failed. The first: {store.errors[min(store.errors)]}"
+            f"{len(store.errors)} of {total} runs failed. The first: "
+            f"{store.errors[min(store.errors)]}"
         )
     table = pl.concat(_tables(points, base, store), rechunk=False)
     return Sweep(table, tuple(points.axes), base, store.all_traces(total))
@@ -175,7 +176,7 @@ def _task(points: Grid, base: Experiment, number: int) -> _Task:
 def _tables(points: Grid, base: Experiment, store: "_Store") -> Iterator[pl.DataFrame]:
     """A few hundred rows at a time: as Python objects, all of them would outweigh the table."""
     varied = {name: pl.Series(values).dtype for name, values in points.axes.items()}
-    schema = pl.Schema({**varied, "replicate": pl.Int64, "seed": pl.Int64, **_SUMMARY})
+    schema = pl.Schema({**varied, "replicate": pl.Int64(), "seed": pl.Int64(), **_SUMMARY})
     tasks = (_task(points, base, number) for number in range(points.size * base.replicates))
     while some := list(islice(tasks, _ROWS_AT_A_TIME)):
         yield pl.DataFrame(

@@ -65,7 +65,8 @@ class Validation:
             f"{self.table['z'][0]:.2f} ({self.table['statistic'][0]})" if self.table.height else "0"
         )
         return (
-            f"Rates {word[self.rates_agree]} on {self.states:,} random states: the largest relative "
+            f"Rates {word[self.rates_agree]} on {self.states:,} random states: the "
+            "largest relative "
             f"difference is {self.rate_difference:.1e} ({self.worst_reaction}).\n"
             f"Ensembles {word[self.ensembles_agree]} on {self.table.height} statistics of "
             f"{tube.hexamers} hexamers over {tube.hours:g} h, from {tube.replicates} reference and "
@@ -192,7 +193,7 @@ def _z(fast: NDArray[np.float64], slow: NDArray[np.float64]) -> float:
     usual = np.median(np.concatenate([fast, slow]))
     counts = [[np.sum(each == usual), np.sum(each != usual)] for each in (fast, slow)]
     if counts[0][0] > 0.8 * len(fast):
-        chance = stats.fisher_exact(counts).pvalue
+        chance = float(stats.fisher_exact(np.array(counts)).pvalue)
     else:
-        chance = stats.mannwhitneyu(fast, slow, method="asymptotic").pvalue
+        chance = float(stats.mannwhitneyu(fast, slow, method="asymptotic").pvalue)
     return math.copysign(stats.norm.isf(max(chance, 1e-300) / 2), fast.mean() - slow.mean())

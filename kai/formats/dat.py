@@ -81,7 +81,7 @@ def _columns(
 
 def read_dat(path: Path) -> pl.DataFrame:
     """As much of a trace as the columns give: not `kaib_ring`, `cii_hydrolysed` or `atp`."""
-    rows = []
+    rows: list[list[float]] = []
     lines = read_text(path, _MOST_BYTES).split("\n")
     for number, line in enumerate(lines, 1):
         cells = re.sub('[";]', " ", line).partition("#")[0].split()

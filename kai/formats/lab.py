@@ -93,7 +93,7 @@ def read_measurements(
         values[role] = _one_per_reaction(table, roles[role], column, names)
     if not measured.all():
         note(f"{table.path}: {np.sum(~measured)} rows have no measurement, and are left out.")
-    frame = pl.DataFrame({"reaction": names} | values).fill_nan(None).filter(measured)
+    frame = pl.DataFrame({"reaction": names} | values).fill_nan(None).filter(pl.Series(measured))
     if frame.select("reaction", "time_h").is_duplicated().any():
         note(f"{table.path}: rows that share a reaction and a time are taken as repeats.")
     order = pl.col("reaction").cast(pl.Enum(list(dict.fromkeys(names))))

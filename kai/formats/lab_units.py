@@ -121,7 +121,8 @@ def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | Non
     stated = re.search("monomer|dimer|hexamer", column.name.lower())
     if concentrations is None and not stated:
         note(
-            f"{column.name!r} is read as {'' if set(parts) & _MICROMOLAR_PER.keys() else 'µM of '}monomers, "
+            f"{column.name!r} is read as "
+            f"{'' if set(parts) & _MICROMOLAR_PER.keys() else 'µM of '}monomers, "
             f"as labs give it, and divided by {MONOMERS_IN[role]}. Override with --concentrations."
         )
     per_monomer = (concentrations or (stated[0] if stated else "monomer")) == "monomer"

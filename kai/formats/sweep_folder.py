@@ -20,7 +20,7 @@ _MANIFEST = "sweep.json"
 
 
 class SweepFolder:
-    """Opens the folder of this very sweep, or starts one. A sweep with no seed takes the folder's."""
+    """Opens this very sweep's folder, or starts one. A sweep with no seed takes the folder's."""
 
     def __init__(self, path: Path, experiment: Experiment, plan: dict[str, Any]) -> None:
         self.path = path

@@ -59,7 +59,8 @@ def run(lab: Lab) -> Result:
         near(
             "Share of hexamers that never bind KaiA on CII", 0.01, of(1.0, "cii_h", never), 0.005
         ).if_not(
-            "Fewer miss out at the standard off-rate. The paper does not say which rate its 1% is for."
+            "Fewer miss out at the standard off-rate. The paper does not say which rate "
+            "its 1% is for."
         ),
         near("The same share at off-rate 0.1", 0.01, of(0.1, "cii_h", never), 0.005),
         near("Share that never hold KaiA on CI", 0.3, of(1.0, "ci_h", never), 0.05),
@@ -78,7 +79,8 @@ def run(lab: Lab) -> Result:
             of(1.0, "ci_h", lambda h: h[h > 0].std() / h[h > 0].mean()),
             0.25,
         ).if_not(
-            "The density falls steadily, but has a shoulder at short times that an exponential lacks."
+            "The density falls steadily, but has a shoulder at short times that an "
+            "exponential lacks."
         ),
         about(
             "CI times ignore the off-rate (ratio of means)",
@@ -86,5 +88,8 @@ def run(lab: Lab) -> Result:
             of(0.1, "ci_h", np.mean) / of(1.0, "ci_h", np.mean),
         ),
     ]
-    caption = "6 standard tubes, trough to trough from 48 to 500 h. Hexamers that never bind are not drawn."
+    caption = (
+        "6 standard tubes, trough to trough from 48 to 500 h. Hexamers that never bind "
+        "are not drawn."
+    )
     return Result([drawing.figure("bound-times", caption, panels, main=True)], claims)

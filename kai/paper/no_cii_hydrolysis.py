@@ -41,7 +41,10 @@ def run(lab: Lab) -> Result:
         panels.append(
             drawing.across_atp(f"{panel}. Dephosphorylation {case} CII hydrolysis", traces)
         )
-        statement = f"Dephosphorylation {case} CII hydrolysis depends on ATP (half-life, up to 24 h, at 100% over 25%)"
+        statement = (
+            f"Dephosphorylation {case} CII hydrolysis depends on ATP (half-life, up to 24 h, "
+            "at 100% over 25%)"
+        )
         claims.append(above(statement, 1 + ABOUT, half_life(traces[1.0]) / half_life(traces[0.25])))
     caption = "A: one tube. B and C: phosphorylated KaiC alone, means of 8 tubes."
     return Result([drawing.figure("no-cii-hydrolysis", caption, panels)], claims)

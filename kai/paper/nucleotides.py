@@ -98,7 +98,8 @@ def run(lab: Lab) -> Result:
             at(alone, 5, "ci_atp") / late(alone, "ci_atp"),
             0.02,
         ).if_not(
-            "It undershoots a little: the first ATP in CII phosphorylates some monomers, and S slows ADP release."
+            "It undershoots a little: the first ATP in CII phosphorylates some monomers, "
+            "and S slows ADP release."
         ),
         below(
             "CI ATP has a trough in dephosphorylation (over its final level)",
@@ -119,7 +120,8 @@ def run(lab: Lab) -> Result:
             estimate(lead(each, period) for each in settled),
             2,
         ).if_not(
-            "The gap is a few hours, but bound ATP comes first, as it does in the authors' program: "
+            "The gap is a few hours, but bound ATP comes first, as it does in the "
+            "authors' program: "
             "ATP in CII is what drives phosphorylation."
         ),
         above("The ATPase rate follows bound ATP (correlation)", 0.9, follows),

@@ -85,7 +85,8 @@ def run(lab: Lab) -> Result:
         ),
         oscillates("The model as written, at 100% ATP", True, rhythms["as-written"][1.0]),
         oscillates("The model as written, at 50% ATP", True, rhythms["as-written"][0.5]).if_not(
-            "The text has the conformation select the ADP release barrier; the figures need the KaiB ring to."
+            "The text has the conformation select the ADP release barrier; the figures "
+            "need the KaiB ring to."
         ),
         oscillates("The model with the printed sign of the ADP energy", True, wrong_sign).if_not(
             "With +19 in the paper's equation ADP would favour the active state. It needs −19."
@@ -97,13 +98,15 @@ def run(lab: Lab) -> Result:
     figures = [
         drawing.figure(
             "oscillations",
-            "One standard tube each. Left: the model behind the figures. Right: the text, read literally.",
+            "One standard tube each. Left: the model behind the figures. Right: the "
+            "text, read literally.",
             traces,
             main=True,
         ),
         drawing.figure(
             "period",
-            "Two tubes of 1,000 h at each ATP fraction. Period, peak and trough are shown where the tube is rhythmic.",
+            "Two tubes of 1,000 h at each ATP fraction. Period, peak and trough are "
+            "shown where the tube is rhythmic.",
             summaries,
             main=True,
         ),

@@ -191,7 +191,8 @@ def comparison_chart(residuals: pl.DataFrame, curves: pl.DataFrame, error: float
             alt.VConcatChart(vconcat=[overlay, beneath.properties(width=210, height=45)], spacing=4)
         )
     remarks = [
-        f"Points: measured. Lines: simulated. Residual: measured − simulated, root mean square {error:.3f}."
+        "Points: measured. Lines: simulated. Residual: measured − simulated, root mean "
+        f"square {error:.3f}."
     ]
     if len(parts) > _MOST_PANELS:
         remarks.append(f"The first {_MOST_PANELS} of {len(parts)} reactions.")

@@ -1,7 +1,6 @@
 """Charts of what the observers measured."""
 
 from collections.abc import Callable
-
 from typing import Any
 
 import altair as alt
@@ -98,7 +97,7 @@ def history_chart(history: pl.DataFrame) -> alt.VConcatChart:
     """The path of each of the first few hexamers in the first replicate."""
     paths = history.filter(pl.col("replicate") == pl.col("replicate").min()).partition_by("hexamer")
     panels = [_path(path) for path in paths[:_MOST_HISTORIES]]
-    return alt.VConcatChart(vconcat=panels).resolve_scale(color="independent")
+    return alt.VConcatChart(vconcat=panels, resolve=alt.Resolve(scale={"color": "independent"}))
 
 
 def _path(path: pl.DataFrame) -> alt.VConcatChart:
@@ -116,9 +115,7 @@ def _path(path: pl.DataFrame) -> alt.VConcatChart:
         _staircases(table, {"KaiA on CII": style.SKY}, "KaiA", 1),
         _staircases(table, {"inactive": style.BLACK}, "Inactive", 1),
     ]
-    return style.stacked(panels, f"Hexamer {path['hexamer'][0]}").resolve_scale(
-        x="shared", color="independent"
-    )
+    return style.stacked(panels, f"Hexamer {path['hexamer'][0]}")
 
 
 def _staircases(table: pl.DataFrame, colours: dict[str, str], title: str, top: int) -> alt.Chart:
@@ -135,9 +132,8 @@ def _staircases(table: pl.DataFrame, colours: dict[str, str], title: str, top: i
     line = style.chart(lines.filter(corners.over("series"))).mark_line(
         interpolate="step-after", strokeWidth=1.3
     )
-    return line.encode(style.time_axis(), y, style.colour_by("series", colours)).properties(
-        width=720, height=25 + 15 * top
-    )
+    drawn: alt.Chart = line.encode(style.time_axis(), y, style.colour_by("series", colours))
+    return drawn.properties(width=720, height=25 + 15 * top)
 
 
 OBSERVATION_CHARTS: dict[str, Callable[[pl.DataFrame], style.Chart]] = {

@@ -124,4 +124,8 @@ def stacked(
 ) -> alt.VConcatChart:
     """Panels one above the other, each with its own legend."""
     heading = alt.Title(title, subtitle=subtitle, anchor="start")
-    return alt.VConcatChart(vconcat=list(panels), title=heading).resolve_scale(color="independent")
+    return alt.VConcatChart(
+        vconcat=list(panels),
+        title=heading,
+        resolve=alt.Resolve(scale={"x": "shared", "color": "independent"}),
+    )

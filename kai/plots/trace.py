@@ -42,8 +42,10 @@ def trace_chart(trace: pl.DataFrame, experiment: Experiment | None = None) -> st
 def describe(experiment: Experiment) -> str:
     kaib = "with KaiB" if experiment.kaib else "no KaiB"
     return (
-        f"{experiment.atp * 100:g}% ATP, {experiment.kaic:g} µM KaiC ({experiment.hexamers:,} hexamers), "
-        f"{experiment.kaia:g} µM KaiA dimers, {kaib}; model {experiment.model}, seed {experiment.seed}"
+        f"{experiment.atp * 100:g}% ATP, {experiment.kaic:g} µM KaiC "
+        f"({experiment.hexamers:,} hexamers), "
+        f"{experiment.kaia:g} µM KaiA dimers, {kaib}; model {experiment.model}, seed "
+        f"{experiment.seed}"
     )
 
 

@@ -43,7 +43,7 @@ def model_json(conditions: Conditions, volume: float) -> str:
 
 
 def new_engine(experiment: Experiment, model: str, key: bytes, records: Records | None) -> Engine:
-    """An engine with these hexamers, or ones drawn from the experiment's start, and no free KaiA."""
+    """An engine with these hexamers, or ones drawn from the start, and no free KaiA."""
     start = fractions_or_counts(experiment.start)
     if experiment.engine == "reference":
         from kai.running.reference import ReferenceEngine

@@ -96,7 +96,7 @@ class Tube:
             return run_from(self.experiment, [record(self._bench)], self._repeatable)
 
     def hexamers(self) -> pl.DataFrame:
-        """One row for each hexamer: its monomers by phosphoform and CII nucleotide, and the rest."""
+        """One row for each hexamer: its monomers by form and CII nucleotide, and the rest."""
         table = records_to_table(self._bench.engine.hexamers())
         return table.select(pl.int_range(pl.len()).alias("hexamer"), pl.all())
 
