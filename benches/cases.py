@@ -1,0 +1,19 @@
+"""The tubes that are timed, as settings of `kai.simulate`."""
+
+from typing import Any
+
+STANDARD: dict[str, dict[str, Any]] = {"100% ATP": {}, "50% ATP": {"atp": 0.5}}
+
+REGIMES: dict[str, dict[str, Any]] = {
+    "no KaiB": {"kaib": False},
+    "tenfold KaiA": {"kaia": 6},
+    "no-cii-hydrolysis": {"model": "no-cii-hydrolysis", "atp": 0.5},
+    "20 hexamers": {"volume": 20 / 360},
+}
+
+SIZES = (20, 72, 720, 7_200, 72_000, 720_000)
+
+
+def of_size(hexamers: int) -> dict[str, Any]:
+    """At least one whole cycle, since the cost of an event changes with the phase."""
+    return {"volume": hexamers / 360, "hours": 24 * max(1, 7200 // hexamers)}

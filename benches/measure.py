@@ -1,0 +1,79 @@
+"""Single measurements, of kai and of the authors' program."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import kai
+from kai.model.parameters import NAMES_OF_KEY
+
+AUTHORS_VARIABLE = "KAI_AUTHORS_PROGRAM"
+KAI = [str(Path(sys.executable).with_name("kai"))]
+
+
+def seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def ns_per_event(seed: int, **settings: Any) -> float:
+    run = kai.simulate(seed=seed, **settings)
+    return 1e9 * run.engine_seconds / run.events
+
+
+def process_seconds(command: list[str], folder: str | None = None) -> float:
+    return seconds(lambda: subprocess.run(command, cwd=folder, capture_output=True, check=True))
+
+
+def authors_seconds(seed: int, **settings: Any) -> float:
+    """Their whole process, on the tube that these settings describe."""
+    tube = kai.Experiment(**settings)
+    values = {key: getattr(tube.parameters, names[0]) for key, names in NAMES_OF_KEY.items()}
+    values |= {"ATPfrac": tube.atp, "KaiA0": tube.kaia, "KaiC0": tube.kaic, "volume": tube.volume}
+    values |= {"tend": tube.hours, "tequ": 0, "t_sample_incr": tube.dt, "rnd_seed": seed}
+    values |= {"start_phosphorylated": 0, "output_filename": "out"}
+    program = str(Path(os.environ[AUTHORS_VARIABLE]).resolve())
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "in.par").write_text(
+            "".join(f"{key} {value}\n" for key, value in values.items())
+        )
+        taken = process_seconds([program, "in.par"], folder)
+        assert kai.load(Path(folder, "out.dat")).trace["time_h"][-1] > tube.hours - 2 * tube.dt
+    return taken
+
+
+def peak_bytes(statement: str) -> int:
+    """The most memory that a fresh Python takes to run a statement. Linux only."""
+    code = f"import kai\n{statement}\nprint(open('/proc/self/status').read().split('VmHWM:')[1])"
+    with tempfile.TemporaryDirectory() as folder:
+        done = subprocess.run(
+            [sys.executable, "-c", code], cwd=folder, capture_output=True, check=True
+        )
+    return 1024 * int(done.stdout.split()[0])
+
+
+def interrupt_seconds(after: float, **settings: Any) -> float:
+    """From Ctrl-C to the KeyboardInterrupt."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    began = time.perf_counter()
+    threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT)).start()
+    try:
+        kai.simulate(hours=1e6, dt=1e5, **settings)
+    except KeyboardInterrupt:
+        return time.perf_counter() - began - after
+    raise AssertionError("the run was not interrupted")
+
+
+def imported_by_help() -> list[str]:
+    command = [sys.executable, "-X", "importtime", *KAI, "--help"]
+    listing = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    names = {line.rpartition("|")[2].strip() for line in listing.splitlines()}
+    return sorted(names & {"polars", "altair", "scipy"})

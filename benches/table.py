@@ -1,0 +1,181 @@
+"""Print the table of docs/performance.md. It takes about ten minutes on an idle machine."""
+
+import argparse
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import altair as alt
+import polars as pl
+
+import kai
+import measure
+from cases import REGIMES, SIZES, STANDARD, of_size
+from kai.plots import style
+from measure import ns_per_event, peak_bytes, seconds
+
+#: The case, its target, what was measured, and whether that meets it.
+Row = tuple[str, str, str, bool | None]
+Timer = Callable[[int], float]
+LEFT_OUT = f"left out: {measure.AUTHORS_VARIABLE} does not name the authors' program"
+
+
+def paired(first: Timer, second: Timer, pairs: int) -> tuple[float, float, float]:
+    """The median of first over second, and of each, from runs that take turns."""
+    both = [(first(seed), second(seed)) for seed in range(1, pairs + 1)]
+    return median(a / b for a, b in both), median(a for a, _ in both), median(b for _, b in both)
+
+
+def against_authors(case: str, target: int, own: Timer, pairs: int, **settings: object) -> Row:
+    if measure.AUTHORS_VARIABLE not in os.environ:
+        return case, f"{target} times faster", f"{own(1):.3f} s; comparison {LEFT_OUT}", None
+    ratio, theirs, ours = paired(partial(measure.authors_seconds, **settings), own, pairs)
+    return (
+        case,
+        f"{target} times faster",
+        f"{ratio:.1f} times ({ours:.3f} s against {theirs:.2f} s)",
+        ratio >= target,
+    )
+
+
+def whole_call(seed: int, **settings: object) -> float:
+    return seconds(lambda: kai.simulate(seed=seed, **settings))
+
+
+def speed() -> Iterator[Row]:
+    for name, settings in STANDARD.items():
+        yield against_authors(
+            f"standard tube, 240 h, {name}", 30, partial(whole_call, **settings), 9, **settings
+        )
+    large = of_size(7200)
+    yield against_authors("7,200 hexamers, 24 h", 200, partial(whole_call, **large), 3, **large)
+    command = [*measure.KAI, "simulate", "--atp", "0.5"]
+    yield against_authors(
+        "the process `kai simulate --atp 0.5`",
+        4,
+        lambda _: measure.process_seconds(command),
+        7,
+        atp=0.5,
+    )
+    for name, settings in REGIMES.items():
+        ratio, own, _ = paired(partial(ns_per_event, **settings), ns_per_event, 9)
+        yield (
+            f"cost per event, {name}",
+            "at most 2 times the standard",
+            f"{ratio:.2f} times ({own:.0f} ns)",
+            ratio <= 2,
+        )
+    ratio, *_ = paired(
+        *(partial(whole_call, replicates=64, workers=workers) for workers in (1, 2)), 3
+    )
+    yield "64 replicates on two cores", "1.8 times one core", f"{ratio:.2f} times", ratio >= 1.8
+    setting_up = 1e3 * median(
+        whole_call(1, hours=0, parameters={"kUT": 1 + n / 1000}) for n in range(300)
+    )
+    yield "setting up with new parameters", "under 2 ms", f"{setting_up:.2f} ms", setting_up < 2
+    heavy = measure.imported_by_help()
+    yield (
+        "`kai --help`",
+        "imports no polars, altair or scipy",
+        ", ".join(heavy) or "none",
+        not heavy,
+    )
+
+
+def scaling(plot: Path | None) -> Iterator[Row]:
+    costs = {
+        size: median(ns_per_event(seed, **of_size(size)) for seed in range(3)) for size in SIZES
+    }
+    ratio = costs[720_000] / costs[720]
+    found = f"{ratio:.2f} times ({costs[720_000]:.0f} ns against {costs[720]:.0f} ns)"
+    yield "cost per event, 720,000 hexamers", "at most 2.5 times that at 720", found, ratio <= 2.5
+    if plot:
+        table = pl.DataFrame({"hexamers": list(costs), "ns": list(costs.values())})
+        x = alt.X("hexamers:Q", title="Hexamers", scale=alt.Scale(type="log"))
+        line = (
+            style.chart(table)
+            .mark_line(point=True)
+            .encode(x, alt.Y("ns:Q", title="Nanoseconds per event"))
+        )
+        kai.save_chart(line.properties(width=440, height=220, title="Cost against tube size"), plot)
+
+
+def memory() -> Iterator[Row]:
+    def of_run(hexamers: int, hours: int) -> int:
+        return peak_bytes(f"kai.simulate(volume={hexamers / 360}, hours={hours}, dt={hours})")
+
+    each = (of_run(720_000, 24) - of_run(720, 24)) / (720_000 - 720)
+    yield "memory at 720,000 hexamers", "at most 64 bytes each", f"{each:.0f} bytes", each <= 64
+    sweep = "kai.sweep({{'kaia': [n / {0} for n in range({0})]}}, volume=0.05, hours=1, folder='s')"
+    for case, small, large in (
+        ("72,000 hexamers, 24 h and 240 h", of_run(72_000, 24), of_run(72_000, 240)),
+        (
+            "a sweep of 100 points and of 10,000",
+            *(peak_bytes(sweep.format(n)) for n in (100, 10_000)),
+        ),
+    ):
+        yield (
+            f"memory, {case}",
+            "flat: within 20%",
+            f"{small / 1e6:.0f} MB and {large / 1e6:.0f} MB",
+            large < 1.2 * small,
+        )
+
+
+def waiting() -> Iterator[Row]:
+    tubes = ({}, {"replicates": 4}, {"volume": 1e7 / 360}, {"engine": "reference"})
+    worst = max(
+        measure.interrupt_seconds(after, **tube) for tube in tubes for after in (0.11, 0.33, 0.77)
+    )
+    yield (
+        ("answering Ctrl-C, up to 10 million hexamers"),
+        "0.2 s",
+        f"{worst:.2f} s at worst",
+        worst <= 0.2,
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        taken = measure.process_seconds([*measure.KAI, "reproduce"], folder)
+        yield "`kai reproduce`", "120 s", f"{taken:.0f} s", taken <= 120
+        case, data = (
+            ("`kai fit`, six parameters, all of Hong et al."),
+            os.environ.get("KAI_OUTSIDE_DATA"),
+        )
+        if data is None:
+            yield case, "300 s", "left out: KAI_OUTSIDE_DATA does not name the lab data", None
+            return
+        file = Path(data, "lab-data/hong2020/autophos_DL_EL_2017.csv").resolve()
+        flags = "--time real_time --seed 1 --free kaia_cii_off KATPoKADP kUT kTD kSD kUS"
+        taken = measure.process_seconds([*measure.KAI, "fit", str(file), *flags.split()], folder)
+        yield case, "300 s", f"{taken:.0f} s", taken <= 300
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--only", choices=["speed", "scaling", "memory", "waiting"], help="one part"
+    )
+    parser.add_argument("--plot", type=Path, help="draw the cost against the tube's size")
+    arguments = parser.parse_args()
+    parts = {
+        "speed": speed(),
+        "scaling": scaling(arguments.plot),
+        "memory": memory(),
+        "waiting": waiting(),
+    }
+    kai.simulate(hours=1)  # The first call pays for the imports.
+    print("| case | target | measured | met |\n|---|---|---|---|")
+    for rows in [parts[arguments.only]] if arguments.only else parts.values():
+        for *cells, met in rows:
+            print(
+                "|",
+                " | ".join([*cells, {True: "yes", False: "**no**", None: ""}[met]]),
+                "|",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
