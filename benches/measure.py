@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import kai
 from kai.model.parameters import NAMES_OF_KEY
@@ -27,6 +28,11 @@ def seconds(work: Callable[[], object]) -> float:
 def ns_per_event(seed: int, **settings: Any) -> float:
     run = kai.simulate(seed=seed, **settings)
     return 1e9 * run.engine_seconds / run.events
+
+
+def portable_ns_per_event(seed: int) -> float:
+    with mock.patch.dict(os.environ, KAI_PORTABLE="1"):
+        return ns_per_event(seed)
 
 
 def process_seconds(command: list[str], folder: str | None = None) -> float:

@@ -76,6 +76,8 @@ def speed() -> Iterator[Row]:
         whole_call(1, hours=0, parameters={"kUT": 1 + n / 1000}) for n in range(300)
     )
     yield "setting up with new parameters", "under 2 ms", f"{setting_up:.2f} ms", setting_up < 2
+    ratio, own, _ = paired(measure.portable_ns_per_event, ns_per_event, 9)
+    yield "cost per event without AVX2", "", f"{ratio:.2f} times ({own:.0f} ns)", None
     heavy = measure.imported_by_help()
     yield (
         "`kai --help`",

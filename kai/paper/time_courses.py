@@ -98,7 +98,7 @@ def run(lab: Lab) -> Result:
             decay_rate(down[0.25]) / decay_rate(down[1.0]),
         ),
         about(
-            "So does its time course (half-life at 25% over that at 100%)",
+            "The whole time course ignores ATP (half-life at 25% over that at 100%)",
             1,
             half_life(down[0.25]) / half_life(down[1.0]),
         ).if_not(
