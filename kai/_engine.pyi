@@ -10,6 +10,18 @@ from typing import Self, final
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = [
+    "CENSUS",
+    "MOST_HEXAMERS",
+    "MOST_KAIA",
+    "REACTIONS",
+    "READING",
+    "VERSION",
+    "Tube",
+    "check_model",
+    "reaction_rates",
+]
+
 VERSION: str
 MOST_HEXAMERS: int
 MOST_KAIA: int
