@@ -1,4 +1,4 @@
-"""Print the table of docs/performance.md. It takes about ten minutes on an idle machine."""
+"""Print the table of docs/performance.md. It takes about 12 minutes on an idle machine."""
 
 import argparse
 import os
@@ -96,7 +96,8 @@ def scaling(plot: Path | None) -> Iterator[Row]:
     yield "cost per event, 720,000 hexamers", "at most 2.5 times that at 720", found, ratio <= 2.5
     if plot:
         table = pl.DataFrame({"hexamers": list(costs), "ns": list(costs.values())})
-        x = alt.X("hexamers:Q", title="Hexamers", scale=alt.Scale(type="log"))
+        decades = alt.Axis(values=[10**power for power in range(1, 7)])
+        x = alt.X("hexamers:Q", title="Hexamers", scale=alt.Scale(type="log"), axis=decades)
         line = (
             style.chart(table)
             .mark_line(point=True)
@@ -133,7 +134,7 @@ def waiting() -> Iterator[Row]:
         measure.interrupt_seconds(after, **tube) for tube in tubes for after in (0.11, 0.33, 0.77)
     )
     yield (
-        ("answering Ctrl-C, up to 10 million hexamers"),
+        "answering Ctrl-C, up to 10 million hexamers",
         "0.2 s",
         f"{worst:.2f} s at worst",
         worst <= 0.2,
@@ -141,10 +142,8 @@ def waiting() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         taken = measure.process_seconds([*measure.KAI, "reproduce"], folder)
         yield "`kai reproduce`", "120 s", f"{taken:.0f} s", taken <= 120
-        case, data = (
-            ("`kai fit`, six parameters, all of Hong et al."),
-            os.environ.get("KAI_OUTSIDE_DATA"),
-        )
+        case = "`kai fit`, six parameters, all of Hong et al."
+        data = os.environ.get("KAI_OUTSIDE_DATA")
         if data is None:
             yield case, "300 s", "left out: KAI_OUTSIDE_DATA does not name the lab data", None
             return
