@@ -57,6 +57,14 @@ def test_a_long_trace_is_thinned_without_losing_a_spike():
     assert lines["time_h"][int(np.argmax(lines["value"]))] == 543.21
 
 
+def test_a_run_of_many_cycles_shows_its_end_in_detail():
+    chart = kai.simulate(volume=0.02, hours=2000, dt=1).plot()
+    chart.to_dict(validate=True)
+    assert style.GREEN in svg_of(chart)
+    axes = re.findall(r"X-axis titled 'Time \(h\)'[^\"]* from ([\d,]+) to 2,000", svg_of(chart))
+    assert axes == ["0", "1,760", "1,760", "1,760"]
+
+
 def test_a_notebook_shows_the_summary_and_the_chart():
     shown = kai.simulate(**SMALL, hours=0)._repr_html_()
     assert "Too short" in shown

@@ -120,12 +120,14 @@ def with_errors(
 
 
 def stacked(
-    panels: Sequence[Any], title: str, subtitle: str | Sequence[str] = ""
+    panels: Sequence[Any], title: str, subtitle: str | Sequence[str] = "", one_x_axis: bool = True
 ) -> alt.VConcatChart:
     """Panels one above the other, each with its own legend."""
     heading = alt.Title(title, subtitle=subtitle, anchor="start")
     return alt.VConcatChart(
         vconcat=list(panels),
         title=heading,
-        resolve=alt.Resolve(scale={"x": "shared", "color": "independent"}),
+        resolve=alt.Resolve(
+            scale={"x": "shared" if one_x_axis else "independent", "color": "independent"}
+        ),
     )

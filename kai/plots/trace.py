@@ -1,8 +1,10 @@
 """The chart of a run."""
 
+from functools import partial
 from itertools import pairwise
 
 import altair as alt
+import numpy as np
 import polars as pl
 
 from kai.model.experiment import Experiment, initial_conditions
@@ -13,30 +15,55 @@ _WIDTH = 720
 _NUCLEOTIDES = {"ci_atp": "CI", "cii_atp": "CII"}
 _KAIA = {"kaia_free": "free", "kaia_cii": "on CII", "kaia_ci": "on CI (sequestered)"}
 _MOST_MARKS = 1000
+#: In a longer run the cycles merge into blocks of colour, so its end is drawn on its own.
+_LEGIBLE_HOURS = 1200
+_DETAIL_HOURS, _DETAIL_SAMPLES = 240, 40
 
 
 def trace_chart(trace: pl.DataFrame, experiment: Experiment | None = None) -> style.Chart:
     """Phosphoforms, nucleotides and KaiA against time, with the protocol's steps shaded."""
+    lines = [describe(experiment)] if experiment else []
+    if (replicates := trace["replicate"].n_unique()) > 1:
+        lines.append(f"Mean of {replicates} replicates; bands are ± one standard deviation.")
     marks = _protocol_marks(trace, experiment)
+    if marks:
+        lines.append("Shaded: lowered ATP, or a pulse. Dashed: a lasting change.")
+    times = trace["time_h"].to_numpy()
+    ending = trace.filter(pl.col("time_h") >= times.max() - _DETAIL_HOURS)
+    if np.ptp(times) <= _LEGIBLE_HOURS or ending["time_h"].n_unique() < _DETAIL_SAMPLES:
+        return style.stacked(_panels(trace, marks), "KaiC phosphorylation", lines)
+    total = {"phosphorylated": style.TOTAL}
+    overview = _panel(trace, marks, total, [style.BLACK], "Fraction of monomers", 130)
+    first, *rest = _panels(ending, _protocol_marks(ending, experiment))
+    panels = [
+        overview.properties(title="The whole run"),
+        first.properties(title=f"The last {_DETAIL_HOURS} h"),
+        *rest,
+    ]
+    return style.stacked(panels, "KaiC phosphorylation", lines, one_x_axis=False)
 
-    def panel(
-        labels: dict[str, str], colours: list[str], title: str, height: int
-    ) -> alt.LayerChart:
-        named = dict(zip(labels.values(), colours, strict=True))
-        lines = style.time_lines(style.long_form(trace, labels), named, title, top=1)
-        return alt.LayerChart(layer=[*marks, lines], width=_WIDTH, height=height)
 
+def _panels(trace: pl.DataFrame, marks: list[alt.Chart]) -> list[alt.LayerChart]:
+    panel = partial(_panel, trace, marks)
     panels = [panel(style.FORM_LABELS, [*style.FORM_COLOURS.values()], "Fraction of monomers", 230)]
     if "ci_atp" in trace.columns:
         panels.append(panel(_NUCLEOTIDES, [style.PURPLE, style.SKY], "Pockets with ATP", 110))
     if "kaia_free" in trace.columns and trace.select(pl.sum_horizontal(*_KAIA).max()).item() > 0:
         panels.append(panel(_KAIA, [style.BLACK, style.SKY, style.PURPLE], "Fraction of KaiA", 110))
-    lines = [describe(experiment)] if experiment else []
-    if (replicates := trace["replicate"].n_unique()) > 1:
-        lines.append(f"Mean of {replicates} replicates; bands are ± one standard deviation.")
-    if marks:
-        lines.append("Shaded: lowered ATP, or a pulse. Dashed: a lasting change.")
-    return style.stacked(panels, "KaiC phosphorylation", lines)
+    return panels
+
+
+def _panel(
+    trace: pl.DataFrame,
+    marks: list[alt.Chart],
+    labels: dict[str, str],
+    colours: list[str],
+    title: str,
+    height: int,
+) -> alt.LayerChart:
+    named = dict(zip(labels.values(), colours, strict=True))
+    lines = style.time_lines(style.long_form(trace, labels), named, title, top=1)
+    return alt.LayerChart(layer=[*marks, lines], width=_WIDTH, height=height)
 
 
 def describe(experiment: Experiment) -> str:
