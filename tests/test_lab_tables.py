@@ -64,6 +64,9 @@ FORMS_OF_THE_FILE = {
     ),
     "stated separator": "sep=;\n" + CLEAN.replace(",", ";"),
     "case and spaces": "\n".join([HEADER.swapcase(), *ROWS]).replace(",", " , "),
+    "names that only look alike": CLEAN.replace("wild type", "wild\u00a0 type", 1).replace(
+        "ü", "u\u0308", 1
+    ),
     "title": "Gel 3, 12 May, 30 °C\nTemperature,30,31\n\n" + CLEAN,
     "index": _joined([[index - 1 if index else "", *row] for index, row in enumerate(CELLS)]),
     "empty rows and columns": CLEAN.replace("\n", ",,\n,,,\n\n"),

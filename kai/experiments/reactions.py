@@ -13,6 +13,7 @@ from kai.errors import InputError, note, unknown_name
 from kai.formats.atomic import PathLike
 from kai.formats.experiments import Source, read_settings
 from kai.formats.lab import CONDITIONS, Measurements, read_measurements
+from kai.formats.text import tidy
 from kai.model.experiment import Experiment, seeded
 from kai.model.start import FORMS
 from kai.running.bench import Bench
@@ -123,9 +124,9 @@ def known_reactions(names: Sequence[str], data: Measurements) -> list[str]:
     spelt = {each.casefold(): each for each in data.reactions}
     listed = [names] if isinstance(names, str) else [str(name) for name in names]
     for name in listed:
-        if name.strip().casefold() not in spelt:
+        if tidy(name).casefold() not in spelt:
             raise unknown_name("reaction", name, data.reactions)
-    return [spelt[name.strip().casefold()] for name in listed]
+    return [spelt[tidy(name).casefold()] for name in listed]
 
 
 def _given(name: str, columns: dict[str, Any], stated: set[str]) -> dict[str, Any]:

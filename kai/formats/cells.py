@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from kai.errors import InputError, note, unknown_name
-from kai.formats.text import MEGABYTE, decode, looks_like_number, read_bytes
+from kai.formats.text import MEGABYTE, decode, looks_like_number, read_bytes, tidy
 
 MOST_BYTES = 20 * MEGABYTE
 MOST_CELLS = 5_000_000
@@ -33,9 +33,7 @@ def read_rows(path: Path, sheet: str | None, encoding: str | None) -> list[Row]:
         raise InputError(f"{path} is a text file, so it has no sheet {sheet!r}.")
     else:
         rows = _text_rows(decode(content, path, encoding), path)
-    trimmed = [
-        (number, [cell.strip().strip("\u200b\ufeff") for cell in cells]) for number, cells in rows
-    ]
+    trimmed = [(number, [tidy(cell) for cell in cells]) for number, cells in rows]
     return [(number, cells) for number, cells in trimmed if any(cells)]
 
 

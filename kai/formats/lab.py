@@ -15,6 +15,7 @@ from kai.formats import lab_units
 from kai.formats.atomic import PathLike
 from kai.formats.lab_columns import assign_roles, role_of
 from kai.formats.sheet import Column, Sheet, read_sheet
+from kai.formats.text import tidy
 from kai.model.start import FORMS
 
 CONDITIONS = ("atp", "kaia", "kaic", "kaib")
@@ -71,7 +72,7 @@ def read_measurements(
     ):
         if given not in (None, *known):
             raise unknown_name(kind, given, known)
-    named = {role: str(name).strip() for role, name in (columns or {}).items()}
+    named = {role: tidy(str(name)) for role, name in (columns or {}).items()}
     wanted = {name.lower() for name in named.values() if not name.isdigit()}
     table = read_sheet(
         Path(path).expanduser(),

@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+import unicodedata
 from pathlib import Path
 
 from kai.errors import InputError, note
@@ -65,6 +66,13 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
 
 def read_text(path: Path, most: int, encoding: str | None = None) -> str:
     return decode(read_bytes(path, most), path, encoding)
+
+
+def tidy(text: str) -> str:
+    """Texts that look alike become alike: one kind of space, and one way to write an accent."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", text))
+    return re.sub(r"[^\S\n]+", " ", text).strip()
 
 
 def _plain(text: str) -> str:
