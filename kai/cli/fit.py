@@ -24,7 +24,7 @@ def command(
         ),
     ],
     # A flag takes one value, so the names after the first arrive as arguments.
-    more_free: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more_free: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="NAME")] = None,
     hold_out: Annotated[
         list[str] | None, typer.Option(metavar="A,B,...", help="Reactions that only test the fit.")
     ] = None,

@@ -20,7 +20,7 @@ Command = Callable[..., None]
 File = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[FILE]", help="A .toml or .par file. Flags override it.", show_default=False
+        metavar="FILE", help="A .toml or .par file. Flags override it.", show_default=False
     ),
 ]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it to .html, .svg, .png or .pdf.")]

@@ -14,7 +14,7 @@ def command(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[NAME]...", help="Experiments to run. By default all.", show_default=False
+            metavar="NAME", help="Experiments to run. By default all.", show_default=False
         ),
     ] = None,
     list_them: Annotated[

@@ -19,7 +19,7 @@ def command(
     file: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[FILE]",
+            metavar="FILE",
             help="A .toml or .par file, or a .parquet run to repeat. Flags override it.",
             show_default=False,
         ),

@@ -69,7 +69,7 @@ def run(lab: Lab) -> Result:
         drawing.across_atp("C. Dephosphorylation", down),
         drawing.across_atp("D. Phosphorylation", first_day),
         drawing.points(
-            "E. Two-state fit to the first 4 h of D",
+            "E. Two-state fit to the first 4 h of panel D",
             table,
             alt.X("x:Q", title="ATP fraction"),
             alt.Y("y:Q", title="Rate (1/h)"),
