@@ -29,7 +29,10 @@ def note(message: str) -> None:
 def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") -> InputError:
     """The error for a misspelt name, with the nearest right one."""
     by_lower = {option.lower(): option for option in known}
-    close = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.6)
+    typed = str(name).lower()
+    close = [option for option in by_lower if typed in option.split("_")] or sorted(
+        difflib.get_close_matches(typed, by_lower), key=lambda each: len(each) != len(typed)
+    )
     guess = f" Did you mean {by_lower[close[0]]!r}?" if close else ""
     hint = hint or f"Choose from: {', '.join(by_lower.values())}."
     return InputError(f"Unknown {kind} {name!r}.{guess} {hint}")

@@ -10,7 +10,7 @@ from typing import Any
 import typer
 
 from kai.cli.output import tell
-from kai.errors import KaiError, KaiWarning
+from kai.errors import InputError, KaiError, KaiWarning, StalledError
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 
@@ -45,7 +45,7 @@ def _status_of(work: Callable[[], None]) -> int:
         sys.stdout.flush()
     except KaiError as error:
         tell(f"Error: {error}")
-        return MISTAKE
+        return MISTAKE if isinstance(error, InputError | StalledError) else FAILURE
     except KeyboardInterrupt as interruption:
         tell(" ".join(["Interrupted.", *getattr(interruption, "__notes__", ())]))
         return INTERRUPTED

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -209,6 +210,9 @@ def _cluster(address: str) -> Iterator["Executor"]:
         raise InputError(
             "--scheduler needs Dask. Install it with: pip install distributed"
         ) from None
+    # Dask logs a traceback for a lost connection, which kai reports in its own words.
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client: Any = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, RuntimeError) as error:

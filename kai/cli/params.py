@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from kai.cli import options, output
+from kai.errors import InputError
 
 
 @options.on_a_tube("times", "first_replicate", "engine")
@@ -19,6 +20,7 @@ def command(
             metavar="FILE.toml", help="Write a commented file to start from. Converts a .par file."
         ),
     ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a file of that name.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """List the parameters, or write them to a TOML file."""
@@ -42,6 +44,9 @@ def command(
         for name, each in DECLARATIONS.items()
     ]
     if out is not None:
+        # Unlike a result, a TOML file may hold what someone typed.
+        if not force and out.expanduser().exists():
+            raise InputError(f"{out} exists already. Choose another name, or add --force.")
         write_experiment(experiment, out)
         output.tell(f"Wrote {out}. Run it with: kai simulate {out}")
     if as_json:

@@ -36,11 +36,12 @@ def command(
     """Run the clock and summarise its rhythm."""
     import kai
     from kai.analysis.rhythm import checked_transient
+    from kai.formats.experiments import experiment_from
     from kai.model.clock import later
 
     described, named_out = _described(file)
     out = out or named_out
-    experiment = described.replace(**settings, **options.observers(observe))
+    experiment = experiment_from(described, settings | options.observers(observe))
     if run_report.is_dat(out):
         experiment = experiment.replace(observe=dict(experiment.observe) | {"census": True})
     checked_transient(transient, (experiment.times or [experiment.hours])[-1])

@@ -13,8 +13,9 @@ from scipy import stats
 
 from kai.analysis.cycles import FLAT, extremes
 from kai.analysis.phase import agreement, mean_phase
+from kai.analysis.rhythm import rhythm
 from kai.analysis.summary import Series, with_error
-from kai.errors import InputError
+from kai.errors import InputError, note
 from kai.experiments.assay import assay_experiment
 from kai.formats.atomic import PathLike
 from kai.formats.csv import write_table
@@ -24,7 +25,7 @@ from kai.model.experiment import Experiment
 from kai.model.protocol import AtpFraction, Step
 from kai.running.simulate import run_replicate
 from kai.running.streams import child_seed
-from kai.running.tasks import Progress, listening, map_tasks
+from kai.running.tasks import Progress, listening, map_tasks, stage
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -110,18 +111,29 @@ def entrainment(
         (index, day, nth) for index, day in enumerate(lengths) for nth in range(base.replicates)
     ]
     with listening(progress):
+        with stage(0, 0):
+            _note_if_no_clock(base)
         peaks = map_tasks(partial(_peaks_after_dawn, base, schedule), tasks, workers, executor)
     rows = [
         (day, *_locking(peaks[index * base.replicates :][: base.replicates], schedule))
         for index, day in enumerate(lengths)
     ]
     schema = {"day_h": float, "locked": bool} | dict.fromkeys(
-        ("peak_after_dawn_h", "peak_after_dawn_se", "agreement"), float
+        ("peak_after_dawn_h", "peak_after_dawn_se", "agreement", "peaks_per_cycle"), float
     )
     table = pl.DataFrame(rows, schema, orient="row")
     return Entrainment(
         table, schedule.period, *_slope(table.filter("locked"), schedule.period), base
     )
+
+
+def _note_if_no_clock(base: Experiment) -> None:
+    found = rhythm(run_replicate(base, base.first_replicate).trace)
+    if not found.rhythmic:
+        note(
+            f"In constant conditions this tube's verdict is '{found.verdict}', so where it locks "
+            "it may only be following the ATP."
+        )
 
 
 def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, float, int]) -> Series:
@@ -146,15 +158,16 @@ def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, flo
 
 def _locking(
     peaks: list[Series], schedule: Schedule
-) -> tuple[bool, float | None, float | None, float | None]:
+) -> tuple[bool, float | None, float | None, float | None, float]:
     period, expected = schedule.period, schedule.cycles - schedule.cycles // 2
+    per_cycle = sum(map(len, peaks)) / len(peaks) / expected
     if not all(len(each) for each in peaks):
-        return False, None, None, None
+        return False, None, None, None, per_cycle
     alike = agreement(np.concatenate(peaks), period)
     if alike < LOCKED or any(abs(len(each) - expected) > 1 for each in peaks):
-        return False, None, None, alike
+        return False, None, None, alike, per_cycle
     peak, error = mean_phase([mean_phase(each, period)[0] for each in peaks], period)
-    return True, peak % period, error, alike
+    return True, peak % period, error, alike, per_cycle
 
 
 def _slope(locked: pl.DataFrame, period: float) -> tuple[float | None, float | None]:

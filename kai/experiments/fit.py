@@ -37,6 +37,8 @@ _FIRST_SPREAD, _SLOPE_STEP = 0.5, 0.25
 _ERROR_REPEATS, _SLOPE_REPEATS = 8, 4
 #: A parameter is determined if its interval is within this factor, or its logarithm in kT.
 DETERMINED_WITHIN = 3.0
+#: Allows for the noise in two errors that are really the same.
+_NO_WORSE = 1.05
 _SEARCH, _ERRORS, _SLOPES = range(3)
 
 
@@ -199,6 +201,8 @@ def fit(
     result = Fit(
         table, base.replace(parameters=values), errors[0][0], errors[0][1], held_out[0], held_out[1]
     )
+    if result.error_after > _NO_WORSE * result.error_before:
+        note("The fit is worse than the initial values. Widen the bounds, or raise generations.")
     if path:
         result.save(path)
     return result

@@ -29,6 +29,12 @@ class Axis:
     def coordinate(self, value: float) -> float:
         return math.log(value) if self.logarithmic else value
 
+    def start(self) -> float:
+        """At the initial value, or between the bounds if they exclude it."""
+        if self.bounds[0] <= self.initial <= self.bounds[1]:
+            return self.coordinate(self.initial)
+        return sum(map(self.coordinate, self.bounds)) / 2
+
     def value(self, coordinate: float) -> float:
         value = math.exp(min(coordinate, 700)) if self.logarithmic else float(coordinate)
         return min(max(value, self.bounds[0]), self.bounds[1])
@@ -50,7 +56,7 @@ class Space:
         self.lower, self.upper = np.array(
             [[axis.coordinate(each) for each in axis.bounds] for axis in self.axes]
         ).T
-        self.start = np.array([axis.coordinate(axis.initial) for axis in self.axes])
+        self.start = np.array([axis.start() for axis in self.axes])
 
     def values(self, point: Series) -> dict[str, float]:
         return {axis.name: axis.value(each) for axis, each in zip(self.axes, point, strict=True)}
@@ -79,6 +85,4 @@ def _axis(typed: str, bounds: Bounds | None, parameters: Parameters) -> Axis:
     low, high = (getattr(Parameters(**{name: each}), names[0]) for each in bounds)
     if not low < high or (logarithmic and low <= 0):
         raise InputError(f"The bounds of {name} must rise, and for a rate lie above 0.")
-    if not low <= value <= high:
-        value = math.sqrt(low * high) if logarithmic else (low + high) / 2
     return Axis(name, logarithmic, value, (low, high))

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from kai.errors import InputError, unknown_name
+from kai.errors import InputError, note, unknown_name
 from kai.model.experiment import Experiment
-from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, Parameters, names_for
+from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, Parameters, by_own_names, names_for
 
 MOST_RUNS = 10_000_000
 CONDITIONS = ("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours")
@@ -30,6 +30,9 @@ class Grid:
             self.axes[name] = [_checked(name, value, base) for value in values]
             if not self.axes[name] or len(set(self.axes[name])) < len(self.axes[name]):
                 raise InputError(f"{typed} needs one or more values, each of them once.")
+        self._varied = varied
+        if "hours" in varied and base.times:
+            raise InputError("With a list of times, varying hours changes nothing. Drop either.")
         self.size = math.prod(map(len, self.axes.values()))
         if self.size * base.replicates > MOST_RUNS:
             raise InputError(f"The sweep has over {MOST_RUNS:,} runs. Take fewer values.")
@@ -41,9 +44,20 @@ class Grid:
             values[name] = axis[place]
         return dict(reversed(values.items()))
 
+    def note_overridden(self, settings: Mapping[str, Any]) -> None:
+        given = {*settings, *by_own_names(settings.get("parameters") or {})}
+        if both := sorted(given & self._varied):
+            note(f"The varied values of {', '.join(both)} take the place of the single ones given.")
 
-def as_settings(point: Mapping[str, Any]) -> dict[str, Any]:
-    parameters = {name: value for name, value in point.items() if name not in CONDITIONS}
+    def fixed_parameters(self, base: Experiment, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that were set, and so must hold in every model, even at a published value."""
+        given = by_own_names(settings.get("parameters") or {}) if "model" in self.axes else {}
+        return {name: getattr(base.parameters, name) for name in given}
+
+
+def as_settings(point: Mapping[str, Any], fixed: Mapping[str, Any]) -> dict[str, Any]:
+    varied = {name: value for name, value in point.items() if name not in CONDITIONS}
+    parameters = {**fixed, **by_own_names(varied)}
     return {name: point[name] for name in point if name in CONDITIONS} | {"parameters": parameters}
 
 

@@ -166,6 +166,8 @@ def _reaction(
         begins = complete["time_h"][0]
         first = np.maximum(complete.filter(time_h=begins).select(FORMS).mean().row(0), 0)
         experiment = experiment.replace(start=first / first.sum())
+        if begins > part["time_h"][0]:
+            note(f"{name!r} starts at {begins:g} h, since no earlier sample has U, T, D and S.")
         part = part.filter(pl.col("time_h") > begins)
     elif not (named_start or fallback_start):
         raise InputError(

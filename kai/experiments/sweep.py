@@ -86,8 +86,10 @@ class _Task:
 _Outcome = tuple[dict[str, Any], pl.DataFrame | None]
 
 
-def _run(base: Experiment, transient: float | None, traces: bool, task: _Task) -> _Outcome:
-    experiment = base.replace(**as_settings(task.point), seed=task.seed, replicates=1)
+def _run(
+    base: Experiment, fixed: dict[str, Any], transient: float | None, traces: bool, task: _Task
+) -> _Outcome:
+    experiment = base.replace(**as_settings(task.point, fixed), seed=task.seed, replicates=1)
     recording = run_replicate(experiment, task.replicate)
     found = rhythm(recording.trace, transient=transient).to_dict()
     summary = {name: found.get(name) for name in _SUMMARY} | {
@@ -130,18 +132,21 @@ def sweep(
     """
     base = experiment_from(experiment, settings)
     points = Grid(grid, base)
+    points.note_overridden(settings)
     checked_transient(transient, min(points.axes.get("hours", [base.hours])))
     worker_count(workers)
     if base.observe != Observers():
         raise InputError("A sweep keeps no observations. Drop `observe`.")
+    fixed = points.fixed_parameters(base, settings)
     plan = {"grid": list(points.axes.items()), "traces": traces, "transient": transient}
+    plan["fixed_parameters"] = fixed or None
     disk = SweepFolder(Path(folder).expanduser(), base, plan) if folder is not None else None
     base = disk.experiment if disk else seeded(base)
     store = _Store(disk, traces)
     total = points.size * base.replicates
     missing = [number for number in range(total) if store.summary(number) is None]
     tasks = (_task(points, base, number) for number in missing)
-    work = partial(_run, base, transient, traces)
+    work = partial(_run, base, fixed, transient, traces)
     with (
         listening(progress),
         stage(1 - len(missing) / total, 1),

@@ -1,5 +1,6 @@
 """Writing files so that a failure never leaves half of one."""
 
+import errno
 import os
 import uuid
 from collections.abc import Collection
@@ -18,7 +19,9 @@ def _scratch_beside(path: Path) -> Path:
 
 
 def _cannot_write(path: Path, error: OSError) -> InputError:
-    return InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.")
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    remedy = "Make room, and run the same command again" if full else "Choose another place"
+    return InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}.")
 
 
 def check_writable(path: PathLike, suffixes: Collection[str] = ()) -> Path:

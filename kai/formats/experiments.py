@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from kai.errors import InputError
+from kai.errors import InputError, note
 from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.par import read_par
+from kai.formats.text import looks_like_number
 from kai.formats.toml import read_toml, toml_text
-from kai.model.experiment import Experiment
+from kai.model.experiment import Experiment, molecules
 
 #: An experiment, a file that describes one, or None for the standard tube.
 Source = Experiment | PathLike | None
@@ -22,6 +23,8 @@ def read_settings(path: PathLike) -> dict[str, Any]:
         return read_toml(path)
     if path.suffix.lower() == ".par":
         return read_par(path).settings
+    if looks_like_number(str(path)):
+        raise InputError(f"The number {path} belongs to no flag. (--kaib takes no concentration.)")
     raise InputError(f"{path} does not describe an experiment: give a .toml or a .par file.")
 
 
@@ -40,10 +43,15 @@ def write_experiment(experiment: Experiment, path: PathLike) -> None:
 
 def experiment_from(source: Source, settings: Mapping[str, Any]) -> Experiment:
     """The source, with `settings` overriding it."""
-    if source is None:
-        return Experiment(**settings)
     if isinstance(source, str | os.PathLike):
         source = read_experiment(source)
-    if not isinstance(source, Experiment):
+    if not isinstance(source, Experiment | None):
         raise InputError(f"{source!r:.60} is neither an Experiment nor a file. Name each setting.")
-    return source.replace(**settings)
+    experiment = source.replace(**settings) if source else Experiment(**settings)
+    if experiment.times and "dt" in settings:
+        note("The list of times takes the place of dt.")
+    if experiment.times and "hours" in settings and experiment.times[-1] < experiment.hours:
+        note(f"The last sample is at {experiment.times[-1]:g} h, before the end of the run.")
+    if experiment.kaia and not molecules(experiment.kaia, experiment.volume):
+        note(f"{experiment.kaia:g} µM of KaiA is not one dimer in this volume, so there is none.")
+    return experiment

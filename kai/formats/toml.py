@@ -40,6 +40,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         shown = f" The line is: {lines[int(place[1]) - 1].strip():.80}" if place else ""
+        if "Invalid value" in str(error):
+            shown += '\nValues are written as 0.5, true, false or "text".'
         raise InputError(f"{path} is not valid TOML: {error}.{shown}") from None
     try:
         entries = _by_plain_name(document)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from kai._engine import MOST_HEXAMERS, MOST_KAIA
-from kai.errors import InputError, unknown_name
+from kai.errors import InputError, note, unknown_name
 from kai.model.base import Frozen, Number, Whole
 from kai.model.clock import grid
 from kai.model.observers import Observers, observers_from
@@ -66,9 +66,15 @@ class Experiment(Frozen):
         for name in settings.keys() - type(self).model_fields.keys():
             raise _unknown_setting(name)
         variant = changes_of(settings.get("model", "published"))
-        given = settings.get("parameters")
-        changes = given.changes() if isinstance(given, Parameters) else by_own_names(given or {})
-        settings["parameters"] = Parameters(**variant | changes)
+        given = variant | by_own_names(settings.get("parameters") or {})
+        # Published values stay unstated, so that these parameters can change another model too.
+        settings["parameters"] = Parameters(
+            **{
+                name: value
+                for name, value in given.items()
+                if name in variant or _is_new(name, value)
+            }
+        )
         if settings.get("times") is not None:
             settings["times"] = _ascending(settings["times"])
             settings.setdefault("hours", settings["times"][-1])
@@ -121,24 +127,38 @@ class Experiment(Frozen):
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed.
 
-        A mapping of `parameters` changes just those. Another `model` undoes this one's changes
-        and makes its own.
+        A mapping of `parameters` changes just those, and `Parameters` takes the place of all.
+        Another `model` keeps the values that depart from this one's.
         """
         if not changes:
             return self
-        values = dict(self.parameters)
-        given = changes.pop("parameters", None)
-        if isinstance(given, Parameters):
-            values, given = dict(Parameters(**changes_of(self.model))), given.changes()
-        if changes.get("model", self.model) != self.model:
-            values |= {name: DECLARATIONS[name].default for name in changes_of(self.model)}
-            values |= changes_of(changes["model"])
-        settings = dict(self) | {"parameters": values | by_own_names(given or {})}
+        given = changes.pop("parameters", None) or {}
+        kept = {} if isinstance(given, Parameters) else _departures(self)
+        given, model = by_own_names(given), changes.get("model", self.model)
+        if model != self.model and (clash := kept.keys() & changes_of(model).keys() - given.keys()):
+            note(f"The values given for {', '.join(sorted(clash))} override those of {model}.")
+        settings = dict(self) | {"parameters": kept | given}
         if "dt" in changes:
             del settings["times"]
         if changes.get("times") is not None:
             del settings["hours"]
         return type(self)(**settings | changes)
+
+
+def _is_new(name: str, value: Any) -> bool:
+    """Or of another type than the published value, and so in need of checking."""
+    default = DECLARATIONS[name].default
+    return type(value) is not type(default) or value != default
+
+
+def _departures(experiment: Experiment) -> dict[str, Any]:
+    """The parameters that differ from those of the experiment's model."""
+    variant = changes_of(experiment.model)
+    return {
+        name: value
+        for name, value in experiment.parameters
+        if value != variant.get(name, DECLARATIONS[name].default)
+    }
 
 
 def _unknown_setting(name: str) -> InputError:

@@ -113,7 +113,7 @@ class Parameters(Frozen):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some values changed."""
-        return type(self)(**{**dict(self), **by_own_names(changes)})
+        return type(self)(**by_own_names(self) | by_own_names(changes))
 
     def changes(self) -> dict[str, Value]:
         """The values that differ from the published ones."""
@@ -146,6 +146,7 @@ NAMES_OF_KEY: dict[str, tuple[str, ...]] = {
 _BY_LOWER_CASE = {name: (name,) for name in DECLARATIONS} | {
     key.lower(): names for key, names in NAMES_OF_KEY.items()
 }
+_OFTEN_MISTAKEN = ("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours", "seed")
 
 
 def names_for(name: str) -> tuple[str, ...]:
@@ -153,18 +154,26 @@ def names_for(name: str) -> tuple[str, ...]:
     try:
         return _BY_LOWER_CASE[str(name).strip().lower()]
     except KeyError:
+        if (plain := str(name).strip().lower()) in _OFTEN_MISTAKEN:
+            raise InputError(
+                f"{name} describes the experiment, and is no rate or energy. Give it on its own: "
+                f"--{plain}, or {plain}= in Python."
+            ) from None
         known = [*DECLARATIONS, *NAMES_OF_KEY]
         raise unknown_name("parameter", name, known, "`kai params` lists them all.") from None
 
 
-def by_own_names(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The same values under kai's names."""
+def by_own_names(values: Mapping[str, Any] | Parameters) -> dict[str, Any]:
+    """The same values under kai's names. Of `Parameters`, those that it was given."""
+    if isinstance(values, Parameters):
+        return {name: value for name, value in values if name in values.model_fields_set}
     if not isinstance(values, Mapping):
         raise InputError(f"Parameters should be names with values, not {values!r:.80}.")
     named: dict[str, Any] = {}
     for given, value in values.items():
         for name in names_for(given):
             if name in named and named[name] != value:
-                raise InputError(f"{name} is set twice, the second time as {given}. Keep one.")
+                first = next(each for each in values if name in names_for(each))
+                raise InputError(f"{name} is set twice, as {first} and as {given}. Keep one.")
             named[name] = value
     return named

@@ -88,7 +88,8 @@ def _sweep_line(means: pl.DataFrame, axis: str, measure: str) -> alt.LayerChart:
 
 
 def _heat_map(means: pl.DataFrame, axes: Sequence[str], colour: alt.Color) -> alt.LayerChart:
-    labels = alt.Axis(labelOverlap=True, labelAngle=0)
+    rounded = "isNumber(datum.value) ? format(datum.value, '.4~g') : datum.label"
+    labels = alt.Axis(labelOverlap=True, labelAngle=0, labelExpr=rounded)
     cells = style.chart(means).encode(
         alt.X(f"{axes[0]}:O", title=_title(axes[0]), axis=labels),
         alt.Y(f"{axes[1]}:O", title=_title(axes[1]), sort="descending", axis=labels),

@@ -11,6 +11,8 @@ from kai.model.experiment import Experiment, initial_conditions
 from kai.model.protocol import spans, timeline
 from kai.plots import style
 
+_Span = tuple[float, float]
+
 _WIDTH = 720
 _NUCLEOTIDES = {"ci_atp": "CI", "cii_atp": "CII"}
 _KAIA = {"kaia_free": "free", "kaia_cii": "on CII", "kaia_ci": "on CI (sequestered)"}
@@ -27,7 +29,7 @@ def trace_chart(trace: pl.DataFrame, experiment: Experiment | None = None) -> st
         lines.append(f"Mean of {replicates} replicates; bands are ± one standard deviation.")
     marks = _protocol_marks(trace, experiment)
     if marks:
-        lines.append("Shaded: lowered ATP, or a pulse. Dashed: a lasting change.")
+        lines.append(" ".join(marks))
     times = trace["time_h"].to_numpy()
     ending = trace.filter(pl.col("time_h") >= times.max() - _DETAIL_HOURS)
     if np.ptp(times) <= _LEGIBLE_HOURS or ending["time_h"].n_unique() < _DETAIL_SAMPLES:
@@ -43,7 +45,7 @@ def trace_chart(trace: pl.DataFrame, experiment: Experiment | None = None) -> st
     return style.stacked(panels, "KaiC phosphorylation", lines, one_x_axis=False)
 
 
-def _panels(trace: pl.DataFrame, marks: list[alt.Chart]) -> list[alt.LayerChart]:
+def _panels(trace: pl.DataFrame, marks: dict[str, alt.Chart]) -> list[alt.LayerChart]:
     panel = partial(_panel, trace, marks)
     panels = [panel(style.FORM_LABELS, [*style.FORM_COLOURS.values()], "Fraction of monomers", 230)]
     if "ci_atp" in trace.columns:
@@ -55,7 +57,7 @@ def _panels(trace: pl.DataFrame, marks: list[alt.Chart]) -> list[alt.LayerChart]
 
 def _panel(
     trace: pl.DataFrame,
-    marks: list[alt.Chart],
+    marks: dict[str, alt.Chart],
     labels: dict[str, str],
     colours: list[str],
     title: str,
@@ -63,21 +65,47 @@ def _panel(
 ) -> alt.LayerChart:
     named = dict(zip(labels.values(), colours, strict=True))
     lines = style.time_lines(style.long_form(trace, labels), named, title, top=1)
-    return alt.LayerChart(layer=[*marks, lines], width=_WIDTH, height=height)
+    return alt.LayerChart(layer=[*marks.values(), lines], width=_WIDTH, height=height)
 
 
 def describe(experiment: Experiment) -> str:
-    kaib = "with KaiB" if experiment.kaib else "no KaiB"
+    """The tube as it was when the trace begins."""
+    begins = experiment.record_from
+    _, then = timeline(initial_conditions(experiment), experiment.protocol, begins)[-1]
+    when = f"At {begins:g} h: " if experiment.protocol else ""
     return (
-        f"{experiment.atp * 100:g}% ATP, {experiment.kaic:g} µM KaiC "
-        f"({experiment.hexamers:,} hexamers), "
-        f"{experiment.kaia:g} µM KaiA dimers, {kaib}; model {experiment.model}, seed "
-        f"{experiment.seed}"
+        f"{when}{then.atp * 100:g}% ATP, {experiment.kaic:g} µM KaiC "
+        f"({experiment.hexamers:,} hexamers), {then.kaia:g} µM KaiA dimers, "
+        f"{'with' if then.kaib else 'no'} KaiB; model {experiment.model}, seed {experiment.seed}"
     )
 
 
-def _protocol_marks(trace: pl.DataFrame, experiment: Experiment | None) -> list[alt.Chart]:
+def _protocol_marks(trace: pl.DataFrame, experiment: Experiment | None) -> dict[str, alt.Chart]:
+    """By the words that explain each."""
     first, last = trace["time_h"].to_numpy().min(), trace["time_h"].to_numpy().max()
+    steps = experiment.protocol if experiment else ()
+    occurring = [span for step in steps for span in spans(step, last)]
+    lasting = [begins for begins, ends in occurring if ends == np.inf and begins > first]
+    pulses = _within([span for span in occurring if span[1] < np.inf], first, last)
+    marks = {}
+    if 0 < len(shaded := pulses or _lowered_atp(trace, experiment, first, last)) <= _MOST_MARKS:
+        table = pl.DataFrame(shaded, {"time_h": pl.Float64, "until": pl.Float64}, orient="row")
+        shade = style.chart(table).mark_rect(color=style.GREY, opacity=0.2)
+        meaning = "Shaded: a pulse." if pulses else "Shaded: lowered ATP."
+        marks[meaning] = shade.encode(style.time_axis(), alt.X2("until:Q"))
+    if 0 < len(lasting) <= _MOST_MARKS:
+        rule = style.chart(pl.DataFrame({"time_h": lasting})).mark_rule(strokeDash=[5, 4])
+        marks["Dashed: a lasting change."] = rule.encode(style.time_axis())
+    return marks
+
+
+def _within(stretches: list[_Span], first: float, last: float) -> list[_Span]:
+    return sorted({(max(a, first), min(b, last)) for a, b in stretches if b > first and a < last})
+
+
+def _lowered_atp(
+    trace: pl.DataFrame, experiment: Experiment | None, first: float, last: float
+) -> list[_Span]:
     if experiment:
         changes = timeline(initial_conditions(experiment), experiment.protocol, last)
         levels = [(time, conditions.atp) for time, conditions in changes]
@@ -90,21 +118,8 @@ def _protocol_marks(trace: pl.DataFrame, experiment: Experiment | None) -> list[
         )
     else:
         return []
-    highest = max(atp for _, atp in levels)
-    shaded = {(a, b) for (a, atp), (b, _) in pairwise([*levels, (last, 0)]) if atp < highest}
-    lasting = []
-    for step in experiment.protocol if experiment else ():
-        if step.until is None:
-            lasting += [begins for begins, _ in spans(step, last) if begins >= first]
-        elif step.parameters:
-            shaded |= set(spans(step, last))
-    visible = sorted((max(a, first), min(b, last)) for a, b in shaded if b > first and a < last)
-    marks = []
-    if 0 < len(visible) <= _MOST_MARKS:
-        table = pl.DataFrame(visible, {"time_h": pl.Float64, "until": pl.Float64}, orient="row")
-        shade = style.chart(table).mark_rect(color=style.GREY, opacity=0.2)
-        marks.append(shade.encode(style.time_axis(), alt.X2("until:Q")))
-    if 0 < len(lasting) <= _MOST_MARKS:
-        rule = style.chart(pl.DataFrame({"time_h": lasting})).mark_rule(strokeDash=[5, 4])
-        marks.append(rule.encode(style.time_axis()))
-    return marks
+    shown = {
+        (a, b): atp for (a, atp), (b, _) in pairwise([*levels, (last, 0)]) if b > max(a, first)
+    }
+    highest = max(shown.values(), default=0)
+    return _within([span for span, atp in shown.items() if atp < highest], first, last)

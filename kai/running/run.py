@@ -170,7 +170,12 @@ def load(path: PathLike) -> Run:
 def experiment_to_repeat(path: PathLike) -> Experiment:
     """The experiment inside a saved run."""
     run = load(path)
-    if run.experiment is None or not run.repeatable:
+    if run.experiment is None:
+        raise InputError(
+            f"{path} holds a trace without its settings. To repeat a run of a sweep, give "
+            "`kai simulate` the values and the seed in its row of the table."
+        )
+    if not run.repeatable:
         raise InputError(f"{path} cannot be repeated: no seed and settings alone led to it.")
     if run.version != VERSION:
         note(f"{path} comes from kai {run.version}. Its seed may give another trajectory now.")

@@ -1,7 +1,9 @@
 """Running an experiment, with its replicates in parallel."""
 
+import os
 from concurrent.futures import Executor
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from kai.errors import note
@@ -9,7 +11,7 @@ from kai.formats.experiments import Source, experiment_from
 from kai.model.experiment import Experiment, seeded
 from kai.running.bench import Bench
 from kai.running.recording import Recording, record
-from kai.running.run import Run, run_from
+from kai.running.run import Run, experiment_to_repeat, run_from
 from kai.running.tasks import Progress, listening, map_tasks
 
 
@@ -25,7 +27,8 @@ def simulate(
     """Run the clock.
 
     Args:
-        experiment: An `Experiment`, or a TOML or .par file. The standard tube if left out.
+        experiment: An `Experiment`, a TOML or .par file, or a .parquet run to repeat. The
+            standard tube if left out.
         workers: Threads for the replicates. All cores if left out.
         executor: Runs the replicates in place of local threads.
         progress: Called now and then with the fraction that is done.
@@ -33,6 +36,8 @@ def simulate(
             `kaia` (µM of dimers), `kaic` (µM of hexamers), `kaib`, `volume`, `start`, `model`,
             `parameters`, `protocol`, `times`, `observe`, `seed`, `replicates`, `engine`, ...
     """
+    if isinstance(experiment, str | os.PathLike) and Path(experiment).suffix.lower() == ".parquet":
+        experiment = experiment_to_repeat(experiment)
     described = seeded(experiment_from(experiment, settings))
     note_late_steps(described)
     first = described.first_replicate

@@ -54,6 +54,8 @@ def checkpoint(fraction: float) -> None:
 @contextmanager
 def listening(progress: Progress | None) -> Iterator[None]:
     """Send this thread's checkpoints to `progress`, or to the present listener if it is None."""
+    if not (progress is None or callable(progress)):
+        raise InputError("progress should be a function of the fraction done, such as print.")
     token = _listener.set(progress or _listener.get())
     try:
         yield

@@ -14,6 +14,7 @@ from kai.formats.experiments import Source, experiment_from
 from kai.formats.text import read_bytes
 from kai.model.clock import later
 from kai.model.experiment import MOLECULES, Experiment, seeded
+from kai.model.parameters import Parameters, by_own_names
 from kai.model.protocol import Step
 from kai.running import streams
 from kai.running.bench import Bench, check_rates, timeline_of
@@ -43,6 +44,10 @@ class Tube:
         time: float = 0.0,
         **settings: Any,
     ) -> None:
+        if sampling := sorted(settings.keys() & {"times", "record_from"}):
+            raise InputError(f"A tube takes no {sampling[0]}. Give `times` to `advance`.")
+        if hexamers is not None and (fixed := sorted(settings.keys() & {"kaic", "start"})):
+            raise InputError(f"The hexamers and the volume settle {fixed[0]}. Leave it out.")
         described = seeded(experiment_from(experiment, settings))
         if described.replicates != 1:
             raise InputError("A tube is one replicate. Drop `replicates`, or use `simulate`.")
@@ -106,12 +111,11 @@ class Tube:
         atp: float | None = None,
         add_kaia: float = 0.0,
         add_kaib: bool = False,
-        parameters: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Any] | Parameters | None = None,
     ) -> None:
         """From now on: another ATP fraction, more KaiA (µM of dimers), KaiB, or other rates."""
-        step = Step(
-            at=self.time, atp=atp, add_kaia=add_kaia, add_kaib=add_kaib, parameters=parameters or {}
-        )
+        rates = by_own_names(parameters or {})
+        step = Step(at=self.time, atp=atp, add_kaia=add_kaia, add_kaib=add_kaib, parameters=rates)
         changed = self.experiment.replace(protocol=(*self.experiment.protocol, step))
         check_rates(changed, timeline_of(changed, self.time))
         self._bench.experiment = changed
