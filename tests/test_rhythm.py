@@ -141,3 +141,31 @@ def test_a_sparse_rise_to_a_plateau_is_not_rhythmic():
     times = _lab_times(np.random.default_rng(1))
     assert not _rhythm(times, 0.8 * (1 - np.exp(-times / 10))).rhythmic
     assert _rhythm(times[:5], _wave(times[:5], 24)).verdict == "too short"
+
+
+@pytest.mark.parametrize(("step", "hours"), [(2, 116), (2, 120), (1, 60), (0.5, 48)])
+def test_more_measurements_do_not_worsen_the_verdict(step, hours):
+    times = np.arange(0, hours + step, step, dtype=float)
+    values = _wave(times, 24, amplitude=0.1) + np.random.default_rng(1).normal(0, 0.04, len(times))
+    pl.DataFrame({"time": times, "pNet": values}).write_csv("lab.csv")
+    found = kai.read_measurements("lab.csv").rhythm()["data"]
+    assert found.rhythmic
+    assert abs(found.period_h - 24) < z_limit(4) * found.period_se
+
+
+def test_sampling_by_day_alone_does_not_bias_the_mean():
+    times = np.array([24.0 * day + hour for day in range(4) for hour in range(0, 13, 2)])
+    assert _rhythm(times, _wave(times, 24, 6)).mean == pytest.approx(0.4, abs=1e-6)
+
+
+@pytest.mark.parametrize("dt", [20, 24])
+def test_samples_too_far_apart_give_no_verdict(dt):
+    found = kai.simulate(seed=1, dt=dt).rhythm()
+    assert (found.verdict, found.period_h) == ("too short", None)
+    assert f"{dt} h apart" in found.reason
+
+
+def test_a_very_long_series_can_be_fitted_as_a_whole():
+    times = np.arange(20_000) / 100
+    found = _rhythm(times, _wave(times, 26), periods=(18, 32))
+    assert found.period_h == pytest.approx(26, abs=0.01)

@@ -14,6 +14,10 @@ from kai.errors import InputError, unknown_name
 DEFAULT_TRANSIENT = 48.0
 #: A series with fewer samples than this is fitted as a whole, not taken cycle by cycle.
 FEWEST_FOR_CYCLES = 60
+#: Measurements are noisy: it takes many to average that away within one cycle.
+FEWEST_MEASURED_FOR_CYCLES = 500
+#: Hours. Between samples further apart, a daily rhythm passes for a slow one, or for none.
+_WIDEST_GAP = 10.0
 _BATCHES = 10
 
 
@@ -39,6 +43,22 @@ def rhythm(
         transient: Hours up to this are left out: by default 48, or none in a run under 96 h.
         periods: The shortest and longest period, in hours, to try on a sparse series.
     """
+    return _rhythm(table, column, transient, periods, FEWEST_FOR_CYCLES)
+
+
+def rhythm_of_measurements(
+    table: pl.DataFrame, transient: float, periods: tuple[float, float] | None
+) -> Rhythm:
+    return _rhythm(table, "phosphorylated", transient, periods, FEWEST_MEASURED_FOR_CYCLES)
+
+
+def _rhythm(
+    table: pl.DataFrame,
+    column: str,
+    transient: float | None,
+    periods: tuple[float, float] | None,
+    fewest_for_cycles: int,
+) -> Rhythm:
     table = _usable(table, column)
     if periods is not None and not (len(periods) == 2 and 0 < periods[0] < periods[1] < math.inf):
         raise InputError("periods should be the shortest and the longest to try, in hours.")
@@ -47,9 +67,14 @@ def rhythm(
     parts = kept.partition_by("replicate") if "replicate" in kept.columns else [kept]
     parts = [part.sort("time_h") for part in parts]
     series = [(part["time_h"].to_numpy(), part[column].to_numpy()) for part in parts]
-    found = _verdict(series, periods)
-    measures: dict[str, Any] = {"transient_h": transient}
-    measures["mean"], measures["mean_se"] = _average(series, found)
+    found = _verdict(series, periods, fewest_for_cycles)
+    measures: dict[str, Any] = {}
+    if kept.height < table.height:
+        measures["transient_h"] = transient
+        if found.verdict == "too short":
+            measures["reason"] = f"{found.reason} A shorter transient would leave more."
+    if found.mean is None:
+        measures["mean"], measures["mean_se"] = _average(series, found)
     for domain in ("ci", "cii"):
         name = f"{domain}_hydrolysed"
         if name in kept.columns and all(np.ptp(times) > 0 for times, _ in series):
@@ -82,17 +107,24 @@ def _usable(table: pl.DataFrame, column: str) -> pl.DataFrame:
     return table
 
 
-def _is_dense(times: Series) -> bool:
+def _is_dense(times: Series, fewest: int) -> bool:
     steps = np.diff(times)
-    if len(times) < FEWEST_FOR_CYCLES or steps.min() <= 0:
+    if len(times) < fewest or steps.min() <= 0:
         return False
     # The first and last steps of a run may be short ones.
     return bool(np.ptp(steps[1:-1]) < 0.1 * np.median(steps) or np.quantile(steps, 0.9) <= 1)
 
 
-def _verdict(series: list[tuple[Series, Series]], periods: tuple[float, float] | None) -> Rhythm:
+def _verdict(
+    series: list[tuple[Series, Series]], periods: tuple[float, float] | None, fewest_for_cycles: int
+) -> Rhythm:
     times = series[0][0]
-    if not periods and _is_dense(times):
+    gaps = np.diff(np.unique(times))
+    if not periods and len(gaps) > 1 and (gap := np.median(gaps)) > _WIDEST_GAP:
+        return Rhythm(
+            "too short", f"samples {gap:g} h apart cannot follow a daily rhythm. Sample more often."
+        )
+    if not periods and _is_dense(times, fewest_for_cycles):
         even, _ = evenly_spaced(*series[0])
         return rhythm_of_cycles(even, [np.interp(even, *each) for each in series])
     if len(times) < 3:

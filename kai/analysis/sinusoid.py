@@ -7,7 +7,7 @@ fall from passing for a slow rhythm.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 
 from kai.analysis.cycles import FLAT, SHORTEST_TO_RULE_OUT
 from kai.analysis.summary import Rhythm, Series
@@ -20,6 +20,8 @@ FALSE_ALARM = 0.01
 RHYTHMIC, IRREGULAR = 0.6, 0.35
 _NOISE_SERIES = 1999
 _FITTED = 5
+#: A longer series is averaged over neighbouring samples, to bound the time and memory.
+_MOST_POINTS = 4000
 
 
 def _design(times: Series, period: float) -> Series:
@@ -35,6 +37,11 @@ def _leftover(design: Series, values: Series) -> Series:
 
 def rhythm_of_sparse(times: Series, values: Series, periods: tuple[float, float] | None) -> Rhythm:
     """`periods` is the range to search: by default all that the sampling can resolve."""
+    if (size := -(-len(times) // _MOST_POINTS)) > 1:
+        times, values = (
+            each[: len(each) // size * size].reshape(-1, size).mean(axis=1)
+            for each in (times, values)
+        )
     distinct = np.unique(times)
     span = float(np.ptp(times))
     if len(distinct) < FEWEST_POINTS:
@@ -88,7 +95,7 @@ def rhythm_of_sparse(times: Series, values: Series, periods: tuple[float, float]
         reason,
         "sinusoid",
         period_h=period,
-        period_se=(high - low) / 2 / float(stats.t.ppf(0.975, freedom)),
+        period_se=None if at_edge else (high - low) / 2 / float(stats.t.ppf(0.975, freedom)),
         period_low=low,
         period_high=high,
         at_edge=at_edge,
@@ -99,13 +106,19 @@ def rhythm_of_sparse(times: Series, values: Series, periods: tuple[float, float]
         peak_se=peak_se,
         trough=float(level - amplitude),
         trough_se=trough_se,
+        # A plain average would lean toward the hours that were sampled most.
+        mean=float(level),
+        mean_se=float(np.sqrt(covariance[0, 0])),
     )
 
 
 def _false_alarm(times: Series, trial: Series, explained: float) -> float:
     """By searching seeded white noise, sampled at the same times, in the same way."""
     noise = np.random.default_rng(0).standard_normal((len(times), _NOISE_SERIES))
-    best = np.min([_leftover(_design(times, period), noise) for period in trial[::2]], axis=0)
+    # What a fit leaves is the whole less its projection, which is quick to find for many series.
+    bases = (linalg.orth(_design(times, period)) for period in trial[::2])
+    fitted = np.max([np.sum((basis.T @ noise) ** 2, axis=0) for basis in bases], axis=0)
+    best = np.sum(noise**2, axis=0) - fitted
     by_noise = 1 - best / _leftover(_design(times, trial[0])[:, :2], noise)
     return float((1 + np.sum(by_noise >= explained)) / (1 + _NOISE_SERIES))
 

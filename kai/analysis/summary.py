@@ -74,6 +74,8 @@ class Rhythm:
             period = f"{with_error(self.period_h, self.period_se, 2)} h"
             if self.period_sd is not None:
                 period += f", spread {self.period_sd:.2f} h over {self.cycles} cycles"
+            elif self.at_edge:
+                period += ", or beyond the range searched"
             elif self.period_low is not None:
                 period += f", 95% interval {self.period_low:.2f} to {self.period_high:.2f} h"
             lines.append(f"  period      {period}")
