@@ -75,7 +75,9 @@ impl Tube {
     pub fn fill_kaia(&mut self, total: u64) -> Result<(), Refusal> {
         let held = self.sampler.total_kaia;
         if !(held..=MOST_KAIA).contains(&total) {
-            return Err(Refusal(format!("The tube holds {held} KaiA dimers, so not {total}.")));
+            return Err(Refusal(format!(
+                "The hexamers hold {held} KaiA dimers, but the tube has {total}. Raise kaia."
+            )));
         }
         self.sampler.free_kaia += total - held;
         self.sampler.total_kaia = total;

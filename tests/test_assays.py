@@ -83,3 +83,9 @@ def test_impossible_days_are_refused():
 def test_precision_grows_with_copy_number():
     table = kai.sweep({"volume": [0.5, 4]}, hours=700, replicates=3, seed=1).table
     assert table["period_sd"][3:].max() < table["period_sd"][:3].min()
+
+
+def test_a_tube_that_only_follows_the_atp_is_pointed_out():
+    with pytest.warns(kai.KaiWarning, match="only be following"):
+        found = kai.entrainment(kaib=False, days=[12], cycles=6, replicates=2, seed=1)
+    assert found.table["peaks_per_cycle"].to_list() == [1]

@@ -173,3 +173,28 @@ def test_a_fit_to_some_published_reactions_predicts_the_others(outside):
         seed=1,
     )
     assert result.held_out_after < result.held_out_before / 2
+
+
+def test_a_free_parameter_cannot_also_be_one_reaction_s_own():
+    data = _measured({"a": (1, 0.6), "b": (0.5, 0.6)})
+    Path("own.toml").write_text("[reactions.b.parameters]\nkUT = 0.1")
+    with pytest.raises(kai.InputError, match="'b' has its own value"):
+        kai.fit(data, "own.toml", free="kUT")
+
+
+def test_bounds_that_make_the_fit_worse_are_reported():
+    data = _measured({"a": (1, 0.6)}, start="unphosphorylated")
+    with pytest.warns(kai.KaiWarning, match="worse than the initial"):
+        found = kai.fit(data, free={"kUT": (5, 10)}, generations=2, seed=1)
+    assert found.table["initial"][0] == kai.Parameters().transfer_ut
+
+
+def test_the_conditions_that_ran_are_shown():
+    Path("lab.csv").write_text("time,U,T,D,S,KaiC\n0,100,,,,3.6\n1,40,20,20,20,\n2,50,10,20,20,")
+    Path("mine.toml").write_text("kaia = 0.3")
+    with pytest.warns(kai.KaiWarning) as notes:
+        shown = kai.compare("lab.csv", "mine.toml").by_reaction()
+    assert shown.select("atp", "kaia", "kaic", "kaib").row(0) == (1, 0.3, 0.6, False)
+    said = " ".join(str(each.message) for each in notes)
+    assert "without kaia, but the protocol supplies it" in said
+    assert "starts at 1 h" in said

@@ -1,5 +1,6 @@
 """One table, saved in all the ways that people save tables."""
 
+from datetime import timedelta
 from pathlib import Path
 
 import openpyxl
@@ -79,6 +80,21 @@ FORMS_OF_THE_FILE = {
     ),
     "written once": "\n".join([HEADER, ROWS[0], ",2,50.5,35.25,8,6.25,,,", *ROWS[2:]]),
     "unsorted": "\n".join([HEADER, ROWS[1], ROWS[3], ROWS[0], ROWS[2]]),
+    "ditto marks": "\n".join([HEADER, ROWS[0], ROWS[1].replace("wild type", "''"), *ROWS[2:]]),
+    "R's row names": "\n".join(
+        " ".join(f'"{cell}"' for cell in [str(index)][:index] + row)
+        for index, row in enumerate(CELLS)
+    ),
+    "lane numbers": _joined([[index or "Lane", *row] for index, row in enumerate(CELLS)]),
+    "a total of 100": _joined(
+        [[*row, 100 if index else "Total"] for index, row in enumerate(CELLS)]
+    ),
+    "units in the times": CLEAN.replace("type,2,", "type,120 min,").replace("4.5,", "4.5h,"),
+    "a number in the time's name": CLEAN.replace("Time (h)", "Time after 5 min spin"),
+    "ATP and ADP": CLEAN.replace("ATP", "ATP (mM),ADP (mM)")
+    .replace(",100", ",5,0")
+    .replace(",25\n", ",1,3\n"),
+    "the fraction spelt out": CLEAN.replace("ATP", "ATP/(ATP+ADP)"),
     "no U": _joined([row[:2] + row[3:] for row in CELLS]),
     "minutes": CLEAN.replace("(h)", "(min)")
     .replace("type,2,", "type,120,")
@@ -157,6 +173,11 @@ def test_what_is_inferred_is_reported_and_can_be_stated():
         ("time,pNet\n0,10%\n1,0.2", "row 3.*fraction or a percentage"),
         ("time,pNet (%)\n0,0.1\n1,0.2", "headed as percent"),
         ("time,U,T,D,S\n0,50,5,5,5", "row 2.*come to 65%"),
+        ("time,pNet\n0:00,5\n1:30,6", "row 2.*duration or a time of day"),
+        ("time,pNet\n30 min,5\n2,6", "row 3.*has no unit"),
+        ("time,pNet,\n0,5,6\n1,6,7", "column 3 has values and no name"),
+        ("time,pNet,temp\n0,5,30\n1,6,30\n0,5,35\n1,9,35", "rows 2 and 4.*differ in 'temp'"),
+        ("time,pNet\nWT\n0,5\n1,6\nmutant\n0,5\n1,9", "heading in row 5"),
         ("time,pNet,ATP (mM)\n0,5,1", "is a concentration"),
         ("rxn,time,pNet,ATP\na,0,5,100\na,1,6,25", "row 3, column 'ATP': it changes within"),
         ('rxn,time,pNet\na,0,5\n"a,1,6\na,2,7', "quotation mark"),
@@ -166,6 +187,38 @@ def test_what_is_inferred_is_reported_and_can_be_stated():
 def test_what_is_ambiguous_or_wrong_is_named(content, message):
     with pytest.raises(kai.InputError, match=message):
         _read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "reactions"),
+    [
+        ("strain,rep,time,pNet\nWT,1,0,1\nWT,2,0,2\nm,1,0,3", {}, ["WT, 1", "WT, 2", "m, 1"]),
+        (
+            "strain,rep,time,pNet\nWT,1,0,1\nWT,2,0,2\nm,1,0,3",
+            {"reaction": "strain"},
+            ["WT", "WT", "m"],
+        ),
+        ("rep,time,pNet\n1,0,1\n2,0,2\n3,0,3", {"reaction": None}, ["data"] * 3),
+        ("time,+KaiA,,-KaiA\n0,1,2,3", {"total": "+KaiA,3,-KaiA"}, ["+KaiA", "+KaiA", "-KaiA"]),
+    ],
+)
+def test_reactions_in_several_columns(content, columns, reactions):
+    table = _read(content, columns=columns)
+    assert table["reaction"].to_list() == reactions
+    assert table["phosphorylated"].to_list() == [0.01, 0.02, 0.03]
+
+
+def test_a_label_that_is_new_in_every_row_names_no_reaction():
+    rows = [["Sample", "TimeMin", "pNet"], *([lane, 60 * lane, 40] for lane in range(6))]
+    assert _read(_joined(rows)).row(-1) == ("data", 5, 0.4)
+
+
+def test_durations_in_a_workbook():
+    book = openpyxl.Workbook()
+    for row in (["time", "pNet"], [timedelta(0), 5], [timedelta(hours=25, minutes=30), 6]):
+        book.active.append(row)
+    book.save("lab.xlsx")
+    assert kai.read_measurements("lab.xlsx").table["time_h"].to_list() == [0, 25.5]
 
 
 def test_a_file_over_the_limit_is_refused_unread():

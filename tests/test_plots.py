@@ -47,6 +47,16 @@ def test_the_trace_chart_is_labelled_with_bands_and_shaded_steps():
     assert drawn.count('aria-roledescription="area mark"') == 5 + 2 + 3
 
 
+def test_pulses_are_shaded_whichever_way_they_go():
+    steps = [kai.Step(at=2, until=3, atp=1), kai.Step(at=5, until=6, parameters={"kUT": 0})]
+    tube = kai.Tube(**SMALL, atp=0.5, protocol=steps)
+    tube.advance(1)
+    tube.change(atp=0.4)
+    drawn = svg_of(tube.advance(9).plot())
+    assert set(re.findall(r"Time \(h\): (\d+); until: (\d+)", drawn)) == {("2", "3"), ("5", "6")}
+    assert "At 1 h: 40% ATP" in drawn
+
+
 def test_a_long_trace_is_thinned_without_losing_a_spike():
     run = kai.simulate(volume=0.02, hours=1000, dt=0.01)
     assert run.trace.height > 100_000

@@ -8,6 +8,7 @@ import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -164,7 +165,58 @@ def test_models_and_parameters_combine():
     both = kai.Experiment(model="direct-release", parameters=kai.Parameters(kUT=2))
     assert (both.parameters.transfer_ut, both.parameters.loss_tu) == (2, 0.25)
     moved = both.replace(parameters={"ci_hydrolysis": 3}).replace(model="low-d-affinity")
-    assert moved.parameters.changes() == {"ci_hydrolysis": 3, "kd_factor_d": 100}
+    assert moved.parameters.changes() == {"transfer_ut": 2, "ci_hydrolysis": 3, "kd_factor_d": 100}
+
+
+def test_a_stated_value_overrides_the_model_even_if_it_is_the_published_one():
+    for stated in ({"kd_factor_d": 1}, kai.Parameters(kd_factor_d=1).replace(kUT=0.5)):
+        for described in (
+            kai.Experiment(model="low-d-affinity", parameters=stated),
+            kai.Experiment().replace(model="low-d-affinity", parameters=stated),
+        ):
+            assert described.replace(atp=0.5).parameters.kd_factor_d == 1
+    of_a_run = kai.Experiment(parameters={"kUT": 2}).replace(atp=0.5).parameters
+    assert kai.Experiment(model="low-d-affinity", parameters=of_a_run).parameters.kd_factor_d == 100
+
+
+def test_a_model_flag_keeps_the_values_that_a_file_changed(cli):
+    cli("params --set transfer_ut=2 --out mine.toml")
+    said = cli("simulate mine.toml --model direct-release --hours 0 --out run.parquet").stderr
+    ran = kai.load("run.parquet").experiment.parameters
+    assert (ran.transfer_ut, ran.transfer_tu) == (2, 0.25)
+    assert "transfer_ut override those of direct-release" in said
+
+
+def test_a_template_does_not_replace_a_file_unasked(cli):
+    Path("mine.toml").write_text("atp = 0.5")
+    assert "--force" in cli("params --out mine.toml", status=2).stderr
+    assert Path("mine.toml").read_text() == "atp = 0.5"
+    cli("params --out mine.toml --force")
+    assert kai.read_experiment("mine.toml").atp == 1
+
+
+def test_progress_must_be_a_function():
+    with pytest.raises(kai.InputError, match="should be a function"):
+        kai.simulate(progress=True)
+
+
+def test_a_stored_run_is_repeated_from_python():
+    run = kai.simulate(volume=0.1, hours=3, atp=0.7)
+    run.save("run.parquet")
+    assert kai.simulate("run.parquet").trace.equals(run.trace)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"kaia": 1e-4, "hours": 0}, "not one dimer"),
+        ({"times": [1], "dt": 0.5}, "takes the place of dt"),
+        ({"times": [1], "hours": 2}, "last sample is at 1 h"),
+    ],
+)
+def test_settings_without_effect_draw_a_note(settings, message):
+    with pytest.warns(kai.KaiWarning, match=message):
+        kai.simulate(**settings)
 
 
 @pytest.mark.parametrize(
@@ -173,6 +225,10 @@ def test_models_and_parameters_combine():
         ({"atp": 50}, "For 50% ATP, give 0.5"),
         ({"atp": float("nan")}, "atp = nan"),
         ({"atp": True}, "not true or false"),
+        ({"parameters": {"atp": 0.5}}, "--atp"),
+        ({"parameters": {"kd_factor_d": True}}, "not true or false"),
+        ({"parameters": {"kUT": 1, "transfer_ut": 2}}, "as kUT and as transfer_ut"),
+        ({"protocol": {"at": 1, "kaia": 1}}, "Did you mean 'add_kaia'"),
         ({"kaia": -1}, "µM of KaiA dimers"),
         ({"atpp": 1}, "Did you mean 'atp'"),
         ({"ci_hydrolysis": 1}, "is a parameter"),

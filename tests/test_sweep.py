@@ -182,3 +182,13 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(cli):
     cli(f"{LONG} near --seed 1")
     assert Path("far/summary.csv").read_bytes() == Path("near/summary.csv").read_bytes()
     assert ensemble.trace.equals(kai.simulate(**QUICK, seed=1).trace)
+
+
+@pytest.mark.parametrize("rate", [0.5, 2])
+def test_a_set_parameter_holds_in_every_model(rate):
+    tube = {"volume": 0.1, "hours": 5, "parameters": {"kUT": rate}}
+    table = kai.sweep({"model": ["published", "direct-release"]}, folder="s", **tube).table
+    for model, seed, events in table.select("model", "seed", "events").rows():
+        assert kai.simulate(model=model, seed=seed, **tube).events == events
+    with pytest.raises(kai.InputError, match="another sweep"):
+        kai.sweep({"model": ["published", "direct-release"]}, folder="s", volume=0.1, hours=5)

@@ -107,7 +107,7 @@ def test_two_tubes_can_be_mixed_through_their_tables():
         ({"U_atp": 5, "U": 5}, "no hexamer can have"),
         ({"U": 2}, "U is not U_atp"),
         ({"kaib": 1.5}, "whole numbers"),
-        ({"kaia_ci": 6}, "holds 360 KaiA dimers"),
+        ({"kaia_ci": 6}, "hold 360 KaiA dimers"),
     ],
 )
 def test_impossible_hexamers_are_refused(change, message):
@@ -173,3 +173,11 @@ def test_the_command_line_continues_a_saved_run(cli):
     cli("resume tube.kai --hours 1 --atp 0.2 --out changed.dat --save-state tube.kai")
     assert kai.Tube.load("tube.kai").advance(0).trace.select("time_h", "atp").row(0) == (13.5, 0.2)
     assert "not a tube" in cli("resume whole.csv --hours 1", status=2).stderr
+
+
+def test_settings_that_a_tube_would_ignore_are_refused():
+    hexamers = kai.Tube(volume=0.1).hexamers()
+    with pytest.raises(kai.InputError, match="settle kaic"):
+        kai.Tube(hexamers=hexamers, kaic=1.2)
+    with pytest.raises(kai.InputError, match="to `advance`"):
+        kai.Tube(times=[1, 2])

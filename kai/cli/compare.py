@@ -38,6 +38,7 @@ def command(
         return
     output.show_table(result.by_reaction())
     output.show(
+        "kaia is in µM of dimers, and kaic of hexamers.\n"
         f"Error {result.error:.4f}: the root mean square of {result.table.height} residuals, as a "
         f"fraction of KaiC. Seed {result.experiment.seed}."
     )

@@ -33,8 +33,8 @@ def reading(
         list[str] | None,
         Option(
             metavar="ROLE=COLUMN",
-            help="The column of reaction, U, T, D, S, phosphorylated, atp, kaia, kaic or "
-            "kaib. Repeatable.",
+            help="The column of reaction, U, T, D, S, phosphorylated, atp, adp, kaia, kaic or "
+            "kaib; or none. reaction and phosphorylated take several, as A,B. Repeatable.",
         ),
     ] = None,
     unit: Annotated[

@@ -12,6 +12,7 @@ from kai.experiments.reactions import Data, Reaction, reactions_of
 from kai.formats.atomic import PathLike
 from kai.formats.csv import write_table
 from kai.formats.experiments import Source
+from kai.formats.lab import CONDITIONS
 from kai.model.experiment import Experiment
 from kai.running.tasks import Progress, listening, map_tasks
 
@@ -30,6 +31,8 @@ class Comparison:
     curves: pl.DataFrame
     #: What all reactions share.
     experiment: Experiment
+    #: What each reaction began with: `atp`, `kaia` (µM of dimers), `kaic` (of hexamers), `kaib`.
+    conditions: pl.DataFrame
 
     @property
     def error(self) -> float:
@@ -38,9 +41,8 @@ class Comparison:
 
     def by_reaction(self) -> pl.DataFrame:
         error = (pl.col("residual") ** 2).mean().sqrt()
-        return self.table.group_by("reaction", maintain_order=True).agg(
-            values=pl.len(), error=error
-        )
+        errors = self.table.group_by("reaction").agg(values=pl.len(), error=error)
+        return self.conditions.join(errors, on="reaction", maintain_order="left")
 
     def plot(self) -> "Chart":
         from kai.plots.experiments import comparison_chart
@@ -89,7 +91,11 @@ def compare(
             for reaction, part in zip(chosen, parts, strict=True)
         )
 
-    return Comparison(named(tables), named(curves), base)
+    conditions = [
+        pl.DataFrame({name: getattr(each.experiment, name) for name in CONDITIONS})
+        for each in chosen
+    ]
+    return Comparison(named(tables), named(curves), base, named(conditions))
 
 
 def _curve(reaction: Reaction) -> pl.DataFrame:

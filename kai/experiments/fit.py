@@ -160,6 +160,7 @@ def fit(
         raise InputError(f"generations = {generations!r} is refused: give 1 or more.")
     base, fitted, held = _split(data, experiment, settings, reactions, hold_out)
     space, simulator = Space(free, base.parameters), _Simulator(workers, executor)
+    space.refuse_if_set_apart([*fitted, *held], base.parameters)
     both = [each for each in (fitted, held) if each]
     kept = False
     try:

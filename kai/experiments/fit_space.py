@@ -8,6 +8,7 @@ import numpy as np
 
 from kai.analysis.summary import Series
 from kai.errors import InputError
+from kai.experiments.reactions import Reaction
 from kai.model.parameters import DECLARATIONS, Parameters, names_for
 
 Bounds = tuple[float, float]
@@ -57,6 +58,16 @@ class Space:
             [[axis.coordinate(each) for each in axis.bounds] for axis in self.axes]
         ).T
         self.start = np.array([axis.start() for axis in self.axes])
+
+    def refuse_if_set_apart(self, reactions: Sequence[Reaction], shared: Parameters) -> None:
+        """A fit moves one value for all reactions, which would override any of their own."""
+        for name in (name for axis in self.axes for name in names_for(axis.name)):
+            for reaction in reactions:
+                if getattr(reaction.experiment.parameters, name) != getattr(shared, name):
+                    raise InputError(
+                        f"{name} is free, but the reaction {reaction.name!r} has its own value. "
+                        "Drop that value, or leave the reaction out."
+                    )
 
     def values(self, point: Series) -> dict[str, float]:
         return {axis.name: axis.value(each) for axis, each in zip(self.axes, point, strict=True)}

@@ -77,6 +77,11 @@ def reactions_of(
     inferred = _unstated(
         data, base, {*stated, *settings, *(key for each in own.values() for key in each)}
     )
+    unlisted = [name for name in ("kaia", "kaib") if name not in data.table.columns]
+    if "kaic" in data.table.columns and (
+        added := [name for name in unlisted if stated.get(name) and name not in settings]
+    ):
+        note(f"The data list KaiC without {' or '.join(added)}, but the protocol supplies it.")
     if overridden := [
         name for name in CONDITIONS if name in settings and name in data.table.columns
     ]:

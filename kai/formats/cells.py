@@ -6,12 +6,13 @@ import re
 import warnings
 import zipfile
 from collections import Counter
+from datetime import timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from kai.errors import InputError, note, unknown_name
-from kai.formats.text import MEGABYTE, decode, looks_like_number, read_bytes, tidy
+from kai.formats.text import MEGABYTE, decode, looks_like_value, read_bytes, tidy
 
 MOST_BYTES = 20 * MEGABYTE
 MOST_CELLS = 5_000_000
@@ -60,12 +61,19 @@ def _text_rows(text: str, path: Path) -> list[Row]:
             for cell in cells
         ):
             raise InputError(f"{path}: a quotation mark before row {number} is never closed.")
+    if re.match(r'"[^\n]*\n"[^"\n]*"[ \t]', text) and _header_lacks_one_name(rows):
+        rows[0][1].insert(0, "")
     return rows
+
+
+def _header_lacks_one_name(rows: list[Row]) -> bool:
+    """R's write.table puts a quoted name before each row, and no heading above those."""
+    return {len(cells) for _, cells in rows[1:] if cells} == {len(rows[0][1]) + 1}
 
 
 def _fit_of(rows: list[Row]) -> tuple[bool, int, int]:
     """Whether a delimiter gives a header of several names, and how many rows then suit it."""
-    numeric = [sum(looks_like_number(cell.rstrip("% ")) for cell in cells) for _, cells in rows]
+    numeric = [sum(map(looks_like_value, cells)) for _, cells in rows]
     widths = Counter(
         len(cells) for (_, cells), count in zip(rows, numeric, strict=True) if count > 1
     )
@@ -106,8 +114,7 @@ def _has_numbers(worksheet: Any) -> bool:
     worksheet.reset_dimensions()  # Some programs state a size smaller than the data.
     rows = islice(worksheet.iter_rows(values_only=True), _ROWS_TO_FIND_DATA)
     return any(
-        sum(looks_like_number(str(cell).rstrip("% ")) for cell in row if cell is not None) > 1
-        for row in rows
+        sum(looks_like_value(str(cell)) for cell in row if cell is not None) > 1 for row in rows
     )
 
 
@@ -133,11 +140,15 @@ def _sheet_rows(worksheet: Any, path: Path) -> list[Row]:
         if (cells := cells + len(row)) > MOST_CELLS:
             raise InputError(f"{path} has over {MOST_CELLS:,} cells, the limit.")
         rows.append((number, [_as_text(cell) for cell in row]))
-    return rows
+    # In a workbook no row can slip, so one that is short has only empty cells at its end.
+    width = min(max(len(texts) for _, texts in rows), MOST_CELLS // len(rows))
+    return [(number, texts + [""] * (width - len(texts))) for number, texts in rows]
 
 
 def _as_text(cell: Any) -> str:
     value = cell.value
+    if isinstance(value, timedelta):
+        return f"{value / timedelta(hours=1):.15g} h"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
     # A cell formatted as a percentage holds the fraction; a quoted % is only decoration.

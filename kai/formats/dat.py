@@ -24,7 +24,12 @@ _OF_WHOLE_TUBE = ("time_h", "kaia_total", "cii_counter")
 
 def dat_paths(path: Path) -> list[Path]:
     """For the whole tube, the active hexamers and the inactive ones."""
-    return [check_writable(path.with_name(prefix + path.name)) for prefix in ("", "A", "I")]
+    paths = [check_writable(path.with_name(prefix + path.name)) for prefix in ("", "A", "I")]
+    for companion in paths[1:]:
+        # ATP.dat beside AATP.dat is a run of its own, not the active half of TP.dat.
+        if companion.exists() and companion.with_name(f"A{companion.name}").exists():
+            raise InputError(f"Writing {path} would replace the run {companion}. Rename either.")
+    return paths
 
 
 def write_dat(

@@ -8,18 +8,18 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from kai.analysis.rhythm import rhythm
+from kai.analysis.rhythm import rhythm_of_measurements
 from kai.analysis.summary import Rhythm, Series
-from kai.errors import InputError, note, unknown_name
-from kai.formats import lab_units
+from kai.errors import note, unknown_name
+from kai.formats import lab_reactions, lab_units
 from kai.formats.atomic import PathLike
-from kai.formats.lab_columns import assign_roles, role_of
+from kai.formats.lab_columns import role_of, words
+from kai.formats.lab_layout import MEASURED, layout_of
 from kai.formats.sheet import Column, Sheet, read_sheet
 from kai.formats.text import tidy
 from kai.model.start import FORMS
 
 CONDITIONS = ("atp", "kaia", "kaic", "kaib")
-_MEASURED = (*FORMS, "phosphorylated")
 #: Gel fractions that miss their sum by more than this were misread or mistyped.
 _SUM_TOLERANCE = 0.1
 
@@ -43,16 +43,18 @@ class Measurements:
         found = {}
         for part in self.table.drop_nulls("phosphorylated").partition_by("reaction"):
             if transient > 0 and not (part["time_h"] > transient).any():
-                found[part["reaction"][0]] = Rhythm("too short", "it ends within the transient.")
+                found[part["reaction"][0]] = Rhythm(
+                    "too short", "it ends within the transient.", transient_h=transient
+                )
             else:
-                found[part["reaction"][0]] = rhythm(part, transient=transient, periods=periods)
+                found[part["reaction"][0]] = rhythm_of_measurements(part, transient, periods)
         return found
 
 
 def read_measurements(
     path: PathLike,
     *,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
     unit: Literal["percent", "fraction"] | None = None,
     concentrations: Literal["monomer", "oligomer"] | None = None,
     sheet: str | None = None,
@@ -62,7 +64,9 @@ def read_measurements(
 
     Args:
         columns: Column names by role, where the usual names do not settle it: `time`, `reaction`,
-            `U`, `T`, `D`, `S`, `phosphorylated`, `atp`, `kaia`, `kaic` or `kaib`.
+            `U`, `T`, `D`, `S`, `phosphorylated`, `atp`, `adp`, `kaia`, `kaic` or `kaib`. None
+            for a role that no column has. `reaction` and `phosphorylated` may have several names,
+            with commas between.
         unit: Of the phosphorylation columns.
         concentrations: Whether the KaiA and KaiC columns count monomers, or dimers and hexamers.
     """
@@ -73,25 +77,30 @@ def read_measurements(
         if given not in (None, *known):
             raise unknown_name(kind, given, known)
     named = {role: tidy(str(name)) for role, name in (columns or {}).items()}
-    wanted = {name.lower() for name in named.values() if not name.isdigit()}
+    names = [part.strip() for text in named.values() for part in (text, *text.split(","))]
+    wanted = {name.lower() for name in names if name and not name.isdigit()} - {"none"}
     table = read_sheet(
         Path(path).expanduser(),
         lambda name: name.lower() in wanted or bool(role_of(name)),
         sheet,
         encoding,
     )
-    roles = assign_roles(table, named)
-    _check_roles(table, roles)
+    layout = layout_of(table, named)
+    table, roles = layout.sheet, layout.roles
     values = {"time_h": lab_units.hours(table, roles["time"])}
     values |= _phosphorylation(table, roles, unit)
-    measured = ~np.isnan([values[role] for role in _MEASURED if role in values]).all(axis=0)
+    measured = ~np.isnan([values[role] for role in MEASURED if role in values]).all(axis=0)
     lab_units.refuse_where(
         table, roles["time"], measured & np.isnan(values["time_h"]), "gives no time"
     )
     conditions = _conditions(table, roles, concentrations)
-    names = _reaction_names(table, roles, conditions)
+    varying = lab_reactions.varying_conditions(roles, conditions)
+    names = lab_reactions.reaction_names(table, layout.labels, varying)
+    if not layout.labels_stated:
+        times = np.where(measured, values["time_h"], np.nan)
+        lab_reactions.refuse_false_repeats(table, names, times, layout.labels, layout.unused)
     for role, column in conditions.items():
-        values[role] = _one_per_reaction(table, roles[role], column, names)
+        values[role] = lab_reactions.one_per_reaction(table, roles[role], column, names)
     if not measured.all():
         note(f"{table.path}: {np.sum(~measured)} rows have no measurement, and are left out.")
     frame = pl.DataFrame({"reaction": names} | values).fill_nan(None).filter(pl.Series(measured))
@@ -102,28 +111,11 @@ def read_measurements(
     return Measurements(frame.cast({"kaib": pl.Boolean}) if "kaib" in values else frame)
 
 
-def _check_roles(table: Sheet, roles: Mapping[str, Column]) -> None:
-    names = ", ".join(repr(column.name) for column in table.columns[:30] if column.name)
-    if "time" not in roles:
-        raise InputError(f"{table.path}: none of {names} is known as a time. Name it with --time.")
-    if not roles.keys() & set(_MEASURED):
-        raise InputError(
-            f"{table.path}: none of {names} is known as phosphorylation. Name it, as in "
-            "--column phosphorylated=NAME or --column D=NAME."
-        )
-    used = {column.place for column in roles.values()}
-    taken = ", ".join(f"{role} = {column.name!r}" for role, column in roles.items())
-    rest = ", ".join(
-        repr(each.name) for each in table.columns if each.name and each.place not in used
-    )
-    note(f"{table.path}: {taken}." + (f" Not used: {rest:.300}." if rest else ""))
-
-
 def _phosphorylation(
     table: Sheet, roles: Mapping[str, Column], unit: str | None
 ) -> dict[str, Series]:
     values = lab_units.fractions(
-        table, {role: roles[role] for role in _MEASURED if role in roles}, unit
+        table, {role: roles[role] for role in MEASURED if role in roles}, unit
     )
     forms = [form for form in FORMS if form in values]
     total = sum((values[form] for form in forms), np.zeros(len(table.row_numbers)))
@@ -135,13 +127,22 @@ def _phosphorylation(
         )
     if len(forms) == 3:
         values[next(form for form in FORMS if form not in forms)] = 1 - total
+    if len(forms) > 2 and _is_sum_of_forms(roles, values):
+        note(f"{roles['phosphorylated'].name!r} is the sum of all four forms, and is not used.")
+        del values["phosphorylated"]
     from_forms = 1 - values["U"] if "U" in values else np.full(len(total), np.nan)
     given = values.get("phosphorylated", from_forms)
-    if "phosphorylated" in roles:
+    if "phosphorylated" in values:
         clash = np.abs(given - from_forms) > _SUM_TOLERANCE
         lab_units.refuse_where(table, roles["phosphorylated"], clash, "is not T + D + S")
     values["phosphorylated"] = np.where(np.isnan(given), from_forms, given)
     return {role: values[role] for role in ("phosphorylated", *FORMS) if role in values}
+
+
+def _is_sum_of_forms(roles: Mapping[str, Column], values: Mapping[str, Series]) -> bool:
+    if "phosphorylated" not in roles or "total" not in words(roles["phosphorylated"].name):
+        return False
+    return not (np.abs(values["phosphorylated"] - 1) > _SUM_TOLERANCE).any()
 
 
 def _conditions(
@@ -150,57 +151,9 @@ def _conditions(
     values = {}
     for role in (role for role in CONDITIONS if role in roles):
         if role == "atp":
-            values[role] = lab_units.atp_fractions(table, roles[role])
+            values[role] = lab_units.atp_fractions(table, roles[role], roles.get("adp"))
         elif role == "kaib":
             values[role] = lab_units.presence(table, roles[role])
         else:
             values[role] = lab_units.oligomers(table, role, roles[role], concentrations)
     return values
-
-
-def _filled_down(cells: list[str]) -> list[str]:
-    """As under a merged cell, or a label written once for a block of rows."""
-    return (
-        pl.Series([cell or None for cell in cells], dtype=pl.String)
-        .forward_fill()
-        .fill_null("")
-        .to_list()
-    )
-
-
-def _reaction_names(
-    table: Sheet, roles: Mapping[str, Column], conditions: Mapping[str, Series]
-) -> list[str]:
-    if "reaction" not in roles:
-        varying = [
-            roles[role] for role, each in conditions.items() if len(set(each[~np.isnan(each)])) > 1
-        ]
-        if not varying:
-            return ["data"] * len(table.row_numbers)
-        note(f"{table.path} names no reactions, so each set of conditions is one.")
-        labels = [
-            [f"{column.name} {cell}" for cell in _filled_down(column.cells)] for column in varying
-        ]
-        return [", ".join(parts) for parts in zip(*labels, strict=True)]
-    column = roles["reaction"]
-    if not column.cells[0]:
-        raise table.refusal(column, 0, "the first row names no reaction")
-    if not all(column.cells):
-        note(f"{table.path}: an empty {column.name!r} is taken as the one above it.")
-    spelt: dict[str, str] = {}
-    names = [spelt.setdefault(cell.casefold(), cell) for cell in _filled_down(column.cells)]
-    if names != _filled_down(column.cells):
-        note(f"{table.path}: reaction names that differ only in letter case are taken as one.")
-    return names
-
-
-def _one_per_reaction(table: Sheet, column: Column, values: Series, names: list[str]) -> Series:
-    """A condition holds for its whole reaction, so it need be written only once."""
-    first: dict[str, float] = {}
-    for index, (name, value) in enumerate(zip(names, values, strict=True)):
-        if not np.isnan(value) and first.setdefault(name, value) != value:
-            cause = (
-                f"it changes within the reaction {name!r}. Give timed changes in a protocol file"
-            )
-            raise table.refusal(column, index, cause)
-    return np.array([first.get(name, np.nan) for name in names])

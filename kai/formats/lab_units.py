@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from kai.formats.sheet import Column, Sheet
 
 MONOMERS_IN = {"kaia": 2, "kaic": 6}
 _MICROMOLAR_PER = {"nm": 1e-3, "um": 1.0, "mm": 1e3}
+_WITH_TIME_UNIT = re.compile(rf"(.*\d) ?({'|'.join(HOURS_PER)})")
 #: Background subtraction can leave a fraction a little outside 0 to 1.
 _LOWEST, _HIGHEST = -0.15, 1.15
 
@@ -29,12 +31,31 @@ def refuse_where(sheet: Sheet, column: Column, wrong: NDArray[np.bool_], cause: 
 
 
 def hours(sheet: Sheet, column: Column) -> Series:
-    unit = next((word for word in reversed(words(column.name)) if word in HOURS_PER), None)
-    if unit and HOURS_PER[unit] != 1:
-        note(f"{column.name!r} is converted to hours.")
+    """By each cell's own unit, as in `30 min`, or else by the header's."""
+    clock = np.array([":" in cell for cell in column.cells])
+    refuse_where(sheet, column, clock, "could be a duration or a time of day. Write hours, as 1.5")
+    split = [_WITH_TIME_UNIT.fullmatch(cell.lower()) for cell in column.cells]
+    bare = [found[1] if found else cell for found, cell in zip(split, column.cells, strict=True)]
+    values = values_of(sheet, replace(column, cells=bare))
+    own = np.array([HOURS_PER[found[2]] if found else np.nan for found in split])
+    needs_unit = np.isnan(own) & (np.nan_to_num(values) != 0)
+    unit = _time_unit(sheet, column)
+    if unit is None and any(split):
+        refuse_where(sheet, column, needs_unit, "has no unit, and other times have one")
     elif unit is None:
         note(f"{column.name!r} states no unit, and is read as hours.")
-    return values_of(sheet, column) * HOURS_PER[unit or "h"]
+    elif HOURS_PER[unit] != 1:
+        note(f"{column.name!r} is read in {unit!r}, and converted to hours.")
+    return np.asarray(values * np.where(np.isnan(own), HOURS_PER[unit or "h"], own))
+
+
+def _time_unit(sheet: Sheet, column: Column) -> str | None:
+    """A unit after a number, as in "Time after 5 min spin", belongs to that number."""
+    parts = words(re.sub(r"\d\s*[A-Za-z]+", " ", column.name))
+    units = {HOURS_PER[word]: word for word in parts if word in HOURS_PER}
+    if len(units) > 1:
+        raise InputError(f"{sheet.path}: {column.name!r} names two units of time. Keep one.")
+    return next(iter(units.values()), None)
 
 
 def _stated_unit(column: Column) -> str | None:
@@ -92,11 +113,13 @@ def _inferred_unit(sheet: Sheet, values: Mapping[str, Series]) -> str:
     return unit
 
 
-def atp_fractions(sheet: Sheet, column: Column) -> Series:
+def atp_fractions(sheet: Sheet, column: Column, adp: Column | None) -> Series:
+    if adp is not None:
+        return _share_of_atp(sheet, column, adp)
     if set(words(column.name)) & _MICROMOLAR_PER.keys():
         raise InputError(
             f"{sheet.path}: {column.name!r} is a concentration, and the model needs "
-            "ATP/(ATP+ADP). Give that in the column, or rename it and use --atp."
+            "ATP/(ATP+ADP). Add a column of ADP, or give --column atp=none and --atp."
         )
     values, unit = values_of(sheet, column), _stated_unit(column)
     if unit is None or (not column.has_percent_signs and np.nanmax(values) <= 1):
@@ -109,6 +132,21 @@ def atp_fractions(sheet: Sheet, column: Column) -> Series:
         values = values / 100
     refuse_where(sheet, column, (values < 0) | (values > 1), f"is out of range for a {unit}")
     return values
+
+
+def _share_of_atp(sheet: Sheet, atp: Column, adp: Column) -> Series:
+    amounts, molar = [], set()
+    for column in (atp, adp):
+        unit = next((word for word in words(column.name) if word in _MICROMOLAR_PER), None)
+        amounts.append(values_of(sheet, column) * _MICROMOLAR_PER[unit or "um"])
+        refuse_where(sheet, column, amounts[-1] < 0, "is negative")
+        molar.add(unit is not None)
+    if len(molar) > 1:
+        raise InputError(f"{sheet.path}: give {atp.name!r} and {adp.name!r} the same kind of unit.")
+    refuse_where(sheet, atp, amounts[0] + amounts[1] == 0, "leaves no nucleotide at all")
+    refuse_where(sheet, atp, (amounts[0] >= 0) & np.isnan(amounts[1]), "has no ADP beside it")
+    note(f"The ATP fraction is {atp.name!r} over the sum of it and {adp.name!r}.")
+    return np.asarray(amounts[0] / (amounts[0] + amounts[1]))
 
 
 def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | None) -> Series:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from kai.errors import InputError, note
 from kai.formats.cells import Row, read_rows
-from kai.formats.text import decimal_mark, looks_like_number, parse_number
+from kai.formats.text import decimal_mark, looks_like_value, parse_number
 
 _MISSING = {
     "",
@@ -54,6 +54,8 @@ class Sheet:
     row_numbers: list[int]
     #: The decimal marks that the file's numbers prove it to use.
     marks: set[str | None]
+    #: The numbers of the rows with only text, which are left out.
+    remark_rows: list[int]
 
     def refusal(self, column: Column, index: int, cause: object) -> InputError:
         where = f"row {self.row_numbers[index]}, column {column.name or column.place + 1!r}"
@@ -79,7 +81,7 @@ def _bare(cell: str) -> str:
 
 
 def _numeric(cells: list[str]) -> int:
-    return sum(looks_like_number(_bare(cell)) for cell in cells)
+    return sum(map(looks_like_value, cells))
 
 
 def read_sheet(
@@ -108,7 +110,7 @@ def read_sheet(
             f"{name} ({unit.strip('()[]')})" if unit else name
             for name, unit in zip(header, units, strict=False)
         ]
-    body = _data_rows(body, header, path)
+    body, remarks = _data_rows(body, header, path)
     width = max(len(header), *(len(cells) for _, cells in body))
     padded = [
         cells + [""] * (width - len(cells)) for cells in (header, *(cells for _, cells in body))
@@ -118,12 +120,16 @@ def read_sheet(
     ]
     marks = {decimal_mark(_bare(cell)) for _, cells in body for cell in cells}
     return Sheet(
-        path, [each for each in columns if each.filled], [number for number, _ in body], marks
+        path,
+        [each for each in columns if each.filled],
+        [number for number, _ in body],
+        marks,
+        remarks,
     )
 
 
-def _data_rows(body: list[Row], header: list[str], path: Path) -> list[Row]:
-    """Without remarks and repeats of the header."""
+def _data_rows(body: list[Row], header: list[str], path: Path) -> tuple[list[Row], list[int]]:
+    """Without remarks and repeats of the header; and the row numbers of the remarks."""
     kept, remarks = [], []
     names = [name.lower() for name in header if name]
     for number, cells in body:
@@ -142,8 +148,9 @@ def _data_rows(body: list[Row], header: list[str], path: Path) -> list[Row]:
         if _numeric(cells[last_named + 1 : last_named + 2]) and len(cells) > len(header):
             raise InputError(
                 f"{path}, row {number}, column {last_named + 2}: the row has more values than the "
-                "header has names. If commas are decimal marks, separate the columns by semicolons."
+                "header has names. Name every column, an index too. If commas are decimal marks, "
+                "separate the columns by semicolons."
             )
     if remarks:
         note(f"{path}: rows with only text are left out: {', '.join(map(str, remarks[:10]))}.")
-    return kept
+    return kept, remarks

@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_AFTER_A_NUMBER = re.compile(r"\s*(%|h|hrs?|hours?|mins?|minutes?|(:\d\d){1,2})$", re.IGNORECASE)
 #: 1,234 is a thousand and more in London, and one and a bit in Paris.
 _MAY_GROUP_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
@@ -81,6 +82,11 @@ def _plain(text: str) -> str:
 
 def looks_like_number(text: str) -> bool:
     return _NUMBER.fullmatch(_plain(text)) is not None
+
+
+def looks_like_value(text: str) -> bool:
+    """A number, a percentage or a time: what a table has below its header."""
+    return looks_like_number(re.sub(_AFTER_A_NUMBER, "", text.strip().removeprefix("'")))
 
 
 def decimal_mark(text: str) -> str | None:

@@ -92,7 +92,9 @@ class ReferenceEngine:
         counts = self._tube.counts()
         held = counts["kaia_free"] + counts["kaia_ci"] + counts["kaia_cii"]
         if total < held:
-            raise InputError(f"The tube holds {held} KaiA dimers, so not {total}.")
+            raise InputError(
+                f"The hexamers hold {held} KaiA dimers, but the tube has {total}. Raise kaia."
+            )
         self._tube.change(reference_model(self._model), total - held)
 
     def set_past(self, time: float, fired: dict[str, int]) -> None:
