@@ -1,7 +1,8 @@
 import errno
 import os
 import signal
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import polars as pl
@@ -192,3 +193,9 @@ def test_a_set_parameter_holds_in_every_model(rate):
         assert kai.simulate(model=model, seed=seed, **tube).events == events
     with pytest.raises(kai.InputError, match="another sweep"):
         kai.sweep({"model": ["published", "direct-release"]}, folder="s", volume=0.1, hours=5)
+
+
+def test_an_executor_that_dies_is_reported():
+    dying = ProcessPoolExecutor(1, get_context("spawn"), initializer=os._exit, initargs=(1,))
+    with dying, pytest.raises(kai.KaiError, match="executor stopped"):
+        kai.simulate(hours=1, executor=dying)

@@ -44,7 +44,7 @@ def _status_of(work: Callable[[], None]) -> int:
         work()
         sys.stdout.flush()
     except KaiError as error:
-        tell(f"Error: {error}")
+        tell(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
         return MISTAKE if isinstance(error, InputError | StalledError) else FAILURE
     except KeyboardInterrupt as interruption:
         tell(" ".join(["Interrupted.", *getattr(interruption, "__notes__", ())]))

@@ -7,7 +7,7 @@ import typer
 
 from kai.cli import options, output
 from kai.cli.guard import FAILURE
-from kai.errors import InputError
+from kai.errors import InputError, KaiError
 from kai.formats.atomic import TABLE_SUFFIXES
 
 _MOST_VALUES = 1_000_000
@@ -75,10 +75,10 @@ def command(
                 **parallel,
                 **settings,
             )
-    except KeyboardInterrupt as interruption:
-        interruption.add_note(
-            f"Finished runs are kept in {folder}; the same command does the rest."
-        )
+    except InputError:
+        raise
+    except (KeyboardInterrupt, KaiError) as stop:
+        stop.add_note(f"Finished runs are kept in {folder}; the same command does the rest.")
         raise
     output.write_outputs(table, result.save, plot, lambda: result.plot(show))
     if as_json:

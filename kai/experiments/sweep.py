@@ -1,7 +1,7 @@
 """A grid of runs, each summed up in one row."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -153,9 +153,6 @@ def sweep(
         closing(finished(work, tasks, len(missing), workers, executor)) as done,
     ):
         for task, future in done:
-            if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
-                kept = f" What is done is kept in {folder}." if disk else ""
-                raise KaiError(f"The executor stopped before the sweep was complete.{kept}")
             if error := future.exception():
                 store.errors[task.number] = (
                     str(error) if isinstance(error, KaiError) else repr(error)

@@ -3,14 +3,21 @@
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from itertools import islice
 from typing import TypeVar
 
-from kai.errors import InputError
+from kai.errors import InputError, KaiError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -107,6 +114,8 @@ def finished(
             if not running:
                 return
             for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
+                    raise KaiError("The executor stopped before the work was complete.")
                 done += 1
                 yield running.pop(future)[0], future
             checkpoint((done + sum(watch.fraction for _, watch in running.values())) / count)
