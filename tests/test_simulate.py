@@ -187,6 +187,13 @@ def test_a_model_flag_keeps_the_values_that_a_file_changed(cli):
     assert "transfer_ut override those of direct-release" in said
 
 
+def test_a_published_value_typed_in_a_file_outlasts_a_model_flag():
+    Path("mine.toml").write_text("[parameters]\nkd_factor_d = 1")
+    run = kai.simulate("mine.toml", model="low-d-affinity", hours=0)
+    assert run.experiment.parameters.kd_factor_d == 1
+    assert run.experiment.replace(model="direct-release").parameters.transfer_ut == 0.1
+
+
 def test_a_template_does_not_replace_a_file_unasked(cli):
     Path("mine.toml").write_text("atp = 0.5")
     assert "--force" in cli("params --out mine.toml", status=2).stderr

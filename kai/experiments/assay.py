@@ -5,7 +5,7 @@ from typing import Any
 
 from kai.errors import InputError
 from kai.formats.experiments import Source, experiment_from
-from kai.model.experiment import Experiment, seeded
+from kai.model.experiment import SAMPLING, Experiment, seeded
 
 
 def assay_experiment(source: Source, settings: Mapping[str, Any], replicates: int) -> Experiment:
@@ -13,6 +13,8 @@ def assay_experiment(source: Source, settings: Mapping[str, Any], replicates: in
 
     `replicates` is the default; errors come from their spread, so there must be several.
     """
+    if sampling := [name for name in SAMPLING if name in settings]:
+        raise InputError(f"This assay sets its own sampling, so {sampling[0]} cannot be given.")
     base = experiment_from(source, settings)
     if base.protocol:
         raise InputError("This assay makes its own protocol. Give it an experiment without one.")

@@ -6,7 +6,14 @@ from typing import Any
 
 from kai.errors import InputError, note, unknown_name
 from kai.model.experiment import Experiment
-from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, Parameters, by_own_names, names_for
+from kai.model.parameters import (
+    DECLARATIONS,
+    NAMES_OF_KEY,
+    Parameters,
+    by_own_names,
+    names_for,
+    stated,
+)
 
 MOST_RUNS = 10_000_000
 CONDITIONS = ("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours")
@@ -49,10 +56,9 @@ class Grid:
         if both := sorted(given & self._varied):
             note(f"The varied values of {', '.join(both)} take the place of the single ones given.")
 
-    def fixed_parameters(self, base: Experiment, settings: Mapping[str, Any]) -> dict[str, Any]:
+    def fixed_parameters(self, base: Experiment) -> dict[str, Any]:
         """Those that were set, and so must hold in every model, even at a published value."""
-        given = by_own_names(settings.get("parameters") or {}) if "model" in self.axes else {}
-        return {name: getattr(base.parameters, name) for name in given}
+        return stated(base.parameters) if "model" in self.axes else {}
 
 
 def as_settings(point: Mapping[str, Any], fixed: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from kai.formats.atomic import PathLike
 from kai.formats.experiments import Source, read_settings
 from kai.formats.lab import CONDITIONS, Measurements, read_measurements
 from kai.formats.text import tidy
-from kai.model.experiment import Experiment, seeded
+from kai.model.experiment import SAMPLING, Experiment, seeded
 from kai.model.start import FORMS
 from kai.running.bench import Bench
 from kai.running.recording import record
@@ -22,7 +22,6 @@ from kai.running.simulate import one_replicate
 from kai.running.streams import child_seed
 
 Data = Measurements | PathLike
-_SAMPLING = ("hours", "dt", "times", "record_from", "observe")
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ def reactions_of(
             name: value for name, value in source or () if value != getattr(Experiment(), name)
         }
     own = stated.pop("reactions", {})
-    if sampling := [name for name in _SAMPLING if name in settings]:
+    if sampling := [name for name in SAMPLING if name in settings]:
         raise InputError(f"The data set the sampling, so {sampling[0]} cannot be given.")
     base = seeded(
         Experiment(**stated).replace(**settings).replace(dt=0.1, record_from=0, observe=())

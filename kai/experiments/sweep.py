@@ -137,7 +137,7 @@ def sweep(
     worker_count(workers)
     if base.observe != Observers():
         raise InputError("A sweep keeps no observations. Drop `observe`.")
-    fixed = points.fixed_parameters(base, settings)
+    fixed = points.fixed_parameters(base)
     plan = {"grid": list(points.axes.items()), "traces": traces, "transient": transient}
     plan["fixed_parameters"] = fixed or None
     disk = SweepFolder(Path(folder).expanduser(), base, plan) if folder is not None else None

@@ -14,7 +14,7 @@ from kai.errors import InputError, note, unknown_name
 from kai.model.base import Frozen, Number, Whole
 from kai.model.clock import grid
 from kai.model.observers import Observers, observers_from
-from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, Parameters, by_own_names
+from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, Parameters, by_own_names, stated
 from kai.model.protocol import MOST_CHANGES, AtpFraction, Conditions, Step, occurrences
 from kai.model.start import Start, checked_start
 from kai.model.variants import changes_of
@@ -24,6 +24,8 @@ MOLECULES = 600
 MOST_HOURS = 1e7
 MOST_ROWS = 20_000_000
 MOST_REPLICATES = 1_000_000
+#: The settings that say when and what to measure.
+SAMPLING = ("hours", "dt", "times", "record_from", "observe")
 
 Hours = Annotated[Number, Field(ge=0, le=MOST_HOURS)]
 
@@ -65,16 +67,8 @@ class Experiment(Frozen):
     def __init__(self, /, **settings: Any) -> None:
         for name in settings.keys() - type(self).model_fields.keys():
             raise _unknown_setting(name)
-        variant = changes_of(settings.get("model", "published"))
-        given = variant | by_own_names(settings.get("parameters") or {})
-        # Published values stay unstated, so that these parameters can change another model too.
-        settings["parameters"] = Parameters(
-            **{
-                name: value
-                for name, value in given.items()
-                if name in variant or _is_new(name, value)
-            }
-        )
+        given = by_own_names(settings.get("parameters") or {})
+        settings["parameters"] = _under_model(settings.get("model", "published"), given)
         if settings.get("times") is not None:
             settings["times"] = _ascending(settings["times"])
             settings.setdefault("hours", settings["times"][-1])
@@ -128,12 +122,12 @@ class Experiment(Frozen):
         """A copy with some settings changed.
 
         A mapping of `parameters` changes just those, and `Parameters` takes the place of all.
-        Another `model` keeps the values that depart from this one's.
+        Another `model` keeps the values that were set.
         """
         if not changes:
             return self
         given = changes.pop("parameters", None) or {}
-        kept = {} if isinstance(given, Parameters) else _departures(self)
+        kept = {} if isinstance(given, Parameters) else stated(self.parameters)
         given, model = by_own_names(given), changes.get("model", self.model)
         if model != self.model and (clash := kept.keys() & changes_of(model).keys() - given.keys()):
             note(f"The values given for {', '.join(sorted(clash))} override those of {model}.")
@@ -145,20 +139,15 @@ class Experiment(Frozen):
         return type(self)(**settings | changes)
 
 
-def _is_new(name: str, value: Any) -> bool:
-    """Or of another type than the published value, and so in need of checking."""
-    default = DECLARATIONS[name].default
-    return type(value) is not type(default) or value != default
-
-
-def _departures(experiment: Experiment) -> dict[str, Any]:
-    """The parameters that differ from those of the experiment's model."""
-    variant = changes_of(experiment.model)
-    return {
-        name: value
-        for name, value in experiment.parameters
-        if value != variant.get(name, DECLARATIONS[name].default)
-    }
+def _under_model(model: str, given: dict[str, Any]) -> Parameters:
+    """The model's parameters with some changed. They remember which were set on purpose."""
+    variant = changes_of(model)
+    values = dict(Parameters(**variant | given))
+    # A file that lists them all, as templates and results do, sets only those that it changes.
+    if len(given) > len(DECLARATIONS) / 2:
+        usual = {name: each.default for name, each in DECLARATIONS.items()} | variant
+        given = {name: value for name, value in values.items() if value != usual[name]}
+    return Parameters.model_construct(set(given), **values)
 
 
 def _unknown_setting(name: str) -> InputError:

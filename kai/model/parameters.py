@@ -163,10 +163,15 @@ def names_for(name: str) -> tuple[str, ...]:
         raise unknown_name("parameter", name, known, "`kai params` lists them all.") from None
 
 
+def stated(parameters: Parameters) -> dict[str, Value]:
+    """The values that were set by name, even if they are the published ones."""
+    return {name: value for name, value in parameters if name in parameters.model_fields_set}
+
+
 def by_own_names(values: Mapping[str, Any] | Parameters) -> dict[str, Any]:
-    """The same values under kai's names. Of `Parameters`, those that it was given."""
+    """The same values under kai's names. Of `Parameters`, those changed or stated."""
     if isinstance(values, Parameters):
-        return {name: value for name, value in values if name in values.model_fields_set}
+        return values.changes() | stated(values)
     if not isinstance(values, Mapping):
         raise InputError(f"Parameters should be names with values, not {values!r:.80}.")
     named: dict[str, Any] = {}
