@@ -94,6 +94,7 @@ FORMS_OF_THE_FILE = {
     "ATP and ADP": CLEAN.replace("ATP", "ATP (mM),ADP (mM)")
     .replace(",100", ",5,0")
     .replace(",25\n", ",1,3\n"),
+    "units in the concentrations": CLEAN.replace("1.5,", "1500 nM,").replace("0.75,", "0.75 µM,"),
     "the fraction spelt out": CLEAN.replace("ATP", "ATP/(ATP+ADP)"),
     "no U": _joined([row[:2] + row[3:] for row in CELLS]),
     "minutes": CLEAN.replace("(h)", "(min)")
@@ -178,6 +179,10 @@ def test_what_is_inferred_is_reported_and_can_be_stated():
         ("time,pNet,\n0,5,6\n1,6,7", "column 3 has values and no name"),
         ("time,pNet,temp\n0,5,30\n1,6,30\n0,5,35\n1,9,35", "rows 2 and 4.*differ in 'temp'"),
         ("time,pNet\nWT\n0,5\n1,6\nmutant\n0,5\n1,9", "heading in row 5"),
+        ("time,pNet,temp\n0,5,30\n1,6,30\n2,7,30\n0.1,5,35\n1.1,9,35\n2.1,9,35", "in 'temp'"),
+        ("time,pNet,% ADP\n0,5,75", "but no ATP"),
+        ("time,pNet,KaiA (x)\n0,5,2", "relative amount"),
+        ("Time (m),pNet\n0,5", "one unit"),
         ("time,pNet,ATP (mM)\n0,5,1", "is a concentration"),
         ("rxn,time,pNet,ATP\na,0,5,100\na,1,6,25", "row 3, column 'ATP': it changes within"),
         ('rxn,time,pNet\na,0,5\n"a,1,6\na,2,7', "quotation mark"),
@@ -192,20 +197,31 @@ def test_what_is_ambiguous_or_wrong_is_named(content, message):
 @pytest.mark.parametrize(
     ("content", "columns", "reactions"),
     [
-        ("strain,rep,time,pNet\nWT,1,0,1\nWT,2,0,2\nm,1,0,3", {}, ["WT, 1", "WT, 2", "m, 1"]),
+        ("strain,rep,time,pNet\nWT,1,0,10\nWT,2,0,20\nm,1,0,30", {}, ["WT, 1", "WT, 2", "m, 1"]),
         (
-            "strain,rep,time,pNet\nWT,1,0,1\nWT,2,0,2\nm,1,0,3",
+            "strain,rep,time,pNet\nWT,1,0,10\nWT,2,0,20\nm,1,0,30",
             {"reaction": "strain"},
             ["WT", "WT", "m"],
         ),
-        ("rep,time,pNet\n1,0,1\n2,0,2\n3,0,3", {"reaction": None}, ["data"] * 3),
-        ("time,+KaiA,,-KaiA\n0,1,2,3", {"total": "+KaiA,3,-KaiA"}, ["+KaiA", "+KaiA", "-KaiA"]),
+        ("rep,time,pNet\n1,0,10\n2,0,20\n3,0,30", {"reaction": None}, ["data"] * 3),
+        ("time,+KaiA,,-KaiA\n0,10,20,30", {"total": "+KaiA,-KaiA"}, ["+KaiA", "+KaiA", "-KaiA"]),
+        ("time,1,2,3\n0,10,20,30", {"total": "#2,#3,#4"}, ["1", "2", "3"]),
     ],
 )
 def test_reactions_in_several_columns(content, columns, reactions):
     table = _read(content, columns=columns)
     assert table["reaction"].to_list() == reactions
-    assert table["phosphorylated"].to_list() == [0.01, 0.02, 0.03]
+    assert table["phosphorylated"].to_list() == [0.1, 0.2, 0.3]
+
+
+def test_totals_in_different_units_are_not_stacked():
+    with pytest.raises(kai.InputError, match="'b' could hold fractions"):
+        _read("time,a,b\n0,40,0.4\n1,50,0.5", columns={"total": "a,b"})
+
+
+def test_headings_and_places_are_not_mixed():
+    with pytest.raises(kai.InputError, match="write #2"):
+        _read("time,1,2,3\n0,10,20,30", columns={"total": "2,3,4"})
 
 
 def test_a_label_that_is_new_in_every_row_names_no_reaction():

@@ -169,3 +169,25 @@ def test_a_very_long_series_can_be_fitted_as_a_whole():
     times = np.arange(20_000) / 100
     found = _rhythm(times, _wave(times, 26), periods=(18, 32))
     assert found.period_h == pytest.approx(26, abs=0.01)
+
+
+@pytest.mark.parametrize("apart", [0.02, 0.1])
+def test_repeats_minutes_apart_do_not_alias(apart):
+    times = np.sort([hour + late for hour in range(0, 73, 4) for late in (0, apart)])
+    for seed in range(5):
+        noise = np.random.default_rng(seed).normal(0, 0.04, len(times))
+        found = _rhythm(times, _wave(times, 24) + noise)
+        assert abs(found.period_h - 24) < z_limit(10, 33) * found.period_se
+
+
+@pytest.mark.parametrize("written", ["run.csv", "run.dat"])
+def test_a_run_saved_by_a_spreadsheet_is_still_a_run(cli, written):
+    cli(f"simulate --volume 0.5 --hours 130 --dt 0.5 --seed 1 --out {written}")
+    clean = cli(f"rhythm --json {written}").json
+    table = pl.read_csv(written, separator="," if written == "run.csv" else "\t")
+    total = table.columns[2 if written == "run.csv" else 1]
+    table = table.with_columns((100 * pl.col(total)).cast(pl.String) + "%")
+    table.write_csv("saved.csv", separator=";", include_bom=True)
+    saved = cli("rhythm --json saved.csv").json
+    for name in ("period_h", "peak", "transient_h", "atpase_ci"):
+        assert saved[name] == pytest.approx(clean[name])

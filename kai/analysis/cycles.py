@@ -42,6 +42,12 @@ def evenly_spaced(times: Series, values: Series) -> tuple[Series, Series]:
     return even, np.interp(even, times, values)
 
 
+def sampling_interval(times: Series) -> float:
+    """The usual gap. Repeats taken minutes apart resolve no faster rhythm, so count as one."""
+    gaps = np.diff(np.unique(times))
+    return float(np.median(gaps[gaps > gaps.mean() / 3]))
+
+
 def smoothed(values: Series, samples: float) -> Series:
     """A centred running mean, over fewer samples at the ends."""
     half, place = int(samples / 2 + 0.25), np.arange(len(values))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from kai.analysis.cycles import evenly_spaced, extremes, rhythm_of_cycles
+from kai.analysis.cycles import evenly_spaced, extremes, rhythm_of_cycles, sampling_interval
 from kai.analysis.summary import Rhythm, Series, mean_and_error
 from kai.errors import InputError, unknown_name
 
@@ -119,8 +119,7 @@ def _verdict(
     series: list[tuple[Series, Series]], periods: tuple[float, float] | None, fewest_for_cycles: int
 ) -> Rhythm:
     times = series[0][0]
-    gaps = np.diff(np.unique(times))
-    if not periods and len(gaps) > 1 and (gap := np.median(gaps)) > _WIDEST_GAP:
+    if not periods and len(set(times)) > 2 and (gap := sampling_interval(times)) > _WIDEST_GAP:
         return Rhythm(
             "too short", f"samples {gap:g} h apart cannot follow a daily rhythm. Sample more often."
         )

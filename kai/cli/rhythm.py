@@ -39,12 +39,13 @@ def command(
     import polars as pl
 
     import kai
-    from kai.formats.csv import is_trace_csv, write_table
+    from kai.formats.csv import write_table
+    from kai.formats.trace_table import holds_a_trace
 
     output.check_outputs(out, None, inputs=[file])
     searched: Any = periods and tuple(options.numbers(periods, "--periods", ":", 2))
-    is_run = file.suffix.lower() in (".parquet", ".dat") or is_trace_csv(file)
-    if is_run and not any(how_to_read.values()):
+    as_lab_table = any(how_to_read.values())
+    if not as_lab_table and (file.suffix.lower() in (".parquet", ".dat") or holds_a_trace(file)):
         found = {"run": kai.rhythm(kai.load(file).trace, transient=transient, periods=searched)}
     else:
         found = kai.read_measurements(file, **how_to_read).rhythm(

@@ -157,4 +157,5 @@ def _as_text(cell: Any) -> str:
     shown = f"{value * scale:.15g}"
     if re.fullmatch(r"-?\d+\.\d{3}", shown):
         shown += "0"  # It is a number already, so its point cannot be a thousands mark.
-    return shown + ("%" if "%" in layout else "")
+    unit = re.search(r'%|(?<=") ?(min|h|[nuµμm]M)(?=")', layout)
+    return shown + (unit[0] if unit else "")

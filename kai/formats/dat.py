@@ -85,7 +85,6 @@ def _columns(
 
 
 def read_dat(path: Path) -> pl.DataFrame:
-    """As much of a trace as the columns give: not `kaib_ring`, `cii_hydrolysed` or `atp`."""
     rows: list[list[float]] = []
     lines = read_text(path, _MOST_BYTES).split("\n")
     for number, line in enumerate(lines, 1):
@@ -106,8 +105,13 @@ def read_dat(path: Path) -> pl.DataFrame:
             )
     if not rows:
         raise InputError(f"{path} has no rows.")
-    of = dict(zip(HEADER, np.array(rows).T, strict=True))
-    if not np.allclose(of["pU"] + of["pT"] + of["pD"] + of["pS"], 6, atol=1e-3):
+    return as_trace(np.array(rows), path)
+
+
+def as_trace(rows: np.ndarray, path: Path) -> pl.DataFrame:
+    """As much of one as the columns give: not `kaib_ring`, `cii_hydrolysed` or `atp`."""
+    of = dict(zip(HEADER, rows.T, strict=True))
+    if not np.allclose(of["pU"] + of["pT"] + of["pD"] + of["pS"], 6, atol=0.05):
         note(f"{path} counts only one conformation, so its fractions do not add up to 1.")
     return pl.DataFrame(
         {

@@ -10,7 +10,7 @@ import polars as pl
 
 from kai.analysis.rhythm import rhythm_of_measurements
 from kai.analysis.summary import Rhythm, Series
-from kai.errors import note, unknown_name
+from kai.errors import InputError, note, unknown_name
 from kai.formats import lab_reactions, lab_units
 from kai.formats.atomic import PathLike
 from kai.formats.lab_columns import role_of, words
@@ -78,7 +78,7 @@ def read_measurements(
             raise unknown_name(kind, given, known)
     named = {role: tidy(str(name)) for role, name in (columns or {}).items()}
     names = [part.strip() for text in named.values() for part in (text, *text.split(","))]
-    wanted = {name.lower() for name in names if name and not name.isdigit()} - {"none"}
+    wanted = {name.lower() for name in names if name and not name.lstrip("#").isdigit()} - {"none"}
     table = read_sheet(
         Path(path).expanduser(),
         lambda name: name.lower() in wanted or bool(role_of(name)),
@@ -148,6 +148,11 @@ def _is_sum_of_forms(roles: Mapping[str, Column], values: Mapping[str, Series]) 
 def _conditions(
     table: Sheet, roles: Mapping[str, Column], concentrations: str | None
 ) -> dict[str, Series]:
+    if "adp" in roles and "atp" not in roles:
+        raise InputError(
+            f"{table.path} has {roles['adp'].name!r} but no ATP. Add a column of ATP in the same "
+            "unit, or give --column adp=none and --atp."
+        )
     values = {}
     for role in (role for role in CONDITIONS if role in roles):
         if role == "atp":

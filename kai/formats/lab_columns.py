@@ -6,7 +6,8 @@ import unicodedata
 #: Each role's usual names, in lower case and without units, spaces or punctuation.
 _NAMES = {
     "reaction": "reaction rxn rxnset reactionid rxnid reactionname sample samplename condition "
-    "tube experiment series name replicate rep strain genotype mutant variant construct treatment",
+    "tube experiment series name replicate rep strain genotype mutant variant construct protein "
+    "treatment",
     "U": "u pu unphosphorylated unphos np",
     "T": "t pt spt thr pthr t432 pt432",
     "D": "d pd st pspt ptps double doubly doublyphosphorylated",
@@ -25,6 +26,7 @@ _UNIT_WORDS = {
     *("percent", "pct", "fraction", "of", "in", "um", "nm", "mm", "conc", "concentration"),
     *("monomer", "monomers", "dimer", "dimers", "hexamer", "hexamers"),
 }
+RELATIVE = {"x", "fold", "relative"}
 HOURS_PER = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 60),
@@ -53,6 +55,8 @@ def role_of(name: str) -> str | None:
         or parts == ["h"]
     ):
         return "time"
+    if parts[0] in ("kaia", "kaib", "kaic") and len(parts) == 2 and parts[1] in RELATIVE:
+        return parts[0]
     core = [word for word in parts if word not in _UNIT_WORDS]
     # "T-KaiC" is T and "KaiC phosphorylation" the total, but "KaiC" alone is a concentration.
     without_kaic = [word for word in core if word != "kaic"]

@@ -3,8 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from kai.errors import InputError, note, unknown_name
 from kai.formats.lab_columns import ROLES, role_of, words
+from kai.formats.lab_units import values_of
 from kai.formats.sheet import Column, Sheet
 from kai.model.start import FORMS
 
@@ -35,7 +38,7 @@ def layout_of(sheet: Sheet, named: Mapping[str, str]) -> Layout:
     found = {role: columns for role, columns in found.items() if columns}
     _check_complete(sheet, found)
     if "phosphorylated" in found and "phosphorylated" not in stated:
-        _refuse_unnamed_neighbours(sheet, found["phosphorylated"][0], unused)
+        _refuse_unnamed_neighbours(sheet, found["phosphorylated"][0])
     taken = ", ".join(f"{role} = {_listed(columns, ' and ')}" for role, columns in found.items())
     note(f"{sheet.path}: {taken}." + (f" Not used: {_listed(unused):.300}." if unused else ""))
     labels, totals = found.pop("reaction", []), found.get("phosphorylated", [])
@@ -58,8 +61,23 @@ def _stated(sheet: Sheet, named: Mapping[str, str]) -> dict[str, list[Column]]:
             raise unknown_name("kind of column", typed, ROLES)
         is_one_name = role not in _SEVERAL or any(each.name == text for each in sheet.columns)
         names = [] if text.lower() == "none" else [text] if is_one_name else text.split(",")
-        stated[role] = [_column_called(sheet, name.strip()) for name in names]
+        stated[role] = _columns_called(sheet, [name.strip() for name in names], role)
     return stated
+
+
+def _columns_called(sheet: Sheet, names: list[str], role: str) -> list[Column]:
+    columns = [_column_called(sheet, name) for name in names]
+    headings = {
+        name == each.name for name, each in zip(names, columns, strict=True) if name.isdigit()
+    }
+    if len(headings) > 1 or len({each.place for each in columns}) < len(columns):
+        raise InputError(
+            f"{sheet.path}: {','.join(names)} names a column twice, or mixes headings with "
+            "places. For the second column from the left, write #2."
+        )
+    if role == "phosphorylated" and not any(name.lstrip("#").isdigit() for name in names):
+        return [each for column in columns for each in _with_unnamed_neighbours(sheet, column)]
+    return columns
 
 
 def _recognised(sheet: Sheet, stated: Mapping[str, list[Column]]) -> dict[str, list[Column]]:
@@ -92,8 +110,9 @@ def _groups_rows(labels: list[Column]) -> bool:
 def _which_is_it(sheet: Sheet, role: str, columns: list[Column]) -> InputError:
     flag = "--time NAME" if role == "time" else f"--column {role}=NAME"
     listed = " and ".join(f"{column.name!r} (column {column.place + 1})" for column in columns)
-    numbers = ",".join(str(column.place + 1) for column in columns)
-    every = f" For all, give --column {role}={numbers}." if role == "phosphorylated" else ""
+    every = (
+        f" For all, give --column {role}={_places(columns)}." if role == "phosphorylated" else ""
+    )
     return InputError(
         f"{sheet.path}: {listed} could each be the {role}. Which is it? Say so with {flag}.{every}"
     )
@@ -111,18 +130,25 @@ def _check_complete(sheet: Sheet, found: Mapping[str, list[Column]]) -> None:
         )
 
 
-def _refuse_unnamed_neighbours(sheet: Sheet, total: Column, unused: list[Column]) -> None:
+def _places(columns: Sequence[Column]) -> str:
+    return ",".join(f"#{column.place + 1}" for column in columns)
+
+
+def _with_unnamed_neighbours(sheet: Sheet, total: Column) -> list[Column]:
     """Prism, and a merged cell in Excel, put one name over several replicates."""
-    unnamed = {each.place for each in unused if not each.name and 2 * each.filled > total.filled}
-    places = [total.place]
-    while places[-1] + 1 in unnamed:
-        places.append(places[-1] + 1)
-    if len(places) > 1:
-        numbers = ",".join(str(place + 1) for place in places)
+    unnamed = {each.place: each for each in sheet.columns if not each.name}
+    columns = [total]
+    while (beside := unnamed.get(columns[-1].place + 1)) and 2 * beside.filled > total.filled:
+        columns.append(beside)
+    return columns
+
+
+def _refuse_unnamed_neighbours(sheet: Sheet, total: Column) -> None:
+    if len(columns := _with_unnamed_neighbours(sheet, total)) > 1:
         raise InputError(
-            f"{sheet.path}: column {places[1] + 1} has values and no name. If {total.name!r} has "
-            f"repeats beside it, give --column phosphorylated={numbers}; if not, "
-            f"--column phosphorylated={total.place + 1}."
+            f"{sheet.path}: column {columns[1].place + 1} has values and no name. If "
+            f"{total.name!r} has repeats beside it, give --column phosphorylated="
+            f"{_places(columns)}; if not, --column phosphorylated={_places([total])}."
         )
 
 
@@ -131,6 +157,13 @@ def _stacked(layout: Layout, totals: list[Column]) -> Layout:
     if layout.roles.keys() & set(FORMS):
         raise InputError(
             f"{layout.sheet.path}: several totals cannot share one set of U, T, D and S. Name one."
+        )
+
+    tops = [np.nanmax(values_of(layout.sheet, each)) for each in totals]
+    if min(tops) <= 1 < max(tops) / 2 and not all(each.has_percent_signs for each in totals):
+        raise InputError(
+            f"{layout.sheet.path}: {_listed([totals[np.argmin(tops)]])} could hold fractions, and "
+            "the other totals percentages. Read it on its own, with --unit."
         )
 
     def repeated(column: Column) -> Column:
@@ -162,11 +195,14 @@ def _column_called(sheet: Sheet, name: str) -> Column:
     """By its name, exactly or else loosely, or by its number from 1."""
     for matches in (
         [column for column in sheet.columns if column.name == name],
+        [column for column in sheet.columns if f"#{column.place + 1}" == name],
         [column for column in sheet.columns if words(name) and words(column.name) == words(name)],
         [column for column in sheet.columns if str(column.place + 1) == name],
     ):
         if len(matches) == 1:
             return matches[0]
         if matches:
-            raise InputError(f"{sheet.path} has several columns {name!r}. Give its number instead.")
+            raise InputError(
+                f"{sheet.path} has several columns {name!r}. Choose from {_places(matches)}."
+            )
     raise unknown_name("column", name, [column.name for column in sheet.columns if column.name])

@@ -1,6 +1,7 @@
 """Which reaction each row of a lab table belongs to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,8 @@ from kai.errors import InputError, note
 from kai.formats.sheet import Column, Sheet
 
 _DITTO = ('"', "''", "〃", "”")
+#: The fewest rows of rising time that make one.
+_TIME_COURSE = 3
 
 
 def _filled_down(cells: list[str]) -> list[str]:
@@ -50,20 +53,18 @@ def refuse_false_repeats(
     labels: Sequence[Column],
     unused: Sequence[Column],
 ) -> None:
-    """Rows of one reaction and time are repeats, unless the file itself tells them apart."""
+    """Rows or time courses of one reaction are repeats, unless the file tells them apart."""
     # A column with a new value in most rows is a lane number or a measurement, not a group.
     groups = {each.name: _filled_down(each.cells) for each in unused if each.name}
     groups = {name: cells for name, cells in groups.items() if 2 * len(set(cells)) <= len(cells)}
     pooled = ",".join(column.name for column in labels)
     as_repeats = f"If they are repeats, say so with --column 'reaction={pooled or 'none'}'."
-    first_with: dict[tuple[str, float], int] = {}
-    for index, key in enumerate(zip(names, times.tolist(), strict=True)):
-        if (first := first_with.setdefault(key, index)) == index:
-            continue
-        above, below = sheet.row_numbers[first], sheet.row_numbers[index]
-        rows = f"{sheet.path}: rows {above} and {below} share a reaction and a time"
+    for earlier, later in _repeats(names, times.tolist()):
+        above, below = sheet.row_numbers[earlier[0]], sheet.row_numbers[later[0]]
+        rows = f"{sheet.path}: rows {above} and {below} look like repeats of one reaction"
         for name, cells in groups.items():
-            if cells[first] != cells[index]:
+            one, other = ({cells[row] for row in block} for block in (earlier, later))
+            if len(one) == len(other) == 1 and one != other:
                 apart = f"{name},{pooled}".rstrip(",")
                 raise InputError(
                     f"{rows}, but differ in {name!r}. If that tells reactions apart, give "
@@ -76,13 +77,31 @@ def refuse_false_repeats(
             )
 
 
+def _repeats(names: Sequence[str], times: list[float]) -> Iterator[tuple[list[int], list[int]]]:
+    """Pairs of rows at one time, then pairs of blocks of rows where the clock starts again."""
+    first_with: dict[tuple[str, float], int] = {}
+    courses: dict[str, list[list[int]]] = {}
+    for row, (name, time) in enumerate(zip(names, times, strict=True)):
+        if np.isnan(time):
+            continue
+        if (first := first_with.setdefault((name, time), row)) != row:
+            yield [first], [row]
+        blocks = courses.setdefault(name, [])
+        if not blocks or time < times[blocks[-1][-1]]:
+            blocks.append([])
+        blocks[-1].append(row)
+    for blocks in courses.values():
+        yield from (pair for pair in pairwise(blocks) if min(map(len, pair)) >= _TIME_COURSE)
+
+
 def one_per_reaction(sheet: Sheet, column: Column, values: Series, names: list[str]) -> Series:
     """A condition holds for its whole reaction, so it need be written only once."""
     first: dict[str, float] = {}
     for index, (name, value) in enumerate(zip(names, values, strict=True)):
         if not np.isnan(value) and first.setdefault(name, value) != value:
             cause = (
-                f"it changes within the reaction {name!r}. Give timed changes in a protocol file"
+                f"it changes within the reaction {name!r}. Give timed changes in a protocol file. "
+                f"If it tells reactions apart, add it to --column reaction=NAME,NAME"
             )
             raise sheet.refusal(column, index, cause)
     return np.array([first.get(name, np.nan) for name in names])

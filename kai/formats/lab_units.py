@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from kai.analysis.summary import Series
 from kai.errors import InputError, note
-from kai.formats.lab_columns import HOURS_PER, words
+from kai.formats.lab_columns import HOURS_PER, RELATIVE, words
 from kai.formats.sheet import Column, Sheet
 
 MONOMERS_IN = {"kaia": 2, "kaic": 6}
 _MICROMOLAR_PER = {"nm": 1e-3, "um": 1.0, "mm": 1e3}
-_WITH_TIME_UNIT = re.compile(rf"(.*\d) ?({'|'.join(HOURS_PER)})")
 #: Background subtraction can leave a fraction a little outside 0 to 1.
 _LOWEST, _HIGHEST = -0.15, 1.15
 
@@ -34,27 +33,44 @@ def hours(sheet: Sheet, column: Column) -> Series:
     """By each cell's own unit, as in `30 min`, or else by the header's."""
     clock = np.array([":" in cell for cell in column.cells])
     refuse_where(sheet, column, clock, "could be a duration or a time of day. Write hours, as 1.5")
-    split = [_WITH_TIME_UNIT.fullmatch(cell.lower()) for cell in column.cells]
+    unit = _time_unit(sheet, column)
+    values, has_unit = _converted(sheet, column, HOURS_PER, unit)
+    if not has_unit:
+        note(f"{column.name!r} states no unit, and is read as hours.")
+    elif unit and HOURS_PER[unit] != 1:
+        note(f"{column.name!r} is read in {unit!r}, and converted to hours.")
+    return values
+
+
+def _converted(
+    sheet: Sheet, column: Column, factors: Mapping[str, float], header_unit: str | None
+) -> tuple[Series, bool]:
+    """The values times their units' factors, and whether the cells or the header gave a unit."""
+    with_unit = re.compile(rf"(.*\d) ?({'|'.join(factors)})")
+    split = [with_unit.fullmatch(re.sub("[µμ]", "u", cell.lower())) for cell in column.cells]
     bare = [found[1] if found else cell for found, cell in zip(split, column.cells, strict=True)]
     values = values_of(sheet, replace(column, cells=bare))
-    own = np.array([HOURS_PER[found[2]] if found else np.nan for found in split])
-    needs_unit = np.isnan(own) & (np.nan_to_num(values) != 0)
-    unit = _time_unit(sheet, column)
-    if unit is None and any(split):
-        refuse_where(sheet, column, needs_unit, "has no unit, and other times have one")
-    elif unit is None:
-        note(f"{column.name!r} states no unit, and is read as hours.")
-    elif HOURS_PER[unit] != 1:
-        note(f"{column.name!r} is read in {unit!r}, and converted to hours.")
-    return np.asarray(values * np.where(np.isnan(own), HOURS_PER[unit or "h"], own))
+    own = np.array([factors[found[2]] if found else np.nan for found in split])
+    if header_unit is None and any(split):
+        without = np.isnan(own) & (np.nan_to_num(values) != 0)
+        refuse_where(sheet, column, without, "has no unit, and others in its column have one")
+    scale = np.where(np.isnan(own), factors[header_unit] if header_unit else 1, own)
+    return values * scale, bool(header_unit or any(split))
+
+
+def _micromolar(sheet: Sheet, column: Column) -> tuple[Series, bool]:
+    unit = next((word for word in words(column.name) if word in _MICROMOLAR_PER), None)
+    values, has_unit = _converted(sheet, column, _MICROMOLAR_PER, unit)
+    refuse_where(sheet, column, values < 0, "is negative")
+    return values, has_unit
 
 
 def _time_unit(sheet: Sheet, column: Column) -> str | None:
     """A unit after a number, as in "Time after 5 min spin", belongs to that number."""
     parts = words(re.sub(r"\d\s*[A-Za-z]+", " ", column.name))
     units = {HOURS_PER[word]: word for word in parts if word in HOURS_PER}
-    if len(units) > 1:
-        raise InputError(f"{sheet.path}: {column.name!r} names two units of time. Keep one.")
+    if len(units) > 1 or set(parts) & {"m", "mn", "ms", "wk", "week", "weeks"}:
+        raise InputError(f"{sheet.path}: give {column.name!r} one unit: h, min, s or days.")
     return next(iter(units.values()), None)
 
 
@@ -135,13 +151,8 @@ def atp_fractions(sheet: Sheet, column: Column, adp: Column | None) -> Series:
 
 
 def _share_of_atp(sheet: Sheet, atp: Column, adp: Column) -> Series:
-    amounts, molar = [], set()
-    for column in (atp, adp):
-        unit = next((word for word in words(column.name) if word in _MICROMOLAR_PER), None)
-        amounts.append(values_of(sheet, column) * _MICROMOLAR_PER[unit or "um"])
-        refuse_where(sheet, column, amounts[-1] < 0, "is negative")
-        molar.add(unit is not None)
-    if len(molar) > 1:
+    amounts, molar = zip(*(_micromolar(sheet, column) for column in (atp, adp)), strict=True)
+    if molar[0] != molar[1]:
         raise InputError(f"{sheet.path}: give {atp.name!r} and {adp.name!r} the same kind of unit.")
     refuse_where(sheet, atp, amounts[0] + amounts[1] == 0, "leaves no nucleotide at all")
     refuse_where(sheet, atp, (amounts[0] >= 0) & np.isnan(amounts[1]), "has no ADP beside it")
@@ -151,16 +162,17 @@ def _share_of_atp(sheet: Sheet, atp: Column, adp: Column) -> Series:
 
 def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | None) -> Series:
     """µM of KaiA dimers or KaiC hexamers."""
-    parts = words(column.name)
-    values = values_of(sheet, column) * next(
-        (_MICROMOLAR_PER[w] for w in parts if w in _MICROMOLAR_PER), 1
-    )
-    refuse_where(sheet, column, values < 0, "is negative")
+    if set(words(column.name)) & RELATIVE:
+        raise InputError(
+            f"{sheet.path}: {column.name!r} is a relative amount, and the model needs µM. Convert "
+            f"it, or give --column {role}=none and --{role}."
+        )
+    values, has_unit = _micromolar(sheet, column)
     stated = re.search("monomer|dimer|hexamer", column.name.lower())
     if concentrations is None and not stated:
         note(
             f"{column.name!r} is read as "
-            f"{'' if set(parts) & _MICROMOLAR_PER.keys() else 'µM of '}monomers, "
+            f"{'' if has_unit else 'µM of '}monomers, "
             f"as labs give it, and divided by {MONOMERS_IN[role]}. Override with --concentrations."
         )
     per_monomer = (concentrations or (stated[0] if stated else "monomer")) == "monomer"
@@ -173,4 +185,4 @@ def presence(sheet: Sheet, column: Column) -> Series:
         ("no", "n", "false", "-", "none"), "0"
     )
     cells = [said.get(cell.lower(), cell) for cell in column.cells]
-    return np.sign(values_of(sheet, Column(column.name, column.place, cells)))
+    return np.sign(_micromolar(sheet, replace(column, cells=cells))[0])

@@ -11,9 +11,9 @@ from kai._engine import VERSION
 from kai.analysis.rhythm import rhythm
 from kai.analysis.summary import Rhythm
 from kai.errors import InputError, note, unknown_name
-from kai.formats import dat, parquet
+from kai.formats import dat, parquet, trace_table
 from kai.formats.atomic import PathLike, check_writable
-from kai.formats.csv import read_trace_csv, write_csv
+from kai.formats.csv import write_csv
 from kai.formats.stored import experiment_from_json, experiment_to_json
 from kai.model.experiment import Experiment
 from kai.running.recording import Recording
@@ -63,6 +63,8 @@ class Run:
             return trace_chart(self.trace, self.experiment)
         if name not in OBSERVATION_CHARTS:
             raise unknown_name("plot", what, ["trace", *OBSERVATION_CHARTS])
+        if self.experiment is None:
+            raise InputError(f"Only the trace was read. To draw {name}, save the run as .parquet.")
         if name not in self.observations:
             raise InputError(f"This run did not observe {name}. Run it again with that observer.")
         return OBSERVATION_CHARTS[name](self.observations[name])
@@ -146,8 +148,8 @@ def run_from(
 def load(path: PathLike) -> Run:
     """Read a run from .parquet or .csv, or a .dat file of the authors' program."""
     path = Path(path).expanduser()
-    if path.suffix.lower() == ".csv":
-        return Run(read_trace_csv(path))
+    if path.suffix.lower() in trace_table.SUFFIXES:
+        return Run(trace_table.read_trace(path))
     if path.suffix.lower() == ".dat":
         return Run(dat.read_dat(path))
     if path.suffix.lower() != ".parquet":

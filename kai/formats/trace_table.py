@@ -1,0 +1,89 @@
+"""Reading back a trace from CSV, or from whatever a spreadsheet made of it or of a .dat file."""
+
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from kai.errors import InputError, KaiWarning
+from kai.formats import dat
+from kai.formats.sheet import Column, Sheet, read_sheet
+from kai.formats.text import MEGABYTE, read_bytes
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_MOST_BYTES = 4096 * MEGABYTE
+_TRACE = (
+    *("replicate", "time_h", "phosphorylated", "U", "T", "D", "S", "ci_atp", "cii_atp", "active"),
+    *("kaia_free", "kaia_ci", "kaia_cii", "kaib_ring", "ci_hydrolysed", "cii_hydrolysed", "atp"),
+)
+
+
+def _plain(header: str) -> str:
+    return "_".join(re.findall("[a-z]+", header.lower()))
+
+
+def _begins_as_written(path: Path) -> bool:
+    begins = ",".join(_TRACE[:8]).encode()
+    try:
+        with path.open("rb") as stream:
+            return stream.read(len(begins)) == begins
+    except OSError:
+        return False
+
+
+def _sheet(path: Path) -> Sheet:
+    known = {_plain(name) for name in (*_TRACE, *dat.HEADER)}
+    return read_sheet(path, lambda header: _plain(header) in known)
+
+
+def _columns(sheet: Sheet, names: tuple[str, ...]) -> dict[str, Column]:
+    found = {_plain(column.name): column for column in sheet.columns}
+    return {name: found[_plain(name)] for name in names if _plain(name) in found}
+
+
+def holds_a_trace(path: Path) -> bool:
+    """Whether a table comes from a simulation, by columns that no gel can give."""
+    if _begins_as_written(path):
+        return True
+    try:
+        with warnings.catch_warnings(action="ignore", category=KaiWarning):
+            sheet = _sheet(path)
+    except InputError:
+        return False
+    return any(
+        len(_columns(sheet, names)) == len(names)
+        for names in ((*_TRACE[:3], "ci_hydrolysed"), dat.HEADER)
+    )
+
+
+def read_trace(path: Path) -> pl.DataFrame:
+    if _begins_as_written(path):
+        try:
+            text = pl.read_csv(read_bytes(path, _MOST_BYTES), infer_schema=False)
+            trace = text.cast(pl.Float64).cast({"replicate": pl.Int64})
+            if trace.height and np.isfinite(trace.to_numpy()).all():
+                return trace
+        except pl.exceptions.PolarsError:
+            pass  # The slow reader below copes, or names the row and the cause.
+    sheet = _sheet(path)
+    if len(columns := _columns(sheet, dat.HEADER)) == len(dat.HEADER):
+        return dat.as_trace(_numbers(sheet, columns).to_numpy(), path)
+    columns = _columns(sheet, _TRACE)
+    if missing := [name for name in _TRACE[:3] if name not in columns]:
+        raise InputError(
+            f"{path} is not a trace of kai: it has no column {missing[0]!r}. "
+            "For lab data, use `kai rhythm` or `kai compare`."
+        )
+    return _numbers(sheet, columns).cast({"replicate": pl.Int64})
+
+
+def _numbers(sheet: Sheet, columns: dict[str, Column]) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            name: np.array(sheet.numbers(column, complete=True))
+            / [100 if cell.endswith("%") else 1 for cell in column.cells]
+            for name, column in columns.items()
+        }
+    )
