@@ -211,6 +211,12 @@ impl PyTube {
         Ok(table(py, observer.take(self.tube.hexamers(), self.tube.time())))
     }
 
+    /// How many events the history holds.
+    #[getter]
+    fn history_length(&self) -> usize {
+        self.observers.history.as_ref().map_or(0, |history| history.events.len())
+    }
+
     fn take_history<'py>(
         &mut self,
         py: Python<'py>,

@@ -214,3 +214,26 @@ def test_a_little_hydrolysis_gives_a_net_flux():
 def test_bad_observers_are_refused(settings, message):
     with pytest.raises(kai.InputError, match=message):
         kai.simulate(**settings)
+
+
+def test_a_stretch_without_rhythm_is_no_cycle():
+    cyclic = kai.simulate(**SMALL, hours=150, seed=1, observe="bound-times")
+    with pytest.warns(kai.KaiWarning, match="Replicate 0 has no rhythm"):
+        steady = kai.simulate(cyclic.experiment, kaib=False)
+    assert steady.observations["bound_times"]["cycle"].is_null().all()
+    mixed = pl.concat(run.observations["bound_times"] for run in (cyclic, steady))
+    drawn = kai.Run(cyclic.trace, cyclic.experiment, {"bound_times": mixed}).plot("bound-times")
+    assert drawn.to_dict() == cyclic.plot("bound-times").to_dict()
+
+
+def test_observers_add_up_and_go_on_after_a_resume(cli):
+    flags = "--observe history=0,2,labels --observe history=5 --start phosphorylated"
+    cli(f"simulate --volume 0.1 --hours 1 {flags} --save-state tube.kai")
+    assert "do not carry over" in cli("resume tube.kai --hours 1 --out rest.parquet").stderr
+    assert set(kai.load("rest.parquet").observations["history"]["hexamer"]) == {0, 2, 5}
+
+
+def test_a_history_has_a_limit(monkeypatch):
+    monkeypatch.setattr("kai.running.bench.MOST_HISTORY", 100)
+    with pytest.raises(kai.InputError, match="Follow fewer hexamers"):
+        kai.simulate(**SMALL, hours=100, observe="history")

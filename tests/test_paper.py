@@ -67,3 +67,13 @@ def test_one_experiment_can_be_run_and_a_misspelt_one_is_refused(cli):
         "diagrams"
     }
     assert "Did you mean 'atpase'" in cli("reproduce atpas", status=2).stderr
+
+
+def test_one_experiment_does_not_replace_a_fuller_report(cli):
+    Path("paper").mkdir()
+    Path("paper/claims.csv").write_text("experiment\nflux\ndiagrams\n")
+    Path("paper/report.html").write_text("all of it")
+    assert "report-diagrams.html" in cli("reproduce diagrams").stderr
+    assert Path("paper/report.html").read_text() == "all of it"
+    assert Path("paper/claims-diagrams.csv").exists()
+    assert "flux" in cli("reproduce --list --json").json["experiments"]

@@ -112,12 +112,14 @@ def observers(texts: Iterable[str] | None) -> dict[str, Any]:
     from kai.model.observers import observers_from
 
     switches: dict[str, Any] = {}
-    for text in texts or ():
-        name, equals, value = text.partition("=")
-        if not equals:
-            switches |= observers_from(listed([text]))
+    for item in listed(texts):
+        name, equals, value = (part.strip() for part in item.partition("="))
+        # The commas of history=0,1 also part it into items.
+        if (name.isdigit() and "history" in switches) or name == "history":
+            number = value if equals else name if name.isdigit() else 0
+            switches["history"] = [*switches.get("history", ()), number]
         else:
-            switches[name.strip()] = listed([value]) if name.strip() == "history" else value
+            switches |= {name: value} if equals else observers_from(name)
     return {"observe": switches} if switches else {}
 
 

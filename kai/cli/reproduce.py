@@ -39,14 +39,18 @@ def command(
     """Redo the paper's simulations, and set its claims beside the results."""
     import kai
     from kai.paper.catalogue import EXPERIMENTS
+    from kai.paper.reproduce import report_path
 
+    if list_them and as_json:
+        output.show_json(experiments={name: module.TITLE for name, module in EXPERIMENTS.items()})
+        return
     if list_them:
         for name, module in EXPERIMENTS.items():
             output.show(f"{name:<20}{module.TITLE}")
         return
     with output.progress_bar("Reproducing") as progress:
         claims = kai.reproduce(out, names, seed=seed, page=page, progress=progress, **parallel)
-    output.tell(f"Wrote {out / 'report.html'}")
+    output.tell(f"Wrote {report_path(out.expanduser(), names or ())}")
     if as_json:
         output.show_json(seed=claims["seed"][0], table=claims.to_dicts())
         return

@@ -60,11 +60,12 @@ def command(
     if atp is not None or add_kaia or add_kaib or parameters:
         changes = options.pairs(parameters, "--set", "ci_hydrolysis=0.9")
         tube.change(atp=atp, add_kaia=add_kaia, add_kaib=add_kaib, parameters=changes)
-    observers: dict[str, Any] = options.observers(observe).get("observe", {})
+    as_before = dict(tube.experiment.observe) | {"census": False}
+    observers: dict[str, Any] = options.observers(observe).get("observe", as_before)
+    if run_report.is_dat(out):
+        observers["census"] = True
     with output.progress_bar("Simulating") as progress:
-        run = tube.advance(
-            hours, dt=dt, observe={"census": run_report.is_dat(out)} | observers, progress=progress
-        )
+        run = tube.advance(hours, dt=dt, observe=observers, progress=progress)
     if save_state is not None:
         tube.save(save_state)
         output.tell(f"Wrote {save_state}")

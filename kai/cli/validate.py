@@ -21,7 +21,7 @@ def command(
     out: options.TableOut = None,
     as_json: options.Json = False,
 ) -> None:
-    """Check the engine against the Python reference. 24 replicates of 48 h by default."""
+    """Check the engine against the Python reference. Here the defaults are 48 h and 24 tubes."""
     import kai
     from kai.formats.csv import write_table
 

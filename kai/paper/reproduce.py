@@ -46,6 +46,7 @@ def reproduce(
     worker_count(workers)
     markdown = None if page is None else check_writable(page, [".md"])
     folder = _folder(Path(out).expanduser())
+    report = report_path(folder, chosen)
     results: dict[str, Result] = {}
     done, total = 0, sum(EXPERIMENTS[name].RUNS for name in chosen)
     with listening(progress):
@@ -63,14 +64,14 @@ def reproduce(
         for name, result in results.items()
         for claim in result.claims
     )
-    write_csv(folder / "claims.csv", claims)
+    write_csv(folder / f"{report.stem.replace('report', 'claims', 1)}.csv", claims)
     facts: dict[str, Any] = {
         "sections": [(EXPERIMENTS[name].TITLE, result) for name, result in results.items()],
         "agreeing": claims.filter(verdict="agrees").height,
         "total": claims.height,
         "seed": seed,
     }
-    write_atomically(folder / "report.html", _rendered("report.html", facts))
+    write_atomically(report, _rendered("report.html", facts))
     if markdown:
         figures = _folder(markdown.parent / "figures")
         for figure in (each for result in results.values() for each in result.figures if each.main):
@@ -79,6 +80,17 @@ def reproduce(
             )
         write_atomically(markdown, _rendered("page.md", facts))
     return claims
+
+
+def report_path(folder: Path, chosen: Sequence[str]) -> Path:
+    """A part of the paper gets its own name rather than replace a report that has more."""
+    try:
+        held = set(pl.read_csv(folder / "claims.csv", glob=False)["experiment"])
+    except (OSError, pl.exceptions.PolarsError):
+        held = set()
+    names = list(dict.fromkeys(chosen or EXPERIMENTS))
+    loses_some = held & EXPERIMENTS.keys() - set(names)
+    return folder / ("-".join(["report", *names]) + ".html" if loses_some else "report.html")
 
 
 def _folder(path: Path) -> Path:

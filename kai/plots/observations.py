@@ -81,13 +81,16 @@ def bound_time_density(bound_times: pl.DataFrame, column: str, longest: float) -
 
 
 def bound_times_chart(bound_times: pl.DataFrame) -> alt.HConcatChart:
+    """Of the cycles. Only if there are none, of the stretches without a rhythm."""
+    in_cycles = bound_times.drop_nulls("cycle")
+    bound_times, per = (in_cycles, "per cycle") if in_cycles.height else (bound_times, "in all")
     panels = []
     for column, domain in (("cii_h", "CII"), ("ci_h", "CI")):
         hours = bound_times[column].to_numpy()
-        density = bound_time_density(bound_times, column, max(hours.max(), 1e-9))
+        density = bound_time_density(bound_times, column, hours.max() or 1)
         title = alt.Title(f"KaiA on {domain}", subtitle=f"{np.mean(hours == 0):.1%} never bind")
         bars = style.chart(density).mark_area(interpolate="step", color=style.BLUE, opacity=0.8)
-        x = alt.X("hours:Q", title="Time bound per cycle (h)")
+        x = alt.X("hours:Q", title=f"Time bound {per} (h)")
         y = alt.Y("density:Q", title="Probability density (1/h)")
         panels.append(bars.encode(x, y).properties(width=320, height=220, title=title))
     return alt.HConcatChart(hconcat=panels)
@@ -115,7 +118,9 @@ def _path(path: pl.DataFrame) -> alt.VConcatChart:
         _staircases(table, {"KaiA on CII": style.SKY}, "KaiA", 1),
         _staircases(table, {"inactive": style.BLACK}, "Inactive", 1),
     ]
-    return style.stacked(panels, f"Hexamer {path['hexamer'][0]}")
+    return style.stacked(
+        panels, f"Hexamer {path['hexamer'][0]} of replicate {path['replicate'][0]}"
+    )
 
 
 def _staircases(table: pl.DataFrame, colours: dict[str, str], title: str, top: int) -> alt.Chart:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kai import _engine
+from kai.errors import InputError
 from kai.model.experiment import Experiment, initial_conditions, molecules
 from kai.model.protocol import Conditions, timeline
 from kai.running import streams
@@ -15,6 +16,8 @@ from kai.running.engines import Engine, model_json, new_engine
 from kai.running.records import Records
 from kai.running.stall import StallWatch
 from kai.running.tasks import checkpoint
+
+MOST_HISTORY = 10_000_000
 
 Timeline = list[tuple[float, Conditions]]
 
@@ -100,4 +103,9 @@ class Journey:
             times = times[len(blocks[-1]) :]
             checkpoint((engine.time - self._begins) / ((self._end - self._begins) or 1))
             self._stall.look(steady_until)
+            if isinstance(engine, _engine.Tube) and engine.history_length > MOST_HISTORY:
+                raise InputError(
+                    f"The history passes its limit of {MOST_HISTORY:,} events at "
+                    f"{engine.time:.4g} h. Follow fewer hexamers, or for fewer hours."
+                )
         return blocks

@@ -1,7 +1,7 @@
 """Observers at work: when each must look at the engine, and the table that it makes."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
@@ -45,8 +45,14 @@ class FluxWatcher:
         return flux_table(np.array(self._batches[1:]).reshape(-1, 7, 7, 5))
 
 
+class Stretches(NamedTuple):
+    edges: Sequence[float]
+    are_cycles: bool
+
+
 class BoundTimesWatcher:
-    def __init__(self, engine: _engine.Tube, edges: Sequence[float], hexamers: int) -> None:
+    def __init__(self, engine: _engine.Tube, stretches: Stretches, hexamers: int) -> None:
+        edges, self._are_cycles = stretches
         if (len(edges) - 1) * hexamers > MOST_ROWS:
             raise InputError(f"Bound times would pass {MOST_ROWS:,} rows. Lower hours or volume.")
         self.stops, self._engine, self._cycles = edges, engine, list[NDArray[np.float64]]()
@@ -60,7 +66,9 @@ class BoundTimesWatcher:
         edges = np.array(self.stops)
         return pl.DataFrame(
             {
-                "cycle": cycle,
+                "cycle": pl.Series(
+                    cycle if self._are_cycles else [None] * len(cycle), dtype=pl.Int64
+                ),
                 "from_h": edges[cycle],
                 "until_h": edges[cycle + 1],
                 "hexamer": hexamer,

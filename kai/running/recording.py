@@ -34,11 +34,11 @@ def record(bench: Bench) -> Recording:
     events, seconds = engine.events, bench.seconds
     times = sample_times(experiment)
     with ExitStack() as cleanup:
-        edges: list[float] = []
+        stretches = None
         _check_observers(experiment)
         if experiment.observe.bound_times:
             with stage(0, 0.5):
-                edges = _cycle_edges(bench.twin())
+                stretches = _cycles_ahead(bench.twin())
             cleanup.enter_context(stage(0.5, 1))
         journey = Journey(bench, experiment.hours)
         first = journey.sample(np.array([experiment.record_from]))
@@ -47,7 +47,7 @@ def record(bench: Bench) -> Recording:
                 "There is no phosphate on KaiC to label. Use a phosphorylated start, or "
                 "begin recording later."
             )
-        watchers = _switch_on(bench, times, edges, cleanup)
+        watchers = _switch_on(bench, times, stretches, cleanup)
         readings = _sample_and_watch(journey, times, list(watchers.values()))
         journey.sample(np.array([experiment.hours]))
         tables = {name: watcher.table() for name, watcher in watchers.items()}
@@ -71,7 +71,10 @@ def _check_observers(experiment: Experiment) -> None:
 
 
 def _switch_on(
-    bench: Bench, times: NDArray[np.float64], edges: list[float], cleanup: ExitStack
+    bench: Bench,
+    times: NDArray[np.float64],
+    stretches: observing.Stretches | None,
+    cleanup: ExitStack,
 ) -> dict[str, observing.Watcher]:
     experiment, engine, wanted = bench.experiment, bench.engine, bench.experiment.observe
     watchers: dict[str, observing.Watcher] = {}
@@ -85,8 +88,10 @@ def _switch_on(
     if wanted.flux:
         first = max(wanted.after, experiment.record_from)
         watchers["flux"] = observing.FluxWatcher(engine, first, experiment.hours)
-    if wanted.bound_times:
-        watchers["bound_times"] = observing.BoundTimesWatcher(engine, edges, experiment.hexamers)
+    if stretches:
+        watchers["bound_times"] = observing.BoundTimesWatcher(
+            engine, stretches, experiment.hexamers
+        )
     if wanted.history:
         watchers["history"] = observing.HistoryWatcher(engine, wanted.history)
     return watchers
@@ -111,7 +116,7 @@ def _sample_and_watch(
     return np.concatenate(blocks)
 
 
-def _cycle_edges(pilot: Bench) -> list[float]:
+def _cycles_ahead(pilot: Bench) -> observing.Stretches:
     """The troughs that the run will have, from a twin that goes through it first."""
     experiment = pilot.experiment
     first = max(experiment.observe.after, experiment.record_from)
@@ -120,10 +125,16 @@ def _cycle_edges(pilot: Bench) -> list[float]:
     times = grid(first, experiment.hours, 0.1)
     phosphorylated = Journey(pilot, experiment.hours).sample(times)[:, :3].sum(axis=1)
     troughs = trough_times(times, phosphorylated / (6 * experiment.hexamers))
-    if len(troughs) >= 2:
-        return troughs
-    note("The run shows no cycles, so its bound times are for the whole of it.")
-    return [first, experiment.hours]
+    tube = f"Replicate {experiment.first_replicate}"
+    if len(troughs) < 2:
+        note(
+            f"{tube} has no rhythm after {first:g} h, or too few cycles to find one. Its bound "
+            "times are for that whole stretch, and have no `cycle`."
+        )
+        return observing.Stretches([first, experiment.hours], are_cycles=False)
+    if (lengths := np.diff(troughs)).max() > 1.75 * np.median(lengths):
+        note(f"{tube} misses a beat, so one of its cycles lasts {lengths.max():.0f} h.")
+    return observing.Stretches(troughs, are_cycles=True)
 
 
 def _trace(

@@ -90,6 +90,7 @@ class Tube:
         and `observe` stay as they were last set.
         """
         hours = Experiment(hours=hours, times=[0]).hours
+        was_labelled = self.experiment.observe.labels and self.time > self.experiment.record_from
         changes = {"dt": dt, "observe": observe}
         self._bench.experiment = self.experiment.replace(
             record_from=self.time,
@@ -97,6 +98,8 @@ class Tube:
             times=times,
             **{name: value for name, value in changes.items() if value is not None},
         )
+        if was_labelled and self.experiment.observe.labels:
+            note("Labels do not carry over: each stretch labels the phosphate then on KaiC.")
         with listening(progress):
             return run_from(self.experiment, [record(self._bench)], self._repeatable)
 
