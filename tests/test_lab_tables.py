@@ -180,6 +180,7 @@ def test_what_is_inferred_is_reported_and_can_be_stated():
         ("time,pNet,temp\n0,5,30\n1,6,30\n0,5,35\n1,9,35", "rows 2 and 4.*differ in 'temp'"),
         ("time,pNet\nWT\n0,5\n1,6\nmutant\n0,5\n1,9", "heading in row 5"),
         ("time,pNet,temp\n0,5,30\n1,6,30\n2,7,30\n0.1,5,35\n1.1,9,35\n2.1,9,35", "in 'temp'"),
+        ("time,pNet\n0,10 ± 1\n1,20 ± 2", "row 2, column 'pNet'"),
         ("time,pNet,% ADP\n0,5,75", "but no ATP"),
         ("time,pNet,KaiA (x)\n0,5,2", "relative amount"),
         ("Time (m),pNet\n0,5", "one unit"),

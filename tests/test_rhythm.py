@@ -191,3 +191,10 @@ def test_a_run_saved_by_a_spreadsheet_is_still_a_run(cli, written):
     saved = cli("rhythm --json saved.csv").json
     for name in ("period_h", "peak", "transient_h", "atpase_ci"):
         assert saved[name] == pytest.approx(clean[name])
+
+
+def test_a_run_with_rounded_times_is_still_taken_cycle_by_cycle():
+    run = kai.simulate(seed=1)
+    rounded = kai.rhythm(run.trace.with_columns(pl.col("time_h").round_sig_figs(3)))
+    assert rounded.method == "cycles"
+    assert abs(rounded.period_h - run.rhythm().period_h) < rounded.period_se

@@ -109,10 +109,16 @@ def _usable(table: pl.DataFrame, column: str) -> pl.DataFrame:
 
 def _is_dense(times: Series, fewest: int) -> bool:
     steps = np.diff(times)
-    if len(times) < fewest or steps.min() <= 0:
+    if len(times) < fewest:
         return False
     # The first and last steps of a run may be short ones.
     return bool(np.ptp(steps[1:-1]) < 0.1 * np.median(steps) or np.quantile(steps, 0.9) <= 1)
+
+
+def _once_per_time(times: Series, values: Series) -> tuple[Series, Series]:
+    """Rounding, as in a spreadsheet, can give several samples one time."""
+    distinct, which, counts = np.unique(times, return_inverse=True, return_counts=True)
+    return distinct, np.bincount(which, values) / counts
 
 
 def _verdict(
@@ -123,9 +129,10 @@ def _verdict(
         return Rhythm(
             "too short", f"samples {gap:g} h apart cannot follow a daily rhythm. Sample more often."
         )
-    if not periods and _is_dense(times, fewest_for_cycles):
-        even, _ = evenly_spaced(*series[0])
-        return rhythm_of_cycles(even, [np.interp(even, *each) for each in series])
+    if not periods and _is_dense(np.unique(times), fewest_for_cycles):
+        merged = [_once_per_time(*each) for each in series]
+        even, _ = evenly_spaced(*merged[0])
+        return rhythm_of_cycles(even, [np.interp(even, *each) for each in merged])
     if len(times) < 3:
         return Rhythm("too short", "so few samples tell nothing.")
     from kai.analysis.sinusoid import rhythm_of_sparse

@@ -17,7 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
-_AFTER_A_NUMBER = re.compile(r"\s*(%|h|hrs?|hours?|mins?|minutes?|(:\d\d){1,2})$", re.IGNORECASE)
+_AFTER_A_NUMBER = re.compile(
+    r"\s*(%|±.*|h|hrs?|hours?|mins?|minutes?|(:\d\d){1,2})$", re.IGNORECASE
+)
 #: 1,234 is a thousand and more in London, and one and a bit in Paris.
 _MAY_GROUP_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
