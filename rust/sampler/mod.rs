@@ -29,6 +29,9 @@ use crate::reaction::Reaction;
 use crate::state::Hexamer;
 use crate::tables::Tables;
 
+/// Hexamers, in a processor's second-level cache.
+const FITS_IN_CACHE: usize = 1 << 15;
+
 #[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
 struct Entry {
     internal_rate: f64,
@@ -187,12 +190,23 @@ impl Sampler {
                 true => {
                     self.time = plan_ends;
                     self.steady.draw(cpu, self.time, allowance, self.entries.len());
+                    self.warm_cache();
                     self.trials += BATCH as u64;
                     if self.trials >= pause {
                         return false;
                     }
                 }
             }
+        }
+    }
+
+    /// A large tube outgrows the cache. So short a loop lets the processor wait for dozens of the
+    /// batch's hexamers at once, where planning would wait for a few at a time.
+    #[inline(always)]
+    fn warm_cache(&self) {
+        if self.entries.len() > FITS_IN_CACHE {
+            let states = self.steady.hexamers.iter().map(|&i| self.entries[i as usize].hexamer.0);
+            std::hint::black_box(states.fold(0, u32::wrapping_add));
         }
     }
 
