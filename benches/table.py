@@ -1,4 +1,4 @@
-"""Print the table of docs/performance.md. It takes about 12 minutes on an idle machine."""
+"""Print the table of docs/performance.md. It takes about 15 minutes on an idle machine."""
 
 import argparse
 import os
@@ -88,10 +88,9 @@ def speed() -> Iterator[Row]:
 
 
 def scaling(plot: Path | None) -> Iterator[Row]:
-    costs = {
-        size: median(ns_per_event(seed, **of_size(size)) for seed in range(3)) for size in SIZES
-    }
-    ratio = costs[720_000] / costs[720]
+    rounds = [{size: ns_per_event(seed, **of_size(size)) for size in SIZES} for seed in range(5)]
+    costs = {size: median(each[size] for each in rounds) for size in SIZES}
+    ratio = median(each[720_000] / each[720] for each in rounds)
     found = f"{ratio:.2f} times ({costs[720_000]:.0f} ns against {costs[720]:.0f} ns)"
     yield "cost per event, 720,000 hexamers", "at most 2.5 times that at 720", found, ratio <= 2.5
     if plot:
