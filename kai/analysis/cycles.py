@@ -42,9 +42,9 @@ def evenly_spaced(times: Series, values: Series) -> tuple[Series, Series]:
     return even, np.interp(even, times, values)
 
 
-def sampling_interval(times: Series) -> float:
+def sampling_interval(distinct_times: Series) -> float:
     """The usual gap. Repeats taken minutes apart resolve no faster rhythm, so count as one."""
-    gaps = np.diff(np.unique(times))
+    gaps = np.diff(distinct_times)
     return float(np.median(gaps[gaps > gaps.mean() / 3]))
 
 

@@ -125,11 +125,12 @@ def _verdict(
     series: list[tuple[Series, Series]], periods: tuple[float, float] | None, fewest_for_cycles: int
 ) -> Rhythm:
     times = series[0][0]
-    if not periods and len(set(times)) > 2 and (gap := sampling_interval(times)) > _WIDEST_GAP:
+    distinct = np.unique(times)
+    if not periods and len(distinct) > 2 and (gap := sampling_interval(distinct)) > _WIDEST_GAP:
         return Rhythm(
             "too short", f"samples {gap:g} h apart cannot follow a daily rhythm. Sample more often."
         )
-    if not periods and _is_dense(np.unique(times), fewest_for_cycles):
+    if not periods and _is_dense(distinct, fewest_for_cycles):
         merged = [_once_per_time(*each) for each in series]
         even, _ = evenly_spaced(*merged[0])
         return rhythm_of_cycles(even, [np.interp(even, *each) for each in merged])

@@ -49,7 +49,7 @@ def rhythm_of_sparse(times: Series, values: Series, periods: tuple[float, float]
     about_trend = float(_leftover(_design(times, span)[:, :2], values))
     if np.ptp(values) < FLAT or about_trend < 1e-18:
         return Rhythm("no rhythm", "the series is flat, or a straight line.", "sinusoid")
-    shortest, longest = periods or (2.2 * sampling_interval(times), span / FEWEST_PERIODS)
+    shortest, longest = periods or (2.2 * sampling_interval(distinct), span / FEWEST_PERIODS)
     if shortest >= longest:
         return Rhythm("too short", "the samples fall at too few distinct times.", "sinusoid")
     count = int(np.clip(12 * span * (1 / shortest - 1 / longest), 50, 2000))

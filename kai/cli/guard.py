@@ -39,15 +39,19 @@ def _show_notes() -> None:
     warnings.showwarning = show
 
 
+def _tell_with_notes(message: str, stop: BaseException) -> None:
+    tell(" ".join([message, *getattr(stop, "__notes__", ())]))
+
+
 def _status_of(work: Callable[[], None]) -> int:
     try:
         work()
         sys.stdout.flush()
     except KaiError as error:
-        tell(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
+        _tell_with_notes(f"Error: {error}", error)
         return MISTAKE if isinstance(error, InputError | StalledError) else FAILURE
     except KeyboardInterrupt as interruption:
-        tell(" ".join(["Interrupted.", *getattr(interruption, "__notes__", ())]))
+        _tell_with_notes("Interrupted.", interruption)
         return INTERRUPTED
     except MemoryError:
         tell("Error: out of memory. Lower the volume, the replicates or the number of samples.")

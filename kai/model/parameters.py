@@ -151,16 +151,16 @@ _OFTEN_MISTAKEN = ("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "h
 
 def names_for(name: str) -> tuple[str, ...]:
     """The parameters that a name or an authors' key stands for, in any letter case."""
-    try:
-        return _BY_LOWER_CASE[str(name).strip().lower()]
-    except KeyError:
-        if (plain := str(name).strip().lower()) in _OFTEN_MISTAKEN:
-            raise InputError(
-                f"{name} describes the experiment, and is no rate or energy. Give it on its own: "
-                f"--{plain}, or {plain}= in Python."
-            ) from None
-        known = [*DECLARATIONS, *NAMES_OF_KEY]
-        raise unknown_name("parameter", name, known, "`kai params` lists them all.") from None
+    plain = str(name).strip().lower()
+    if plain in _BY_LOWER_CASE:
+        return _BY_LOWER_CASE[plain]
+    if plain in _OFTEN_MISTAKEN:
+        raise InputError(
+            f"{name} describes the experiment, and is no rate or energy. Give it on its own: "
+            f"--{plain}, or {plain}= in Python."
+        )
+    known = [*DECLARATIONS, *NAMES_OF_KEY]
+    raise unknown_name("parameter", name, known, "`kai params` lists them all.")
 
 
 def stated(parameters: Parameters) -> dict[str, Value]:

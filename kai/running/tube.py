@@ -14,7 +14,7 @@ from kai.formats.experiments import Source, experiment_from
 from kai.formats.text import read_bytes
 from kai.model.clock import later
 from kai.model.experiment import MOLECULES, Experiment, seeded
-from kai.model.parameters import Parameters, by_own_names
+from kai.model.parameters import Parameters
 from kai.model.protocol import Step
 from kai.running import streams
 from kai.running.bench import Bench, check_rates, timeline_of
@@ -117,8 +117,9 @@ class Tube:
         parameters: Mapping[str, Any] | Parameters | None = None,
     ) -> None:
         """From now on: another ATP fraction, more KaiA (µM of dimers), KaiB, or other rates."""
-        rates = by_own_names(parameters or {})
-        step = Step(at=self.time, atp=atp, add_kaia=add_kaia, add_kaib=add_kaib, parameters=rates)
+        step = Step(
+            at=self.time, atp=atp, add_kaia=add_kaia, add_kaib=add_kaib, parameters=parameters or {}
+        )
         changed = self.experiment.replace(protocol=(*self.experiment.protocol, step))
         check_rates(changed, timeline_of(changed, self.time))
         self._bench.experiment = changed
