@@ -1,7 +1,7 @@
 """The Rust engine. Private: `kai.Tube` is its public face.
 
-A `model` or `start` is JSON, as `rust/parameters.rs` and `rust/start.rs` read it. A `key` is 32
-random bytes. A record is a row of `kai.running.records.RECORD`.
+A `model` or `start` is JSON, as `rust/model` reads it. A `key` is 32 random bytes. Hexamers come
+and go as the rows of `kai.running.hexamer_rows`.
 """
 
 from collections.abc import Sequence

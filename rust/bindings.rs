@@ -11,11 +11,11 @@ use serde::de::DeserializeOwned;
 
 use crate::Refusal;
 use crate::census::{CENSUS_NAMES, TALLY_NAMES, census};
+use crate::model::reaction::Reaction;
+use crate::model::start::Source;
+use crate::model::state::{Hexamer, Record};
 use crate::observers::{BoundTimes, Flux, History, Labels, Observers};
-use crate::reaction::Reaction;
-use crate::start::Source;
-use crate::state::{Hexamer, Record};
-use crate::tables::Tables;
+use crate::sampler::tables::Tables;
 use crate::tube::{MOST_HEXAMERS, MOST_KAIA, Purpose, READING_NAMES, Tube, stream};
 
 /// The engine returns to Python this often, so that Ctrl-C and progress are seen.

@@ -2,9 +2,9 @@
 
 use std::sync::LazyLock;
 
-use crate::reaction::Reaction;
-use crate::state::{Class, Hexamer};
-use crate::tables::Tables;
+use crate::model::reaction::Reaction;
+use crate::model::state::{Class, Hexamer};
+use crate::sampler::tables::Tables;
 
 /// The counts that every reaction moves by a fixed amount, so that none needs a pass over the tube.
 pub const TALLY_NAMES: [&str; 8] =

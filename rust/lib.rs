@@ -1,21 +1,15 @@
 //! Exact stochastic simulation of the KaiABC clock of Paijmans, Lubensky and ten Wolde (2017).
 //!
-//! [`parameters`], [`state`], [`reaction`] and [`rates`] are the model: what can happen, and how
-//! fast. [`sampler`] decides what happens next, [`tube`] advances, changes and saves a tube, and
-//! [`observers`] keep optional books. Units are hours, µM and kT.
+//! [`model`] says what can happen, and how fast. [`sampler`] decides what happens next, [`tube`]
+//! advances, changes and saves a tube, and [`observers`] keep optional books. Units are hours, µM
+//! and kT.
 
 #![deny(unsafe_code)]
 
 pub mod census;
-mod instructions;
+pub mod model;
 pub mod observers;
-pub mod parameters;
-pub mod rates;
-pub mod reaction;
-mod sampler;
-pub mod start;
-pub mod state;
-pub mod tables;
+pub mod sampler;
 pub mod tube;
 
 #[cfg(feature = "python")]

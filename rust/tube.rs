@@ -5,17 +5,18 @@ use std::sync::Arc;
 use rand::SeedableRng;
 
 use crate::census::{Tally, tally, tally_after};
-use crate::instructions::Portable;
+use crate::model::parameters::Model;
+use crate::model::reaction::{Change, Reaction};
+use crate::model::state::{CLASSES, COMPOSITIONS, Class, Hexamer};
 use crate::observers::Observer;
-use crate::parameters::Model;
-use crate::reaction::{Change, Reaction};
 use crate::sampler::Sampler;
-use crate::state::{CLASSES, COMPOSITIONS, Class, Hexamer};
-use crate::tables::Tables;
+use crate::sampler::instructions::Portable;
+use crate::sampler::tables::Tables;
 use crate::{Generator, Refusal};
 
 pub const MOST_HEXAMERS: usize = 30_000_000;
 pub const MOST_KAIA: u64 = 1_000_000_000_000;
+const FINGERPRINT: &[u8] = env!("KAI_FINGERPRINT").as_bytes();
 
 /// What follows the tally in a [`Reading`].
 pub const READING_NAMES: [&str; 4] = ["kaia_free", "kaib_ring", "ci_hydrolysed", "cii_hydrolysed"];
@@ -116,7 +117,7 @@ impl Tube {
     pub fn advance(&mut self, until: f64, effort: &mut i64, observer: &mut impl Observer) -> bool {
         let until = until.max(self.time());
         #[cfg(target_arch = "x86_64")]
-        if let Some(cpu) = crate::instructions::Avx2::detect().filter(|_| !self.portable) {
+        if let Some(cpu) = crate::sampler::instructions::Avx2::detect().filter(|_| !self.portable) {
             return self.sampler.advance(cpu, &self.tables, until, effort, observer);
         }
         self.sampler.advance(Portable, &self.tables, until, effort, observer)
@@ -154,9 +155,10 @@ impl Tube {
         [a, b, c, d, e, f, g, h, free, rings, in_ci as i64, in_cii as i64]
     }
 
-    /// The sampler's whole state, in a layout that only this build is sure to read.
+    /// The sampler's whole state, which only an engine built from the same source takes back.
     pub fn sampler_bytes(&self) -> Vec<u8> {
-        postcard::to_stdvec(&self.sampler).expect("the sampler holds only numbers")
+        postcard::to_extend(&self.sampler, FINGERPRINT.to_vec())
+            .expect("the sampler holds only numbers")
     }
 
     /// Take up the future of a saved tube that held just these molecules.
@@ -168,7 +170,8 @@ impl Tube {
                 && (saved.free_kaia, saved.total_kaia) == (own.free_kaia, own.total_kaia)
                 && saved.is_sound(&self.tables)
         };
-        let saved = postcard::from_bytes(bytes).ok().filter(fits);
+        let own_layout = bytes.strip_prefix(FINGERPRINT);
+        let saved = own_layout.and_then(|bytes| postcard::from_bytes(bytes).ok()).filter(fits);
         *self.sampler = saved.ok_or(Refusal("Its sampler does not fit its molecules.".into()))?;
         Ok(())
     }

@@ -19,9 +19,11 @@ SETTINGS = SMALL | {
 }
 
 
-def _rewrite(path, change=lambda facts: None, drop=None):
+def _rewrite(path, change=lambda facts: None, drop=None, fingerprint=b""):
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist() if name != drop}
+    if fingerprint:
+        members["sampler.bin"] = fingerprint + members["sampler.bin"][len(fingerprint) :]
     facts = json.loads(members["tube.json"])
     change(facts)
     with zipfile.ZipFile(path, "w") as archive:
@@ -116,9 +118,14 @@ def test_impossible_hexamers_are_refused(change, message):
 
 
 @pytest.mark.parametrize(
-    "edit", [{"change": lambda facts: facts.update(version="0.0.1")}, {"drop": "sampler.bin"}]
+    "edit",
+    [
+        {"change": lambda facts: facts.update(version="0.0.1")},
+        {"drop": "sampler.bin"},
+        {"fingerprint": b"0" * 16},
+    ],
 )
-def test_another_release_keeps_the_molecules_and_drops_the_sampler(edit):
+def test_another_release_or_engine_keeps_the_molecules_and_drops_the_sampler(edit):
     tube = _saved()
     _rewrite("tube.kai", **edit)
     with pytest.warns(kai.KaiWarning, match="new random stream"):

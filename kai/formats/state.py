@@ -1,7 +1,7 @@
 """A saved tube: a zip archive, whose checksums catch damage.
 
 `tube.json` and `hexamers.bin` hold the molecules in a form that every later release reads.
-`sampler.bin` holds the random future, and only the release that wrote it may use it.
+`sampler.bin` holds the random future, and only the release and engine that wrote it may use it.
 """
 
 import io

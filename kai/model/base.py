@@ -30,6 +30,15 @@ class Frozen(BaseModel):
         except ValidationError as error:
             raise type(self)._explain(error.errors()[0]) from None
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the newer fields, which take their defaults."""
+        held = state["__dict__"]
+        values = {
+            name: held[name] if name in held else field.get_default(call_default_factory=True)
+            for name, field in type(self).model_fields.items()
+        }
+        super().__setstate__(state | {"__dict__": values})
+
     @classmethod
     def _explain(cls, problem: Mapping[str, Any]) -> InputError:
         cause = problem.get("ctx", {}).get("error")

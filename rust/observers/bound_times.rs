@@ -1,7 +1,7 @@
 //! How long each hexamer holds KaiA on CII, and at least one KaiA on CI.
 
 use super::{Event, Observer};
-use crate::state::Hexamer;
+use crate::model::state::Hexamer;
 
 #[derive(Clone, Copy)]
 struct Stopwatch {

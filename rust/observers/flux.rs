@@ -1,7 +1,7 @@
 //! Time spent in, and jumps out of, each point of the threonine–serine plane.
 
 use super::{Event, Observer};
-use crate::state::{Hexamer, Site};
+use crate::model::state::{Hexamer, Site};
 
 #[derive(Clone, Copy, Default)]
 struct Cell {

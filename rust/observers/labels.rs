@@ -4,10 +4,10 @@ use rand::RngExt;
 
 use super::{Event, Observer};
 use crate::Generator;
-use crate::reaction::Change;
-use crate::state::{Class, Hexamer, MONOMERS};
+use crate::model::reaction::Change;
+use crate::model::state::{Class, Hexamer, MONOMERS};
 
-/// Beside the two bits of [`crate::state::Site`]: the last phosphate of the ATP in the pocket.
+/// Beside the two bits of [`crate::model::state::Site`]: the last phosphate of the ATP in the pocket.
 const POCKET: u8 = 4;
 
 const ON_KAIC: usize = 0;

@@ -8,8 +8,8 @@ mod labels;
 pub use self::bound_times::BoundTimes;
 pub use self::flux::Flux;
 pub use self::labels::Labels;
-use crate::reaction::Reaction;
-use crate::state::Hexamer;
+use crate::model::reaction::Reaction;
+use crate::model::state::Hexamer;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Event {

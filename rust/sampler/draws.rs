@@ -9,7 +9,7 @@ use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 
 use crate::Generator;
-use crate::instructions::Instructions;
+use crate::sampler::instructions::Instructions;
 
 pub const LANES: usize = 32;
 /// Numbers are drawn this many at a time.

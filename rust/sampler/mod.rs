@@ -10,8 +10,10 @@
 //! The last two change rarely and share one clock, which is redrawn whenever their rate changes.
 
 mod draws;
+pub(crate) mod instructions;
 mod levels;
 mod plan;
+pub mod tables;
 mod trials;
 mod tuning;
 
@@ -23,11 +25,11 @@ use self::plan::{Plan, Step};
 use self::trials::{BATCH, Trials};
 use self::tuning::Tuning;
 use crate::Generator;
-use crate::instructions::Instructions;
+use crate::model::reaction::Reaction;
+use crate::model::state::Hexamer;
 use crate::observers::{Event, Observer};
-use crate::reaction::Reaction;
-use crate::state::Hexamer;
-use crate::tables::Tables;
+use crate::sampler::instructions::Instructions;
+use crate::sampler::tables::Tables;
 
 /// Hexamers, in a processor's second-level cache.
 const FITS_IN_CACHE: usize = 1 << 15;

@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use super::Entry;
 use super::trials::{BATCH, Trials};
-use crate::instructions::Instructions;
-use crate::reaction::Reaction;
-use crate::state::Hexamer;
-use crate::tables::Tables;
+use crate::model::reaction::Reaction;
+use crate::model::state::Hexamer;
+use crate::sampler::instructions::Instructions;
+use crate::sampler::tables::Tables;
 
 /// Hexamers this far apart share a mark, which only ends a plan early.
 const MARKS: usize = 4096;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::draws::{BLOCK, Block, Lanes, TWO_52};
 use crate::Generator;
-use crate::instructions::Instructions;
+use crate::sampler::instructions::Instructions;
 
 pub const BATCH: usize = BLOCK;
 

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::levels::{Level, Levels};
 use super::{Entry, Sampler};
-use crate::instructions::Portable;
-use crate::tables::Tables;
+use crate::sampler::instructions::Portable;
+use crate::sampler::tables::Tables;
 
 /// Steady trials for each event in the tube.
 const TRIALS_PER_EVENT: f64 = 2.25;

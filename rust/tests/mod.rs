@@ -3,7 +3,7 @@ mod sampler;
 
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::parameters::{ClosedMeans, Model, Parameters};
+use crate::model::parameters::{ClosedMeans, Model, Parameters};
 
 fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }

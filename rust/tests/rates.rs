@@ -3,10 +3,10 @@
 use proptest::prelude::*;
 
 use super::{seeded, standard_model};
-use crate::instructions::Portable;
-use crate::reaction::Reaction;
-use crate::state::{ALL_COMPOSITIONS, COMPOSITIONS, Hexamer, rank};
-use crate::tables::Tables;
+use crate::model::reaction::Reaction;
+use crate::model::state::{ALL_COMPOSITIONS, COMPOSITIONS, Hexamer, rank};
+use crate::sampler::instructions::Portable;
+use crate::sampler::tables::Tables;
 
 fn any_hexamer() -> impl Strategy<Value = Hexamer> {
     (0..COMPOSITIONS, 0..7u8, 0..2u8, 0..2u8, 0..7u8, 0..7u8).prop_map(|(rank, a, b, c, d, e)| {

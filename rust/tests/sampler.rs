@@ -3,9 +3,9 @@
 use proptest::prelude::*;
 
 use super::{seeded, standard_model};
+use crate::model::parameters::Model;
+use crate::model::start::{Source, Start};
 use crate::observers::{History, Observer};
-use crate::parameters::Model;
-use crate::start::{Source, Start};
 use crate::tube::{Purpose, Tube, stream};
 
 fn filled(model: Model, hexamers: usize, kaia: u64, seed: u8) -> Tube {

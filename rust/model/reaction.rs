@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use bytemuck::Zeroable;
 
-use crate::state::{ALL_COMPOSITIONS, CLASSES, Class, Hexamer, MONOMERS, Site, rank};
+use crate::model::state::{ALL_COMPOSITIONS, CLASSES, Class, Hexamer, MONOMERS, Site, rank};
 
 /// What can happen in a monomer's CII domain.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -8,10 +8,10 @@ use std::hint::select_unpredictable;
 use bytemuck::Zeroable;
 
 use crate::Refusal;
-use crate::instructions::Instructions;
-use crate::parameters::Model;
-use crate::reaction::{AllMoves, Change, MOVES, Reaction};
-use crate::state::{CLASSES, COMPOSITIONS, Class, Hexamer, MONOMERS};
+use crate::model::parameters::Model;
+use crate::model::reaction::{AllMoves, Change, MOVES, Reaction};
+use crate::model::state::{CLASSES, COMPOSITIONS, Class, Hexamer, MONOMERS};
+use crate::sampler::instructions::Instructions;
 
 /// Per hour. Sums over the largest tube, and their products with its KaiA, then stay finite.
 pub const FASTEST_RATE: f64 = 1e250;

@@ -1,13 +1,13 @@
 //! How fast each reaction is: the equations of `docs/model.md`.
 //!
 //! Every rate is a factor that depends on the monomers times a factor that depends on the rest of
-//! the hexamer. [`crate::tables`] lays these factors out for the sampler.
+//! the hexamer. [`crate::sampler::tables`] lays these factors out for the sampler.
 
 use libm::{exp, log};
 
-use crate::parameters::{ClosedMeans, Model};
-use crate::reaction::Change;
-use crate::state::{Class, Form, Hexamer};
+use crate::model::parameters::{ClosedMeans, Model};
+use crate::model::reaction::Change;
+use crate::model::state::{Class, Form, Hexamer};
 
 /// The factors that depend on the monomers, the conformation and KaiA on CII.
 pub struct CiiFactors {

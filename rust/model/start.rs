@@ -4,7 +4,7 @@ use rand_distr::Distribution;
 use rand_distr::weighted::WeightedAliasIndex;
 use serde::Deserialize;
 
-use crate::state::{COMPOSITIONS, Form, Hexamer};
+use crate::model::state::{COMPOSITIONS, Form, Hexamer};
 use crate::{Generator, Refusal};
 
 /// Each array is in the order U, T, D, S.
