@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import kai
-from kai.formats import parquet
+from kai.formats.own import parquet
 from support import DATA, SMALL
 
 RICH = kai.Experiment(

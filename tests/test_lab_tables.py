@@ -9,7 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import kai
-from kai.formats import cells
+from kai.formats.lab import cells
 
 CLEAN = """Reaction,Time (h),U,T,D,S,KaiA,KaiC,ATP
 wild type,0,90,5,2.5,2.5,1.5,3.6,100

@@ -72,7 +72,7 @@ on_lab_data = gathered("how_to_read", reading)
 def read_data(path: Path, how_to_read: dict[str, Any], settings: dict[str, Any]) -> "Measurements":
     """Also brings --kaia and --kaic in `settings` to oligomers, if the user counts monomers."""
     from kai.formats.lab import read_measurements
-    from kai.formats.lab_units import MONOMERS_IN
+    from kai.formats.lab.units import MONOMERS_IN
 
     data = read_measurements(path, **how_to_read)
     if how_to_read["concentrations"] == "monomer":

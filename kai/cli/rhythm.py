@@ -39,8 +39,8 @@ def command(
     import polars as pl
 
     import kai
-    from kai.formats.csv import write_table
-    from kai.formats.trace_table import holds_a_trace
+    from kai.formats.own.tables import write_table
+    from kai.formats.own.trace_table import holds_a_trace
 
     output.check_outputs(out, None, inputs=[file])
     searched: Any = periods and tuple(options.numbers(periods, "--periods", ":", 2))

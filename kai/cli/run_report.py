@@ -29,7 +29,7 @@ _DOTS = ((0x01, 0x02, 0x04, 0x40), (0x08, 0x10, 0x20, 0x80))
 
 
 def check_run_outputs(out: Path | None, plot: Path | None, state: Path | None) -> None:
-    from kai.formats.dat import dat_paths
+    from kai.formats.authors.dat import dat_paths
     from kai.running.run import RUN_SUFFIXES
     from kai.running.tube import STATE_SUFFIXES
 

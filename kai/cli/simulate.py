@@ -66,7 +66,7 @@ def command(
 def _described(file: Path | None) -> tuple["Experiment", Path | None]:
     """The file's experiment, and the output that it names."""
     import kai
-    from kai.formats.par import read_par
+    from kai.formats.authors.par import read_par
     from kai.running.run import experiment_to_repeat
 
     if file is None:

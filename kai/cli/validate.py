@@ -23,7 +23,7 @@ def command(
 ) -> None:
     """Check the engine against the Python reference. Here the defaults are 48 h and 24 tubes."""
     import kai
-    from kai.formats.csv import write_table
+    from kai.formats.own.tables import write_table
 
     output.check_outputs(out, None)
     with output.progress_bar("Cross-checking") as progress:

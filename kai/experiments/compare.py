@@ -10,9 +10,9 @@ import polars as pl
 
 from kai.experiments.reactions import Data, Reaction, reactions_of
 from kai.formats.atomic import PathLike
-from kai.formats.csv import write_table
 from kai.formats.experiments import Source
 from kai.formats.lab import CONDITIONS
+from kai.formats.own.tables import write_table
 from kai.model.experiment import Experiment
 from kai.running.tasks import Progress, listening, map_tasks
 

@@ -25,7 +25,7 @@ from kai.experiments.reactions import (
 )
 from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.experiments import Source
-from kai.formats.toml import toml_text
+from kai.formats.own.toml import toml_text
 from kai.model.experiment import Experiment
 from kai.model.parameters import Parameters
 from kai.running.streams import child_seed

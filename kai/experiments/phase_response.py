@@ -15,8 +15,8 @@ from kai.analysis.summary import Series
 from kai.errors import InputError
 from kai.experiments.assay import assay_experiment
 from kai.formats.atomic import PathLike
-from kai.formats.csv import write_table
 from kai.formats.experiments import Source
+from kai.formats.own.tables import write_table
 from kai.model.base import Frozen, Number, Whole
 from kai.model.experiment import Experiment
 from kai.model.protocol import AtpFraction

@@ -15,9 +15,9 @@ from kai.analysis.rhythm import checked_transient, rhythm
 from kai.errors import InputError, KaiError, note, unknown_name
 from kai.experiments.grid import Grid, as_settings
 from kai.formats.atomic import PathLike
-from kai.formats.csv import write_table
 from kai.formats.experiments import Source, experiment_from
-from kai.formats.sweep_folder import SweepFolder
+from kai.formats.own.sweep_folder import SweepFolder
+from kai.formats.own.tables import write_table
 from kai.model.experiment import Experiment, seeded
 from kai.model.observers import Observers
 from kai.running.simulate import run_replicate

@@ -1,1 +1,1 @@
-"""Reading and writing files."""
+"""Files: kai's `own`, those of the `authors`' program, and `lab` tables. The rest serves all."""

@@ -7,9 +7,9 @@ from typing import Any
 
 from kai.errors import InputError, note
 from kai.formats.atomic import PathLike, check_writable, write_atomically
-from kai.formats.par import read_par
+from kai.formats.authors.par import read_par
+from kai.formats.own.toml import read_toml, toml_text
 from kai.formats.text import looks_like_number
-from kai.formats.toml import read_toml, toml_text
 from kai.model.experiment import Experiment, molecules
 
 #: An experiment, a file that describes one, or None for the standard tube.

@@ -12,7 +12,7 @@ import polars as pl
 from kai._engine import VERSION
 from kai.errors import InputError, unknown_name
 from kai.formats.atomic import PathLike, check_writable, write_atomically
-from kai.formats.csv import write_csv
+from kai.formats.own.tables import write_csv
 from kai.model.experiment import Experiment, seeded
 from kai.paper.catalogue import EXPERIMENTS
 from kai.paper.claims import ABOUT, SIGMAS

@@ -11,10 +11,11 @@ from kai._engine import VERSION
 from kai.analysis.rhythm import rhythm
 from kai.analysis.summary import Rhythm
 from kai.errors import InputError, note, unknown_name
-from kai.formats import dat, parquet, trace_table
 from kai.formats.atomic import PathLike, check_writable
-from kai.formats.csv import write_csv
-from kai.formats.stored import experiment_from_json, experiment_to_json
+from kai.formats.authors import dat
+from kai.formats.own import parquet, trace_table
+from kai.formats.own.tables import write_csv
+from kai.formats.own.versions import experiment_from_json, experiment_to_json
 from kai.model.experiment import Experiment
 from kai.running.recording import Recording
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from kai import _engine
 from kai.errors import InputError, note
-from kai.formats import state
 from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.experiments import Source, experiment_from
+from kai.formats.own import saved_tube
 from kai.formats.text import read_bytes
 from kai.model.clock import later
 from kai.model.experiment import MOLECULES, Experiment, seeded
@@ -147,8 +147,8 @@ class Tube:
         # A change made just now has not reached the engine, and the saved sampler must know of it.
         bench.adopt(timeline_of(self.experiment, self.time)[-1][1])
         sampler = engine.sampler_bytes() if isinstance(engine, _engine.Tube) else None
-        return state.pack(
-            state.SavedTube(
+        return saved_tube.pack(
+            saved_tube.SavedTube(
                 self.experiment,
                 self.time,
                 engine.fired(),
@@ -160,7 +160,7 @@ class Tube:
 
     @classmethod
     def _unpacked(cls, content: bytes, name: str) -> Self:
-        saved = state.unpack(content, name)
+        saved = saved_tube.unpack(content, name)
         try:
             bench = Bench.set_up(saved.experiment, saved.records, saved.time)
         except InputError as error:

@@ -17,7 +17,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from kai._engine import VERSION
 from kai.errors import InputError
-from kai.formats.stored import check_format, experiment_from_json, experiment_to_json
+from kai.formats.own.versions import check_format, experiment_from_json, experiment_to_json
 from kai.model.experiment import MOST_HOURS, Experiment
 
 FORMAT = 1

@@ -10,8 +10,8 @@ import polars as pl
 from kai._engine import VERSION
 from kai.errors import InputError, note
 from kai.formats.atomic import check_writable, write_atomically
-from kai.formats.parquet import parquet_bytes
-from kai.formats.stored import check_format, experiment_from_json, experiment_to_json
+from kai.formats.own.parquet import parquet_bytes
+from kai.formats.own.versions import check_format, experiment_from_json, experiment_to_json
 from kai.formats.text import MEGABYTE, read_bytes
 from kai.model.experiment import Experiment, seeded
 

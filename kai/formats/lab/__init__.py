@@ -11,11 +11,11 @@ import polars as pl
 from kai.analysis.rhythm import rhythm_of_measurements
 from kai.analysis.summary import Rhythm, Series
 from kai.errors import InputError, note, unknown_name
-from kai.formats import lab_reactions, lab_units
 from kai.formats.atomic import PathLike
-from kai.formats.lab_columns import role_of, words
-from kai.formats.lab_layout import MEASURED, layout_of
-from kai.formats.sheet import Column, Sheet, read_sheet
+from kai.formats.lab import grouping, units
+from kai.formats.lab.column_names import role_of, words
+from kai.formats.lab.layout import MEASURED, layout_of
+from kai.formats.lab.sheet import Column, Sheet, read_sheet
 from kai.formats.text import tidy
 from kai.model.start import FORMS
 
@@ -87,20 +87,18 @@ def read_measurements(
     )
     layout = layout_of(table, named)
     table, roles = layout.sheet, layout.roles
-    values = {"time_h": lab_units.hours(table, roles["time"])}
+    values = {"time_h": units.hours(table, roles["time"])}
     values |= _phosphorylation(table, roles, unit)
     measured = ~np.isnan([values[role] for role in MEASURED if role in values]).all(axis=0)
-    lab_units.refuse_where(
-        table, roles["time"], measured & np.isnan(values["time_h"]), "gives no time"
-    )
+    units.refuse_where(table, roles["time"], measured & np.isnan(values["time_h"]), "gives no time")
     conditions = _conditions(table, roles, concentrations)
-    varying = lab_reactions.varying_conditions(roles, conditions)
-    names = lab_reactions.reaction_names(table, layout.labels, varying)
+    varying = grouping.varying_conditions(roles, conditions)
+    names = grouping.reaction_names(table, layout.labels, varying)
     if not layout.labels_stated:
         times = np.where(measured, values["time_h"], np.nan)
-        lab_reactions.refuse_false_repeats(table, names, times, layout.labels, layout.unused)
+        grouping.refuse_false_repeats(table, names, times, layout.labels, layout.unused)
     for role, column in conditions.items():
-        values[role] = lab_reactions.one_per_reaction(table, roles[role], column, names)
+        values[role] = grouping.one_per_reaction(table, roles[role], column, names)
     if not measured.all():
         note(f"{table.path}: {np.sum(~measured)} rows have no measurement, and are left out.")
     frame = pl.DataFrame({"reaction": names} | values).fill_nan(None).filter(pl.Series(measured))
@@ -114,9 +112,7 @@ def read_measurements(
 def _phosphorylation(
     table: Sheet, roles: Mapping[str, Column], unit: str | None
 ) -> dict[str, Series]:
-    values = lab_units.fractions(
-        table, {role: roles[role] for role in MEASURED if role in roles}, unit
-    )
+    values = units.fractions(table, {role: roles[role] for role in MEASURED if role in roles}, unit)
     forms = [form for form in FORMS if form in values]
     total = sum((values[form] for form in forms), np.zeros(len(table.row_numbers)))
     wrong = (np.abs(total - 1) if len(forms) == 4 else total - 1) > _SUM_TOLERANCE
@@ -134,7 +130,7 @@ def _phosphorylation(
     given = values.get("phosphorylated", from_forms)
     if "phosphorylated" in values:
         clash = np.abs(given - from_forms) > _SUM_TOLERANCE
-        lab_units.refuse_where(table, roles["phosphorylated"], clash, "is not T + D + S")
+        units.refuse_where(table, roles["phosphorylated"], clash, "is not T + D + S")
     values["phosphorylated"] = np.where(np.isnan(given), from_forms, given)
     return {role: values[role] for role in ("phosphorylated", *FORMS) if role in values}
 
@@ -156,9 +152,9 @@ def _conditions(
     values = {}
     for role in (role for role in CONDITIONS if role in roles):
         if role == "atp":
-            values[role] = lab_units.atp_fractions(table, roles[role], roles.get("adp"))
+            values[role] = units.atp_fractions(table, roles[role], roles.get("adp"))
         elif role == "kaib":
-            values[role] = lab_units.presence(table, roles[role])
+            values[role] = units.presence(table, roles[role])
         else:
-            values[role] = lab_units.oligomers(table, role, roles[role], concentrations)
+            values[role] = units.oligomers(table, role, roles[role], concentrations)
     return values

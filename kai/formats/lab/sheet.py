@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kai.errors import InputError, note
-from kai.formats.cells import Row, read_rows
+from kai.formats.lab.cells import Row, read_rows
 from kai.formats.text import decimal_mark, looks_like_value, parse_number
 
 _MISSING = {

@@ -10,7 +10,7 @@ import polars as pl
 
 from kai.errors import InputError
 from kai.formats.atomic import write_atomically
-from kai.formats.stored import check_format
+from kai.formats.own.versions import check_format
 from kai.formats.text import MEGABYTE, read_bytes
 
 FORMAT = 1

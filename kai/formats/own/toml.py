@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kai.errors import InputError, note, unknown_name
-from kai.formats.stored import check_format
+from kai.formats.own.versions import check_format
 from kai.formats.text import MEGABYTE, parse_number, read_text
 from kai.model.experiment import Experiment
 from kai.model.observers import Observers

@@ -3,7 +3,7 @@
 import polars as pl
 
 from kai.formats.atomic import TABLE_SUFFIXES, PathLike, check_writable, write_atomically
-from kai.formats.parquet import parquet_bytes
+from kai.formats.own.parquet import parquet_bytes
 
 
 def write_csv(path: PathLike, table: pl.DataFrame) -> None:

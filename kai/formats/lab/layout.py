@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kai.errors import InputError, note, unknown_name
-from kai.formats.lab_columns import ROLES, role_of, words
-from kai.formats.lab_units import values_of
-from kai.formats.sheet import Column, Sheet
+from kai.formats.lab.column_names import ROLES, role_of, words
+from kai.formats.lab.grouping import filled_down
+from kai.formats.lab.sheet import Column, Sheet
+from kai.formats.lab.units import values_of
 from kai.model.start import FORMS
 
 MEASURED = (*FORMS, "phosphorylated")
@@ -170,9 +171,7 @@ def _stacked(layout: Layout, totals: list[Column]) -> Layout:
         return replace(column, cells=column.cells * len(totals))
 
     sheet = replace(layout.sheet, row_numbers=layout.sheet.row_numbers * len(totals))
-    names = [totals[0].name]
-    for each in totals[1:]:
-        names.append(each.name or names[-1])
+    names = filled_down([each.name for each in totals])
     headings = [name for name in names for _ in layout.sheet.row_numbers]
     name = ", ".join(dict.fromkeys(each.name for each in totals if each.name))
     total = Column(name, totals[0].place, [cell for each in totals for cell in each.cells])

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from kai.errors import InputError, KaiWarning
-from kai.formats import dat
-from kai.formats.sheet import Column, Sheet, read_sheet
+from kai.formats.authors import dat
+from kai.formats.lab.sheet import Column, Sheet, read_sheet
 from kai.formats.text import MEGABYTE, read_bytes
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")

@@ -8,14 +8,14 @@ import polars as pl
 
 from kai.analysis.summary import Series
 from kai.errors import InputError, note
-from kai.formats.sheet import Column, Sheet
+from kai.formats.lab.sheet import Column, Sheet
 
 _DITTO = ('"', "''", "〃", "”")
 #: The fewest rows of rising time that make one.
 _TIME_COURSE = 3
 
 
-def _filled_down(cells: list[str]) -> list[str]:
+def filled_down(cells: list[str]) -> list[str]:
     """As under a merged cell, or a label written once for a block of rows."""
     labels = [None if cell in ("", *_DITTO) else cell for cell in cells]
     return pl.Series(labels, dtype=pl.String).forward_fill().fill_null("").to_list()
@@ -27,14 +27,14 @@ def reaction_names(sheet: Sheet, labels: Sequence[Column], varying: Sequence[Col
         parts = [_labels_in(sheet, column) for column in labels]
     elif varying:
         note(f"{sheet.path} names no reactions, so each set of conditions is one.")
-        parts = [[f"{each.name} {cell}" for cell in _filled_down(each.cells)] for each in varying]
+        parts = [[f"{each.name} {cell}" for cell in filled_down(each.cells)] for each in varying]
     else:
         return ["data"] * len(sheet.row_numbers)
     return [", ".join(row) for row in zip(*parts, strict=True)]
 
 
 def _labels_in(sheet: Sheet, column: Column) -> list[str]:
-    cells = _filled_down(column.cells)
+    cells = filled_down(column.cells)
     if not cells[0]:
         raise sheet.refusal(column, 0, "the first row names no reaction")
     if cells != column.cells:
@@ -55,7 +55,7 @@ def refuse_false_repeats(
 ) -> None:
     """Rows or time courses of one reaction are repeats, unless the file tells them apart."""
     # A column with a new value in most rows is a lane number or a measurement, not a group.
-    groups = {each.name: _filled_down(each.cells) for each in unused if each.name}
+    groups = {each.name: filled_down(each.cells) for each in unused if each.name}
     groups = {name: cells for name, cells in groups.items() if 2 * len(set(cells)) <= len(cells)}
     pooled = ",".join(column.name for column in labels)
     as_repeats = f"If they are repeats, say so with --column 'reaction={pooled or 'none'}'."

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from kai.analysis.summary import Series
 from kai.errors import InputError, note
-from kai.formats.lab_columns import HOURS_PER, RELATIVE, words
-from kai.formats.sheet import Column, Sheet
+from kai.formats.lab.column_names import HOURS_PER, RELATIVE, words
+from kai.formats.lab.sheet import Column, Sheet
 
 MONOMERS_IN = {"kaia": 2, "kaic": 6}
 _MICROMOLAR_PER = {"nm": 1e-3, "um": 1.0, "mm": 1e3}

@@ -1,0 +1,1 @@
+"""The files that kai writes, and reads back."""
