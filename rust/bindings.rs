@@ -13,7 +13,7 @@ use crate::Refusal;
 use crate::census::{CENSUS_NAMES, TALLY_NAMES, census};
 use crate::model::reaction::Reaction;
 use crate::model::start::Source;
-use crate::model::state::{Hexamer, Record};
+use crate::model::state::{Hexamer, Row};
 use crate::observers::{BoundTimes, Flux, History, Labels, Observers};
 use crate::sampler::tables::Tables;
 use crate::tube::{MOST_HEXAMERS, MOST_KAIA, Purpose, READING_NAMES, Tube, stream};
@@ -44,12 +44,12 @@ fn table<T: Element, const N: usize>(py: Python<'_>, rows: Vec<[T; N]>) -> Table
     array.expect("every row is as long as the next").into_pyarray(py)
 }
 
-fn hexamers_of(records: &PyReadonlyArray2<'_, u8>) -> PyResult<Vec<Hexamer>> {
-    let hexamer = |(index, row): (usize, &Record)| {
+fn hexamers_of(rows: &PyReadonlyArray2<'_, u8>) -> PyResult<Vec<Hexamer>> {
+    let hexamer = |(index, row): (usize, &Row)| {
         let refusal = || Refusal(format!("Hexamer {index} has counts that no hexamer can have."));
-        Hexamer::from_record(row).ok_or_else(refusal)
+        Hexamer::from_row(row).ok_or_else(refusal)
     };
-    let rows = records.as_slice()?.as_chunks().0;
+    let rows = rows.as_slice()?.as_chunks().0;
     Ok(rows.iter().enumerate().map(hexamer).collect::<Result<_, _>>()?)
 }
 
@@ -93,8 +93,8 @@ impl PyTube {
         Ok(())
     }
 
-    fn add_hexamers(&mut self, records: PyReadonlyArray2<'_, u8>) -> PyResult<()> {
-        Ok(hexamers_of(&records)?.into_iter().try_for_each(|each| self.tube.add_hexamer(each))?)
+    fn add_hexamers(&mut self, rows: PyReadonlyArray2<'_, u8>) -> PyResult<()> {
+        Ok(hexamers_of(&rows)?.into_iter().try_for_each(|each| self.tube.add_hexamer(each))?)
     }
 
     fn fill_kaia(&mut self, total: u64) -> PyResult<()> {
@@ -171,7 +171,7 @@ impl PyTube {
     }
 
     fn hexamers<'py>(&self, py: Python<'py>) -> Table<'py, u8> {
-        table(py, py.detach(|| self.tube.hexamers().map(Hexamer::record).collect()))
+        table(py, py.detach(|| self.tube.hexamers().map(Hexamer::row).collect()))
     }
 
     fn census<'py>(&self, py: Python<'py>) -> Table<'py, f64> {
@@ -223,7 +223,7 @@ impl PyTube {
     ) -> PyResult<(Table<'py, f64>, Table<'py, u8>)> {
         let events = std::mem::take(&mut switched_on(&mut self.observers.history)?.events);
         let what = events.iter().map(|one| [one.time, one.index.into(), one.reaction.0.into()]);
-        let after = events.iter().map(|one| one.after.record());
+        let after = events.iter().map(|one| one.after.row());
         Ok((table(py, what.collect()), table(py, after.collect())))
     }
 }
@@ -231,12 +231,12 @@ impl PyTube {
 #[pyfunction]
 fn reaction_rates(
     model: &str,
-    records: PyReadonlyArray2<'_, u8>,
+    rows: PyReadonlyArray2<'_, u8>,
     free_kaia: u64,
 ) -> PyResult<Vec<HashMap<String, f64>>> {
     let tables = Tables::new(parsed(model)?)?;
     let rates = |hexamer| by_name(&tables.rates(hexamer, free_kaia));
-    Ok(hexamers_of(&records)?.into_iter().map(rates).collect())
+    Ok(hexamers_of(&rows)?.into_iter().map(rates).collect())
 }
 
 #[pyfunction]

@@ -13,7 +13,7 @@ pub type Tally = [i32; 8];
 
 pub fn tally(hexamer: Hexamer) -> Tally {
     let [u_atp, _, t_atp, t_adp, d_atp, d_adp, s_atp, s_adp, ci_adp, active, kaia_cii, _, kaia_ci] =
-        hexamer.record().map(i32::from);
+        hexamer.row().map(i32::from);
     let cii_atp = u_atp + t_atp + d_atp + s_atp;
     [t_atp + t_adp, d_atp + d_adp, s_atp + s_adp, 6 - ci_adp, cii_atp, active, kaia_ci, kaia_cii]
 }
@@ -23,11 +23,11 @@ static EFFECTS: LazyLock<[Tally; Reaction::NUMBERS]> = LazyLock::new(|| {
     let mut effects = [[0; 8]; Reaction::NUMBERS];
     for reaction in Reaction::all() {
         // Any hexamer that can undergo the reaction will do.
-        let mut record = [0, 0, 0, 0, 0, 0, 0, 0, 3, 0, 0, 3, 3];
-        record[reaction.in_monomer().map_or(0, |(class, _)| Class::index(class))] = 6;
-        record[9] = u8::from(reaction == Reaction::INACTIVATE);
-        record[10] = u8::from(reaction == Reaction::KAIA_CII_OFF);
-        let before = Hexamer::from_record(&record).expect("the counts are in range");
+        let mut row = [0, 0, 0, 0, 0, 0, 0, 0, 3, 0, 0, 3, 3];
+        row[reaction.in_monomer().map_or(0, |(class, _)| Class::index(class))] = 6;
+        row[9] = u8::from(reaction == Reaction::INACTIVATE);
+        row[10] = u8::from(reaction == Reaction::KAIA_CII_OFF);
+        let before = Hexamer::from_row(&row).expect("the counts are in range");
         let after = reaction.applied_to(before).expect("the class is present");
         effects[reaction.number()] = std::array::from_fn(|i| tally(after)[i] - tally(before)[i]);
     }

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 import kai_ref
-from kai.running.reference import from_record
+from kai.running.reference import from_row
 
 _CI_ADP, _ACTIVE, _KAIA_CII, _KAIB, _KAIA_CI = range(8, 13)
 _STEPS = {
@@ -52,7 +52,7 @@ def stationary(model, hexamers, kaia):
 
     @cache
     def moves(record, free):
-        rates = kai_ref.reaction_rates(model, from_record(list(record)), free)
+        rates = kai_ref.reaction_rates(model, from_row(list(record)), free)
         return [(after(record, name), rate) for name, rate in rates.items() if rate]
 
     states, number, entries = [hexamers], {hexamers: 0}, []

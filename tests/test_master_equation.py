@@ -9,7 +9,7 @@ from scipy import stats
 
 import kai
 import kai_ref
-from kai.running.bench import Bench
+from kai.running.driver import Driver
 from master_equation import stationary
 from support import FALSE_ALARM, mean_and_se, z_limit
 
@@ -71,7 +71,7 @@ def _experiment(case):
 
 @cache
 def _sampled(case):
-    engine = Bench.set_up(_experiment(case), np.array(CASES[case][0], dtype=np.uint8)).engine
+    engine = Driver.set_up(_experiment(case), np.array(CASES[case][0], dtype=np.uint8)).engine
     records, events = [], []
     for time in SPACING * np.arange(1.0, SAMPLES + 1)[:, None]:
         while not len(engine.sample(time)):

@@ -9,7 +9,7 @@ import pytest
 
 import kai
 import kai_ref
-from kai.running.records import RECORD
+from kai.running.hexamer_rows import ROW
 from master_equation import after, monomer_change
 from support import SMALL, by_replicate, mean_and_se, z_limit
 
@@ -165,11 +165,11 @@ def test_cycles_run_from_trough_to_trough():
 def test_a_history_is_an_unbroken_chain_to_the_final_hexamer():
     tube = kai.Tube(**SMALL, seed=1)
     history = tube.advance(40, observe={"history": [3]}).observations["history"]
-    records = history.select(RECORD).cast(int).rows()
+    records = history.select(ROW).cast(int).rows()
     assert [
         after(*step) for step in zip(records[:-1], history["reaction"][1:], strict=True)
     ] == records[1:]
-    assert records[-1] == tube.hexamers().select(RECORD).cast(int).row(3)
+    assert records[-1] == tube.hexamers().select(ROW).cast(int).row(3)
 
 
 def _net_flux(**changes):
@@ -234,6 +234,6 @@ def test_observers_add_up_and_go_on_after_a_resume(cli):
 
 
 def test_a_history_has_a_limit(monkeypatch):
-    monkeypatch.setattr("kai.running.bench.MOST_HISTORY", 100)
+    monkeypatch.setattr("kai.running.driver.MOST_HISTORY", 100)
     with pytest.raises(kai.InputError, match="Follow fewer hexamers"):
         kai.simulate(**SMALL, hours=100, observe="history")

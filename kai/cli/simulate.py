@@ -37,7 +37,7 @@ def command(
     import kai
     from kai.analysis.rhythm import checked_transient
     from kai.formats.experiments import experiment_from
-    from kai.model.clock import later
+    from kai.model.decimal_times import later
 
     described, named_out = _described(file)
     out = out or named_out

@@ -23,7 +23,7 @@ from kai.formats.own.tables import write_table
 from kai.model.base import Frozen, Number, Whole
 from kai.model.experiment import Experiment
 from kai.model.protocol import AtpFraction, Step
-from kai.running.simulate import run_replicate
+from kai.running.replicate import run_replicate
 from kai.running.streams import child_seed
 from kai.running.tasks import Progress, listening, map_tasks, stage
 

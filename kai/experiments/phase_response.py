@@ -20,8 +20,9 @@ from kai.formats.own.tables import write_table
 from kai.model.base import Frozen, Number, Whole
 from kai.model.experiment import Experiment
 from kai.model.protocol import AtpFraction
+from kai.running.replicate import one_replicate
 from kai.running.run import Run
-from kai.running.simulate import one_replicate, simulate
+from kai.running.simulate import simulate
 from kai.running.streams import child_seed
 from kai.running.tasks import Progress, listening, map_tasks, stage
 from kai.running.tube import Tube

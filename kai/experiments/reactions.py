@@ -16,9 +16,8 @@ from kai.formats.lab import CONDITIONS, Measurements, read_measurements
 from kai.formats.text import tidy
 from kai.model.experiment import SAMPLING, Experiment, seeded
 from kai.model.start import FORMS
-from kai.running.bench import Bench
-from kai.running.recording import record
-from kai.running.simulate import one_replicate
+from kai.running.driver import Driver
+from kai.running.replicate import one_replicate, run_to_end
 from kai.running.streams import child_seed
 
 Data = Measurements | PathLike
@@ -36,7 +35,9 @@ class Reaction:
         """The mean trace of a variation on this reaction's experiment."""
         first = experiment.first_replicate
         traces = [
-            record(Bench.set_up(one_replicate(experiment, number), at=experiment.record_from)).trace
+            run_to_end(
+                Driver.set_up(one_replicate(experiment, number), at=experiment.record_from)
+            ).trace
             for number in range(first, first + experiment.replicates)
         ]
         columns = ["time_h", "phosphorylated", *FORMS]

@@ -20,7 +20,7 @@ from kai.formats.own.sweep_folder import SweepFolder
 from kai.formats.own.tables import write_table
 from kai.model.experiment import Experiment, seeded
 from kai.model.observers import Observers
-from kai.running.simulate import run_replicate
+from kai.running.replicate import run_replicate
 from kai.running.streams import child_seed
 from kai.running.tasks import Progress, finished, listening, stage, worker_count
 
@@ -90,21 +90,21 @@ def _run(
     base: Experiment, fixed: dict[str, Any], transient: float | None, traces: bool, task: _Task
 ) -> _Outcome:
     experiment = base.replace(**as_settings(task.point, fixed), seed=task.seed, replicates=1)
-    recording = run_replicate(experiment, task.replicate)
-    found = rhythm(recording.trace, transient=transient).to_dict()
+    replicate = run_replicate(experiment, task.replicate)
+    found = rhythm(replicate.trace, transient=transient).to_dict()
     summary = {name: found.get(name) for name in _SUMMARY} | {
-        "final": recording.trace["phosphorylated"][-1],
+        "final": replicate.trace["phosphorylated"][-1],
         "hexamers": experiment.hexamers,
-        "events": recording.events,
+        "events": replicate.events,
     }
     if not traces:
         return summary, None
     varied = [
-        pl.Series(name, [value] * recording.trace.height) for name, value in task.point.items()
+        pl.Series(name, [value] * replicate.trace.height) for name, value in task.point.items()
     ]
     # The trace's own `atp` follows the protocol, so the varied one gives way.
     return summary, pl.DataFrame(varied).hstack(
-        recording.trace.rename({"atp": "atp_now"} if "atp" in task.point else {})
+        replicate.trace.rename({"atp": "atp_now"} if "atp" in task.point else {})
     )
 
 

@@ -15,14 +15,14 @@ import kai_ref
 from kai import _engine
 from kai.errors import InputError
 from kai.formats.experiments import Source, experiment_from
-from kai.model.clock import grid
+from kai.model.decimal_times import grid
 from kai.model.experiment import MOLECULES, Experiment, seeded
 from kai.model.protocol import Conditions
-from kai.running.bench import Bench, Journey, timeline_of
+from kai.running.driver import Driver, timeline_of
 from kai.running.engines import model_json
-from kai.running.records import Records
-from kai.running.reference import from_record, reference_model
-from kai.running.simulate import one_replicate
+from kai.running.hexamer_rows import HexamerRows
+from kai.running.reference import from_row, reference_model
+from kai.running.replicate import one_replicate
 from kai.running.tasks import Progress, checkpoint, listening, map_tasks, stage
 
 RATE_TOLERANCE = 1e-9
@@ -125,7 +125,7 @@ def validate(
     return Validation(table, *max(differences), _STATES * len(distinct), limit, base)
 
 
-def random_records(conditions: Conditions, generator: np.random.Generator, count: int) -> Records:
+def random_rows(conditions: Conditions, generator: np.random.Generator, count: int) -> HexamerRows:
     sites = conditions.parameters.kaib_sites, conditions.parameters.kaia_ci_sites
     classes = generator.multinomial(6, generator.dirichlet([0.6] * 8, count))
     rest = generator.integers(0, np.array([6, 1, 1, *sites]) + 1, (count, 5))
@@ -136,13 +136,11 @@ def worst_rate(
     conditions: Conditions, volume: float, generator: np.random.Generator, states: int
 ) -> tuple[float, str]:
     """The largest relative difference of any rate on random states, and its reaction."""
-    model, records = model_json(conditions, volume), random_records(conditions, generator, states)
+    model, rows = model_json(conditions, volume), random_rows(conditions, generator, states)
     free_kaia, twin = int(generator.integers(1, 1000)), reference_model(model)
     worst = (0.0, "all equal")
-    for record, own in zip(
-        records.tolist(), _engine.reaction_rates(model, records, free_kaia), strict=True
-    ):
-        other = kai_ref.reaction_rates(twin, from_record(record), free_kaia)
+    for row, own in zip(rows.tolist(), _engine.reaction_rates(model, rows, free_kaia), strict=True):
+        other = kai_ref.reaction_rates(twin, from_row(row), free_kaia)
         for name in own.keys() | other.keys():
             a, b = own.get(name, 0.0), other.get(name, 0.0)
             # Rates this small have lost their digits, and never fire.
@@ -154,10 +152,10 @@ def worst_rate(
 
 def _statistics(task: Experiment, replicate: int) -> dict[str, float]:
     """The mean of each count in each window of time, and how often each reaction fired."""
-    bench = Bench.set_up(one_replicate(task, replicate))
+    driver = Driver.set_up(one_replicate(task, replicate))
     times = grid(0, task.hours, task.hours / (12 * _WINDOWS))[1:]
-    readings = Journey(bench, task.hours).sample(times)
-    found = {f"{name} fired": float(count) for name, count in bench.engine.fired().items()}
+    readings = driver.sample(times)
+    found = {f"{name} fired": float(count) for name, count in driver.engine.fired().items()}
     for window, rows in zip(
         np.array_split(times, _WINDOWS), np.array_split(readings, _WINDOWS), strict=True
     ):

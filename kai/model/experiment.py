@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from kai._engine import MOST_HEXAMERS, MOST_KAIA
 from kai.errors import InputError, note, unknown_name
 from kai.model.base import Frozen, Number, Whole
-from kai.model.clock import grid
+from kai.model.decimal_times import grid
 from kai.model.observers import Observers, observers_from
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, Parameters, by_own_names, stated
 from kai.model.protocol import MOST_CHANGES, AtpFraction, Conditions, Step, occurrences
@@ -101,7 +101,7 @@ class Experiment(Frozen):
     @model_validator(mode="after")
     def _check_sampling(self) -> Self:
         if self.record_from > self.hours:
-            raise InputError(f"Recording would begin after the end, which is {self.hours:g} h.")
+            raise InputError(f"Replicate would begin after the end, which is {self.hours:g} h.")
         if self.times and not self.record_from <= self.times[0] <= self.times[-1] <= self.hours:
             span = f"{self.record_from:g} and {self.hours:g} h"
             raise InputError(f"Sample times must lie between {span}. Change them, or hours.")

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from kai.errors import InputError
 from kai.model.base import Frozen, Number, Whole
-from kai.model.clock import as_typed, later
+from kai.model.decimal_times import as_typed, later
 from kai.model.parameters import Parameters, Value, by_own_names
 
 MOST_CHANGES = 200_000

@@ -6,7 +6,7 @@ import altair as alt
 import polars as pl
 
 from kai.paper.claims import Claim, Estimate, estimate, measure, near
-from kai.paper.lab import KAIC_ALONE, WITH_KAIA, Figure, Lab, Result, replicates
+from kai.paper.runner import KAIC_ALONE, WITH_KAIA, Figure, Result, Runner, replicates
 from kai.plots import style
 
 TITLE = "ATPase activity"
@@ -38,10 +38,10 @@ def _claim(name: str, paper: float, found: Estimate) -> Claim:
     return near(f"ATPase {name}", paper, found, max(PRECISION * paper, 0.05))
 
 
-def run(lab: Lab) -> Result:
+def run(runner: Runner) -> Result:
     rows, claims = [], []
     for name, (settings, paper_ci, paper_cii, measured) in ROWS.items():
-        rhythm = lab.simulate(**settings, hours=400, replicates=6).rhythm(transient=100)
+        rhythm = runner.simulate(**settings, hours=400, replicates=6).rhythm(transient=100)
         ci, cii = measure(rhythm, "atpase_ci"), measure(rhythm, "atpase_cii")
         rows.append((name, ci.value, ci.error, cii.value, cii.error, paper_ci, paper_cii, measured))
         for domain, paper, found in (("CI", paper_ci, ci), ("CII", paper_cii, cii)):
@@ -53,19 +53,20 @@ def run(lab: Lab) -> Result:
         "of Terauchi et al. (2007), as the paper quotes them."
     )
     return Result(
-        [Figure("atpase", caption, _chart(table), table, tabulate=True)], claims + _as_printed(lab)
+        [Figure("atpase", caption, _chart(table), table, tabulate=True)],
+        claims + _as_printed(runner),
     )
 
 
-def _as_printed(lab: Lab) -> list[Claim]:
+def _as_printed(runner: Runner) -> list[Claim]:
     """Two places where the text does not lead to the table."""
     slow = {"atp_off_active_kaia": 0.02, "atp_off_inactive_kaia": 0.02}
-    literal = lab.simulate(**WITH_KAIA, **_BLOCKS, parameters=slow, hours=300, replicates=4).rhythm(
-        100
-    )
-    census = lab.simulate(atp=0.5, times=[100, 400], observe="census", replicates=6).observations[
-        "census"
-    ]
+    literal = runner.simulate(
+        **WITH_KAIA, **_BLOCKS, parameters=slow, hours=300, replicates=4
+    ).rhythm(100)
+    census = runner.simulate(
+        atp=0.5, times=[100, 400], observe="census", replicates=6
+    ).observations["census"]
     counter = estimate(
         24 * (each["cii_counter"][-1] - each["cii_counter"][0]) / 300 for each in replicates(census)
     )

@@ -10,7 +10,7 @@ from scipy import signal
 from kai.analysis.summary import Series
 from kai.paper import drawing
 from kai.paper.claims import Estimate, about, above, estimate, near
-from kai.paper.lab import Lab, Result, replicates
+from kai.paper.runner import Result, Runner, replicates
 from kai.plots import style
 from kai.plots.observations import bound_time_density
 
@@ -21,10 +21,10 @@ _OFF_RATES = {1.0: ("off-rate 1.0/h", style.ORANGE), 0.1: ("off-rate 0.1/h", sty
 _LONGEST = 24.0
 
 
-def run(lab: Lab) -> Result:
+def run(runner: Runner) -> Result:
     observe = {"bound_times": True, "after": 48}
     tables = {
-        rate: lab.simulate(
+        rate: runner.simulate(
             parameters={"kaia_cii_off": rate}, hours=500, dt=10, observe=observe, replicates=6
         ).observations["bound_times"]
         for rate in _OFF_RATES

@@ -8,7 +8,7 @@ import polars as pl
 import kai
 from kai.paper import drawing
 from kai.paper.claims import Estimate, above, below, near
-from kai.paper.lab import Lab, Result
+from kai.paper.runner import Result, Runner
 from kai.plots import style
 
 TITLE = "Energy diagrams"
@@ -73,7 +73,7 @@ def conformational_energy(p: "kai.Parameters", adp: int, kaib: int = 0, kaia: in
     )
 
 
-def run(lab: Lab) -> Result:
+def run(runner: Runner) -> Result:
     p = kai.Parameters()
     bare, bound = cii_energies(p, kaia=False), cii_energies(p, kaia=True)
     barriers = {

@@ -6,7 +6,7 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from kai.paper.lab import Figure
+from kai.paper.runner import Figure
 from kai.plots import style
 
 WIDTH, HEIGHT = 300, 190

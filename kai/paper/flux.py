@@ -8,7 +8,7 @@ import polars as pl
 from kai.analysis.flux import flux_vectors
 from kai.paper import drawing
 from kai.paper.claims import Estimate, above, below, estimate, near
-from kai.paper.lab import WITH_KAIA, Lab, Result, replicates
+from kai.paper.runner import WITH_KAIA, Result, Runner, replicates
 from kai.plots.observations import flux_chart
 
 TITLE = "Flux in the threonine–serine plane"
@@ -33,13 +33,13 @@ def circulation(flux: pl.DataFrame) -> Estimate:
     return estimate(each.select(turning.sum() / 2).item() for each in replicates(flux))
 
 
-def run(lab: Lab) -> Result:
+def run(runner: Runner) -> Result:
     observe = {"flux": True, "after": 50}
     fluxes = {}
     for title, changes in CASES.items():
         # The last cycle is so faint that it takes a long run to see.
         hours = 2050 if changes is _NO_CII else 250
-        made = lab.simulate(
+        made = runner.simulate(
             **WITH_KAIA,
             atp=0.5,
             hours=hours,

@@ -5,7 +5,7 @@ import polars as pl
 
 from kai.paper import drawing
 from kai.paper.claims import Estimate, about, above, below, estimate
-from kai.paper.lab import DEPHOSPHORYLATING, Lab, Result, replicates
+from kai.paper.runner import DEPHOSPHORYLATING, Result, Runner, replicates
 from kai.plots.observations import POOLS
 
 TITLE = "Labelled phosphate"
@@ -22,9 +22,9 @@ def early_release(labels: pl.DataFrame) -> Estimate:
     return estimate(each[0] / each.max() for each in freed)
 
 
-def run(lab: Lab) -> Result:
+def run(runner: Runner) -> Result:
     main, direct = (
-        lab.simulate(
+        runner.simulate(
             **DEPHOSPHORYLATING, model=model, hours=12, volume=20, replicates=8, observe="labels"
         ).observations["labels"]
         for model in ("published", "direct-release")

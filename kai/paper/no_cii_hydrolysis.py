@@ -5,16 +5,16 @@ import polars as pl
 from kai.paper import drawing
 from kai.paper.atpase import PRECISION
 from kai.paper.claims import ABOUT, above, measure, near, oscillates
-from kai.paper.lab import ATP_FRACTIONS, DEPHOSPHORYLATING, Lab, Result
+from kai.paper.runner import ATP_FRACTIONS, DEPHOSPHORYLATING, Result, Runner
 from kai.paper.time_courses import half_life
 
 TITLE = "A clock without CII hydrolysis"
 RUNS = 9
 
 
-def run(lab: Lab) -> Result:
+def run(runner: Runner) -> Result:
     model = "no-cii-hydrolysis"
-    clock = lab.simulate(model=model, atp=0.5, hours=600, replicates=4)
+    clock = runner.simulate(model=model, atp=0.5, hours=600, replicates=4)
     rhythm = clock.rhythm()
     panels = [
         drawing.phosphoforms(
@@ -28,7 +28,7 @@ def run(lab: Lab) -> Result:
     for panel, case, rate in (("B", "without", 0), ("C", "with", 1)):
         parameters = {"cii_hydrolysis": rate, "cii_hydrolysis_kaia": rate}
         traces = {
-            atp: lab.simulate(
+            atp: runner.simulate(
                 **DEPHOSPHORYLATING,
                 model=model,
                 parameters=parameters,

@@ -6,7 +6,7 @@ import polars as pl
 from kai.analysis.phase import fundamental
 from kai.paper import drawing
 from kai.paper.claims import Estimate, about, above, below, estimate, measure, near
-from kai.paper.lab import DEPHOSPHORYLATING, KAIC_ALONE, WITH_KAIA, Lab, Result, replicates
+from kai.paper.runner import DEPHOSPHORYLATING, KAIC_ALONE, WITH_KAIA, Result, Runner, replicates
 from kai.plots import style
 
 TITLE = "Nucleotides in the pockets"
@@ -61,12 +61,12 @@ def lead(trace: pl.DataFrame, period: float) -> float:
     return float(np.angle(first / second) * period / (2 * np.pi))
 
 
-def run(lab: Lab) -> Result:
+def run(runner: Runner) -> Result:
     alone, falling, rising = (
-        with_rates(lab.simulate(**mixture, hours=48, replicates=8).trace)
+        with_rates(runner.simulate(**mixture, hours=48, replicates=8).trace)
         for mixture in (KAIC_ALONE, DEPHOSPHORYLATING, WITH_KAIA)
     )
-    full = lab.simulate(hours=240, replicates=8)
+    full = runner.simulate(hours=240, replicates=8)
     period, clock = measure(full.rhythm(), "period_h").value, with_rates(full.trace)
     settled = replicates(clock.filter(pl.col("time_h") >= 48).drop_nulls())
     shown = clock.filter(pl.col("time_h") <= 96, replicate=0)

@@ -6,7 +6,7 @@ import polars as pl
 import kai
 from kai.paper import drawing
 from kai.paper.claims import about, above, below, measure, oscillates
-from kai.paper.lab import ATP_FRACTIONS, Lab, Result
+from kai.paper.runner import ATP_FRACTIONS, Result, Runner
 from kai.plots import style
 
 TITLE = "Oscillations across ATP fractions"
@@ -32,10 +32,10 @@ def _against_atp(rhythms: dict[float, "kai.Rhythm"], name: str, series: str) -> 
     )
 
 
-def run(lab: Lab) -> Result:
+def run(runner: Runner) -> Result:
     runs = {
         model: {
-            atp: lab.simulate(model=model, atp=atp, hours=1000, replicates=2) for atp in _SCANNED
+            atp: runner.simulate(model=model, atp=atp, hours=1000, replicates=2) for atp in _SCANNED
         }
         for model in MODELS
     }
@@ -68,8 +68,8 @@ def run(lab: Lab) -> Result:
         {atp: measure(published[atp], name) for atp in (1.0, 0.5)}
         for name in ("period_h", "peak", "trough")
     )
-    wrong_sign = lab.simulate(parameters={"adp_energy": -19}, replicates=2).rhythm()
-    weak = lab.simulate(parameters={"kaia_cii_on": 1e-3}, replicates=2).rhythm()
+    wrong_sign = runner.simulate(parameters={"adp_energy": -19}, replicates=2).rhythm()
+    weak = runner.simulate(parameters={"kaia_cii_on": 1e-3}, replicates=2).rhythm()
     claims = [
         *(
             oscillates(f"The tube at {atp:.0%} ATP", atp > 0.25, published[atp])

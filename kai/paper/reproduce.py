@@ -16,7 +16,7 @@ from kai.formats.own.tables import write_csv
 from kai.model.experiment import Experiment, seeded
 from kai.paper.catalogue import EXPERIMENTS
 from kai.paper.claims import ABOUT, SIGMAS
-from kai.paper.lab import Lab, Result
+from kai.paper.runner import Result, Runner
 from kai.plots.output import save_chart, svg_of
 from kai.running.tasks import Progress, checkpoint, listening, stage, worker_count
 
@@ -53,7 +53,7 @@ def reproduce(
         for name in chosen:
             runs = EXPERIMENTS[name].RUNS
             with stage(done / total, (done := done + runs) / total):
-                results[name] = EXPERIMENTS[name].run(Lab(seed, workers, executor, runs))
+                results[name] = EXPERIMENTS[name].run(Runner(seed, workers, executor, runs))
                 for figure in results[name].figures:
                     write_csv(folder / f"{figure.name}.csv", figure.data)
                     for suffix in ("png", "svg"):

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from kai.analysis.summary import Series
 from kai.paper import drawing
 from kai.paper.claims import Estimate, about, above, below, estimate, near
-from kai.paper.lab import ATP_FRACTIONS, DEPHOSPHORYLATING, WITH_KAIA, Lab, Result, replicates
+from kai.paper.runner import ATP_FRACTIONS, DEPHOSPHORYLATING, WITH_KAIA, Result, Runner, replicates
 from kai.plots import style
 
 TITLE = "Dephosphorylation and phosphorylation"
@@ -44,10 +44,10 @@ def decay_rate(trace: pl.DataFrame) -> Estimate:
     )
 
 
-def run(lab: Lab) -> Result:
+def run(runner: Runner) -> Result:
     down, up = (
         {
-            atp: lab.simulate(**mixture, atp=atp, hours=hours, replicates=16).trace
+            atp: runner.simulate(**mixture, atp=atp, hours=hours, replicates=16).trace
             for atp in ATP_FRACTIONS
         }
         for mixture, hours in ((DEPHOSPHORYLATING, 24), (WITH_KAIA, 48))

@@ -1,1 +1,1 @@
-"""Running experiments: tubes, results, ensembles and sweeps."""
+"""Running one experiment. `docs/architecture.md` follows a call through these modules."""

@@ -10,7 +10,7 @@ from kai import _engine
 from kai.model.experiment import MOLECULES, Experiment
 from kai.model.protocol import Conditions
 from kai.model.start import fractions_or_counts
-from kai.running.records import Records
+from kai.running.hexamer_rows import HexamerRows
 
 
 class Engine(Protocol):
@@ -27,7 +27,7 @@ class Engine(Protocol):
     def reseed(self, key: bytes) -> None: ...
     def copy(self) -> Self: ...
     def fired(self) -> dict[str, int]: ...
-    def hexamers(self) -> Records: ...
+    def hexamers(self) -> HexamerRows: ...
     def census(self) -> NDArray[np.float64]: ...
 
 
@@ -42,16 +42,16 @@ def model_json(conditions: Conditions, volume: float) -> str:
     )
 
 
-def new_engine(experiment: Experiment, model: str, key: bytes, records: Records | None) -> Engine:
+def new_engine(experiment: Experiment, model: str, key: bytes, rows: HexamerRows | None) -> Engine:
     """An engine with these hexamers, or ones drawn from the start, and no free KaiA."""
     start = fractions_or_counts(experiment.start)
     if experiment.engine == "reference":
         from kai.running.reference import ReferenceEngine
 
-        return ReferenceEngine(model, key, start, experiment.hexamers, records)
+        return ReferenceEngine(model, key, start, experiment.hexamers, rows)
     engine = _engine.Tube(model, experiment.hexamers, key)
-    if records is None:
+    if rows is None:
         engine.draw_hexamers(json.dumps(start), experiment.hexamers, key)
     else:
-        engine.add_hexamers(records)
+        engine.add_hexamers(rows)
     return engine

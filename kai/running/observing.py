@@ -11,8 +11,8 @@ from kai import _engine
 from kai.analysis.flux import flux_table
 from kai.errors import InputError
 from kai.model.experiment import MOST_ROWS
-from kai.running.bench import Bench
-from kai.running.records import records_to_table
+from kai.running.driver import Driver
+from kai.running.hexamer_rows import rows_to_table
 
 FLUX_BATCHES = 20
 LABEL_POOLS = ("on_kaic", "on_atp", "free", "on_bulk_atp")
@@ -89,7 +89,7 @@ class HistoryWatcher:
         """The engine keeps the list."""
 
     def table(self) -> pl.DataFrame:
-        events, records = self._engine.take_history()
+        events, rows = self._engine.take_history()
         names = [_engine.REACTIONS[number] for number in events[:, 2].astype(int).tolist()]
         what = pl.DataFrame(
             {
@@ -98,26 +98,26 @@ class HistoryWatcher:
                 "reaction": ["start"] * len(self._chosen) + names,
             }
         )
-        states = records_to_table(np.concatenate([self._first, records]))
+        states = rows_to_table(np.concatenate([self._first, rows]))
         return what.hstack(states).sort("hexamer", maintain_order=True)
 
 
 class CensusWatcher:
-    def __init__(self, bench: Bench, times: NDArray[np.float64]) -> None:
+    def __init__(self, driver: Driver, times: NDArray[np.float64]) -> None:
         self.stops: Sequence[float] = times.tolist()
-        self._bench, self._rows = bench, list[list[float]]()
+        self._driver, self._rows = driver, list[list[float]]()
 
     def look(self) -> None:
-        fired = self._bench.engine.fired()
+        fired = self._driver.engine.fired()
         # The authors' counter is every way in which a CII pocket comes to hold ADP, less the
         # phosphotransfers that undo it.
         gains = ("cii_hydrolysis", "exchange_to_adp", *_transfers("UT", "TD", "SD", "US"))
         counter = sum(count for name, count in fired.items() if name.startswith(gains))
         counter -= sum(fired[name] for name in _transfers("TU", "DT", "DS", "SU"))
-        hexamers = self._bench.experiment.hexamers
-        whole = [self._bench.conditions.kaia, counter / (6 * hexamers)]
-        for active, sums in zip((1, 0), self._bench.engine.census() / hexamers, strict=True):
-            self._rows.append([self._bench.engine.time, active, *sums, *whole])
+        hexamers = self._driver.experiment.hexamers
+        whole = [self._driver.conditions.kaia, counter / (6 * hexamers)]
+        for active, sums in zip((1, 0), self._driver.engine.census() / hexamers, strict=True):
+            self._rows.append([self._driver.engine.time, active, *sums, *whole])
 
     def table(self) -> pl.DataFrame:
         names = ["time_h", "active", *_engine.CENSUS, "kaia_total", "cii_counter"]

@@ -14,7 +14,7 @@ import kai_ref
 from kai import _engine
 from kai.errors import InputError
 from kai.model.experiment import MOLECULES
-from kai.running.records import CLASSES, Records
+from kai.running.hexamer_rows import CLASSES, HexamerRows
 
 #: Each of its events scans the tube, so a larger one would never finish.
 MOST_HEXAMERS = 20_000
@@ -27,15 +27,15 @@ def reference_model(model: str) -> kai_ref.Model:
     return kai_ref.Model(given["parameters"], given["atp"], given["kaib"], volume)
 
 
-def to_record(hexamer: kai_ref.Hexamer) -> list[int]:
+def to_row(hexamer: kai_ref.Hexamer) -> list[int]:
     classes = Counter(f"{one.form}_{'atp' if one.cii_atp else 'adp'}" for one in hexamer.monomers)
     ci_adp = sum(not one.ci_atp for one in hexamer.monomers)
     whole = [ci_adp, hexamer.active, hexamer.kaia_cii, hexamer.kaib, hexamer.kaia_ci]
     return [classes[name] for name in CLASSES] + whole
 
 
-def from_record(record: list[int]) -> kai_ref.Hexamer:
-    *counts, ci_adp, active, kaia_cii, kaib, kaia_ci = record
+def from_row(row: list[int]) -> kai_ref.Hexamer:
+    *counts, ci_adp, active, kaia_cii, kaib, kaia_ci = row
     classes = [name for name, count in zip(CLASSES, counts, strict=True) for _ in range(count)]
     monomers = [
         kai_ref.Monomer(name[0], ci_atp=place >= ci_adp, cii_atp=name.endswith("atp"))
@@ -46,7 +46,7 @@ def from_record(record: list[int]) -> kai_ref.Hexamer:
 
 class ReferenceEngine:
     def __init__(
-        self, model: str, key: bytes, start: dict[str, Any], count: int, records: Records | None
+        self, model: str, key: bytes, start: dict[str, Any], count: int, rows: HexamerRows | None
     ) -> None:
         if count > MOST_HEXAMERS:
             raise InputError(
@@ -57,9 +57,9 @@ class ReferenceEngine:
         checker = _engine.Tube(model, count, key)
         self._model, self._generator = model, random.Random(key)
         rates = reference_model(model)
-        if records is not None:
-            checker.add_hexamers(records)
-            hexamers = [from_record(record) for record in records.tolist()]
+        if rows is not None:
+            checker.add_hexamers(rows)
+            hexamers = [from_row(row) for row in rows.tolist()]
         else:
             ((kind, amounts),) = start.items()
             draw = kai_ref.counted_hexamer if kind == "counts" else kai_ref.random_hexamer
@@ -111,8 +111,8 @@ class ReferenceEngine:
     def fired(self) -> dict[str, int]:
         return {name: self._tube.fired[name] for name in _engine.REACTIONS.values()}
 
-    def hexamers(self) -> Records:
-        return np.array([to_record(hexamer) for hexamer in self._tube.hexamers], dtype=np.uint8)
+    def hexamers(self) -> HexamerRows:
+        return np.array([to_row(hexamer) for hexamer in self._tube.hexamers], dtype=np.uint8)
 
     def census(self) -> NDArray[np.float64]:
         counter = _engine.Tube(self._model, len(self._tube.hexamers), bytes(32))

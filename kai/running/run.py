@@ -17,7 +17,7 @@ from kai.formats.own import parquet, trace_table
 from kai.formats.own.tables import write_csv
 from kai.formats.own.versions import experiment_from_json, experiment_to_json
 from kai.model.experiment import Experiment
-from kai.running.recording import Recording
+from kai.running.replicate import Replicate, run_replicates
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -106,12 +106,11 @@ class Run:
 
     def _for_dat(self) -> tuple[pl.DataFrame, pl.DataFrame, Experiment]:
         """The .dat columns need a census. A seed fixes the run, so one can be taken afterwards."""
-        from kai.running.simulate import simulate
-
         if self.experiment and "census" in self.observations:
             return self.trace, self.observations["census"], self.experiment
         if self.experiment and self.repeatable:
-            again = simulate(self.experiment, observe="census")
+            counted = self.experiment.replace(observe="census")
+            again = run_from(counted, run_replicates(counted))
             if again.trace.equals(self.trace):
                 return self.trace, again.observations["census"], self.experiment
         raise InputError("A .dat file needs a run with observe='census'. Save this one as .csv.")
@@ -130,17 +129,17 @@ class Run:
 
 
 def run_from(
-    experiment: Experiment, recordings: Sequence[Recording], repeatable: bool = True
+    experiment: Experiment, replicates: Sequence[Replicate], repeatable: bool = True
 ) -> Run:
     return Run(
-        pl.concat([each.trace for each in recordings]),
+        pl.concat([each.trace for each in replicates]),
         experiment,
         {
-            name: pl.concat([each.observations[name] for each in recordings])
-            for name in recordings[0].observations
+            name: pl.concat([each.observations[name] for each in replicates])
+            for name in replicates[0].observations
         },
-        sum(each.events for each in recordings),
-        sum(each.engine_seconds for each in recordings),
+        sum(each.events for each in replicates),
+        sum(each.engine_seconds for each in replicates),
         VERSION,
         repeatable,
     )

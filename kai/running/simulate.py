@@ -2,17 +2,15 @@
 
 import os
 from concurrent.futures import Executor
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from kai.errors import note
 from kai.formats.experiments import Source, experiment_from
 from kai.model.experiment import Experiment, seeded
-from kai.running.bench import Bench
-from kai.running.recording import Recording, record
+from kai.running.replicate import run_replicates
 from kai.running.run import Run, experiment_to_repeat, run_from
-from kai.running.tasks import Progress, listening, map_tasks
+from kai.running.tasks import Progress, listening
 
 
 def simulate(
@@ -40,19 +38,8 @@ def simulate(
         experiment = experiment_to_repeat(experiment)
     described = seeded(experiment_from(experiment, settings))
     note_late_steps(described)
-    first = described.first_replicate
     with listening(progress):
-        numbers = range(first, first + described.replicates)
-        recordings = map_tasks(partial(run_replicate, described), numbers, workers, executor)
-    return run_from(described, recordings)
-
-
-def one_replicate(experiment: Experiment, number: int) -> Experiment:
-    return experiment.model_copy(update={"first_replicate": number, "replicates": 1})
-
-
-def run_replicate(experiment: Experiment, number: int) -> Recording:
-    return record(Bench.set_up(one_replicate(experiment, number)))
+        return run_from(described, run_replicates(described, workers, executor))
 
 
 def note_late_steps(experiment: Experiment) -> None:

@@ -12,14 +12,14 @@ from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.experiments import Source, experiment_from
 from kai.formats.own import saved_tube
 from kai.formats.text import read_bytes
-from kai.model.clock import later
+from kai.model.decimal_times import later
 from kai.model.experiment import MOLECULES, Experiment, seeded
 from kai.model.parameters import Parameters
 from kai.model.protocol import Step
 from kai.running import streams
-from kai.running.bench import Bench, check_rates, timeline_of
-from kai.running.recording import record
-from kai.running.records import records_to_table, table_to_records
+from kai.running.driver import Driver, check_rates, timeline_of
+from kai.running.hexamer_rows import rows_to_table, table_to_rows
+from kai.running.replicate import run_to_end
 from kai.running.run import Run, run_from
 from kai.running.tasks import Progress, listening
 
@@ -51,29 +51,29 @@ class Tube:
         described = seeded(experiment_from(experiment, settings))
         if described.replicates != 1:
             raise InputError("A tube is one replicate. Drop `replicates`, or use `simulate`.")
-        records = None if hexamers is None else table_to_records(hexamers)
-        if records is not None:
-            described = described.replace(kaic=len(records) / (MOLECULES * described.volume))
+        rows = None if hexamers is None else table_to_rows(hexamers)
+        if rows is not None:
+            described = described.replace(kaic=len(rows) / (MOLECULES * described.volume))
         if time:
             described = described.replace(hours=time, record_from=time, times=None)
-        self._bench = Bench.set_up(described, records, described.record_from if time else 0.0)
-        self._repeatable = records is None and not time
+        self._driver = Driver.set_up(described, rows, described.record_from if time else 0.0)
+        self._repeatable = rows is None and not time
 
     @classmethod
-    def _around(cls, bench: Bench, repeatable: bool) -> Self:
+    def _around(cls, driver: Driver, repeatable: bool) -> Self:
         tube = cls.__new__(cls)
-        tube._bench, tube._repeatable = bench, repeatable
+        tube._driver, tube._repeatable = driver, repeatable
         return tube
 
     @property
     def time(self) -> float:
         """Hours since the start."""
-        return self._bench.engine.time
+        return self._driver.engine.time
 
     @property
     def experiment(self) -> Experiment:
         """The tube's description. Every `change` is a step of its protocol."""
-        return self._bench.experiment
+        return self._driver.experiment
 
     def advance(
         self,
@@ -92,20 +92,21 @@ class Tube:
         hours = Experiment(hours=hours, times=[0]).hours
         was_labelled = self.experiment.observe.labels and self.time > self.experiment.record_from
         changes = {"dt": dt, "observe": observe}
-        self._bench.experiment = self.experiment.replace(
+        stretch = self.experiment.replace(
             record_from=self.time,
             hours=later(self.time, hours),
             times=times,
             **{name: value for name, value in changes.items() if value is not None},
         )
+        self._driver.follow(stretch)
         if was_labelled and self.experiment.observe.labels:
             note("Labels do not carry over: each stretch labels the phosphate then on KaiC.")
         with listening(progress):
-            return run_from(self.experiment, [record(self._bench)], self._repeatable)
+            return run_from(self.experiment, [run_to_end(self._driver)], self._repeatable)
 
     def hexamers(self) -> pl.DataFrame:
         """One row for each hexamer: its monomers by form and CII nucleotide, and the rest."""
-        table = records_to_table(self._bench.engine.hexamers())
+        table = rows_to_table(self._driver.engine.hexamers())
         return table.select(pl.int_range(pl.len()).alias("hexamer"), pl.all())
 
     def change(
@@ -122,12 +123,12 @@ class Tube:
         )
         changed = self.experiment.replace(protocol=(*self.experiment.protocol, step))
         check_rates(changed, timeline_of(changed, self.time))
-        self._bench.experiment = changed
+        self._driver.follow(changed)
 
     def copy(self, seed: int | None = None) -> Self:
         """The same molecules with another random future, which `seed` fixes."""
-        twin = self._bench.twin()
-        twin.experiment = seeded(self.experiment.replace(seed=seed))
+        twin = self._driver.twin()
+        twin.follow(seeded(self.experiment.replace(seed=seed)))
         twin.engine.reseed(_key_from_now(twin))
         return self._around(twin, repeatable=False)
 
@@ -143,9 +144,9 @@ class Tube:
         return cls._unpacked(read_bytes(path, _MOST_STATE_BYTES), str(path))
 
     def _packed(self) -> bytes:
-        bench, engine = self._bench, self._bench.engine
+        driver, engine = self._driver, self._driver.engine
         # A change made just now has not reached the engine, and the saved sampler must know of it.
-        bench.adopt(timeline_of(self.experiment, self.time)[-1][1])
+        driver.adopt(timeline_of(self.experiment, self.time)[-1][1])
         sampler = engine.sampler_bytes() if isinstance(engine, _engine.Tube) else None
         return saved_tube.pack(
             saved_tube.SavedTube(
@@ -162,18 +163,18 @@ class Tube:
     def _unpacked(cls, content: bytes, name: str) -> Self:
         saved = saved_tube.unpack(content, name)
         try:
-            bench = Bench.set_up(saved.experiment, saved.records, saved.time)
+            driver = Driver.set_up(saved.experiment, saved.rows, saved.time)
         except InputError as error:
             raise InputError(f"{name} is damaged. {error}") from None
-        bench.engine.set_past(saved.time, saved.fired)
-        if _restore_sampler(bench, saved.sampler):
-            return cls._around(bench, saved.repeatable)
+        driver.engine.set_past(saved.time, saved.fired)
+        if _restore_sampler(driver, saved.sampler):
+            return cls._around(driver, saved.repeatable)
         note(
             f"{name} was saved by another release or engine. Its molecules are whole, and it goes "
             "on with a new random stream."
         )
-        bench.engine.reseed(_key_from_now(bench))
-        return cls._around(bench, repeatable=False)
+        driver.engine.reseed(_key_from_now(driver))
+        return cls._around(driver, repeatable=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._unpacked, (self._packed(), "The pickled tube")
@@ -182,17 +183,17 @@ class Tube:
         return f"<kai.Tube: {self.experiment.hexamers:,} hexamers at {self.time:g} h>"
 
 
-def _key_from_now(bench: Bench) -> bytes:
+def _key_from_now(driver: Driver) -> bytes:
     """A stream that the tube cannot have used already, even under the same seed."""
-    experiment = bench.experiment
-    return streams.key(experiment.seed, experiment.first_replicate, 1, bench.engine.events)
+    experiment = driver.experiment
+    return streams.key(experiment.seed, experiment.first_replicate, 1, driver.engine.events)
 
 
-def _restore_sampler(bench: Bench, sampler: bytes | None) -> bool:
-    if sampler is None or not isinstance(bench.engine, _engine.Tube):
+def _restore_sampler(driver: Driver, sampler: bytes | None) -> bool:
+    if sampler is None or not isinstance(driver.engine, _engine.Tube):
         return False
     try:
-        bench.engine.restore_sampler(sampler)
+        driver.engine.restore_sampler(sampler)
     except InputError:
         return False
     return True

@@ -47,6 +47,6 @@ fn weight(start: Start, atp: f64, hexamer: Hexamer) -> f64 {
     };
     let of_pockets: f64 =
         monomers.iter().map(|one| if one.atp { atp } else { 1.0 - atp }).product();
-    let repeats: f64 = hexamer.record()[..8].iter().map(|&n| FACTORIAL[usize::from(n)]).product();
+    let repeats: f64 = hexamer.row()[..8].iter().map(|&n| FACTORIAL[usize::from(n)]).product();
     of_forms * of_pockets / repeats
 }

@@ -95,7 +95,7 @@ pub static ALL_COMPOSITIONS: LazyLock<Vec<Composition>> = LazyLock::new(|| {
 });
 
 /// The eight class counts, then CI ADP, active, KaiA on CII, KaiB and KaiA on CI.
-pub type Record = [u8; 13];
+pub type Row = [u8; 13];
 
 /// From the lowest bit: composition (11), inactive (1), KaiA on CII (1), CI ADP (3), KaiB (3) and
 /// KaiA on CI (3). The two overlapping halves index the rate tables directly.
@@ -164,20 +164,20 @@ impl Hexamer {
         self.monomers().iter().filter(|monomer| monomer.form.has(site)).count()
     }
 
-    pub fn record(self) -> Record {
-        let mut record = [0; 13];
+    pub fn row(self) -> Row {
+        let mut row = [0; 13];
         for class in ALL_COMPOSITIONS[self.composition()] {
-            record[usize::from(class)] += 1;
+            row[usize::from(class)] += 1;
         }
         let (active, kaia_cii) = (u32::from(!self.inactive()), u32::from(self.kaia_cii()));
         let rest = [self.ci_adp(), active, kaia_cii, self.kaib(), self.kaia_ci()];
-        record[CLASSES..].copy_from_slice(&rest.map(|count| count as u8));
-        record
+        row[CLASSES..].copy_from_slice(&rest.map(|count| count as u8));
+        row
     }
 
     /// `None` for counts that no hexamer can have.
-    pub fn from_record(record: &Record) -> Option<Hexamer> {
-        let [counts @ .., ci_adp, active, kaia_cii, kaib, kaia_ci] = record.map(u32::from);
+    pub fn from_row(row: &Row) -> Option<Hexamer> {
+        let [counts @ .., ci_adp, active, kaia_cii, kaib, kaia_ci] = row.map(u32::from);
         let in_range = ci_adp.max(kaib).max(kaia_ci) <= 6 && active.max(kaia_cii) <= 1;
         if !in_range || counts.iter().sum::<u32>() != 6 {
             return None;

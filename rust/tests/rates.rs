@@ -10,9 +10,9 @@ use crate::sampler::tables::Tables;
 
 fn any_hexamer() -> impl Strategy<Value = Hexamer> {
     (0..COMPOSITIONS, 0..7u8, 0..2u8, 0..2u8, 0..7u8, 0..7u8).prop_map(|(rank, a, b, c, d, e)| {
-        let mut record = Hexamer::bare(rank).record();
-        record[8..].copy_from_slice(&[a, b, c, d, e]);
-        Hexamer::from_record(&record).unwrap()
+        let mut row = Hexamer::bare(rank).row();
+        row[8..].copy_from_slice(&[a, b, c, d, e]);
+        Hexamer::from_row(&row).unwrap()
     })
 }
 
@@ -40,7 +40,7 @@ fn each_reaction_takes_its_own_rate_of_the_line() {
     const POINTS: usize = 20_000;
     let tables = busy_tables();
     proptest!(seeded(300), |(hexamer in any_hexamer())| {
-        prop_assert_eq!(Hexamer::from_record(&hexamer.record()), Some(hexamer));
+        prop_assert_eq!(Hexamer::from_row(&hexamer.row()), Some(hexamer));
         let spacing = tables.internal_rate(hexamer) / POINTS as f64;
         let mut covered = [0.0; Reaction::NUMBERS];
         let mut last = None;

@@ -8,7 +8,7 @@ from typing import Any
 from kai.errors import InputError, note, unknown_name
 from kai.formats.own.toml import SETTING_OF_KEY
 from kai.formats.text import MEGABYTE, decimal_mark, parse_number, read_text
-from kai.model.clock import as_typed, grid
+from kai.model.decimal_times import as_typed, grid
 from kai.model.experiment import MOLECULES, Experiment
 from kai.model.parameters import NAMES_OF_KEY, Parameters
 

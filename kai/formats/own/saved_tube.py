@@ -22,7 +22,7 @@ from kai.model.experiment import MOST_HOURS, Experiment
 
 FORMAT = 1
 _KIND = "kai tube"
-_RECORD_BYTES = 13
+_ROW_BYTES = 13
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class SavedTube:
     experiment: Experiment
     time: float
     fired: dict[str, int]
-    records: NDArray[np.uint8]
+    rows: NDArray[np.uint8]
     repeatable: bool
     sampler: bytes | None
 
@@ -55,7 +55,7 @@ def pack(tube: SavedTube) -> bytes:
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         header = {"kind": _KIND, "format": FORMAT}
         archive.writestr("tube.json", json.dumps(header | facts.model_dump(), indent=1))
-        archive.writestr("hexamers.bin", tube.records.tobytes())
+        archive.writestr("hexamers.bin", tube.rows.tobytes())
         if tube.sampler is not None:
             archive.writestr("sampler.bin", tube.sampler)
     return buffer.getvalue()
@@ -78,8 +78,8 @@ def unpack(content: bytes, name: str) -> SavedTube:
             facts = _Facts.model_validate(stored)
             experiment = experiment_from_json(facts.experiment, name)
             count = experiment.hexamers
-            records = np.frombuffer(_member(archive, "hexamers.bin", count * _RECORD_BYTES), "u1")
-            records = records.reshape(count, _RECORD_BYTES)
+            rows = np.frombuffer(_member(archive, "hexamers.bin", count * _ROW_BYTES), "u1")
+            rows = rows.reshape(count, _ROW_BYTES)
             sampler = None
             if facts.version == VERSION and "sampler.bin" in archive.namelist():
                 sampler = _member(archive, "sampler.bin", 64 * count + 2**20)
@@ -87,7 +87,7 @@ def unpack(content: bytes, name: str) -> SavedTube:
         raise
     except (zipfile.BadZipFile, zlib.error, ValidationError, *_BROKEN_ARCHIVE):
         raise refusal from None
-    return SavedTube(experiment, facts.time, facts.fired, records, facts.repeatable, sampler)
+    return SavedTube(experiment, facts.time, facts.fired, rows, facts.repeatable, sampler)
 
 
 #: What else zipfile and json raise, depending on which byte is wrong.

@@ -1,8 +1,10 @@
-"""Taking a bench through an experiment's sample times, to a trace and observations."""
+"""Running each replicate through its sample times, to a trace and observations."""
 
 from collections import defaultdict
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -11,15 +13,15 @@ from numpy.typing import NDArray
 from kai import _engine
 from kai.analysis.rhythm import trough_times
 from kai.errors import InputError, note
-from kai.model.clock import grid
+from kai.model.decimal_times import grid
 from kai.model.experiment import Experiment, sample_times
 from kai.running import observing, streams
-from kai.running.bench import Bench, Journey
-from kai.running.tasks import stage
+from kai.running.driver import Driver
+from kai.running.tasks import map_tasks, stage
 
 
 @dataclass(frozen=True)
-class Recording:
+class Replicate:
     """What one tube gave."""
 
     trace: pl.DataFrame
@@ -28,38 +30,52 @@ class Recording:
     engine_seconds: float
 
 
-def record(bench: Bench) -> Recording:
-    """Advance to `bench.experiment.hours`, sampling and observing as the experiment asks."""
-    experiment, engine = bench.experiment, bench.engine
-    events, seconds = engine.events, bench.seconds
+def one_replicate(experiment: Experiment, number: int) -> Experiment:
+    return experiment.model_copy(update={"first_replicate": number, "replicates": 1})
+
+
+def run_replicate(experiment: Experiment, number: int) -> Replicate:
+    return run_to_end(Driver.set_up(one_replicate(experiment, number)))
+
+
+def run_replicates(
+    experiment: Experiment, workers: int | None = None, executor: Executor | None = None
+) -> list[Replicate]:
+    numbers = range(experiment.first_replicate, experiment.first_replicate + experiment.replicates)
+    return map_tasks(partial(run_replicate, experiment), numbers, workers, executor)
+
+
+def run_to_end(driver: Driver) -> Replicate:
+    """Advance to `driver.experiment.hours`, sampling and observing as the experiment asks."""
+    experiment, engine = driver.experiment, driver.engine
+    events, seconds = engine.events, driver.seconds
     times = sample_times(experiment)
     with ExitStack() as cleanup:
         stretches = None
         _check_observers(experiment)
         if experiment.observe.bound_times:
             with stage(0, 0.5):
-                stretches = _cycles_ahead(bench.twin())
+                stretches = _cycles_ahead(driver.twin())
             cleanup.enter_context(stage(0.5, 1))
-        journey = Journey(bench, experiment.hours)
-        first = journey.sample(np.array([experiment.record_from]))
+        first = driver.sample(np.array([experiment.record_from]))
         if experiment.observe.labels and not first[0, :3].any():
             raise InputError(
                 "There is no phosphate on KaiC to label. Use a phosphorylated start, or "
                 "begin recording later."
             )
-        watchers = _switch_on(bench, times, stretches, cleanup)
-        readings = _sample_and_watch(journey, times, list(watchers.values()))
-        journey.sample(np.array([experiment.hours]))
+        watchers = _switch_on(driver, times, stretches, cleanup)
+        readings = _sample_and_watch(driver, times, list(watchers.values()))
+        driver.sample(np.array([experiment.hours]))
         tables = {name: watcher.table() for name, watcher in watchers.items()}
     if experiment.observe.labels:
         tables["labels"] = observing.labels_table(times, readings[:, len(_engine.READING) :])
-    atp = np.array([each.atp for _, each in journey.changes])[journey.conditions_index(times)]
+    atp = np.array([each.atp for _, each in driver.changes])[driver.conditions_index(times)]
     number = pl.lit(experiment.first_replicate, pl.Int64).alias("replicate")
-    return Recording(
+    return Replicate(
         _trace(experiment, times, readings, atp),
         {name: table.select(number, pl.all()) for name, table in tables.items()},
         engine.events - events,
-        bench.seconds - seconds,
+        driver.seconds - seconds,
     )
 
 
@@ -71,15 +87,15 @@ def _check_observers(experiment: Experiment) -> None:
 
 
 def _switch_on(
-    bench: Bench,
+    driver: Driver,
     times: NDArray[np.float64],
     stretches: observing.Stretches | None,
     cleanup: ExitStack,
 ) -> dict[str, observing.Watcher]:
-    experiment, engine, wanted = bench.experiment, bench.engine, bench.experiment.observe
+    experiment, engine, wanted = driver.experiment, driver.engine, driver.experiment.observe
     watchers: dict[str, observing.Watcher] = {}
     if wanted.census:
-        watchers["census"] = observing.CensusWatcher(bench, times)
+        watchers["census"] = observing.CensusWatcher(driver, times)
     if not isinstance(engine, _engine.Tube):
         return watchers
     key = streams.key(experiment.seed, experiment.first_replicate) if wanted.labels else None
@@ -98,7 +114,7 @@ def _switch_on(
 
 
 def _sample_and_watch(
-    journey: Journey, times: NDArray[np.float64], watchers: list[observing.Watcher]
+    driver: Driver, times: NDArray[np.float64], watchers: list[observing.Watcher]
 ) -> NDArray[np.int64]:
     looking: dict[float, list[observing.Watcher]] = defaultdict(list)
     for watcher in watchers:
@@ -107,23 +123,23 @@ def _sample_and_watch(
     blocks = []
     for stop in sorted(looking):
         before = int(np.searchsorted(times, stop, side="right"))
-        blocks.append(journey.sample(np.append(times[:before], stop))[:-1])
+        blocks.append(driver.sample(np.append(times[:before], stop))[:-1])
         times = times[before:]
         for watcher in looking[stop]:
             watcher.look()
     if len(times):
-        blocks.append(journey.sample(times))
+        blocks.append(driver.sample(times))
     return np.concatenate(blocks)
 
 
-def _cycles_ahead(pilot: Bench) -> observing.Stretches:
+def _cycles_ahead(pilot: Driver) -> observing.Stretches:
     """The troughs that the run will have, from a twin that goes through it first."""
     experiment = pilot.experiment
     first = max(experiment.observe.after, experiment.record_from)
     if first >= experiment.hours:
         raise InputError(f"Bound times are counted from {first:g} h, so the run must end later.")
     times = grid(first, experiment.hours, 0.1)
-    phosphorylated = Journey(pilot, experiment.hours).sample(times)[:, :3].sum(axis=1)
+    phosphorylated = pilot.sample(times)[:, :3].sum(axis=1)
     troughs = trough_times(times, phosphorylated / (6 * experiment.hexamers))
     tube = f"Replicate {experiment.first_replicate}"
     if len(troughs) < 2:

@@ -40,7 +40,7 @@ class Result:
 
 
 @dataclass
-class Lab:
+class Runner:
     seed: int
     workers: int | None = None
     executor: Executor | None = None

@@ -1,8 +1,8 @@
-"""An engine under a protocol: the part of a tube that knows of time and conditions."""
+"""Driving an engine through an experiment's protocol."""
 
 import bisect
 import time
-from dataclasses import dataclass, field
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from kai.model.experiment import Experiment, initial_conditions, molecules
 from kai.model.protocol import Conditions, timeline
 from kai.running import streams
 from kai.running.engines import Engine, model_json, new_engine
-from kai.running.records import Records
+from kai.running.hexamer_rows import HexamerRows
 from kai.running.stall import StallWatch
 from kai.running.tasks import checkpoint
 
@@ -34,30 +34,48 @@ def check_rates(experiment: Experiment, changes: Timeline) -> None:
             _engine.check_model(model_json(conditions, experiment.volume))
 
 
-@dataclass
-class Bench:
-    experiment: Experiment
-    engine: Engine
-    #: Those that the engine is running under.
-    conditions: Conditions
-    #: Spent inside the engine.
-    seconds: float = field(default=0.0, init=False)
+class Driver:
+    """Advances an engine, and stops it at each step of the protocol to change its conditions."""
+
+    def __init__(self, experiment: Experiment, engine: Engine, conditions: Conditions) -> None:
+        self.engine = engine
+        #: Those that the engine is running under.
+        self.conditions = conditions
+        #: Spent inside the engine.
+        self.seconds = 0.0
+        self.follow(experiment)
 
     @classmethod
     def set_up(
-        cls, experiment: Experiment, records: Records | None = None, at: float = 0.0
-    ) -> "Bench":
+        cls, experiment: Experiment, rows: HexamerRows | None = None, at: float = 0.0
+    ) -> "Driver":
         conditions = timeline_of(experiment, at)[-1][1]
         key = streams.key(experiment.seed, experiment.first_replicate)
-        engine = new_engine(experiment, model_json(conditions, experiment.volume), key, records)
+        engine = new_engine(experiment, model_json(conditions, experiment.volume), key, rows)
         engine.fill_kaia(molecules(conditions.kaia, experiment.volume))
         if at:
             engine.set_past(at, {})
         return cls(experiment, engine, conditions)
 
-    def twin(self) -> "Bench":
+    def follow(self, experiment: Experiment) -> None:
+        """Go on under another description of the same tube."""
+        self.experiment = experiment
+        self._begins = self.engine.time
+        self._stall = StallWatch(self.engine, experiment.engine, experiment.hexamers)
+        self._changes: Timeline = []
+
+    @property
+    def changes(self) -> Timeline:
+        """Through the experiment's end."""
+        if not self._changes:
+            changes = timeline_of(self.experiment, self.experiment.hours)
+            check_rates(self.experiment, changes)
+            self._changes = changes
+        return self._changes
+
+    def twin(self) -> "Driver":
         """A copy with the same future."""
-        return Bench(self.experiment, self.engine.copy(), self.conditions)
+        return Driver(self.experiment, self.engine.copy(), self.conditions)
 
     def adopt(self, conditions: Conditions) -> None:
         if conditions != self.conditions:
@@ -65,43 +83,32 @@ class Bench:
             self.engine.fill_kaia(molecules(conditions.kaia, self.experiment.volume))
             self.conditions = conditions
 
-
-class Journey:
-    """A bench's way to an end time, taken in as many stages as the caller likes."""
-
-    def __init__(self, bench: Bench, end: float) -> None:
-        self._bench, self._begins, self._end = bench, bench.engine.time, end
-        self.changes = timeline_of(bench.experiment, end)
-        self._moments = [moment for moment, _ in self.changes]
-        check_rates(bench.experiment, self.changes)
-        self._stall = StallWatch(bench.engine, bench.experiment.engine, bench.experiment.hexamers)
-
     def conditions_index(self, times: NDArray[np.float64]) -> NDArray[np.intp]:
         """Which of `changes` is in force at each time."""
-        return np.searchsorted(self._moments, times, side="right") - 1
+        return np.searchsorted([moment for moment, _ in self.changes], times, side="right") - 1
 
     def sample(self, times: NDArray[np.float64]) -> NDArray[np.int64]:
         """The engine's reading at each time. A step acts before the reading at its own time."""
-        blocks = []
+        blocks, changes = [], self.changes
         while len(times):
-            upcoming = bisect.bisect_right(self._moments, self._bench.engine.time)
-            self._bench.adopt(self.changes[upcoming - 1][1])
-            change = self._moments[upcoming] if upcoming < len(self._moments) else np.inf
+            upcoming = bisect.bisect_right(changes, self.engine.time, key=itemgetter(0))
+            self.adopt(changes[upcoming - 1][1])
+            change = changes[upcoming][0] if upcoming < len(changes) else np.inf
             before = int(np.searchsorted(times, change))
-            blocks += self._run(times[:before], min(change, self._end))
+            blocks += self._run(times[:before], min(change, self.experiment.hours))
             times = times[before:]
             if len(times):
                 self._run(np.array([change]), change)
         return np.concatenate(blocks)
 
     def _run(self, times: NDArray[np.float64], steady_until: float) -> list[NDArray[np.int64]]:
-        engine, blocks = self._bench.engine, []
+        engine, blocks = self.engine, []
         while len(times):
             began = time.perf_counter()
             blocks.append(engine.sample(times))
-            self._bench.seconds += time.perf_counter() - began
+            self.seconds += time.perf_counter() - began
             times = times[len(blocks[-1]) :]
-            checkpoint((engine.time - self._begins) / ((self._end - self._begins) or 1))
+            checkpoint((engine.time - self._begins) / ((self.experiment.hours - self._begins) or 1))
             self._stall.look(steady_until)
             if isinstance(engine, _engine.Tube) and engine.history_length > MOST_HISTORY:
                 raise InputError(
