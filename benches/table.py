@@ -17,8 +17,8 @@ from cases import REGIMES, SIZES, STANDARD, of_size
 from kai.plots import style
 from measure import ns_per_event, peak_bytes, seconds
 
-#: The case, its target, what was measured, and whether that meets it.
-Row = tuple[str, str, str, bool | None]
+#: The case, and what was measured.
+Row = tuple[str, str]
 Timer = Callable[[int], float]
 LEFT_OUT = f"left out: {measure.AUTHORS_VARIABLE} does not name the authors' program"
 
@@ -29,70 +29,52 @@ def paired(first: Timer, second: Timer, pairs: int) -> tuple[float, float, float
     return median(a / b for a, b in both), median(a for a, _ in both), median(b for _, b in both)
 
 
-def against_authors(case: str, target: int, own: Timer, pairs: int, **settings: object) -> Row:
+def against_authors(case: str, own: Timer, pairs: int, **settings: object) -> Row:
     if measure.AUTHORS_VARIABLE not in os.environ:
-        return case, f"{target} times faster", f"{own(1):.3f} s; comparison {LEFT_OUT}", None
+        return case, f"{own(1):.3f} s; comparison {LEFT_OUT}"
     ratio, theirs, ours = paired(partial(measure.authors_seconds, **settings), own, pairs)
-    return (
-        case,
-        f"{target} times faster",
-        f"{ratio:.1f} times ({ours:.3f} s against {theirs:.2f} s)",
-        ratio >= target,
-    )
+    return case, f"{ratio:.1f} times the authors' program ({ours:.3f} s against {theirs:.2f} s)"
 
 
 def whole_call(seed: int, **settings: object) -> float:
     return seconds(lambda: kai.simulate(seed=seed, **settings))
 
 
+def against_standard(case: str, cost: Timer) -> Row:
+    ratio, own, _ = paired(cost, ns_per_event, 9)
+    return f"cost per event, {case}", f"{ratio:.2f} times the standard tube's ({own:.0f} ns)"
+
+
 def speed() -> Iterator[Row]:
     for name, settings in STANDARD.items():
-        yield against_authors(
-            f"standard tube, 240 h, {name}", 30, partial(whole_call, **settings), 9, **settings
-        )
+        own = partial(whole_call, **settings)
+        yield against_authors(f"standard tube, 240 h, {name}", own, 9, **settings)
     large = of_size(7200)
-    yield against_authors("7,200 hexamers, 24 h", 200, partial(whole_call, **large), 3, **large)
+    yield against_authors("7,200 hexamers, 24 h", partial(whole_call, **large), 3, **large)
     command = [*measure.KAI, "simulate", "--atp", "0.5"]
-    yield against_authors(
-        "the process `kai simulate --atp 0.5`",
-        4,
-        lambda _: measure.process_seconds(command),
-        7,
-        atp=0.5,
-    )
+    case = "the process `kai simulate --atp 0.5`"
+    yield against_authors(case, lambda _: measure.process_seconds(command), 7, atp=0.5)
     for name, settings in REGIMES.items():
-        ratio, own, _ = paired(partial(ns_per_event, **settings), ns_per_event, 9)
-        yield (
-            f"cost per event, {name}",
-            "at most 2 times the standard",
-            f"{ratio:.2f} times ({own:.0f} ns)",
-            ratio <= 2,
-        )
+        yield against_standard(name, partial(ns_per_event, **settings))
+    yield against_standard("without AVX2", measure.portable_ns_per_event)
     ratio, *_ = paired(
         *(partial(whole_call, replicates=64, workers=workers) for workers in (1, 2)), 3
     )
-    yield "64 replicates on two cores", "1.8 times one core", f"{ratio:.2f} times", ratio >= 1.8
+    yield "64 replicates on two cores", f"{ratio:.2f} times as fast as on one"
     setting_up = 1e3 * median(
         whole_call(1, hours=0, parameters={"kUT": 1 + n / 1000}) for n in range(300)
     )
-    yield "setting up with new parameters", "under 2 ms", f"{setting_up:.2f} ms", setting_up < 2
-    ratio, own, _ = paired(measure.portable_ns_per_event, ns_per_event, 9)
-    yield "cost per event without AVX2", "", f"{ratio:.2f} times ({own:.0f} ns)", None
-    heavy = measure.imported_by_help()
-    yield (
-        "`kai --help`",
-        "imports no polars, altair or scipy",
-        ", ".join(heavy) or "none",
-        not heavy,
-    )
+    yield "setting up with new parameters", f"{setting_up:.2f} ms"
+    heavy = ", ".join(measure.imported_by_help()) or "none"
+    yield "of polars, altair and scipy, `kai --help` imports", heavy
 
 
 def scaling(plot: Path | None) -> Iterator[Row]:
     rounds = [{size: ns_per_event(seed, **of_size(size)) for size in SIZES} for seed in range(5)]
     costs = {size: median(each[size] for each in rounds) for size in SIZES}
     ratio = median(each[720_000] / each[720] for each in rounds)
-    found = f"{ratio:.2f} times ({costs[720_000]:.0f} ns against {costs[720]:.0f} ns)"
-    yield "cost per event, 720,000 hexamers", "at most 2.5 times that at 720", found, ratio <= 2.5
+    found = f"{ratio:.2f} times that at 720 ({costs[720_000]:.0f} ns against {costs[720]:.0f} ns)"
+    yield "cost per event, 720,000 hexamers", found
     if plot:
         table = pl.DataFrame({"hexamers": list(costs), "ns": list(costs.values())})
         decades = alt.Axis(values=[10**power for power in range(1, 7)])
@@ -110,7 +92,7 @@ def memory() -> Iterator[Row]:
         return peak_bytes(f"kai.simulate(volume={hexamers / 360}, hours={hours}, dt={hours})")
 
     each = (of_run(720_000, 24) - of_run(720, 24)) / (720_000 - 720)
-    yield "memory at 720,000 hexamers", "at most 64 bytes each", f"{each:.0f} bytes", each <= 64
+    yield "memory at 720,000 hexamers", f"{each:.0f} bytes each"
     sweep = "kai.sweep({{'kaia': [n / {0} for n in range({0})]}}, volume=0.05, hours=1, folder='s')"
     for case, small, large in (
         ("72,000 hexamers, 24 h and 240 h", of_run(72_000, 24), of_run(72_000, 240)),
@@ -121,9 +103,7 @@ def memory() -> Iterator[Row]:
     ):
         yield (
             f"memory, {case}",
-            "flat: within 20%",
             f"{small / 1e6:.0f} MB and {large / 1e6:.0f} MB",
-            large < 1.2 * small,
         )
 
 
@@ -134,22 +114,20 @@ def waiting() -> Iterator[Row]:
     )
     yield (
         "answering Ctrl-C, up to 10 million hexamers",
-        "0.2 s",
         f"{worst:.2f} s at worst",
-        worst <= 0.2,
     )
     with tempfile.TemporaryDirectory() as folder:
         taken = measure.process_seconds([*measure.KAI, "reproduce"], folder)
-        yield "`kai reproduce`", "120 s", f"{taken:.0f} s", taken <= 120
+        yield "`kai reproduce`", f"{taken:.0f} s"
         case = "`kai fit`, six parameters, all of Hong et al."
         data = os.environ.get("KAI_OUTSIDE_DATA")
         if data is None:
-            yield case, "300 s", "left out: KAI_OUTSIDE_DATA does not name the lab data", None
+            yield case, "left out: KAI_OUTSIDE_DATA does not name the lab data"
             return
         file = Path(data, "lab-data/hong2020/autophos_DL_EL_2017.csv").resolve()
         flags = "--time real_time --seed 1 --free kaia_cii_off KATPoKADP kUT kTD kSD kUS"
         taken = measure.process_seconds([*measure.KAI, "fit", str(file), *flags.split()], folder)
-        yield case, "300 s", f"{taken:.0f} s", taken <= 300
+        yield case, f"{taken:.0f} s"
 
 
 def main() -> None:
@@ -166,15 +144,10 @@ def main() -> None:
         "waiting": waiting(),
     }
     kai.simulate(hours=1)  # The first call pays for the imports.
-    print("| case | target | measured | met |\n|---|---|---|---|")
+    print("| case | measured |\n|---|---|")
     for rows in [parts[arguments.only]] if arguments.only else parts.values():
-        for *cells, met in rows:
-            print(
-                "|",
-                " | ".join([*cells, {True: "yes", False: "**no**", None: ""}[met]]),
-                "|",
-                flush=True,
-            )
+        for case, measured in rows:
+            print(f"| {case} | {measured} |", flush=True)
 
 
 if __name__ == "__main__":

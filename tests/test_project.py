@@ -4,6 +4,7 @@ import ast
 import re
 import shlex
 import shutil
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -26,16 +27,33 @@ LAYERS = [
     "cli",
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+QUICK_PAGES = ("README.md", "library.md", "protocols.md", "switching.md")
 _BLOCK = re.compile(r"(<!-- not run[^>]*-->\n)?```(\w+)(?: title=\"(.+?)\")?\n(.*?)```", re.DOTALL)
 
 
 def test_no_layer_imports_a_higher_one():
-    for path in (ROOT / "kai").glob("*/*.py"):
+    for path in (ROOT / "kai").glob("*/**/*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("kai."):
-                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(path.parent.name), (
-                    path
-                )
+                own = path.relative_to(ROOT / "kai").parts[0]
+                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(own), path
+
+
+def test_no_modules_import_each_other():
+    def name_of(path):
+        return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+    paths = {name_of(path): path for path in (ROOT / "kai").glob("*/**/*.py")}
+    imports = {
+        name: {
+            inner if (inner := f"{node.module}.{alias.name}") in paths else node.module
+            for node in ast.walk(ast.parse(path.read_text()))
+            if isinstance(node, ast.ImportFrom)
+            for alias in node.names
+        }
+        for name, path in paths.items()
+    }
+    assert len(list(TopologicalSorter(imports).static_order())) > len(paths)
 
 
 @pytest.mark.parametrize("name", kai.__all__)
@@ -60,7 +78,12 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=() if page.name in QUICK_PAGES else pytest.mark.long)
+        for page in PAGES
+        if "```" in page.read_text()
+    ],
 )
 def test_the_examples_run(page, cli):
     """Titled blocks become files. Python is run, as is each `kai` line of a shell block."""
@@ -76,3 +99,7 @@ def test_the_examples_run(page, cli):
             for line in re.findall(r"^kai (.*)", code.replace("\\\n", " "), re.MULTILINE):
                 cli("", *shlex.split(line, comments=True))
     assert 2 * ran == page.read_text().count("```")
+
+
+def test_the_citation_names_this_release():
+    assert f"\nversion: {kai.__version__}\n" in (ROOT / "CITATION.cff").read_text()

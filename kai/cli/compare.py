@@ -3,11 +3,13 @@
 from typing import Any
 
 from kai.cli import data_options, options, output
+from kai.cli.destinations import Destinations, with_destinations
 
 
 @options.on_a_tube(*options.SAMPLING, "first_replicate")
 @data_options.on_lab_data
 @options.in_parallel
+@with_destinations()
 def command(
     *,
     data: data_options.Data,
@@ -16,22 +18,21 @@ def command(
     reactions: data_options.Reactions = None,
     settings: dict[str, Any],
     parallel: dict[str, Any],
-    out: options.TableOut = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
+    to: Destinations,
 ) -> None:
     """Simulate each reaction of a lab table, and give the residuals."""
     import kai
 
-    output.check_outputs(out, plot, inputs=[data])
+    to.check(data)
     measured = data_options.read_data(data, how_to_read, settings)
     only = data_options.chosen(reactions, measured) or None
     with output.progress_bar("Simulating") as progress:
         result = kai.compare(
             measured, protocol, reactions=only, progress=progress, **parallel, **settings
         )
-    output.write_outputs(out, result.save, plot, result.plot)
-    if as_json:
+    to.write(result.save)
+    to.draw(result.plot)
+    if to.as_json:
         output.show_json(
             seed=result.experiment.seed, error=result.error, table=result.by_reaction().to_dicts()
         )

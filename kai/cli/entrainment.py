@@ -5,10 +5,12 @@ from typing import Annotated, Any
 from typer import Option
 
 from kai.cli import options, output
+from kai.cli.destinations import Destinations, with_destinations
 
 
 @options.on_a_tube(*options.SAMPLING, "first_replicate", "engine")
 @options.in_parallel
+@with_destinations()
 def command(
     *,
     file: options.File = None,
@@ -28,14 +30,12 @@ def command(
     ] = 30,
     settings: dict[str, Any],
     parallel: dict[str, Any],
-    out: options.TableOut = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
+    to: Destinations,
 ) -> None:
     """Drive the clock with days and nights of ATP, and see if it locks. 4 replicates by default."""
     import kai
 
-    output.check_outputs(out, plot)
+    to.check()
     lengths = None if days is None else options.numbers(days, "--days")
     with output.progress_bar("Entraining") as progress:
         result = kai.entrainment(
@@ -48,8 +48,9 @@ def command(
             **parallel,
             **settings,
         )
-    output.write_outputs(out, result.save, plot, result.plot)
-    if as_json:
+    to.write(result.save)
+    to.draw(result.plot)
+    if to.as_json:
         output.show_json(
             seed=result.experiment.seed,
             slope=result.slope,

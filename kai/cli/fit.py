@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from kai.cli import data_options, options, output
+from kai.cli.destinations import Destinations
 from kai.errors import InputError
 
 
@@ -46,7 +47,8 @@ def command(
     """Fit parameters to a lab table."""
     import kai
 
-    output.check_outputs(out, plot, [".toml"], [data, protocol])
+    to = Destinations(out, plot)
+    to.check(data, protocol, suffixes=[".toml"])
     bounds = _bounds(options.listed([*free, *(more_free or ())]))
     measured = data_options.read_data(data, how_to_read, settings)
     only, held = (
@@ -67,14 +69,10 @@ def command(
             **settings,
         )
     output.tell(f"Wrote {out}. Run it with: kai simulate {out}")
-    if plot is not None:
-        fitted = settings | {"parameters": dict(result.parameters)}
-        output.write_plot(
-            plot,
-            kai.compare(
-                measured, protocol, reactions=only and only + held, **parallel, **fitted
-            ).plot(),
-        )
+    fitted = parallel | settings | {"parameters": dict(result.parameters)}
+    to.draw(
+        lambda: kai.compare(measured, protocol, reactions=only and only + held, **fitted).plot()
+    )
     if as_json:
         errors = ("error_before", "error_after", "held_out_before", "held_out_after")
         facts = {name: getattr(result, name) for name in errors}

@@ -25,10 +25,10 @@ File = Annotated[
     ),
 ]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it to .html, .svg, .png or .pdf.")]
-TableOut = Annotated[
-    Path | None, Option("--out", metavar="FILE", help="Write the table to .csv or .parquet.")
-]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Seed = Annotated[
+    int | None, Option(metavar="N", help="Fixes the runs. By default fresh, and reported.")
+]
 Transient = Annotated[
     float | None,
     Option(
@@ -170,9 +170,7 @@ def tube_settings(
             "--set", metavar="NAME=VALUE", help="Set a parameter from `kai params`. Repeatable."
         ),
     ] = None,
-    seed: Annotated[
-        int | None, Option(metavar="N", help="Fixes the run. By default fresh, and reported.")
-    ] = None,
+    seed: Seed = None,
     replicates: Annotated[int | None, Option(metavar="N", help="Independent tubes.")] = None,
     first_replicate: Annotated[
         int | None, Option(metavar="N", help="The number of the first. Default 0.")

@@ -4,18 +4,13 @@ import json
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from kai.errors import InputError
-from kai.formats.atomic import CHART_SUFFIXES, TABLE_SUFFIXES, check_writable
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from kai.plots.style import Chart
 
 _QUIET_SECONDS, _LOG_SECONDS = 0.7, 10.0
 _MOST_ROWS = 60
@@ -79,38 +74,3 @@ def _start_bar(label: str, cleanup: ExitStack) -> Callable[[float], None]:
     bar = cleanup.enter_context(Progress(console=Console(stderr=True), transient=True))
     task = bar.add_task(label, total=1)
     return lambda fraction: bar.update(task, completed=fraction)
-
-
-def check_outputs(
-    out: Path | None,
-    plot: Path | None,
-    suffixes: Sequence[str] = TABLE_SUFFIXES,
-    inputs: Sequence[Path | None] = (),
-) -> None:
-    """Before any work, so that none is lost to a mistyped path."""
-    for path, endings in ((out, suffixes), (plot, CHART_SUFFIXES)):
-        if path is None:
-            continue
-        target = check_writable(path, endings).resolve()
-        if any(each and each.expanduser().resolve() == target for each in inputs):
-            raise InputError(f"{path} is also an input, and would be lost. Choose another name.")
-
-
-def write_outputs(
-    out: Path | None,
-    save: Callable[[Path], object],
-    plot: Path | None,
-    chart: Callable[[], "Chart"],
-) -> None:
-    if out is not None:
-        written = save(out)
-        tell(f"Wrote {', '.join(map(str, written if isinstance(written, list) else [out]))}")
-    if plot is not None:
-        write_plot(plot, chart())
-
-
-def write_plot(path: Path, chart: "Chart") -> None:
-    from kai.plots.output import save_chart
-
-    save_chart(chart, path)
-    tell(f"Wrote {path}")

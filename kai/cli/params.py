@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from kai.cli import options, output
+from kai.cli.destinations import Destinations
 from kai.errors import InputError
 
 
@@ -30,7 +31,7 @@ def command(
     from kai.model.parameters import DECLARATIONS
     from kai.model.variants import VARIANTS
 
-    output.check_outputs(out, None, [".toml"], [file])
+    Destinations(out).check(file, suffixes=[".toml"])
     experiment = experiment_from(file, settings)
     values = dict(experiment.parameters)
     rows = [

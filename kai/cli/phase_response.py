@@ -5,10 +5,12 @@ from typing import Annotated, Any
 from typer import Option
 
 from kai.cli import options, output
+from kai.cli.destinations import Destinations, with_destinations
 
 
 @options.on_a_tube(*options.SAMPLING, "first_replicate", "engine")
 @options.in_parallel
+@with_destinations()
 def command(
     *,
     file: options.File = None,
@@ -19,14 +21,12 @@ def command(
     phases: Annotated[int, Option(metavar="N", help="How many phases of the cycle to try.")] = 12,
     settings: dict[str, Any],
     parallel: dict[str, Any],
-    out: options.TableOut = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
+    to: Destinations,
 ) -> None:
     """Measure how a pulse of low ATP shifts the clock, at each phase. 8 replicates by default."""
     import kai
 
-    output.check_outputs(out, plot)
+    to.check()
     with output.progress_bar("Pulsing") as progress:
         result = kai.phase_response(
             file,
@@ -37,8 +37,9 @@ def command(
             **parallel,
             **settings,
         )
-    output.write_outputs(out, result.save, plot, result.plot)
-    if as_json:
+    to.write(result.save)
+    to.draw(result.plot)
+    if to.as_json:
         output.show_json(
             seed=result.experiment.seed, period_h=result.period_h, table=result.table.to_dicts()
         )

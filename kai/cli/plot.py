@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from kai.cli import output
+from kai.cli.destinations import Destinations
 
 
 def command(
@@ -36,5 +36,6 @@ def command(
 
     run = kai.load(result)
     out = out or result.with_suffix(".html" if show == "trace" else f".{show}.html")
-    output.check_outputs(None, out)
-    output.write_plot(out, run.plot(show))
+    to = Destinations(plot=out)
+    to.check()
+    to.draw(lambda: run.plot(show))

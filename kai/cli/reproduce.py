@@ -23,10 +23,7 @@ def command(
     out: Annotated[
         Path, typer.Option(metavar="FOLDER", help="For the figures, their data and report.html.")
     ] = Path("paper"),
-    seed: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Fixes the runs. By default fresh, and reported."),
-    ] = None,
+    seed: options.Seed = None,
     page: Annotated[
         Path | None,
         typer.Option(

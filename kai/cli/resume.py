@@ -5,10 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
-from kai.cli import options, output, run_report
+from kai.cli import options, output
+from kai.cli.run_report import RunReport, with_run_report
 
 
+@with_run_report
 def command(
+    *,
     state: Annotated[
         Path,
         typer.Argument(
@@ -42,19 +45,13 @@ def command(
         int | None, typer.Option(metavar="N", help="Go on with another random stream.")
     ] = None,
     observe: options.Observe = None,
-    transient: options.Transient = None,
-    out: run_report.RunOut = None,
-    plot: options.Plot = None,
-    save_state: run_report.SaveState = None,
-    as_json: options.Json = False,
+    report: RunReport,
 ) -> None:
     """Continue a saved tube, as if it had never stopped."""
     import kai
-    from kai.analysis.rhythm import checked_transient
 
-    run_report.check_run_outputs(out, plot, save_state)
     tube = kai.Tube.load(state)
-    checked_transient(transient, tube.time + hours)
+    report.check_run(tube.time + hours)
     if seed is not None:
         tube = tube.copy(seed)
     if atp is not None or add_kaia or add_kaib or parameters:
@@ -62,11 +59,9 @@ def command(
         tube.change(atp=atp, add_kaia=add_kaia, add_kaib=add_kaib, parameters=changes)
     as_before = dict(tube.experiment.observe) | {"census": False}
     observers: dict[str, Any] = options.observers(observe).get("observe", as_before)
-    if run_report.is_dat(out):
+    if report.needs_census:
         observers["census"] = True
     with output.progress_bar("Simulating") as progress:
         run = tube.advance(hours, dt=dt, observe=observers, progress=progress)
-    if save_state is not None:
-        tube.save(save_state)
-        output.tell(f"Wrote {save_state}")
-    run_report.report(run, out, plot, transient, as_json)
+    report.keep(tube)
+    report.give(run)

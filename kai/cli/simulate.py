@@ -1,11 +1,13 @@
 """`kai simulate`"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kai.cli import options, output, run_report
+from kai.cli import options, output
+from kai.cli.run_report import RunReport, with_run_report
 from kai.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 @options.on_a_tube()
 @options.in_parallel
+@with_run_report
 def command(
     *,
     file: Annotated[
@@ -27,29 +30,23 @@ def command(
     settings: dict[str, Any],
     observe: options.Observe = None,
     parallel: dict[str, Any],
-    transient: options.Transient = None,
-    out: run_report.RunOut = None,
-    plot: options.Plot = None,
-    save_state: run_report.SaveState = None,
-    as_json: options.Json = False,
+    report: RunReport,
 ) -> None:
     """Run the clock and summarise its rhythm."""
     import kai
-    from kai.analysis.rhythm import checked_transient
     from kai.formats.experiments import experiment_from
     from kai.model.decimal_times import later
 
     described, named_out = _described(file)
-    out = out or named_out
+    report = replace(report, out=report.out or named_out)
     experiment = experiment_from(described, settings | options.observers(observe))
-    if run_report.is_dat(out):
+    if report.needs_census:
         experiment = experiment.replace(observe=dict(experiment.observe) | {"census": True})
-    checked_transient(transient, (experiment.times or [experiment.hours])[-1])
-    run_report.check_run_outputs(out, plot, save_state)
-    if save_state and experiment.replicates > 1:
+    report.check_run((experiment.times or [experiment.hours])[-1])
+    if report.save_state and experiment.replicates > 1:
         raise InputError("--save-state keeps one tube. Drop it, or --replicates.")
     with output.progress_bar("Simulating") as progress:
-        if save_state is None:
+        if report.save_state is None:
             run = kai.simulate(experiment, progress=progress, **parallel)
         else:
             tube = kai.Tube(experiment)
@@ -58,9 +55,8 @@ def command(
             run = tube.advance(
                 rest, times=experiment.times, observe=experiment.observe, progress=progress
             )
-            tube.save(save_state)
-            output.tell(f"Wrote {save_state}")
-    run_report.report(run, out, plot, transient, as_json)
+            report.keep(tube)
+    report.give(run)
 
 
 def _described(file: Path | None) -> tuple["Experiment", Path | None]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from kai.cli import options, output
+from kai.cli.destinations import Destinations
 from kai.cli.guard import FAILURE
 from kai.errors import InputError, KaiError
 from kai.formats.atomic import TABLE_SUFFIXES
@@ -55,9 +56,9 @@ def command(
     folder, table = (out.with_suffix(".sweep"), out) if named_table else (out, out / "summary.csv")
     # The plot may go into the folder, which the sweep has yet to make.
     if plot and plot.parent == folder and not folder.exists():
-        output.check_outputs(None, Path(plot.name))
+        Destinations(plot=Path(plot.name)).check()
     else:
-        output.check_outputs(table if named_table else None, plot)
+        Destinations(table if named_table else None, plot).check()
     checked_measure(show)
     grid = {
         name: _values(name, text)
@@ -80,7 +81,9 @@ def command(
     except (KeyboardInterrupt, KaiError) as stop:
         stop.add_note(f"Finished runs are kept in {folder}; the same command does the rest.")
         raise
-    output.write_outputs(table, result.save, plot, lambda: result.plot(show))
+    to = Destinations(table, plot)
+    to.write(result.save)
+    to.draw(lambda: result.plot(show))
     if as_json:
         output.show_json(
             seed=result.experiment.seed,

@@ -5,11 +5,13 @@ from typing import Annotated, Any
 import typer
 
 from kai.cli import options, output
+from kai.cli.destinations import Destinations, with_destinations
 from kai.cli.guard import FAILURE
 
 
 @options.on_a_tube("dt", "times", "volume", "first_replicate", "engine")
 @options.in_parallel
+@with_destinations("plot")
 def command(
     *,
     file: options.File = None,
@@ -18,20 +20,17 @@ def command(
     ] = 24,
     settings: dict[str, Any],
     parallel: dict[str, Any],
-    out: options.TableOut = None,
-    as_json: options.Json = False,
+    to: Destinations,
 ) -> None:
     """Check the engine against the Python reference. Here the defaults are 48 h and 24 tubes."""
     import kai
     from kai.formats.own.tables import write_table
 
-    output.check_outputs(out, None)
+    to.check()
     with output.progress_bar("Cross-checking") as progress:
         result = kai.validate(file, hexamers=hexamers, progress=progress, **parallel, **settings)
-    if out is not None:
-        write_table(out, result.table)
-        output.tell(f"Wrote {out}")
-    if as_json:
+    to.write(lambda path: write_table(path, result.table))
+    if to.as_json:
         facts = ("agree", "rates_agree", "ensembles_agree", "rate_difference", "z_limit")
         output.show_json(
             seed=result.experiment.seed,

@@ -13,9 +13,10 @@ from kai.analysis.summary import Rhythm, Series
 from kai.errors import InputError, note, unknown_name
 from kai.formats.atomic import PathLike
 from kai.formats.lab import grouping, units
+from kai.formats.lab.cells import Row, read_rows
 from kai.formats.lab.column_names import role_of, words
 from kai.formats.lab.layout import MEASURED, layout_of
-from kai.formats.lab.sheet import Column, Sheet, read_sheet
+from kai.formats.lab.sheet import Column, Sheet, sheet_in
 from kai.formats.text import tidy
 from kai.model.start import FORMS
 
@@ -70,6 +71,17 @@ def read_measurements(
         unit: Of the phosphorylation columns.
         concentrations: Whether the KaiA and KaiC columns count monomers, or dimers and hexamers.
     """
+    path = Path(path).expanduser()
+    return measurements_in(read_rows(path, sheet, encoding), path, columns, unit, concentrations)
+
+
+def measurements_in(
+    rows: list[Row],
+    path: Path,
+    columns: Mapping[str, str | None] | None = None,
+    unit: str | None = None,
+    concentrations: str | None = None,
+) -> Measurements:
     for kind, given, known in (
         ("unit", unit, ("percent", "fraction")),
         ("kind of concentration", concentrations, ("monomer", "oligomer")),
@@ -79,12 +91,7 @@ def read_measurements(
     named = {role: tidy(str(name)) for role, name in (columns or {}).items()}
     names = [part.strip() for text in named.values() for part in (text, *text.split(","))]
     wanted = {name.lower() for name in names if name and not name.lstrip("#").isdigit()} - {"none"}
-    table = read_sheet(
-        Path(path).expanduser(),
-        lambda name: name.lower() in wanted or bool(role_of(name)),
-        sheet,
-        encoding,
-    )
+    table = sheet_in(rows, path, lambda name: name.lower() in wanted or bool(role_of(name)))
     layout = layout_of(table, named)
     table, roles = layout.sheet, layout.roles
     values = {"time_h": units.hours(table, roles["time"])}

@@ -23,7 +23,7 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 Row = tuple[int, list[str]]
 
 
-def read_rows(path: Path, sheet: str | None, encoding: str | None) -> list[Row]:
+def read_rows(path: Path, sheet: str | None = None, encoding: str | None = None) -> list[Row]:
     """The rows that are not empty, with each cell trimmed."""
     content = read_bytes(path, MOST_BYTES)
     if content.startswith(b"\xd0\xcf\x11\xe0"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kai.errors import InputError, note
-from kai.formats.lab.cells import Row, read_rows
+from kai.formats.lab.cells import Row
 from kai.formats.text import decimal_mark, looks_like_value, parse_number
 
 _MISSING = {
@@ -84,14 +84,8 @@ def _numeric(cells: list[str]) -> int:
     return sum(map(looks_like_value, cells))
 
 
-def read_sheet(
-    path: Path,
-    is_known: Callable[[str], bool],
-    sheet: str | None = None,
-    encoding: str | None = None,
-) -> Sheet:
+def sheet_in(rows: list[Row], path: Path, is_known: Callable[[str], bool]) -> Sheet:
     """The table under the row with the most names that `is_known`."""
-    rows = read_rows(path, sheet, encoding)
     first_data = next((place for place, (_, cells) in enumerate(rows) if _numeric(cells) > 1), None)
     if first_data is None:
         raise InputError(f"{path} has no row with two numbers, such as a time and a value.")

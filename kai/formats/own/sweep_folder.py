@@ -36,7 +36,7 @@ class SweepFolder:
                 stored = {"format": FORMAT, "version": VERSION, "experiment": described, **plan}
                 write_atomically(manifest, json.dumps(stored, indent=1))
             content = read_bytes(manifest, 256 * MEGABYTE)
-            self.experiment = self._matching(content, experiment, plan)
+            self.seed = self._matching(content, experiment, plan).seed
             (path / "runs").mkdir(exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot use the folder {path}: {error.strerror or error}.") from None

@@ -9,7 +9,8 @@ import polars as pl
 
 from kai.errors import InputError, KaiWarning
 from kai.formats.authors import dat
-from kai.formats.lab.sheet import Column, Sheet, read_sheet
+from kai.formats.lab.cells import Row, read_rows
+from kai.formats.lab.sheet import Column, Sheet, sheet_in
 from kai.formats.text import MEGABYTE, read_bytes
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -24,7 +25,7 @@ def _plain(header: str) -> str:
     return "_".join(re.findall("[a-z]+", header.lower()))
 
 
-def _begins_as_written(path: Path) -> bool:
+def begins_as_written(path: Path) -> bool:
     begins = ",".join(_TRACE[:8]).encode()
     try:
         with path.open("rb") as stream:
@@ -33,9 +34,9 @@ def _begins_as_written(path: Path) -> bool:
         return False
 
 
-def _sheet(path: Path) -> Sheet:
+def _sheet(rows: list[Row], path: Path) -> Sheet:
     known = {_plain(name) for name in (*_TRACE, *dat.HEADER)}
-    return read_sheet(path, lambda header: _plain(header) in known)
+    return sheet_in(rows, path, lambda header: _plain(header) in known)
 
 
 def _columns(sheet: Sheet, names: tuple[str, ...]) -> dict[str, Column]:
@@ -43,13 +44,11 @@ def _columns(sheet: Sheet, names: tuple[str, ...]) -> dict[str, Column]:
     return {name: found[_plain(name)] for name in names if _plain(name) in found}
 
 
-def holds_a_trace(path: Path) -> bool:
+def holds_a_trace(rows: list[Row], path: Path) -> bool:
     """Whether a table comes from a simulation, by columns that no gel can give."""
-    if _begins_as_written(path):
-        return True
     try:
         with warnings.catch_warnings(action="ignore", category=KaiWarning):
-            sheet = _sheet(path)
+            sheet = _sheet(rows, path)
     except InputError:
         return False
     return any(
@@ -59,7 +58,7 @@ def holds_a_trace(path: Path) -> bool:
 
 
 def read_trace(path: Path) -> pl.DataFrame:
-    if _begins_as_written(path):
+    if begins_as_written(path):
         try:
             text = pl.read_csv(read_bytes(path, _MOST_BYTES), infer_schema=False)
             trace = text.cast(pl.Float64).cast({"replicate": pl.Int64})
@@ -67,7 +66,11 @@ def read_trace(path: Path) -> pl.DataFrame:
                 return trace
         except pl.exceptions.PolarsError:
             pass  # The slow reader below copes, or names the row and the cause.
-    sheet = _sheet(path)
+    return trace_in(read_rows(path), path)
+
+
+def trace_in(rows: list[Row], path: Path) -> pl.DataFrame:
+    sheet = _sheet(rows, path)
     if len(columns := _columns(sheet, dat.HEADER)) == len(dat.HEADER):
         return dat.as_trace(_numbers(sheet, columns).to_numpy(), path)
     columns = _columns(sheet, _TRACE)

@@ -8,7 +8,7 @@ import numpy as np
 
 from kai.analysis.summary import Series
 from kai.errors import InputError
-from kai.experiments.reactions import Reaction
+from kai.experiments.compare.time_courses import TimeCourse
 from kai.model.parameters import DECLARATIONS, Parameters, names_for
 
 Bounds = tuple[float, float]
@@ -59,13 +59,13 @@ class Space:
         ).T
         self.start = np.array([axis.start() for axis in self.axes])
 
-    def refuse_if_set_apart(self, reactions: Sequence[Reaction], shared: Parameters) -> None:
+    def refuse_if_set_apart(self, courses: Sequence[TimeCourse], shared: Parameters) -> None:
         """A fit moves one value for all reactions, which would override any of their own."""
         for name in (name for axis in self.axes for name in names_for(axis.name)):
-            for reaction in reactions:
-                if getattr(reaction.experiment.parameters, name) != getattr(shared, name):
+            for course in courses:
+                if getattr(course.experiment.parameters, name) != getattr(shared, name):
                     raise InputError(
-                        f"{name} is free, but the reaction {reaction.name!r} has its own value. "
+                        f"{name} is free, but the reaction {course.name!r} has its own value. "
                         "Drop that value, or leave the reaction out."
                     )
 

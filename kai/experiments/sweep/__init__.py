@@ -13,7 +13,7 @@ import polars as pl
 
 from kai.analysis.rhythm import checked_transient, rhythm
 from kai.errors import InputError, KaiError, note, unknown_name
-from kai.experiments.grid import Grid, as_settings
+from kai.experiments.sweep.grid import Grid, as_settings
 from kai.formats.atomic import PathLike
 from kai.formats.experiments import Source, experiment_from
 from kai.formats.own.sweep_folder import SweepFolder
@@ -86,10 +86,8 @@ class _Task:
 _Outcome = tuple[dict[str, Any], pl.DataFrame | None]
 
 
-def _run(
-    base: Experiment, fixed: dict[str, Any], transient: float | None, traces: bool, task: _Task
-) -> _Outcome:
-    experiment = base.replace(**as_settings(task.point, fixed), seed=task.seed, replicates=1)
+def _run(base: Experiment, transient: float | None, traces: bool, task: _Task) -> _Outcome:
+    experiment = base.replace(**as_settings(task.point), seed=task.seed, replicates=1)
     replicate = run_replicate(experiment, task.replicate)
     found = rhythm(replicate.trace, transient=transient).to_dict()
     summary = {name: found.get(name) for name in _SUMMARY} | {
@@ -137,16 +135,15 @@ def sweep(
     worker_count(workers)
     if base.observe != Observers():
         raise InputError("A sweep keeps no observations. Drop `observe`.")
-    fixed = points.fixed_parameters(base)
     plan = {"grid": list(points.axes.items()), "traces": traces, "transient": transient}
-    plan["fixed_parameters"] = fixed or None
+    plan["fixed_parameters"] = points.fixed_parameters(base) or None
     disk = SweepFolder(Path(folder).expanduser(), base, plan) if folder is not None else None
-    base = disk.experiment if disk else seeded(base)
+    base = base.replace(seed=disk.seed) if disk else seeded(base)
     store = _Store(disk, traces)
     total = points.size * base.replicates
     missing = [number for number in range(total) if store.summary(number) is None]
     tasks = (_task(points, base, number) for number in missing)
-    work = partial(_run, base, fixed, transient, traces)
+    work = partial(_run, base, transient, traces)
     with (
         listening(progress),
         stage(1 - len(missing) / total, 1),

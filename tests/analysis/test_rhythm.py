@@ -93,6 +93,7 @@ def test_the_transient_is_left_out_and_stated():
         run.rhythm(100)
 
 
+@pytest.mark.long
 def test_stated_errors_match_the_spread_between_tubes():
     run = kai.simulate(hours=400, replicates=40, seed=1)
     found = pl.DataFrame(kai.rhythm(part).to_dict() for part in run.trace.partition_by("replicate"))
@@ -119,6 +120,7 @@ def test_short_noisy_uneven_series_give_the_period_and_phase(period):
     assert abs(np.mean(lags)) < z_limit(1, 39) * stats.sem(lags) < 0.03 * period
 
 
+@pytest.mark.long
 def test_sparse_noise_alone_is_rarely_given_a_period():
     generator = np.random.default_rng(1)
     series = [_lab_times(generator) for _ in range(100)]

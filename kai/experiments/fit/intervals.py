@@ -1,13 +1,63 @@
 """How well a least-squares fit pins its parameters, when the model itself is noisy."""
 
+import math
+
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 from scipy import stats
 
 from kai.analysis.summary import Series
+from kai.errors import note
+from kai.experiments.compare.time_courses import TimeCourse
+from kai.experiments.fit.residuals import SLOPES, Simulator
+from kai.experiments.fit.space import Space
 
 #: With fewer groups than this, their scatter says too little to be used.
 _FEWEST_GROUPS = 6
+#: The step of the slopes, in coordinates, and the simulations averaged for each side of one.
+_SLOPE_STEP, _SLOPE_REPEATS = 0.25, 4
+#: A parameter is determined if its interval is within this factor, or its logarithm in kT.
+DETERMINED_WITHIN = 3.0
+
+
+def interval_table(
+    courses: list[TimeCourse], space: Space, best: Series, residuals: Series, simulator: Simulator
+) -> pl.DataFrame:
+    steps = np.eye(len(best)) * _SLOPE_STEP
+    sides = np.clip(
+        [best + sign * step for step in steps for sign in (1, -1)], space.lower, space.upper
+    )
+    found = simulator.averaged(
+        courses, [space.values(each) for each in sides], SLOPES, 2 * _SLOPE_REPEATS
+    )
+    spans = np.diag(sides[::2] - sides[1::2])
+    first, second = (
+        (half[::2] - half[1::2]).mean(axis=1).T / spans for half in np.split(found, 2, axis=1)
+    )
+    groups = np.repeat(range(len(courses)), [each.measured.height for each in courses])
+    # The four forms of a sample add up to one, so one of them tells nothing new.
+    independent = sum((each.measured["quantity"] != "U").sum() for each in courses)
+    half = half_widths(
+        (first, second), residuals, groups, int(independent), space.upper - space.lower
+    )
+    rows = []
+    for axis, centre, reach in zip(space.axes, best, half, strict=True):
+        low, high = axis.value(centre - reach), axis.value(centre + reach)
+        inside = axis.bounds[0] < low and high < axis.bounds[1]
+        determined = bool(inside and reach < math.log(DETERMINED_WITHIN))
+        rows.append((axis.name, axis.initial, axis.value(centre), low, high, determined))
+    if loose := [name for name, *_, determined in rows if not determined]:
+        note(
+            f"The data do not determine {', '.join(loose)}: wide intervals, or ones that "
+            "reach a bound."
+        )
+    schema = (
+        {"parameter": str}
+        | dict.fromkeys(("initial", "fitted", "low", "high"), float)
+        | {"determined": bool}
+    )
+    return pl.DataFrame(rows, schema, orient="row")
 
 
 def half_widths(

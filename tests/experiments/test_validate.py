@@ -24,6 +24,7 @@ def _agrees(**parameters):
 
 
 @pytest.mark.xdist_group("cross-check")
+@pytest.mark.long
 def test_the_oscillating_tube_agrees():
     phosphorylated = _reference().mean().select("^D up to.*$").row(0)
     assert phosphorylated[1] > 3 * phosphorylated[4] < phosphorylated[6]
@@ -32,10 +33,12 @@ def test_the_oscillating_tube_agrees():
 
 @pytest.mark.xdist_group("cross-check")
 @pytest.mark.parametrize("name", ["ci_hydrolysis", "cii_hydrolysis_kaia", "transfer_ut"])
+@pytest.mark.long
 def test_one_rate_ten_per_cent_off_is_caught(name):
     assert not _agrees(**{name: 1.1 * getattr(CLOCK.parameters, name)})
 
 
+@pytest.mark.long
 def test_a_protocol_agrees():
     protocol = [
         kai.Step(at=2, add_kaia=0.4),

@@ -9,6 +9,8 @@ import pytest
 import kai
 from support import DATA, KAIC_ALONE, by_replicate, mean_and_se, z_limit
 
+pytestmark = pytest.mark.long
+
 LONG_RUNS = pl.read_csv(DATA / "authors/long_runs.csv").rows_by_key("case", named=True, unique=True)
 TIME_COURSES = pl.read_csv(DATA / "authors/time_courses.csv")
 FLUX = pl.read_csv(DATA / "authors/flux.csv", infer_schema_length=None)

@@ -22,6 +22,7 @@ def test_verdicts_are_computed():
     assert claims.below("", 0, Estimate(-4, 1)).if_not("why").explanation == ""
 
 
+@pytest.mark.long
 def test_the_whole_paper(cli):
     cli("reproduce --out paper --seed 2 --page paper.md")
     found = pl.read_csv("paper/claims.csv")

@@ -13,6 +13,8 @@ from kai.running.driver import Driver
 from master_equation import stationary
 from support import FALSE_ALARM, mean_and_se, z_limit
 
+pytestmark = pytest.mark.long
+
 SAMPLES, BATCHES = 300_000, 100
 #: Every case forgets its state well within this many hours.
 SPACING = 4.0

@@ -61,10 +61,9 @@ class Grid:
         return stated(base.parameters) if "model" in self.axes else {}
 
 
-def as_settings(point: Mapping[str, Any], fixed: Mapping[str, Any]) -> dict[str, Any]:
+def as_settings(point: Mapping[str, Any]) -> dict[str, Any]:
     varied = {name: value for name, value in point.items() if name not in CONDITIONS}
-    parameters = {**fixed, **by_own_names(varied)}
-    return {name: point[name] for name in point if name in CONDITIONS} | {"parameters": parameters}
+    return {name: point[name] for name in point if name in CONDITIONS} | {"parameters": varied}
 
 
 def _resolved(typed: str) -> tuple[str, tuple[str, ...]]:

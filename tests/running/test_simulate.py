@@ -120,6 +120,7 @@ def test_without_atp_nothing_is_phosphorylated():
     assert trace["ci_hydrolysed"][-1] > 10
 
 
+@pytest.mark.long
 def test_an_adp_energy_of_40_kt_agrees_with_the_reference():
     assert kai.validate(
         parameters={"adp_energy": 40}, hours=24, hexamers=12, replicates=16, seed=1
@@ -270,6 +271,7 @@ def test_bad_input_is_refused_before_any_work(settings, message):
     assert not heard
 
 
+@pytest.mark.long
 def test_ten_million_hexamers_run():
     run = kai.simulate(volume=1e7 / 360, hours=0.001, seed=1)
     assert run.experiment.hexamers == 10_000_000

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from kai.experiments.reactions import Data, Reaction, reactions_of
+from kai.experiments.compare.time_courses import Data, TimeCourse, time_courses_of
 from kai.formats.atomic import PathLike
 from kai.formats.experiments import Source
-from kai.formats.lab import CONDITIONS
+from kai.formats.lab import CONDITIONS as CONDITIONS
 from kai.formats.own.tables import write_table
 from kai.model.experiment import Experiment
+from kai.running.driver import timeline_of
 from kai.running.tasks import Progress, listening, map_tasks
 
 if TYPE_CHECKING:
@@ -76,30 +77,34 @@ def compare(
     The other arguments are those of `simulate`. Settings override the data's columns, and a
     `start` holds at time 0 in place of the first sample.
     """
-    base, chosen = reactions_of(data, experiment, settings, reactions)
+    base, chosen = time_courses_of(data, experiment, settings, reactions)
     with listening(progress):
         curves = map_tasks(_curve, chosen, workers, executor)
     tables = []
-    for reaction, curve in zip(chosen, curves, strict=True):
-        residual = pl.Series("residual", reaction.residuals(curve))
+    for course, curve in zip(chosen, curves, strict=True):
+        residual = pl.Series("residual", course.residuals(curve))
         simulated = pl.col("measured") - residual
-        tables.append(reaction.measured.with_columns(simulated=simulated, residual=residual))
+        tables.append(course.measured.with_columns(simulated=simulated, residual=residual))
 
     def named(parts: list[pl.DataFrame]) -> pl.DataFrame:
         return pl.concat(
-            part.select(pl.lit(reaction.name).alias("reaction"), pl.all())
-            for reaction, part in zip(chosen, parts, strict=True)
+            part.select(pl.lit(course.name).alias("reaction"), pl.all())
+            for course, part in zip(chosen, parts, strict=True)
         )
 
-    conditions = [
-        pl.DataFrame({name: getattr(each.experiment, name) for name in CONDITIONS})
-        for each in chosen
-    ]
+    conditions = [_first_conditions(each.experiment) for each in chosen]
     return Comparison(named(tables), named(curves), base, named(conditions))
 
 
-def _curve(reaction: Reaction) -> pl.DataFrame:
+def _first_conditions(experiment: Experiment) -> pl.DataFrame:
+    _, first = timeline_of(experiment, experiment.record_from)[-1]
+    return pl.DataFrame(
+        {"atp": first.atp, "kaia": first.kaia, "kaic": experiment.kaic, "kaib": first.kaib}
+    )
+
+
+def _curve(course: TimeCourse) -> pl.DataFrame:
     """At the measured times, and at enough others to draw a line."""
-    experiment = reaction.experiment
+    experiment = course.experiment
     between = np.linspace(experiment.record_from, experiment.hours, _CURVE_POINTS + 1)
-    return reaction.simulated(experiment.replace(times=[*(experiment.times or ()), *between]))
+    return course.simulated(experiment.replace(times=[*(experiment.times or ()), *between]))

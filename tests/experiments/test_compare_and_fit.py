@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import kai
-from support import KAIC_ALONE, start_kai, wait_for, z_limit
+from support import KAIC_ALONE, ROOT, start_kai, wait_for, z_limit
 
 TIMES = [0, 1, 2, 3.5, 6, 9]
 NASTY = '=cmd|"</script><b>x'
@@ -92,6 +92,7 @@ def test_names_stay_text_in_tables_and_charts(cli):
     assert "&lt;/script&gt;&lt;b&gt;x" in Path("r.svg").read_text()
 
 
+@pytest.mark.long
 def test_a_fit_recovers_known_rates_and_owns_up_to_what_it_cannot_know(cli):
     truth = {"transfer_ut": 1.2, "transfer_ds": 0.9}
     conditions = {"a": (1, 0.6), "b": (0.4, 0.6), "c": (1, 0), "d": (0.7, 0.2)}
@@ -113,6 +114,7 @@ def test_a_fit_recovers_known_rates_and_owns_up_to_what_it_cannot_know(cli):
     cli("simulate fit.toml --hours 1")
 
 
+@pytest.mark.long
 def test_two_rates_that_only_matter_as_a_ratio_are_not_determined():
     """At 100% ATP only the ADP off-rate acts, which is the ATP off-rate over K."""
     data = _measured({"a": (1, 0.6), "b": (1, 0.2)}, noise=0.01, times=[0, 1, 2, 4, 6])
@@ -130,6 +132,7 @@ def test_a_fit_keeps_to_its_bounds_and_does_not_depend_on_the_workers():
     assert not fits[0].table["determined"][0]
 
 
+@pytest.mark.long
 def test_ctrl_c_keeps_the_best_so_far():
     _measured({"a": (1, 0.6)})
     process = start_kai("fit lab.csv --free kUT kTD --generations 100000")
@@ -159,6 +162,7 @@ def test_bad_fits_are_refused(cli, more, message):
     assert message in cli(f"fit lab.csv {more}", status=2).stderr
 
 
+@pytest.mark.long
 def test_a_fit_to_some_published_reactions_predicts_the_others(outside):
     data = kai.read_measurements(
         outside / "lab-data/hong2020/autophos_DL_EL_2017.csv", columns={"time": "real_time"}
@@ -198,3 +202,9 @@ def test_the_conditions_that_ran_are_shown():
     said = " ".join(str(each.message) for each in notes)
     assert "without kaia, but the protocol supplies it" in said
     assert "starts at 1 h" in said
+
+
+def test_a_step_at_the_start_shows_in_the_conditions():
+    table = ROOT / "examples" / "phosphorylation.csv"
+    compared = kai.compare(table, protocol=kai.Step(at=0, atp=0.3), volume=0.1)
+    assert set(compared.conditions["atp"]) == {0.3}

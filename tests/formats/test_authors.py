@@ -137,6 +137,7 @@ def test_each_dat_column_is_what_the_hexamers_give():
     assert written == pytest.approx(np.mean(rows, axis=0), rel=1e-6)
 
 
+@pytest.mark.long
 def test_the_cii_counter_is_the_authors_own():
     """At 50% ATP they measured 9.49 ± 0.03 a day, where hydrolysis is 8.0."""
     run = kai.simulate(atp=0.5, hours=1600, dt=1500, record_from=100, seed=1, replicates=2)
@@ -194,6 +195,7 @@ def test_a_dat_file_cut_off_in_a_line_loses_only_that_line():
         ),
     ],
 )
+@pytest.mark.long
 def test_the_authors_own_files(outside, cli, name, settings):
     assert kai.read_experiment(outside / f"par/{name}.par") == kai.Experiment(seed=42, **settings)
     cli("simulate", outside / f"par/{name}.par")

@@ -17,12 +17,14 @@ def _worst_shift(table, replicates):
     )
 
 
+@pytest.mark.long
 def test_a_null_pulse_gives_zero_within_error():
     table = kai.phase_response(pulse_atp=1, phases=3, replicates=10, seed=1).table
     assert _worst_shift(table, 10) < 1
     assert table["shift_se"].min() > 0
 
 
+@pytest.mark.long
 def test_a_pulse_delays_the_rise_of_phosphorylation(cli):
     """Without ATP the rise, some 16 h after the peak, has to wait."""
     result = cli(
@@ -45,6 +47,7 @@ def test_an_earlier_peak_is_a_larger_angle():
     assert abs(early) == pytest.approx(0.2, abs=0.001)
 
 
+@pytest.mark.long
 def test_a_pulse_that_stops_the_rhythm_is_flagged():
     result = kai.phase_response(pulse_atp=0.1, pulse_hours=100, phases=2, replicates=2, seed=1)
     assert result.table.select("stopped", "shift_h").rows() == [(True, None)] * 2
@@ -57,6 +60,7 @@ def test_a_tube_without_a_clock_is_refused():
         kai.phase_response(atp=0.25, seed=1)
 
 
+@pytest.mark.long
 def test_the_clock_locks_and_its_peak_follows_dusk(cli):
     result = cli("entrainment --days 8,12,16 --seed 1 --out e.csv --plot e.svg")
     table = pl.read_csv("e.csv")
@@ -80,6 +84,7 @@ def test_impossible_days_are_refused():
         kai.entrainment(days=[12, 24])
 
 
+@pytest.mark.long
 def test_precision_grows_with_copy_number():
     table = kai.sweep({"volume": [0.5, 4]}, hours=700, replicates=3, seed=1).table
     assert table["period_sd"][3:].max() < table["period_sd"][:3].min()

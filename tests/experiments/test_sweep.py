@@ -78,6 +78,7 @@ def test_a_folder_does_only_what_is_missing(runs_made):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.long
 def test_the_same_command_finishes_a_killed_sweep(how, cli):
     process = start_kai(f"{LONG} killed --seed 1")
     wait_for(lambda: len(_kept("killed")) >= 2)
@@ -164,6 +165,7 @@ def test_any_executor_gives_the_same_table():
     assert elsewhere.table.equals(kai.sweep(GRID, **QUICK, seed=1).table)
 
 
+@pytest.mark.long
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(cli):
     options = {
         "n_workers": 2,

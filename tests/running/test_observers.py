@@ -116,11 +116,13 @@ def _worst_against_reference(**fault):
 
 
 @pytest.mark.xdist_group("observers")
+@pytest.mark.long
 def test_every_observer_agrees_with_the_reference():
     assert _worst_against_reference() < 1
 
 
 @pytest.mark.xdist_group("observers")
+@pytest.mark.long
 def test_that_comparison_catches_a_wrong_rate():
     assert _worst_against_reference(transfer_ds=2.6) > 1
 
@@ -192,10 +194,12 @@ def _net_flux(**changes):
     return np.abs(mean[error > 0] / error[error > 0]).max() / z_limit((error > 0).sum(), 19)
 
 
+@pytest.mark.long
 def test_without_hydrolysis_every_net_flux_is_zero():
     assert _net_flux() < 1
 
 
+@pytest.mark.long
 def test_a_little_hydrolysis_gives_a_net_flux():
     assert _net_flux(cii_hydrolysis=0.02, cii_hydrolysis_kaia=0.02) > 1
 

@@ -1,4 +1,4 @@
-"""Each measured reaction as an experiment to simulate."""
+"""Each reaction of a lab table as a time course: what was measured, and the tube to simulate."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -24,7 +24,7 @@ Data = Measurements | PathLike
 
 
 @dataclass(frozen=True)
-class Reaction:
+class TimeCourse:
     name: str
     #: Begins at `record_from`, and is sampled at the measured times.
     experiment: Experiment
@@ -51,10 +51,10 @@ class Reaction:
         return np.asarray(self.measured["measured"].to_numpy() - trace.to_numpy()[rows, columns])
 
 
-def reactions_of(
+def time_courses_of(
     data: Data, source: Source, settings: Mapping[str, Any], only: Sequence[str] | None
-) -> tuple[Experiment, list[Reaction]]:
-    """What all reactions share, and the reactions.
+) -> tuple[Experiment, list[TimeCourse]]:
+    """What all reactions share, and the time course of each.
 
     From weakest to strongest, conditions come from the source, the data's columns, the source's
     table for that reaction, and `settings`.
@@ -86,7 +86,7 @@ def reactions_of(
         name for name in CONDITIONS if name in settings and name in data.table.columns
     ]:
         note(f"The given {' and '.join(overridden)} override the data's own.")
-    reactions = []
+    courses = []
     for index, part in enumerate(data.table.partition_by("reaction")):
         name = part["reaction"][0]
         if name not in chosen:
@@ -104,16 +104,16 @@ def reactions_of(
                 experiment = experiment.replace(**layer)
             experiment = experiment.replace(seed=child_seed(base.seed, index))
             named_start = any("start" in layer for layer in layers[2:])
-            reactions.append(_reaction(name, part, experiment, named_start, "start" in stated))
+            courses.append(_time_course(name, part, experiment, named_start, "start" in stated))
         except InputError as error:
             raise InputError(f"Reaction {name!r}: {error}") from None
-    if empty := [each.name for each in reactions if each.measured.is_empty()]:
+    if empty := [each.name for each in courses if each.measured.is_empty()]:
         note(f"These reactions have nothing after their first sample: {', '.join(empty[:10])}.")
-    if len(empty) == len(reactions):
+    if len(empty) == len(courses):
         raise InputError(
             "No reaction has a measurement after its first, so there is nothing to compare."
         )
-    return base, [each for each in reactions if each.name not in empty]
+    return base, [each for each in courses if each.name not in empty]
 
 
 def measurements_from(data: Data) -> Measurements:
@@ -161,9 +161,9 @@ def _unstated(data: Measurements, base: Experiment, stated: set[str]) -> dict[st
     return absent
 
 
-def _reaction(
+def _time_course(
     name: str, part: pl.DataFrame, experiment: Experiment, named_start: bool, fallback_start: bool
-) -> Reaction:
+) -> TimeCourse:
     has_forms = set(FORMS) <= set(part.columns)
     complete = part.drop_nulls(FORMS) if has_forms else part.clear()
     begins = 0.0
@@ -194,4 +194,4 @@ def _reaction(
     )
     times = [begins, *part["time_h"]]
     experiment = experiment.replace(times=times, record_from=begins)
-    return Reaction(name, experiment, measured.drop_nulls().sort("time_h", maintain_order=True))
+    return TimeCourse(name, experiment, measured.drop_nulls().sort("time_h", maintain_order=True))
