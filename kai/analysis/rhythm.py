@@ -1,6 +1,7 @@
 """The rhythm of any table of times and values."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import polars as pl
 from kai.analysis.cycles import evenly_spaced, extremes, rhythm_of_cycles, sampling_interval
 from kai.analysis.summary import Rhythm, Series, mean_and_error
 from kai.errors import InputError, unknown_name
+from kai.model.protocol import Step
 
 DEFAULT_TRANSIENT = 48.0
 #: A series with fewer samples than this is fitted as a whole, not taken cycle by cycle.
@@ -44,6 +46,12 @@ def rhythm(
         periods: The shortest and longest period, in hours, to try on a sparse series.
     """
     return _rhythm(table, column, transient, periods, FEWEST_FOR_CYCLES)
+
+
+def rhythm_of_run(
+    trace: pl.DataFrame, protocol: Sequence[Step], transient: float | None = None
+) -> Rhythm:
+    return rhythm(trace, transient=transient)
 
 
 def rhythm_of_measurements(

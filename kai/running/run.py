@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from kai._engine import VERSION
-from kai.analysis.rhythm import rhythm
+from kai.analysis.rhythm import rhythm_of_run
 from kai.analysis.summary import Rhythm
 from kai.errors import InputError, note, unknown_name
 from kai.formats.atomic import PathLike, check_writable
@@ -52,7 +52,8 @@ class Run:
 
         Hours up to `transient` are left out: by default 48, or none in a run under 96 h.
         """
-        return rhythm(self.trace, transient=transient)
+        protocol = self.experiment.protocol if self.experiment else ()
+        return rhythm_of_run(self.trace, protocol, transient)
 
     def plot(self, what: str = "trace") -> "Chart":
         """An altair chart of the trace, or of an observer's table by its name."""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from kai.analysis.rhythm import checked_transient, rhythm
+from kai.analysis.rhythm import checked_transient, rhythm_of_run
 from kai.errors import InputError, KaiError, note, unknown_name
 from kai.experiments.sweep.grid import Grid, as_settings
 from kai.formats.atomic import PathLike
@@ -89,7 +89,7 @@ _Outcome = tuple[dict[str, Any], pl.DataFrame | None]
 def _run(base: Experiment, transient: float | None, traces: bool, task: _Task) -> _Outcome:
     experiment = base.replace(**as_settings(task.point), seed=task.seed, replicates=1)
     replicate = run_replicate(experiment, task.replicate)
-    found = rhythm(replicate.trace, transient=transient).to_dict()
+    found = rhythm_of_run(replicate.trace, experiment.protocol, transient).to_dict()
     summary = {name: found.get(name) for name in _SUMMARY} | {
         "final": replicate.trace["phosphorylated"][-1],
         "hexamers": experiment.hexamers,
