@@ -4,7 +4,7 @@ from collections import defaultdict
 from math import exp, log
 from typing import NamedTuple
 
-from kai_ref.state import Hexamer, Model, Monomer
+from kai_ref.state import POSSIBLE_FORMS, Hexamer, Model, Monomer
 
 #: Propensities by the name of the reaction.
 Rates = dict[str, float]
@@ -16,13 +16,13 @@ GIVING = {"U": "", "T": "U", "S": "U", "D": "TS"}
 
 def ring_is_closed(model: Model, hexamer: Hexamer) -> bool:
     """Whether every KaiB site is taken."""
-    sites: int = model.parameters["kaib_sites"]
+    sites: int = model.parameters_by_kind[hexamer.kind]["kaib_sites"]
     return hexamer.kaib == sites
 
 
 def open_or_closed(model: Model, hexamer: Hexamer) -> str:
     """Which values g_barrier and KaiA's off-rate from CI take."""
-    match model.parameters["closed_means"]:
+    match model.parameters_by_kind[hexamer.kind]["closed_means"]:
         case "ring":
             return "closed" if ring_is_closed(model, hexamer) else "open"
         case "inactive":
@@ -36,23 +36,23 @@ def conformation(hexamer: Hexamer) -> str:
     return "active" if hexamer.active else "inactive"
 
 
-def g_bind(model: Model, form: str) -> float:
+def g_bind(model: Model, hexamer: Hexamer, form: str) -> float:
     """One monomer's share of G_bind."""
-    energy: float = model.parameters[f"kaia_energy_{form.lower()}"]
+    energy: float = model.parameters_by_kind[hexamer.kind][f"kaia_energy_{form.lower()}"]
     return energy
 
 
 def binding_energy(model: Model, hexamer: Hexamer) -> float:
     """G_bind, the energy of KaiA on CII."""
-    energy = sum([g_bind(model, monomer.form) for monomer in hexamer.monomers])
+    energy = sum([g_bind(model, hexamer, monomer.form) for monomer in hexamer.monomers])
     if not hexamer.active:
-        energy += model.parameters["kaia_energy_inactive"]
+        energy += model.parameters_by_kind[hexamer.kind]["kaia_energy_inactive"]
     return energy
 
 
 def barrier_energy(model: Model, hexamer: Hexamer) -> float:
     """G_barrier, which ADP must cross to leave CI."""
-    p = model.parameters
+    p = model.parameters_by_kind[hexamer.kind]
     ring = open_or_closed(model, hexamer)
     energy: float = sum([p[f"barrier_{ring}_{each.form.lower()}"] for each in hexamer.monomers])
     energy += p["barrier_per_kaib"] * hexamer.kaib
@@ -61,7 +61,7 @@ def barrier_energy(model: Model, hexamer: Hexamer) -> float:
 
 def conformation_energy(model: Model, hexamer: Hexamer) -> float:
     """G_conf, inactive minus active."""
-    p = model.parameters
+    p = model.parameters_by_kind[hexamer.kind]
     ci_adp = [monomer.ci_atp for monomer in hexamer.monomers].count(False)
     cii_adp = [monomer.cii_atp for monomer in hexamer.monomers].count(False)
     kd_b_active = p["kaib_off_active"] / p["kaib_on_active"]
@@ -82,7 +82,7 @@ def conformation_energy(model: Model, hexamer: Hexamer) -> float:
 
 def monomer_rates(model: Model, hexamer: Hexamer, monomer: Monomer, barrier: float) -> Rates:
     """The reactions of one monomer of a hexamer whose G_barrier is `barrier`."""
-    p = model.parameters
+    p = model.parameters_by_kind[hexamer.kind]
     x = monomer.form
     shape = conformation(hexamer)
     kaia = "_kaia" if hexamer.kaia_cii else ""
@@ -101,25 +101,42 @@ def monomer_rates(model: Model, hexamer: Hexamer, monomer: Monomer, barrier: flo
         k = p[f"kd_ratio_{shape}"] * p[f"kd_factor_{x.lower()}"]
         rates[f"exchange_to_atp_{x}"] = model.atp * atp_off / k
 
+    # A step changes one site, so it is a free site's exactly if the variant can take the new form.
+    possible = POSSIBLE_FORMS[monomer.variant]
     for y in GAINING[x] if monomer.cii_atp else GIVING[x]:
+        if y not in possible:
+            continue
         name = f"transfer_{x}{y}"
         rates[name] = p[name.lower()]
         if hexamer.kaia_cii:
-            rates[name] *= exp(-(g_bind(model, y) - g_bind(model, x)) / 2)
+            rates[name] *= exp(-(g_bind(model, hexamer, y) - g_bind(model, hexamer, x)) / 2)
 
     pocket = "atp" if monomer.cii_atp else "adp"
     for y in GIVING[x]:
-        rates[f"loss_{x}{y}_{pocket}"] = p[f"loss_{x}{y}".lower()]
+        if y in possible:
+            rates[f"loss_{x}{y}_{pocket}"] = p[f"loss_{x}{y}".lower()]
 
     return rates
 
 
-def hexamer_rates(model: Model, hexamer: Hexamer) -> tuple[Rates, Rates]:
-    """The reactions of the hexamer: those that take no free KaiA, and those per µM of it."""
-    p = model.parameters
+def kaib_factor(model: Model, kind: int, free_kaib: int) -> float:
+    """What the free KaiB monomers multiply both of a kind's on-rates by."""
+    if not model.counts_kaib:
+        return 1.0
+    if free_kaib == 0:
+        return 0.0  # also at order 0, where the power would be 1
+    p = model.parameters_by_kind[kind]
+    factor: float = (model.concentration(free_kaib) / p["kaib_reference"]) ** p["kaib_order"]
+    return factor
+
+
+def hexamer_rates(model: Model, hexamer: Hexamer) -> tuple[Rates, Rates, Rates]:
+    """The hexamer's reactions: as they are, per µM of free KaiA, and per unit of `kaib_factor`."""
+    p = model.parameters_by_kind[hexamer.kind]
     shape = conformation(hexamer)
     rates: Rates = {}
     per_kaia: Rates = {}
+    per_kaib: Rates = {}
 
     binding = binding_energy(model, hexamer)
     if hexamer.kaia_cii:
@@ -128,7 +145,11 @@ def hexamer_rates(model: Model, hexamer: Hexamer) -> tuple[Rates, Rates]:
         per_kaia["kaia_cii_on"] = p["kaia_cii_on"] * exp(-binding / 2)
 
     if model.kaib and hexamer.kaib < p["kaib_sites"]:
-        rates["kaib_on"] = p[f"kaib_on_{shape}"]  # not times the free sites
+        on_rate = p[f"kaib_on_{shape}"]  # not times the free sites
+        if model.counts_kaib:
+            per_kaib["kaib_on"] = on_rate
+        else:
+            rates["kaib_on"] = on_rate
     if hexamer.kaib:
         rates["kaib_off"] = hexamer.kaib * p[f"kaib_off_{shape}"]
 
@@ -143,45 +164,63 @@ def hexamer_rates(model: Model, hexamer: Hexamer) -> tuple[Rates, Rates]:
     else:
         rates["activate"] = p["flip_rate"] * exp(conformation_energy(model, hexamer) / 2)
 
-    return rates, per_kaia
+    return rates, per_kaia, per_kaib
 
 
 class Propensities(NamedTuple):
-    """All that can happen to a hexamer, with [A] left out so that it can be cached."""
+    """All that can happen to a hexamer, with free KaiA and KaiB left out for caching."""
 
     monomers: list[Rates]
     hexamer: Rates
     per_kaia: Rates
+    per_kaib: Rates
     monomer_totals: list[float]
-    total_without_kaia: float
+    total_constant: float
     total_per_kaia: float
+    total_per_kaib: float
 
-    def of_hexamer(self, kaia: float) -> Rates:
+    def of_hexamer(self, kaia: float, kaib_factor: float) -> Rates:
         """The reactions of the hexamer as a whole, at `kaia` µM of free KaiA."""
-        return self.hexamer | {name: rate * kaia for name, rate in self.per_kaia.items()}
+        return (
+            self.hexamer
+            | {name: rate * kaia for name, rate in self.per_kaia.items()}
+            | {name: rate * kaib_factor for name, rate in self.per_kaib.items()}
+        )
 
     def total(self, kaia: float) -> float:
-        """The accumulated propensity of the hexamer and its monomers."""
-        return self.total_without_kaia + self.total_per_kaia * kaia
+        """The accumulated propensity of the hexamer and its monomers, except for `per_kaib`."""
+        return self.total_constant + self.total_per_kaia * kaia
 
 
 def propensities(model: Model, hexamer: Hexamer) -> Propensities:
     """Work out every reaction of a hexamer and of its monomers."""
     barrier = barrier_energy(model, hexamer)
     monomers = [monomer_rates(model, hexamer, monomer, barrier) for monomer in hexamer.monomers]
-    rates, per_kaia = hexamer_rates(model, hexamer)
+    rates, per_kaia, per_kaib = hexamer_rates(model, hexamer)
     monomer_totals = [sum(each.values()) for each in monomers]
-    without_kaia = sum(monomer_totals) + sum(rates.values())
+    constant = sum(monomer_totals) + sum(rates.values())
     return Propensities(
-        monomers, rates, per_kaia, monomer_totals, without_kaia, sum(per_kaia.values())
+        monomers,
+        rates,
+        per_kaia,
+        per_kaib,
+        monomer_totals,
+        constant,
+        sum(per_kaia.values()),
+        sum(per_kaib.values()),
     )
 
 
-def reaction_rates(model: Model, hexamer: Hexamer, free_kaia: int) -> dict[str, float]:
+def reaction_rates(
+    model: Model, hexamer: Hexamer, free_kaia: int, free_kaib: int = 0
+) -> dict[str, float]:
     """The propensity of each reaction that can happen in a hexamer, summed over its monomers."""
     possible = propensities(model, hexamer)
+    own = possible.of_hexamer(
+        model.concentration(free_kaia), kaib_factor(model, hexamer.kind, free_kaib)
+    )
     summed: Rates = defaultdict(float)
-    for rates in [*possible.monomers, possible.of_hexamer(model.concentration(free_kaia))]:
+    for rates in [*possible.monomers, own]:
         for name, rate in rates.items():
             summed[name] += rate
     return {name: rate for name, rate in summed.items() if rate != 0}

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
 
-from kai_ref.rates import propensities, ring_is_closed
-from kai_ref.state import FORMS, Hexamer, Model, Monomer
+from kai_ref.rates import kaib_factor, propensities, ring_is_closed
+from kai_ref.state import FORMS, WILD_TYPE, Hexamer, Model, Monomer
 
 
 class Event(NamedTuple):
@@ -22,13 +22,19 @@ class Event(NamedTuple):
 
 
 class Tube:
-    """Hexamers and the free KaiA that they share. The hexamers given are changed in place.
+    """Hexamers and the free KaiA and KaiB that they share. The hexamers are changed in place.
 
-    Propensities are cached, so call `change` after editing `hexamers` or `free_kaia` directly.
+    Propensities are cached, so call `change` after editing hexamers or free numbers directly.
+    `fired_by` splits `fired` by kind, and by whether the reaction was in a mutant monomer's CII.
     """
 
     def __init__(
-        self, model: Model, hexamers: list[Hexamer], free_kaia: int, rng: random.Random
+        self,
+        model: Model,
+        hexamers: list[Hexamer],
+        free_kaia: int,
+        rng: random.Random,
+        free_kaib: int = 0,
     ) -> None:
         monomers = [monomer for hexamer in hexamers for monomer in hexamer.monomers]
         if len({id(monomer) for monomer in monomers}) < len(monomers):
@@ -36,20 +42,32 @@ class Tube:
         self.model = model
         self.hexamers = hexamers
         self.free_kaia = free_kaia
+        self.free_kaib = free_kaib
         self.rng = rng
         self.time = 0.0
         self.fired: Counter[str] = Counter()
+        self.fired_by: Counter[tuple[int, bool, str]] = Counter()
         self.change(model)
 
-    def change(self, model: Model, added_kaia: int = 0) -> None:
-        """Use new conditions or rates from now on."""
-        for limit in ("kaib_sites", "kaia_ci_sites"):
-            if model.parameters[limit] != self.model.parameters[limit]:
-                raise ValueError(f"{limit} is fixed for the life of a tube.")
+    def change(self, model: Model, added_kaia: int = 0, added_kaib: int = 0) -> None:
+        """Use new conditions or rates from now on. A model of a larger volume dilutes the tube."""
+        if any(hexamer.kind not in range(len(model.kinds)) for hexamer in self.hexamers):
+            raise ValueError("A hexamer is of a kind that the model does not have.")
+        for old, new in zip(self.model.parameters_by_kind, model.parameters_by_kind, strict=False):
+            for limit in ("kaib_sites", "kaia_ci_sites"):
+                if new[limit] != old[limit]:
+                    raise ValueError(f"{limit} is fixed for the life of a tube.")
+        if self.model.counts_kaib and not model.counts_kaib:
+            raise ValueError("Counted KaiB cannot become a reservoir.")
+        if added_kaib and not model.counts_kaib:
+            raise ValueError("KaiB cannot be added to a reservoir.")
+        if self.free_kaib + added_kaib < 0:
+            raise ValueError("The number of free KaiB monomers cannot be negative.")
         if self.free_kaia + added_kaia < 0:
             raise ValueError("The number of free KaiA dimers cannot be negative.")
         self.model = model
         self.free_kaia += added_kaia
+        self.free_kaib += added_kaib
         self._propensities = [propensities(model, hexamer) for hexamer in self.hexamers]
         # Waiting times have no memory, so dropping the pending one is exact.
         self._schedule()
@@ -66,11 +84,15 @@ class Tube:
         h = _choose(self._totals, self.rng)
         m, reaction = self._choose_reaction(h)
         hexamer = self.hexamers[h]
+        in_mutant_cii = False
         if m is None:
             self._fire_hexamer(hexamer, reaction)
         else:
-            _fire_monomer(hexamer.monomers[m], reaction)
+            monomer = hexamer.monomers[m]
+            _fire_monomer(monomer, reaction)
+            in_mutant_cii = monomer.variant != WILD_TYPE and not reaction.startswith("ci_")
         self.fired[reaction] += 1
+        self.fired_by[hexamer.kind, in_mutant_cii, reaction] += 1
 
         self._propensities[h] = propensities(self.model, hexamer)
         self._schedule()
@@ -92,6 +114,8 @@ class Tube:
             "kaia_free": self.free_kaia,
             "kaia_ci": sum(hexamer.kaia_ci for hexamer in self.hexamers),
             "kaia_cii": sum(hexamer.kaia_cii for hexamer in self.hexamers),
+            "kaib_free": self.free_kaib,
+            "kaib_bound": sum(hexamer.kaib for hexamer in self.hexamers),
             "kaib_ring": sum(ring_is_closed(self.model, hexamer) for hexamer in self.hexamers),
             "ci_hydrolysed": self.fired["ci_hydrolysis"],
             "cii_hydrolysed": sum(self.fired[f"cii_hydrolysis_{form}"] for form in FORMS),
@@ -101,6 +125,11 @@ class Tube:
         """Draw the time of the next reaction."""
         kaia = self.model.concentration(self.free_kaia)
         self._totals = [each.total(kaia) for each in self._propensities]
+        if self.model.counts_kaib:
+            kinds = range(len(self.model.kinds))
+            factors = [kaib_factor(self.model, kind, self.free_kaib) for kind in kinds]
+            for h, hexamer in enumerate(self.hexamers):
+                self._totals[h] += self._propensities[h].total_per_kaib * factors[hexamer.kind]
         # Summed afresh: a running total would lose every small rate once a huge one had left it.
         total = sum(self._totals)
         if not math.isfinite(total):
@@ -110,7 +139,8 @@ class Tube:
     def _choose_reaction(self, h: int) -> tuple[int | None, str]:
         """Choose a reaction of hexamer `h` itself, or else a monomer and then its reaction."""
         possible = self._propensities[h]
-        own = possible.of_hexamer(self.model.concentration(self.free_kaia))
+        factor = kaib_factor(self.model, self.hexamers[h].kind, self.free_kaib)
+        own = possible.of_hexamer(self.model.concentration(self.free_kaia), factor)
         choice = _choose([*own.values(), *possible.monomer_totals], self.rng)
         if choice < len(own):
             return None, list(own)[choice]
@@ -128,8 +158,12 @@ class Tube:
                 self.free_kaia += 1
             case "kaib_on":
                 hexamer.kaib += 1
+                if self.model.counts_kaib:
+                    self.free_kaib -= 1
             case "kaib_off":
                 hexamer.kaib -= 1
+                if self.model.counts_kaib:
+                    self.free_kaib += 1
             case "kaia_ci_on":
                 hexamer.kaia_ci += 1
                 self.free_kaia -= 1
