@@ -9,6 +9,14 @@ REGIMES: dict[str, dict[str, Any]] = {
     "tenfold KaiA": {"kaia": 6},
     "no-cii-hydrolysis": {"model": "no-cii-hydrolysis", "atp": 0.5},
     "20 hexamers": {"volume": 20 / 360},
+    "a pool of KaiB": {"kaib_total": 3.5},
+    "eight kinds": {
+        "kinds": [
+            {"name": str(nth), "share": 1 / 8, "parameters": {"transfer_ut": 0.46 + nth / 100}}
+            for nth in range(8)
+        ]
+    },
+    "mixed hexamers": {"mutant": {"SA": 0.5}, "mixed": True},
 }
 
 SIZES = (20, 72, 720, 7_200, 72_000, 720_000)

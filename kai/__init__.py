@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from kai.formats.experiments import read_experiment, write_experiment
     from kai.formats.lab import Measurements, read_measurements
     from kai.model.experiment import Experiment
+    from kai.model.kinds import Kind
     from kai.model.observers import Observers
     from kai.model.parameters import Parameters
     from kai.model.protocol import Step
@@ -45,6 +46,7 @@ __all__ = [
     "InputError",
     "KaiError",
     "KaiWarning",
+    "Kind",
     "Measurements",
     "Observers",
     "Parameters",
@@ -86,6 +88,7 @@ _HOMES = {
     "formats.experiments": ("read_experiment", "write_experiment"),
     "formats.lab": ("Measurements", "read_measurements"),
     "model.experiment": ("Experiment",),
+    "model.kinds": ("Kind",),
     "model.observers": ("Observers",),
     "model.parameters": ("Parameters",),
     "model.protocol": ("Step",),

@@ -5,25 +5,25 @@ use std::time::{Duration, Instant};
 
 use numpy::ndarray::Array2;
 use numpy::{Element, IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
 
 use crate::Refusal;
-use crate::census::{CENSUS_NAMES, TALLY_NAMES, census};
+use crate::census::{CENSUS_NAMES, OF_MONOMERS, TALLY_NAMES, census};
 use crate::model::reaction::Reaction;
 use crate::model::start::Source;
-use crate::model::state::{Hexamer, Row};
+use crate::model::state::{Hexamer, MOST_KINDS, Row};
 use crate::observers::{BoundTimes, Flux, History, Labels, Observers};
-use crate::sampler::tables::Tables;
-use crate::tube::{MOST_HEXAMERS, MOST_KAIA, Purpose, READING_NAMES, Tube, stream};
+use crate::sampler::tables::{MOST_MOLECULES, Tables};
+use crate::tube::{MOST_HEXAMERS, Purpose, Tube, has_memory_for, stream};
 
 /// The engine returns to Python this often, so that Ctrl-C and progress are seen.
 const SLICE: Duration = Duration::from_millis(40);
-/// Trials between looks at the clock: a few milliseconds' worth.
+/// Events between looks at the clock: a few milliseconds' worth.
 const EFFORT: i64 = 1 << 16;
 /// Hexamers added between looks for Ctrl-C.
-const CHUNK: usize = 1 << 18;
+const CHUNK: usize = 1 << 16;
 
 type Table<'py, T> = Bound<'py, PyArray2<T>>;
 
@@ -53,10 +53,6 @@ fn hexamers_of(rows: &PyReadonlyArray2<'_, u8>) -> PyResult<Vec<Hexamer>> {
     Ok(rows.iter().enumerate().map(hexamer).collect::<Result<_, _>>()?)
 }
 
-fn by_name<T: Copy>(values: &[T]) -> HashMap<String, T> {
-    Reaction::all().map(|reaction| (reaction.name(), values[reaction.number()])).collect()
-}
-
 fn switched_on<T>(observer: &mut Option<T>) -> PyResult<&mut T> {
     observer.as_mut().ok_or_else(|| PyValueError::new_err("this observer is not switched on"))
 }
@@ -65,6 +61,13 @@ fn switched_on<T>(observer: &mut Option<T>) -> PyResult<&mut T> {
 struct PyTube {
     tube: Tube,
     observers: Observers,
+}
+
+impl PyTube {
+    fn check_memory(&self, bytes_per_hexamer: usize) -> PyResult<()> {
+        let enough = has_memory_for(bytes_per_hexamer * self.tube.hexamers().len());
+        enough.then_some(()).ok_or_else(|| PyMemoryError::new_err(()))
+    }
 }
 
 #[pymethods]
@@ -76,19 +79,17 @@ impl PyTube {
         Ok(PyTube { tube, observers: Observers::default() })
     }
 
-    fn draw_hexamers(
-        &mut self,
-        py: Python<'_>,
-        start: &str,
-        count: usize,
-        key: [u8; 32],
-    ) -> PyResult<()> {
-        let source = py.detach(|| Source::new(parsed(start)?, self.tube.tables().model().atp))?;
+    fn draw_hexamers(&mut self, py: Python<'_>, starts: &str, key: [u8; 32]) -> PyResult<()> {
         let mut generator = stream(key, Purpose::Start);
-        for first in (0..count).step_by(CHUNK) {
-            let add = |_| self.tube.add_hexamer(source.draw(&mut generator));
-            py.detach(|| (first..count.min(first + CHUNK)).try_for_each(add))?;
-            py.check_signals()?;
+        for (kind, (count, start, mutants)) in
+            parsed::<Vec<(usize, _, _)>>(starts)?.into_iter().enumerate()
+        {
+            let source = Source::new(self.tube.tables().model(), kind, start, mutants)?;
+            for first in (0..count).step_by(CHUNK) {
+                let add = |_| self.tube.add_hexamer(source.draw(&mut generator));
+                py.detach(|| (first..count.min(first + CHUNK)).try_for_each(add))?;
+                py.check_signals()?;
+            }
         }
         Ok(())
     }
@@ -97,28 +98,25 @@ impl PyTube {
         Ok(hexamers_of(&rows)?.into_iter().try_for_each(|each| self.tube.add_hexamer(each))?)
     }
 
-    fn fill_kaia(&mut self, total: u64) -> PyResult<()> {
-        Ok(self.tube.fill_kaia(total)?)
+    fn fill(&mut self, kaia: u64, kaib: Option<u64>) -> PyResult<()> {
+        Ok(self.tube.fill(kaia, kaib)?)
     }
 
     fn set_model(&mut self, py: Python<'_>, model: &str) -> PyResult<()> {
         Ok(py.detach(|| self.tube.set_model(parsed(model)?))?)
     }
 
-    fn set_past(&mut self, time: f64, fired: HashMap<String, u64>) {
-        let mut counts = [0; Reaction::NUMBERS];
-        for reaction in Reaction::all() {
-            counts[reaction.number()] = fired.get(&reaction.name()).copied().unwrap_or(0);
-        }
-        self.tube.set_past(time, counts);
+    fn set_past(&mut self, time: f64, fired: PyReadonlyArray2<'_, u64>) -> PyResult<()> {
+        Ok(self.tube.set_past(time, fired.as_slice()?.as_chunks().0)?)
     }
 
     fn reseed(&mut self, key: [u8; 32]) {
         self.tube.reseed(key);
     }
 
-    fn copy(&self) -> Self {
-        PyTube { tube: self.tube.clone(), observers: Observers::default() }
+    fn copy(&self) -> PyResult<Self> {
+        self.check_memory(96)?;
+        Ok(PyTube { tube: self.tube.clone(), observers: Observers::default() })
     }
 
     fn sample<'py>(
@@ -128,21 +126,22 @@ impl PyTube {
     ) -> PyResult<Table<'py, i64>> {
         let times = times.as_slice()?;
         let PyTube { tube, observers } = self;
+        let kinds = &tube.tables().model().kinds;
+        let mutants = usize::from(kinds.iter().any(|kind| kind.mutant.is_some()));
+        let per_kind = TALLY_NAMES.len() + mutants * OF_MONOMERS;
+        let width = 6 + kinds.len() * per_kind;
         let rows = py.detach(|| {
             let (began, mut effort, mut rows) = (Instant::now(), EFFORT, Vec::new());
-            while let Some(&time) = times.get(rows.len()) {
+            while let Some(&time) = times.get(rows.len() / width) {
                 let reached = match observers.any() {
                     true => tube.advance(time, &mut effort, observers),
                     false => tube.advance(time, &mut effort, &mut ()),
                 };
                 if reached {
-                    let mut row = [0; 16];
-                    row[..12].copy_from_slice(&tube.reading());
-                    if let Some(labels) = &observers.labels {
-                        row[12..].copy_from_slice(&labels.pools.map(|count| count as i64));
-                    }
-                    rows.push(row);
-                    effort -= 8;
+                    let labels = observers.labels.as_ref().map_or([0; 4], |labels| labels.pools);
+                    rows.extend(tube.free().into_iter().chain(labels).map(|count| count as i64));
+                    tube.tallies().for_each(|tally| rows.extend_from_slice(&tally[..per_kind]));
+                    effort -= 64;
                 }
                 if effort <= 0 {
                     if began.elapsed() > SLICE {
@@ -153,7 +152,8 @@ impl PyTube {
             }
             rows
         });
-        Ok(table(py, rows))
+        let array = Array2::from_shape_vec((rows.len() / width, width), rows);
+        Ok(array.expect("every row is as long as the next").into_pyarray(py))
     }
 
     #[getter]
@@ -163,43 +163,48 @@ impl PyTube {
 
     #[getter]
     fn events(&self) -> u64 {
-        self.tube.fired().iter().sum()
+        self.tube.fired().flatten().sum()
     }
 
-    fn fired(&self) -> HashMap<String, u64> {
-        by_name(self.tube.fired())
+    fn fired<'py>(&self, py: Python<'py>) -> Table<'py, u64> {
+        table(py, self.tube.fired().collect())
     }
 
-    fn hexamers<'py>(&self, py: Python<'py>) -> Table<'py, u8> {
-        table(py, py.detach(|| self.tube.hexamers().map(Hexamer::row).collect()))
+    fn hexamers<'py>(&self, py: Python<'py>) -> PyResult<Table<'py, u8>> {
+        self.check_memory(size_of::<Row>())?;
+        Ok(table(py, py.detach(|| self.tube.hexamers().map(Hexamer::row).collect())))
     }
 
     fn census<'py>(&self, py: Python<'py>) -> Table<'py, f64> {
         table(py, py.detach(|| census(self.tube.tables(), self.tube.hexamers())).into())
     }
 
-    fn sampler_bytes(&self) -> Vec<u8> {
-        self.tube.sampler_bytes()
+    fn sampler_bytes(&self) -> PyResult<Vec<u8>> {
+        self.check_memory(128)?;
+        Ok(self.tube.sampler_bytes())
     }
 
     fn restore_sampler(&mut self, saved: &[u8]) -> PyResult<()> {
+        self.check_memory(96)?;
         Ok(self.tube.restore_sampler(saved)?)
     }
 
     fn observe(
         &mut self,
-        labels: Option<[u8; 32]>,
+        labels: bool,
         flux: bool,
         bound_times: bool,
         history: Vec<u32>,
-    ) {
+    ) -> PyResult<()> {
+        self.check_memory(8 * usize::from(labels) + 48 * usize::from(bound_times))?;
         let (tube, time) = (&self.tube, self.tube.time());
         self.observers = Observers {
-            labels: labels.map(|key| Labels::new(tube.hexamers(), stream(key, Purpose::Observers))),
+            labels: labels.then(|| Labels::new(tube.tables().model(), tube.hexamers())),
             flux: flux.then(|| Flux::new(tube.hexamers(), time)),
             bound_times: bound_times.then(|| BoundTimes::new(tube.hexamers().len(), time)),
             history: (!history.is_empty()).then(|| History::new(history)),
         };
+        Ok(())
     }
 
     fn take_flux<'py>(&mut self, py: Python<'py>) -> PyResult<Table<'py, f64>> {
@@ -222,21 +227,24 @@ impl PyTube {
         py: Python<'py>,
     ) -> PyResult<(Table<'py, f64>, Table<'py, u8>)> {
         let events = std::mem::take(&mut switched_on(&mut self.observers.history)?.events);
-        let what = events.iter().map(|one| [one.time, one.index.into(), one.reaction.0.into()]);
-        let after = events.iter().map(|one| one.after.row());
+        let what =
+            events.iter().map(|one| [one.time, one.index.into(), one.outcome.reaction().0.into()]);
+        let after = events.iter().map(|one| one.outcome.after().row());
         Ok((table(py, what.collect()), table(py, after.collect())))
     }
 }
 
 #[pyfunction]
-fn reaction_rates(
+fn reaction_rates<'py>(
+    py: Python<'py>,
     model: &str,
     rows: PyReadonlyArray2<'_, u8>,
     free_kaia: u64,
-) -> PyResult<Vec<HashMap<String, f64>>> {
+    free_kaib: u64,
+) -> PyResult<Table<'py, f64>> {
     let tables = Tables::new(parsed(model)?)?;
-    let rates = |hexamer| by_name(&tables.rates(hexamer, free_kaia));
-    Ok(hexamers_of(&rows)?.into_iter().map(rates).collect())
+    let rates = |hexamer| tables.rates(hexamer, free_kaia, free_kaib);
+    Ok(table(py, hexamers_of(&rows)?.into_iter().map(rates).collect()))
 }
 
 #[pyfunction]
@@ -251,9 +259,15 @@ fn _engine(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(check_model, module)?)?;
     let reactions: HashMap<_, _> = Reaction::all().map(|one| (one.number(), one.name())).collect();
     module.add("REACTIONS", reactions)?;
-    module.add("READING", [&TALLY_NAMES[..], &READING_NAMES].concat())?;
+    let of_mutant = |one: &Reaction| one.in_monomer().is_some_and(|(class, _)| class.mutant);
+    let of_mutants: Vec<_> = Reaction::all().filter(of_mutant).map(Reaction::number).collect();
+    module.add("MUTANT_REACTIONS", of_mutants)?;
+    module.add("REACTION_NUMBERS", Reaction::NUMBERS)?;
+    module.add("TALLY", TALLY_NAMES)?;
+    module.add("MUTANT_TALLY", &TALLY_NAMES[..OF_MONOMERS])?;
     module.add("CENSUS", CENSUS_NAMES)?;
     module.add("MOST_HEXAMERS", MOST_HEXAMERS)?;
-    module.add("MOST_KAIA", MOST_KAIA)?;
+    module.add("MOST_KINDS", MOST_KINDS)?;
+    module.add("MOST_MOLECULES", MOST_MOLECULES)?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))
 }

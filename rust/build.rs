@@ -1,6 +1,8 @@
 //! Gives the engine a fingerprint of its own source, so that it can tell a sampler that it saved
 //! from one with another layout, whatever the version numbers say.
 
+mod fingerprint;
+
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -20,12 +22,11 @@ fn main() -> io::Result<()> {
     let mut files = Vec::new();
     sources(Path::new("rust"), &mut files)?;
     files.sort();
-    // FNV-1a: unlike the standard hasher, it is the same under every compiler.
-    let mut hash = 0xcbf29ce484222325_u64;
+    let mut hash = 0;
     for file in files {
         // A checkout on Windows may have other line ends.
         for byte in fs::read(file)?.into_iter().filter(|&byte| byte != b'\r') {
-            hash = (hash ^ u64::from(byte)).wrapping_mul(0x100000001b3);
+            hash = fingerprint::hashed(hash, byte);
         }
     }
     println!("cargo::rerun-if-changed=rust");

@@ -2,47 +2,98 @@
 
 use std::sync::LazyLock;
 
-use crate::model::reaction::Reaction;
-use crate::model::state::{Class, Hexamer};
+use crate::model::parameters::Model;
+use crate::model::rates::Rates;
+use crate::model::reaction::{Change, Outcome, Reaction};
+use crate::model::state::{Class, Form, Hexamer};
 use crate::sampler::tables::Tables;
 
 /// The counts that every reaction moves by a fixed amount, so that none needs a pass over the tube.
-pub const TALLY_NAMES: [&str; 8] =
-    ["T", "D", "S", "ci_atp", "cii_atp", "active", "kaia_ci", "kaia_cii"];
-pub type Tally = [i32; 8];
+/// In a [`Tally`], the first [`OF_MONOMERS`] of them come again, for mutant monomers alone.
+pub const TALLY_NAMES: [&str; 13] = [
+    "monomers",
+    "T",
+    "D",
+    "S",
+    "cii_atp",
+    "cii_hydrolysed",
+    "ci_atp",
+    "ci_hydrolysed",
+    "active",
+    "kaia_ci",
+    "kaia_cii",
+    "kaib_bound",
+    "kaib_ring",
+];
+pub const OF_MONOMERS: usize = 6;
+pub type Tally = [i64; TALLY_NAMES.len() + OF_MONOMERS];
 
-pub fn tally(hexamer: Hexamer) -> Tally {
-    let [u_atp, _, t_atp, t_adp, d_atp, d_adp, s_atp, s_adp, ci_adp, active, kaia_cii, _, kaia_ci] =
-        hexamer.row().map(i32::from);
-    let cii_atp = u_atp + t_atp + d_atp + s_atp;
-    [t_atp + t_adp, d_atp + d_adp, s_atp + s_adp, 6 - ci_adp, cii_atp, active, kaia_ci, kaia_cii]
+const CII_HYDROLYSED: usize = 5;
+const CI_HYDROLYSED: usize = 7;
+const MUTANTS: usize = TALLY_NAMES.len();
+
+/// The KaiA dimers and KaiB monomers that are bound.
+pub fn held(tally: &Tally) -> [u64; 2] {
+    [(tally[9] + tally[10]) as u64, tally[11] as u64]
 }
 
-/// By reaction number: what firing it once adds to the tally.
-static EFFECTS: LazyLock<[Tally; Reaction::NUMBERS]> = LazyLock::new(|| {
-    let mut effects = [[0; 8]; Reaction::NUMBERS];
+fn tally_with(hexamer: Hexamer, ring: bool) -> Tally {
+    let mut tally = Tally::default();
+    for Class { form, atp, mutant } in hexamer.monomers() {
+        let counts = [true, form == Form::T, form == Form::D, form == Form::S, atp];
+        for (nth, count) in counts.into_iter().enumerate() {
+            tally[nth] += i64::from(count);
+            tally[MUTANTS + nth] += i64::from(count & mutant);
+        }
+    }
+    let [active, kaia_cii, ring] = [!hexamer.inactive(), hexamer.kaia_cii(), ring].map(u32::from);
+    let rest = [6 - hexamer.ci_adp(), 0, active, hexamer.kaia_ci(), kaia_cii, hexamer.kaib(), ring];
+    tally[OF_MONOMERS..MUTANTS].copy_from_slice(&rest.map(i64::from));
+    tally
+}
+
+pub fn tally(model: &Model, hexamer: Hexamer) -> Tally {
+    tally_with(hexamer, model.kinds[hexamer.kind()].parameters.has_ring(hexamer))
+}
+
+/// What firing each reaction once adds to the tally: its number, a place, and the amount.
+static EFFECTS: LazyLock<Vec<(usize, usize, i64)>> = LazyLock::new(|| {
+    let mut effects = Vec::new();
     for reaction in Reaction::all() {
         // Any hexamer that can undergo the reaction will do.
-        let mut row = [0, 0, 0, 0, 0, 0, 0, 0, 3, 0, 0, 3, 3];
-        row[reaction.in_monomer().map_or(0, |(class, _)| Class::index(class))] = 6;
-        row[9] = u8::from(reaction == Reaction::INACTIVATE);
-        row[10] = u8::from(reaction == Reaction::KAIA_CII_OFF);
-        let before = Hexamer::from_row(&row).expect("the counts are in range");
-        let after = reaction.applied_to(before).expect("the class is present");
-        effects[reaction.number()] = std::array::from_fn(|i| tally(after)[i] - tally(before)[i]);
+        let class = reaction.in_monomer().map_or(Class::from_index(0), |(class, _)| class);
+        let before = Hexamer(
+            Hexamer::bare(0, [class; 6]).0
+                + 3 * (Hexamer::CI_ADP + Hexamer::KAIB + Hexamer::KAIA_CI)
+                + u64::from(reaction == Reaction::ACTIVATE) * Hexamer::INACTIVE
+                + u64::from(reaction == Reaction::KAIA_CII_OFF) * Hexamer::KAIA_CII,
+        );
+        let after = Outcome::of(before, reaction, 0).after();
+        let mut after = tally_with(after, reaction == Reaction::RING_CLOSES);
+        after[CI_HYDROLYSED] = i64::from(reaction == Reaction::CI_HYDROLYSIS);
+        after[CII_HYDROLYSED] =
+            i64::from(matches!(reaction.in_monomer(), Some((_, Change::Hydrolysis))));
+        after[MUTANTS + CII_HYDROLYSED] = after[CII_HYDROLYSED] * i64::from(class.mutant);
+        let before = tally_with(before, reaction == Reaction::RING_OPENS);
+        let moved = (0..after.len()).map(|nth| (reaction.number(), nth, after[nth] - before[nth]));
+        effects.extend(moved.filter(|effect| effect.2 != 0));
     }
     effects
 });
 
-/// `start`, moved by the reactions fired. Wrapping is exact, because the result fits.
-#[inline(always)]
-pub fn tally_after(mut start: Tally, fired: &[u64]) -> Tally {
-    for (effect, &count) in EFFECTS.iter().zip(fired) {
-        for (sum, each) in start.iter_mut().zip(effect) {
-            *sum = sum.wrapping_add(each.wrapping_mul(count as i32));
-        }
+/// `start`, moved by the reactions fired.
+pub fn tally_after(mut start: Tally, fired: &[u64; Reaction::NUMBERS]) -> Tally {
+    for &(number, place, amount) in EFFECTS.iter() {
+        start[place] += amount * fired[number % Reaction::NUMBERS] as i64;
     }
     start
+}
+
+/// The start from which these reactions lead to the molecules of `now`, with nothing hydrolysed.
+pub fn tally_before(now: Tally, fired: &[u64; Reaction::NUMBERS]) -> Tally {
+    let moved = tally_after(Tally::default(), fired);
+    let is_total = |nth| [CI_HYDROLYSED, CII_HYDROLYSED, MUTANTS + CII_HYDROLYSED].contains(&nth);
+    std::array::from_fn(|nth| if is_total(nth) { 0 } else { now[nth] - moved[nth] })
 }
 
 pub const CENSUS_NAMES: [&str; 12] = [
@@ -64,8 +115,11 @@ pub const CENSUS_NAMES: [&str; 12] = [
 pub fn census(tables: &Tables, hexamers: impl Iterator<Item = Hexamer>) -> [[f64; 12]; 2] {
     let mut sums = [[0.0; 12]; 2];
     let model = tables.model();
+    let rates: Vec<_> = (0..model.kinds.len()).map(|kind| Rates::of(model, kind)).collect();
     for hexamer in hexamers {
-        let [t, d, s, ci_atp, cii_atp, _, kaia_ci, kaia_cii] = tally(hexamer).map(f64::from);
+        let [_, t, d, s, cii_atp, _, ci_atp, _, _, kaia_ci, kaia_cii, _, ring, ..] =
+            tally(model, hexamer).map(|count| count as f64);
+        let p = &model.kinds[hexamer.kind()].parameters;
         let terms = [
             t,
             d,
@@ -75,10 +129,11 @@ pub fn census(tables: &Tables, hexamers: impl Iterator<Item = Hexamer>) -> [[f64
             1.0,
             kaia_ci.min(1.0),
             kaia_cii,
-            f64::from(model.has_ring(hexamer) && kaia_ci == 0.0),
+            ring * f64::from(kaia_ci == 0.0),
             tables.flip_rate(hexamer),
-            model.parameters.kaia_cii_on / model.kaia_repulsion(hexamer),
-            tables.release_rate(hexamer),
+            p.kaia_cii_on / p.kaia_repulsion(hexamer),
+            tables.bare_release_rate(hexamer)
+                * rates[hexamer.kind()].kaib_barrier[hexamer.kaib() as usize],
         ];
         for (sum, term) in sums[usize::from(hexamer.inactive())].iter_mut().zip(terms) {
             *sum += term;

@@ -7,6 +7,7 @@
 #![deny(unsafe_code)]
 
 pub mod census;
+mod fingerprint;
 pub mod model;
 pub mod observers;
 pub mod sampler;

@@ -4,30 +4,31 @@ use std::sync::Arc;
 
 use rand::SeedableRng;
 
-use crate::census::{Tally, tally, tally_after};
-use crate::model::parameters::Model;
-use crate::model::reaction::{Change, Reaction};
-use crate::model::state::{CLASSES, COMPOSITIONS, Class, Hexamer};
+use crate::census::{Tally, held, tally, tally_after, tally_before};
+use crate::model::parameters::{Kind, Model};
+use crate::model::reaction::Reaction;
+use crate::model::state::Hexamer;
 use crate::observers::Observer;
 use crate::sampler::Sampler;
-use crate::sampler::instructions::Portable;
-use crate::sampler::tables::Tables;
+use crate::sampler::instructions::{Instructions, Portable};
+use crate::sampler::tables::{MOST_MOLECULES, Tables};
 use crate::{Generator, Refusal};
 
 pub const MOST_HEXAMERS: usize = 30_000_000;
-pub const MOST_KAIA: u64 = 1_000_000_000_000;
+/// Beyond its fixed arrays, the sampler's lists grow to about this many bytes for each hexamer.
+const GROWTH: usize = 32;
 const FINGERPRINT: &[u8] = env!("KAI_FINGERPRINT").as_bytes();
 
-/// What follows the tally in a [`Reading`].
-pub const READING_NAMES: [&str; 4] = ["kaia_free", "kaib_ring", "ci_hydrolysed", "cii_hydrolysed"];
-pub type Reading = [i64; 12];
+/// Whether so many bytes could be had just now. Rust aborts when a list cannot grow, so ask first.
+pub fn has_memory_for(bytes: usize) -> bool {
+    std::hint::black_box(Vec::<u8>::new()).try_reserve_exact(bytes).is_ok()
+}
 
 /// What a random stream is used for. Each gets its own stretch of the generator's cycle.
 #[derive(Clone, Copy)]
 pub enum Purpose {
     Reactions,
     Start,
-    Observers,
 }
 
 pub fn stream(key: [u8; 32], purpose: Purpose) -> Generator {
@@ -40,8 +41,9 @@ pub fn stream(key: [u8; 32], purpose: Purpose) -> Generator {
 pub struct Tube {
     tables: Arc<Tables>,
     sampler: Box<Sampler>,
-    /// The tally with the effect of every fired reaction undone.
-    origin: Tally,
+    /// By kind: the tally with the effect of every fired reaction undone.
+    origins: Vec<Tally>,
+    room: usize,
     /// Never use vector instructions beyond the platform's baseline.
     pub portable: bool,
 }
@@ -49,48 +51,66 @@ pub struct Tube {
 impl Tube {
     /// An empty tube with room for `hexamers`.
     pub fn new(model: Model, hexamers: usize, key: [u8; 32]) -> Result<Tube, Refusal> {
-        let mut sampler = Box::new(Sampler::new(stream(key, Purpose::Reactions)));
-        if hexamers > MOST_HEXAMERS || sampler.reserve(hexamers).is_err() {
-            return Err(Refusal(format!("There is no room for {hexamers} hexamers.")));
+        if hexamers > MOST_HEXAMERS {
+            return Err(Refusal(format!("A tube holds at most {MOST_HEXAMERS} hexamers.")));
         }
-        Ok(Tube { tables: Arc::new(Tables::new(model)?), sampler, origin: [0; 8], portable: false })
+        let tables = Arc::new(Tables::new(model)?);
+        let origins = vec![Tally::default(); tables.model().kinds.len()];
+        let sampler = Sampler::with_room(hexamers, stream(key, Purpose::Reactions))
+            .filter(|_| has_memory_for(GROWTH * hexamers))
+            .ok_or_else(|| {
+                Refusal(format!(
+                    "There is not enough memory for {hexamers} hexamers. Lower the volume."
+                ))
+            })?;
+        Ok(Tube { tables, sampler: Box::new(sampler), origins, room: hexamers, portable: false })
     }
 
     pub fn add_hexamer(&mut self, hexamer: Hexamer) -> Result<(), Refusal> {
-        if !self.tables.model().can_hold(hexamer) {
-            return Err(Refusal("A hexamer holds more KaiA or KaiB than it has sites.".into()));
+        let refusal = |why: &str| Err(Refusal(why.into()));
+        let model = self.tables.model();
+        let Some(kind) = model.kinds.get(hexamer.kind()) else {
+            return refusal("A hexamer is of a kind that the tube does not have.");
+        };
+        if !kind.has_sites_for(hexamer) {
+            return refusal("A hexamer holds more KaiA or KaiB than it has sites.");
         }
-        if self.sampler.hexamers().len() == MOST_HEXAMERS {
-            return Err(Refusal(format!("A tube holds at most {MOST_HEXAMERS} hexamers.")));
+        if !hexamer.monomers().into_iter().all(|class| kind.can_have(class)) {
+            return refusal("A hexamer has a mutant monomer in a form that its kind cannot have.");
+        }
+        if self.sampler.hexamers().len() == self.room {
+            return refusal("The tube is full.");
         }
         self.sampler.push(hexamer);
-        self.sampler.total_kaia += u64::from(hexamer.kaia_ci()) + u64::from(hexamer.kaia_cii());
-        self.sampler.books.rings += i64::from(self.tables.model().has_ring(hexamer));
-        for (sum, each) in self.origin.iter_mut().zip(tally(hexamer)) {
-            *sum = sum.wrapping_add(each);
+        for (sum, each) in self.origins[hexamer.kind()].iter_mut().zip(tally(model, hexamer)) {
+            *sum += each;
         }
         Ok(())
     }
 
-    /// Add free KaiA until the tube holds `total` dimers.
-    pub fn fill_kaia(&mut self, total: u64) -> Result<(), Refusal> {
-        let held = self.sampler.total_kaia;
-        if !(held..=MOST_KAIA).contains(&total) {
-            return Err(Refusal(format!(
-                "The hexamers hold {held} KaiA dimers, but the tube has {total}. Raise kaia."
-            )));
-        }
-        self.sampler.free_kaia += total - held;
-        self.sampler.total_kaia = total;
-        self.sampler.forget_future();
+    /// Make free whatever of these totals is not bound. A reservoir of KaiB has no total.
+    pub fn fill(&mut self, kaia: u64, kaib: Option<u64>) -> Result<(), Refusal> {
+        let held = |which: usize| self.tallies().map(|each| held(&each)[which]).sum::<u64>();
+        let free = |total: u64, held: u64, what: &str, setting: &str| match total.checked_sub(held)
+        {
+            Some(free) if total <= MOST_MOLECULES => Ok(free),
+            Some(_) => Err(Refusal(format!("A tube holds at most {MOST_MOLECULES} {what}."))),
+            None => Err(Refusal(format!(
+                "The hexamers hold {held} {what}, but the tube has {total}. Raise {setting}."
+            ))),
+        };
+        let kaia = free(kaia, held(0), "KaiA dimers", "kaia")?;
+        let kaib =
+            kaib.map_or(Ok(0), |total| free(total, held(1), "KaiB monomers", "kaib_total"))?;
+        self.sampler.set_free([kaia, kaib]);
         Ok(())
     }
 
     /// Use other rates from now on.
     pub fn set_model(&mut self, model: Model) -> Result<(), Refusal> {
-        let sites = |of: &Model| (of.parameters.kaib_sites, of.parameters.kaia_ci_sites);
-        if sites(&model) != sites(self.tables.model()) {
-            return Err(Refusal("The numbers of sites are fixed for the life of a tube.".into()));
+        let sites = |of: &Kind| (of.parameters.kaib_sites, of.parameters.kaia_ci_sites, of.mutant);
+        if !model.kinds.iter().map(sites).eq(self.tables.model().kinds.iter().map(sites)) {
+            return Err(Refusal("Kinds and their sites are fixed for the life of a tube.".into()));
         }
         self.tables = Arc::new(Tables::new(model)?);
         self.sampler.forget_future();
@@ -102,29 +122,47 @@ impl Tube {
         self.sampler.reseed(stream(key, Purpose::Reactions));
     }
 
-    /// Set the clock and the counts of reactions fired, as those of a saved tube.
-    pub fn set_past(&mut self, time: f64, fired: [u64; Reaction::NUMBERS]) {
-        let now = tally_after(self.origin, self.sampler.books.fired());
-        let moved = tally_after([0; 8], &fired);
-        self.origin = std::array::from_fn(|i| now[i].wrapping_sub(moved[i]));
-        self.sampler.time = time;
-        self.sampler.books.fired.as_flattened_mut()[..Reaction::NUMBERS].copy_from_slice(&fired);
-        self.sampler.forget_future();
+    /// Set the clock and each kind's counts of reactions fired, as those of a saved tube.
+    pub fn set_past(
+        &mut self,
+        time: f64,
+        fired: &[[u64; Reaction::NUMBERS]],
+    ) -> Result<(), Refusal> {
+        if fired.len() != self.origins.len() {
+            return Err(Refusal("Its counts of reactions do not fit its kinds.".into()));
+        }
+        self.origins =
+            self.tallies().zip(fired).map(|(now, each)| tally_before(now, each)).collect();
+        self.sampler.set_past(time, fired);
+        Ok(())
     }
 
-    /// Fire every reaction before `until`, or stop early once `effort` (in trials) is spent.
+    /// Fire every reaction before `until`, or stop early once `effort` (about in events) is spent.
     /// Returns whether `until` was reached. Where it stops never changes the trajectory.
     pub fn advance(&mut self, until: f64, effort: &mut i64, observer: &mut impl Observer) -> bool {
-        let until = until.max(self.time());
         #[cfg(target_arch = "x86_64")]
         if let Some(cpu) = crate::sampler::instructions::Avx2::detect().filter(|_| !self.portable) {
-            return self.sampler.advance(cpu, &self.tables, until, effort, observer);
+            return self.advance_on(cpu, until, effort, observer);
         }
-        self.sampler.advance(Portable, &self.tables, until, effort, observer)
+        self.advance_on(Portable, until, effort, observer)
+    }
+
+    fn advance_on(
+        &mut self,
+        cpu: impl Instructions,
+        until: f64,
+        effort: &mut i64,
+        observer: &mut impl Observer,
+    ) -> bool {
+        let until = until.max(self.time());
+        cpu.run(
+            #[inline(always)]
+            || self.sampler.advance(cpu, &self.tables, until, effort, observer),
+        )
     }
 
     pub fn time(&self) -> f64 {
-        self.sampler.time
+        self.sampler.time()
     }
 
     pub fn tables(&self) -> &Tables {
@@ -135,61 +173,71 @@ impl Tube {
         self.sampler.hexamers()
     }
 
-    /// How often each reaction has fired, by number.
-    pub fn fired(&self) -> &[u64] {
-        self.sampler.books.fired()
+    /// How often each reaction has fired, by kind and number.
+    pub fn fired(&self) -> impl Iterator<Item = [u64; Reaction::NUMBERS]> {
+        self.sampler.fired()[..self.origins.len()].iter().map(|&counts| {
+            let mut counts = counts;
+            counts[Reaction::NOTHING.number()] = 0;
+            counts
+        })
     }
 
-    /// The tally, then [`READING_NAMES`]. Costs the same in a tube of any size.
-    pub fn reading(&self) -> Reading {
-        let fired = self.fired();
-        let [a, b, c, d, e, f, g, h] = tally_after(self.origin, fired).map(i64::from);
-        let with_atp = (0..CLASSES).map(Class::from_index).filter(|class| class.atp);
-        debug_assert!(
-            with_atp.clone().all(|c| Change::open_to(c).next() == Some(Change::Hydrolysis))
-        );
-        let in_cii: u64 =
-            with_atp.map(|class| fired[Reaction::of_monomer(class, 0).number()]).sum();
-        let in_ci = fired[Reaction::CI_HYDROLYSIS.number()];
-        let (free, rings) = (self.sampler.free_kaia as i64, self.sampler.books.rings);
-        [a, b, c, d, e, f, g, h, free, rings, in_ci as i64, in_cii as i64]
+    /// By kind. Costs the same in a tube of any size.
+    pub fn tallies(&self) -> impl Iterator<Item = Tally> {
+        self.origins.iter().zip(self.sampler.fired()).map(|(&start, each)| tally_after(start, each))
+    }
+
+    /// KaiA dimers, and KaiB monomers of a pool.
+    pub fn free(&self) -> [u64; 2] {
+        self.sampler.free()
+    }
+
+    /// Ties saved bytes to this engine's layout and to the rates that they were drawn under.
+    fn seal(&self, bytes: &[u8]) -> [u8; 8] {
+        let model = format!("{:?}", self.tables.model());
+        let all = [FINGERPRINT, model.as_bytes(), bytes].into_iter().flatten();
+        all.fold(0, |hash, &byte| crate::fingerprint::hashed(hash, byte)).to_le_bytes()
     }
 
     /// The sampler's whole state, which only an engine built from the same source takes back.
     pub fn sampler_bytes(&self) -> Vec<u8> {
-        postcard::to_extend(&self.sampler, FINGERPRINT.to_vec())
-            .expect("the sampler holds only numbers")
+        let mut bytes = postcard::to_stdvec(&self.sampler).expect("the sampler holds only numbers");
+        bytes.extend(self.seal(&bytes));
+        bytes
     }
 
     /// Take up the future of a saved tube that held just these molecules.
     pub fn restore_sampler(&mut self, bytes: &[u8]) -> Result<(), Refusal> {
         let own = &self.sampler;
         let fits = |saved: &Sampler| {
-            saved.hexamers().eq(own.hexamers())
-                && (saved.time, &saved.books) == (own.time, &own.books)
-                && (saved.free_kaia, saved.total_kaia) == (own.free_kaia, own.total_kaia)
-                && saved.is_sound(&self.tables)
+            saved.hexamers().map(Hexamer::row).eq(own.hexamers().map(Hexamer::row))
+                && (saved.time(), saved.free()) == (own.time(), own.free())
         };
-        let own_layout = bytes.strip_prefix(FINGERPRINT);
-        let saved = own_layout.and_then(|bytes| postcard::from_bytes(bytes).ok()).filter(fits);
-        *self.sampler = saved.ok_or(Refusal("Its sampler does not fit its molecules.".into()))?;
+        let sealed = bytes.split_last_chunk().filter(|(saved, seal)| **seal == self.seal(saved));
+        let saved = sealed.and_then(|(saved, _)| postcard::from_bytes(saved).ok()).filter(fits);
+        let saved: Sampler =
+            saved.ok_or(Refusal("Its sampler does not fit its molecules.".into()))?;
+        self.set_past(saved.time(), &saved.fired()[..self.origins.len()])?;
+        *self.sampler = saved;
         Ok(())
     }
 
-    /// Whether the sampler's books and the running counts agree with the molecules.
+    /// Whether the sampler's bounds and the running counts agree with the molecules.
+    #[cfg(test)]
     pub fn is_sound(&self) -> bool {
-        let mut counted = [0; 8];
+        let model = self.tables.model();
+        let mut counted = vec![Tally::default(); model.kinds.len()];
         for hexamer in self.hexamers() {
-            if hexamer.composition() >= COMPOSITIONS || !self.tables.model().can_hold(hexamer) {
+            let kind = &model.kinds[hexamer.kind()];
+            if !kind.has_sites_for(hexamer)
+                || !hexamer.monomers().iter().all(|&it| kind.can_have(it))
+            {
                 return false;
             }
-            counted.iter_mut().zip(tally(hexamer)).for_each(|(sum, each)| *sum += each);
+            let sums = counted[hexamer.kind()].iter_mut();
+            sums.zip(tally(model, hexamer)).for_each(|(sum, each)| *sum += each);
         }
-        let rings = self.hexamers().filter(|&each| self.tables.model().has_ring(each)).count();
-        let bound_kaia = (counted[6] + counted[7]) as u64;
-        counted == tally_after(self.origin, self.fired())
-            && rings as i64 == self.sampler.books.rings
-            && bound_kaia + self.sampler.free_kaia == self.sampler.total_kaia
+        self.tallies().map(|each| tally_before(each, &[0; _])).eq(counted)
             && self.sampler.is_sound(&self.tables)
     }
 }

@@ -1,12 +1,13 @@
 """The exact stationary state of a tiny tube, from the reference's rates alone."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
 
 import kai_ref
 from kai.running.reference import from_row
+from kai_ref.rates import propensities
 
 _CI_ADP, _ACTIVE, _KAIA_CII, _KAIB, _KAIA_CI = range(8, 13)
 _STEPS = {
@@ -35,7 +36,7 @@ def monomer_change(reaction):
     return (last, not to_atp), (last, to_atp)
 
 
-def after(record, reaction):
+def after(record, reaction, of_mutant=False):
     """A hexamer's record after a reaction, going by the reaction's name."""
     changed = list(record)
     if reaction in _STEPS:
@@ -44,20 +45,37 @@ def after(record, reaction):
     else:
         for (form, atp), step in zip(monomer_change(reaction), (-1, 1), strict=True):
             changed[2 * "UTDS".index(form) + (not atp)] += step
+            if of_mutant:
+                changed[14 + 2 * "UTDS".index(form) + (not atp)] += step
     return tuple(changed)
 
 
-def stationary(model, hexamers, kaia):
+def _moves(model, variants, record, free):
+    """Each hexamer that a record can become, with the rate."""
+    hexamer = from_row(list(record), variants)
+    found = [
+        (after(record, name), rate)
+        for name, rate in kai_ref.reaction_rates(model, hexamer, *free).items()
+        if name in _STEPS
+    ]
+    for monomer, rates in zip(hexamer.monomers, propensities(model, hexamer).monomers, strict=True):
+        found += [
+            (after(record, name, monomer.variant != "ST"), rate)
+            for name, rate in rates.items()
+            if rate and name not in _STEPS
+        ]
+    return found
+
+
+def stationary(model, variants, hexamers, kaia, kaib):
     """Every reachable state, its probability, and the mean number of events per hour."""
-
-    @cache
-    def moves(record, free):
-        rates = kai_ref.reaction_rates(model, from_row(list(record)), free)
-        return [(after(record, name), rate) for name, rate in rates.items() if rate]
-
+    moves = cache(partial(_moves, model, variants))
     states, number, entries = [hexamers], {hexamers: 0}, []
     for source, state in enumerate(states):
-        free = kaia - sum(record[_KAIA_CII] + record[_KAIA_CI] for record in state)
+        free = (
+            kaia - sum(record[_KAIA_CII] + record[_KAIA_CI] for record in state),
+            0 if kaib is None else kaib - sum(record[_KAIB] for record in state),
+        )
         for place, record in enumerate(state):
             for changed, rate in moves(record, free):
                 target = (*state[:place], changed, *state[place + 1 :])

@@ -6,7 +6,7 @@ from kai.cli import data_options, options, output
 from kai.cli.destinations import Destinations, with_destinations
 
 
-@options.on_a_tube(*options.SAMPLING, "first_replicate")
+@options.on_a_tube(*options.SAMPLING, "concentrations", "first_replicate")
 @data_options.on_lab_data
 @options.in_parallel
 @with_destinations()
@@ -37,7 +37,9 @@ def command(
             seed=result.experiment.seed, error=result.error, table=result.by_reaction().to_dicts()
         )
         return
-    output.show_table(result.by_reaction())
+    table = result.by_reaction()
+    idle = {"kaib_total": table["kaib_total"].is_null(), "temperature": table["temperature"] == 30}
+    output.show_table(table.drop(name for name, is_idle in idle.items() if is_idle.all()))
     output.show(
         "kaia is in µM of dimers, and kaic of hexamers.\n"
         f"Error {result.error:.4f}: the root mean square of {result.table.height} residuals, as a "

@@ -58,5 +58,6 @@ def command(
             table=result.table.to_dicts(),
         )
         return
+    output.show_tube(result.experiment)
     output.show_table(result.table)
     output.show(f"{result}\nSeed {result.experiment.seed}.")

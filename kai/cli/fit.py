@@ -10,7 +10,7 @@ from kai.cli.destinations import Destinations
 from kai.errors import InputError
 
 
-@options.on_a_tube(*options.SAMPLING, "first_replicate", "engine")
+@options.on_a_tube(*options.SAMPLING, "concentrations", "first_replicate", "engine")
 @data_options.on_lab_data
 @options.in_parallel
 def command(

@@ -29,6 +29,21 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing 
 Seed = Annotated[
     int | None, Option(metavar="N", help="Fixes the runs. By default fresh, and reported.")
 ]
+Concentrations = Annotated[
+    str | None,
+    Option(
+        metavar="monomer|oligomer",
+        help="What µM of KaiA and KaiC count: monomers, as labs give them, or by default dimers "
+        "and hexamers.",
+    ),
+]
+Temperature = Annotated[
+    float | None, Option(metavar="°C", help="The parameters hold at 30; any other needs --q10.")
+]
+Q10 = Annotated[
+    list[str] | None,
+    Option("--q10", metavar="NAME=VALUE", help="The Q10 of a rate, or of all. Repeatable."),
+]
 Transient = Annotated[
     float | None,
     Option(
@@ -137,11 +152,14 @@ def tube_settings(
         str | None, Option(metavar="T1,T2,...", help="Sample at these hours instead.")
     ] = None,
     kaia: Annotated[
-        float | None, Option(metavar="µM", help="KaiA in µM of dimers. Default 0.6.")
+        float | None,
+        Option(metavar="µM", help="KaiA in µM of dimers. Default 0.6 (1.2 of monomers)."),
     ] = None,
     kaic: Annotated[
-        float | None, Option(metavar="µM", help="KaiC in µM of hexamers. Default 0.6.")
+        float | None,
+        Option(metavar="µM", help="KaiC in µM of hexamers. Default 0.6 (3.6 of monomers)."),
     ] = None,
+    concentrations: Concentrations = None,
     kaib: Annotated[
         bool | None,
         Option(
@@ -150,6 +168,28 @@ def tube_settings(
             show_default=False,
         ),
     ] = None,
+    kaib_total: Annotated[
+        float | None,
+        Option(metavar="µM", help="KaiB in µM of monomers, counted. By default a reservoir."),
+    ] = None,
+    mutant: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=SHARE",
+            help="A site mutant (AA, AE, EA, EE, AT, ET, SA, SE) and its share of the KaiC, as in "
+            "AE=0.25. Repeatable.",
+        ),
+    ] = None,
+    mixed: Annotated[
+        bool | None,
+        Option(
+            "--mixed/--no-mixed",
+            help="Whether the mutant shares hexamers with wild type. By default it has its own.",
+            show_default=False,
+        ),
+    ] = None,
+    temperature: Temperature = None,
+    q10: Q10 = None,
     volume: Annotated[
         float | None, Option(metavar="µm³", help="Default 2, which holds 720 hexamers.")
     ] = None,

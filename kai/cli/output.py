@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import polars as pl
 
+    from kai.model.experiment import Experiment
+
 
 _QUIET_SECONDS, _LOG_SECONDS = 0.7, 10.0
 _MOST_ROWS = 60
@@ -31,6 +33,12 @@ def show(text: object) -> None:
 
 def show_json(**facts: Any) -> None:
     print(json.dumps(facts, allow_nan=False))
+
+
+def show_tube(experiment: "Experiment") -> None:
+    from kai.model.describe import describe
+
+    show("\n".join(describe(experiment)))
 
 
 def show_table(table: "pl.DataFrame") -> None:

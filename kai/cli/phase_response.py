@@ -44,6 +44,7 @@ def command(
             seed=result.experiment.seed, period_h=result.period_h, table=result.table.to_dicts()
         )
         return
+    output.show_tube(result.experiment)
     output.show_table(result.table)
     output.show(
         "Phase 0 is the peak of phosphorylation, and a positive shift is an advance.\n"

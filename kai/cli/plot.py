@@ -27,7 +27,7 @@ def command(
     show: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="trace, or an observer: labels, flux, bound-times, history."
+            metavar="NAME", help="trace, kinds, or an observer: labels, flux, bound-times, history."
         ),
     ] = "trace",
 ) -> None:

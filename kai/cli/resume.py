@@ -35,6 +35,21 @@ def command(
         float, typer.Option(metavar="µM", help="Add KaiA, in µM of dimers.", show_default=False)
     ] = 0,
     add_kaib: Annotated[bool, typer.Option("--add-kaib", help="Add KaiB.")] = False,
+    add_kaib_total: Annotated[
+        float, typer.Option(metavar="µM", help="Add KaiB, in µM of monomers.", show_default=False)
+    ] = 0,
+    concentrations: options.Concentrations = None,
+    dilute: Annotated[
+        float, typer.Option(metavar="FACTOR", help="Multiply the volume.", show_default=False)
+    ] = 1,
+    temperature: options.Temperature = None,
+    q10: options.Q10 = None,
+    mix: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE.kai", help="Pour in this tube first, and count from 0 h. Repeatable."
+        ),
+    ] = None,
     parameters: Annotated[
         list[str] | None,
         typer.Option(
@@ -51,12 +66,25 @@ def command(
     import kai
 
     tube = kai.Tube.load(state)
-    report.check_run(tube.time + hours)
-    if seed is not None:
+    warmth: dict[str, Any] = {"temperature": temperature, "q10": q10}
+    if mix:
+        given = {name: value for name, value in warmth.items() if value is not None}
+        tube, warmth = tube.mix(*map(kai.Tube.load, mix), seed=seed, **given), {}
+    elif seed is not None:
         tube = tube.copy(seed)
-    if atp is not None or add_kaia or add_kaib or parameters:
-        changes = options.pairs(parameters, "--set", "ci_hydrolysis=0.9")
-        tube.change(atp=atp, add_kaia=add_kaia, add_kaib=add_kaib, parameters=changes)
+    report.check_run(tube.time + hours)
+    amounts = add_kaia or add_kaib or add_kaib_total or dilute != 1
+    if amounts or parameters or any(each is not None for each in (atp, *warmth.values())):
+        tube.change(
+            atp=atp,
+            add_kaia=add_kaia,
+            add_kaib=add_kaib,
+            add_kaib_total=add_kaib_total,
+            concentrations=concentrations,
+            dilute=dilute,
+            parameters=options.pairs(parameters, "--set", "ci_hydrolysis=0.9"),
+            **warmth,
+        )
     as_before = dict(tube.experiment.observe) | {"census": False}
     observers: dict[str, Any] = options.observers(observe).get("observe", as_before)
     if report.needs_census:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -59,16 +59,31 @@ class RunReport(Destinations):
             for name in sorted(run.observations.keys() - {"census"}):
                 beside = self.plot.with_suffix(f".{name}{self.plot.suffix}")
                 Destinations(plot=beside).draw(partial(run.plot, name))
-        if run.observations and not (self.out or self.plot):
+        if run.observations.keys() - {"kinds"} and not (self.out or self.plot):
             output.tell("Note: give --out or --plot to keep what the observers measured.")
-        found = run.rhythm(self.transient)
+        found, of_kinds = run.rhythm(self.transient), self._of_kinds(run)
+        assert run.experiment is not None
         if self.as_json:
+            from kai.model.describe import facts_of
+
             cost = {"events": run.events, "engine_seconds": run.engine_seconds}
-            output.show_json(seed=run.seed, **cost, **found.to_dict())
+            more = {"conditions": facts_of(run.experiment), "kinds": of_kinds}
+            output.show_json(seed=run.seed, **cost, **found.to_dict(), **more)
             return
         output.show(sketch(run.trace))
         output.show(found)
+        if of_kinds:
+            import polars as pl
+
+            shown = ("kind", "verdict", "period_h", "peak", "trough", "mean")
+            output.show_table(pl.DataFrame([{it: row[it] for it in shown} for row in of_kinds]))
+        output.show_tube(run.experiment)
         output.show(f"Seed {run.seed}; {run.events:,} reactions in {run.engine_seconds:.2f} s.")
+
+    def _of_kinds(self, run: "Run") -> list[dict[str, Any]]:
+        table = run.observations.get("kinds")
+        names = () if table is None else table["kind"].unique(maintain_order=True)
+        return [{"kind": it} | run.rhythm(self.transient, kind=it).to_dict() for it in names]
 
 
 with_run_report = options.gathered("report", RunReport)

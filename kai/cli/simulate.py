@@ -11,7 +11,7 @@ from kai.cli.run_report import RunReport, with_run_report
 from kai.errors import InputError
 
 if TYPE_CHECKING:
-    from kai.model.experiment import Experiment
+    from kai.formats.experiments import Source
 
 
 @options.on_a_tube()
@@ -59,17 +59,17 @@ def command(
     report.give(run)
 
 
-def _described(file: Path | None) -> tuple["Experiment", Path | None]:
+def _described(file: Path | None) -> tuple["Source", Path | None]:
     """The file's experiment, and the output that it names."""
     import kai
     from kai.formats.authors.par import read_par
     from kai.running.run import experiment_to_repeat
 
     if file is None:
-        return kai.Experiment(), None
+        return None, None
     if file.suffix.lower() == ".parquet":
         return experiment_to_repeat(file), None
     if file.suffix.lower() == ".par":
         par = read_par(file.expanduser())
         return kai.Experiment(**par.settings), par.output
-    return kai.read_experiment(file), None
+    return file, None

@@ -93,6 +93,11 @@ def command(
     else:
         shown = ["replicate", "verdict", "period_h", "period_sd", "peak", "trough", "mean"]
         output.show_table(result.table.select(*result.axes, *shown))
+        unit = "monomers" if result.in_monomers else "dimers and hexamers"
+        if {"kaia", "kaic"} & set(result.axes):
+            output.show(f"The varied KaiA or KaiC is in µM of {unit}.")
+        output.show("Apart from what is varied:")
+        output.show_tube(result.experiment)
         output.show(f"Seed {result.experiment.seed}.")
     if result.failures.height:
         raise typer.Exit(FAILURE)

@@ -38,6 +38,7 @@ def command(
             table=result.table.to_dicts(),
         )
     else:
+        output.show_tube(result.experiment)
         output.show(result)
     if not result.agree:
         raise typer.Exit(FAILURE)

@@ -1,6 +1,7 @@
 """The engine against the pure-Python reference, for any parameters."""
 
 import math
+from collections import defaultdict
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -15,13 +16,17 @@ import kai_ref
 from kai import _engine
 from kai.errors import InputError
 from kai.formats.experiments import Source, experiment_from
+from kai.model.conditions import Conditions
 from kai.model.decimal_times import grid
-from kai.model.experiment import MOLECULES, Experiment, seeded
-from kai.model.protocol import Conditions
-from kai.running.driver import Driver, timeline_of
+from kai.model.experiment import Experiment, has_kinds, seeded, timeline_of
+from kai.model.kinds import fixed_sites
+from kai.model.start import FORMS
+from kai.model.units import MOLECULES
+from kai.running.driver import Driver
 from kai.running.engines import model_json
 from kai.running.hexamer_rows import HexamerRows
-from kai.running.reference import from_row, reference_model
+from kai.running.readings import by_kind, fired_by_name, in_all
+from kai.running.reference import from_row, reference_model, variants_of
 from kai.running.replicate import one_replicate
 from kai.running.tasks import Progress, checkpoint, listening, map_tasks, stage
 
@@ -114,7 +119,7 @@ def validate(
     generator = np.random.default_rng(base.seed)
     with listening(progress):
         with stage(0, 0.03):
-            differences = [worst_rate(each, base.volume, generator, _STATES) for each in distinct]
+            differences = [worst_rate(each, generator, _STATES) for each in distinct]
         with stage(0.03, 0.1):
             many = base.replace(engine="rust", replicates=replicates * _ENGINE_SHARE)
             fast = ensemble(many, workers, executor)
@@ -126,21 +131,39 @@ def validate(
 
 
 def random_rows(conditions: Conditions, generator: np.random.Generator, count: int) -> HexamerRows:
-    sites = conditions.parameters.kaib_sites, conditions.parameters.kaia_ci_sites
-    classes = generator.multinomial(6, generator.dirichlet([0.6] * 8, count))
-    rest = generator.integers(0, np.array([6, 1, 1, *sites]) + 1, (count, 5))
-    return np.hstack([classes, rest]).astype(np.uint8)
+    blocks = []
+    for number, kind in enumerate(conditions.kinds):
+        size = (count + number) // len(conditions.kinds)
+        own = dict(conditions.parameters) | kind.parameters
+        possible = np.zeros(8, bool)
+        for fixed in map(fixed_sites, kind.mutant):
+            sites = [(form in "SD", form in "TD") for form in FORMS for _ in range(2)]
+            possible[:] = [
+                fixed["serine"] in (None, s) and fixed["threonine"] in (None, t) for s, t in sites
+            ]
+        # Mutants come first, since whatever rounding leaves over goes to the last class.
+        weights = generator.gamma(0.6, size=(size, 16)) * np.concatenate([possible, np.ones(8)])
+        drawn = generator.multinomial(6, weights / weights.sum(axis=1, keepdims=True))
+        mutants, wild = np.hsplit(drawn, 2)
+        most = np.array([6, 1, 1, own["kaib_sites"], own["kaia_ci_sites"]])
+        rest = generator.integers(0, most + 1, (size, 5))
+        blocks.append(np.hstack([wild + mutants, rest, np.full((size, 1), number), mutants]))
+    return np.concatenate(blocks).astype(np.uint8)
 
 
 def worst_rate(
-    conditions: Conditions, volume: float, generator: np.random.Generator, states: int
+    conditions: Conditions, generator: np.random.Generator, states: int
 ) -> tuple[float, str]:
     """The largest relative difference of any rate on random states, and its reaction."""
-    model, rows = model_json(conditions, volume), random_rows(conditions, generator, states)
-    free_kaia, twin = int(generator.integers(1, 1000)), reference_model(model)
+    rows, free = random_rows(conditions, generator, states), generator.integers(1, 1000, 2).tolist()
+    twin, variants = reference_model(conditions), variants_of(conditions)
+    rates = _engine.reaction_rates(model_json(conditions), rows, *free)
     worst = (0.0, "all equal")
-    for row, own in zip(rows.tolist(), _engine.reaction_rates(model, rows, free_kaia), strict=True):
-        other = kai_ref.reaction_rates(twin, from_row(row), free_kaia)
+    for row, by_number in zip(rows.tolist(), rates.tolist(), strict=True):
+        own: dict[str, float] = defaultdict(float)
+        for number, name in _engine.REACTIONS.items():
+            own[name] += by_number[number]
+        other = kai_ref.reaction_rates(twin, from_row(row, variants), *free)
         for name in own.keys() | other.keys():
             a, b = own.get(name, 0.0), other.get(name, 0.0)
             # Rates this small have lost their digits, and never fire.
@@ -155,12 +178,19 @@ def _statistics(task: Experiment, replicate: int) -> dict[str, float]:
     driver = Driver.set_up(one_replicate(task, replicate))
     times = grid(0, task.hours, task.hours / (12 * _WINDOWS))[1:]
     readings = driver.sample(times)
-    found = {f"{name} fired": float(count) for name, count in driver.engine.fired().items()}
-    for window, rows in zip(
-        np.array_split(times, _WINDOWS), np.array_split(readings, _WINDOWS), strict=True
-    ):
-        for name, mean in zip(_engine.READING, rows.mean(axis=0), strict=False):
-            found[f"{name} up to {window[-1]:.4g} h"] = float(mean)
+    kinds, fired = driver.conditions.kinds, driver.engine.fired()
+    found: dict[str, float] = {}
+    whole = in_all(readings, len(kinds))
+    parts = {"": {name: whole[name] for name in ("kaia_free", "kaib_free")}}
+    for kind, counts, own in zip(kinds, by_kind(readings, len(kinds)), fired, strict=True):
+        prefix = f"{kind.name}: " if has_kinds(task) else ""
+        parts[prefix] = parts.get(prefix, {}) | counts
+        for name, count in fired_by_name(own, mutants_apart=True).items():
+            found[f"{prefix}{name} fired"] = float(count)
+    for window in np.array_split(np.arange(len(times)), _WINDOWS):
+        for prefix, counts in parts.items():
+            for name, values in counts.items():
+                found[f"{prefix}{name} up to {times[window[-1]]:.4g} h"] = values[window].mean()
     return found
 
 

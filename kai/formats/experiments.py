@@ -10,7 +10,9 @@ from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.authors.par import read_par
 from kai.formats.own.toml import read_toml, toml_text
 from kai.formats.text import looks_like_number
-from kai.model.experiment import Experiment, molecules
+from kai.model.experiment import Experiment, kinds_of
+from kai.model.kinds import hexamers_of
+from kai.model.units import molecules
 
 #: An experiment, a file that describes one, or None for the standard tube.
 Source = Experiment | PathLike | None
@@ -24,16 +26,35 @@ def read_settings(path: PathLike) -> dict[str, Any]:
     if path.suffix.lower() == ".par":
         return read_par(path).settings
     if looks_like_number(str(path)):
-        raise InputError(f"The number {path} belongs to no flag. (--kaib takes no concentration.)")
+        raise InputError(
+            f"The number {path} belongs to no flag. (For µM of KaiB, give --kaib-total.)"
+        )
     raise InputError(f"{path} does not describe an experiment: give a .toml or a .par file.")
 
 
 def read_experiment(path: PathLike) -> Experiment:
     """Read a TOML file, or a .par file of the authors' program."""
+    return Experiment(**_of_one_tube(path))
+
+
+def _of_one_tube(path: PathLike) -> dict[str, Any]:
     settings = read_settings(path)
     if "reactions" in settings:
         raise InputError(f"{path} describes several reactions, so it is for `compare` and `fit`.")
-    return Experiment(**settings)
+    return settings
+
+
+def with_unit(
+    source: Source, settings: Mapping[str, Any]
+) -> tuple[Experiment | None, dict[str, Any]]:
+    """The source's experiment, and settings that by default count KaiA and KaiC as it does."""
+    if isinstance(source, str | os.PathLike):
+        stated = _of_one_tube(source)
+        unit = {name: stated[name] for name in stated.keys() & {"concentrations"}}
+        return Experiment(**stated), unit | dict(settings)
+    if not isinstance(source, Experiment | None):
+        raise InputError(f"{source!r:.60} is neither an Experiment nor a file. Name each setting.")
+    return source, dict(settings)
 
 
 def write_experiment(experiment: Experiment, path: PathLike) -> None:
@@ -43,15 +64,27 @@ def write_experiment(experiment: Experiment, path: PathLike) -> None:
 
 def experiment_from(source: Source, settings: Mapping[str, Any]) -> Experiment:
     """The source, with `settings` overriding it."""
-    if isinstance(source, str | os.PathLike):
-        source = read_experiment(source)
-    if not isinstance(source, Experiment | None):
-        raise InputError(f"{source!r:.60} is neither an Experiment nor a file. Name each setting.")
+    source, settings = with_unit(source, settings)
     experiment = source.replace(**settings) if source else Experiment(**settings)
     if experiment.times and "dt" in settings:
         note("The list of times takes the place of dt.")
     if experiment.times and "hours" in settings and experiment.times[-1] < experiment.hours:
         note(f"The last sample is at {experiment.times[-1]:g} h, before the end of the run.")
-    if experiment.kaia and not molecules(experiment.kaia, experiment.volume):
-        note(f"{experiment.kaia:g} µM of KaiA is not one dimer in this volume, so there is none.")
+    _note_what_does_nothing(experiment)
     return experiment
+
+
+def _note_what_does_nothing(experiment: Experiment) -> None:
+    for amount, what in (
+        (experiment.kaia, "KaiA is not one dimer"),
+        (experiment.kaib_total, "KaiB is not one monomer"),
+    ):
+        if amount and not molecules(amount, experiment.volume):
+            note(f"{amount:g} µM of {what} in this volume, so there is none.")
+    kinds = kinds_of(experiment)
+    for kind, count in zip(kinds, hexamers_of(kinds, experiment.hexamers), strict=True):
+        if kind.share and not count:
+            note(f"The share of {kind.name!r} is not one hexamer in this volume, so there is none.")
+    added = any(step.add_kaib or step.add_kaib_total for step in experiment.protocol)
+    if experiment.kaib_total and not (experiment.kaib or added):
+        note("kaib is false, so no KaiB binds, whatever kaib_total is.")

@@ -19,6 +19,22 @@ Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
 
 
+def by_name(given: Any, setting: str, example: str) -> dict[str, Any]:
+    """A mapping, also from texts such as `a=1,b=2`. A name with no value gets None."""
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    elif isinstance(given, str | list | tuple | None):
+        texts = [given] if isinstance(given, str) else given or ()
+        parts = [part.partition("=") for text in texts for part in str(text).split(",") if part]
+        pairs = [(name, value if equals else None) for name, equals, value in parts]
+    else:
+        raise InputError(f"{setting} takes names with values, as in {example}, not {given!r:.60}.")
+    named = {str(name).strip(): value for name, value in pairs}
+    if len({name.lower() for name in named}) < len(pairs):
+        raise InputError(f"{setting} has one name twice. Keep one.")
+    return named
+
+
 class Frozen(BaseModel):
     """Refuses unknown names, NaN and infinity, and raises `InputError`."""
 
@@ -29,6 +45,10 @@ class Frozen(BaseModel):
             super().__init__(**values)
         except ValidationError as error:
             raise type(self)._explain(error.errors()[0]) from None
+
+    def __hash__(self) -> int:
+        values = self.__dict__.values()
+        return hash(tuple(frozenset(it.items()) if isinstance(it, dict) else it for it in values))
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """A pickle from an earlier release lacks the newer fields, which take their defaults."""

@@ -1,6 +1,5 @@
 """Everything that fixes a run."""
 
-import math
 import secrets
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -9,18 +8,27 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from kai._engine import MOST_HEXAMERS, MOST_KAIA
+from kai._engine import MOST_HEXAMERS
 from kai.errors import InputError, note, unknown_name
 from kai.model.base import Frozen, Number, Whole
+from kai.model.conditions import MOST_VOLUME, Conditions, Timeline, check_amounts, timeline
 from kai.model.decimal_times import grid
+from kai.model.kinds import Kind, Mutants, all_kinds
 from kai.model.observers import Observers, observers_from
-from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, Parameters, by_own_names, stated
-from kai.model.protocol import MOST_CHANGES, AtpFraction, Conditions, Step, occurrences
+from kai.model.parameters import (
+    DECLARATIONS,
+    FIXED_FOR_LIFE,
+    NAMES_OF_KEY,
+    Parameters,
+    by_own_names,
+    stated,
+)
+from kai.model.protocol import MOST_CHANGES, AtpFraction, Step, occurrences, pipettes
 from kai.model.start import Start, checked_start
+from kai.model.temperature import Q10, STANDARD, Celsius, refuse_without_q10
+from kai.model.units import counts_monomers, in_oligomers, molecules
 from kai.model.variants import changes_of
 
-#: Per µM and µm³: the paper's rounding of Avogadro's number.
-MOLECULES = 600
 MOST_HOURS = 1e7
 MOST_ROWS = 20_000_000
 MOST_REPLICATES = 1_000_000
@@ -30,22 +38,19 @@ SAMPLING = ("hours", "dt", "times", "record_from", "observe")
 Hours = Annotated[Number, Field(ge=0, le=MOST_HOURS)]
 
 
-def molecules(micromolar: float, volume: float) -> int:
-    """The nearest whole number, with halves rounded up."""
-    return math.floor(min(micromolar * MOLECULES * volume, 1e18) + 0.5)
-
-
 class Experiment(Frozen):
     """A tube, what is done to it, and how it is sampled. The defaults are the standard tube.
 
     `parameters` may be `Parameters` or a mapping by name; either changes the named `model`.
+    With `concentrations="monomer"`, the KaiA and KaiC given beside it are µM of monomers. They are
+    kept as dimers and hexamers.
     """
 
     atp: AtpFraction = Field(1.0, description="[ATP]/([ATP]+[ADP]), from 0 to 1")
     kaia: Number = Field(0.6, ge=0, description="µM of KaiA dimers")
     kaic: Number = Field(0.6, gt=0, description="µM of KaiC hexamers")
     kaib: bool = Field(True, description="whether KaiB is present")
-    volume: Number = Field(2.0, ge=1e-12, le=1e12, description="µm³")
+    volume: Number = Field(2.0, ge=1e-12, le=MOST_VOLUME, description="µm³")
     start: Annotated[Start, BeforeValidator(checked_start)] = Field(
         "unphosphorylated", description="a name, U/T/D/S fractions, or counts per hexamer"
     )
@@ -63,8 +68,17 @@ class Experiment(Frozen):
     replicates: Whole = Field(1, ge=1, le=MOST_REPLICATES, description="independent tubes")
     first_replicate: Whole = Field(0, ge=0, lt=2**31, description="the number of the first")
     engine: Literal["rust", "reference"] = Field("rust", description="which implementation runs")
+    kaib_total: Number | None = Field(
+        None, ge=0, description="µM of KaiB monomers; a reservoir if left out"
+    )
+    mutant: Mutants = Field({}, description="site mutants, each with its share of the KaiC")
+    mixed: bool = Field(False, description="whether mutant and wild-type monomers share hexamers")
+    kinds: tuple[Kind, ...] = Field((), description="a list of kinds of hexamer")
+    temperature: Celsius = Field(STANDARD, description="°C")
+    q10: Q10 = Field({}, description="Q10s by the name of a rate, or for all")
 
     def __init__(self, /, **settings: Any) -> None:
+        settings = _in_oligomers(settings)
         for name in settings.keys() - type(self).model_fields.keys():
             raise _unknown_setting(name)
         given = by_own_names(settings.get("parameters") or {})
@@ -74,10 +88,17 @@ class Experiment(Frozen):
             settings.setdefault("hours", settings["times"][-1])
         super().__init__(**settings)
 
-    @field_validator("protocol", mode="before")
+    @field_validator("protocol", "kinds", mode="before")
     @classmethod
-    def _allow_one_step(cls, given: Any) -> Any:
-        return (given,) if isinstance(given, Step | Mapping) else given or ()
+    def _allow_just_one(cls, given: Any) -> Any:
+        return _listed(given)
+
+    @field_validator("kaib", mode="before")
+    @classmethod
+    def _refuse_an_amount(cls, given: Any) -> Any:
+        if isinstance(given, int | float) and given not in (0, 1):
+            raise InputError(f"kaib is true or false. For µM, give kaib_total = {given}.")
+        return given
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -86,16 +107,26 @@ class Experiment(Frozen):
             raise InputError(f"{tube} zero hexamers. Raise kaic or the volume.")
         if self.hexamers > MOST_HEXAMERS:
             raise InputError(f"{tube} over the limit of {MOST_HEXAMERS:,} hexamers. Lower either.")
-        counts = [occurrences(step, self.hours) for step in self.protocol]
-        if sum(counts) > MOST_CHANGES:
+        if sum(occurrences(step, self.hours) for step in self.protocol) > MOST_CHANGES:
             raise InputError(f"The protocol acts over {MOST_CHANGES:,} times. Raise `every`.")
-        added = sum(
-            step.add_kaia * count for step, count in zip(self.protocol, counts, strict=True)
-        )
-        if molecules(self.kaia + added, self.volume) > MOST_KAIA:
-            raise InputError(f"That much KaiA is over the limit of {MOST_KAIA:,} dimers.")
+        initial = initial_conditions(self)
+        check_amounts(initial)
+        timeline(initial, [step for step in self.protocol if pipettes(step)], self.hours)
         if any(index >= self.hexamers for index in self.observe.history):
             raise InputError(f"A history needs a hexamer from 0 to {self.hexamers - 1}.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_changes(self) -> Self:
+        refuse_without_q10(self.temperature, self.q10)
+        for step in self.protocol:
+            if step.temperature is not None:
+                refuse_without_q10(step.temperature, self.q10)
+            for name in step.parameters.keys() & FIXED_FOR_LIFE:
+                if step.parameters[name] != getattr(self.parameters, name):
+                    raise InputError(
+                        f"{name} is fixed for the life of a tube; no step can change it."
+                    )
         return self
 
     @model_validator(mode="after")
@@ -126,6 +157,7 @@ class Experiment(Frozen):
         """
         if not changes:
             return self
+        changes = _in_oligomers(changes)
         given = changes.pop("parameters", None) or {}
         kept = {} if isinstance(given, Parameters) else stated(self.parameters)
         given, model = by_own_names(given), changes.get("model", self.model)
@@ -137,6 +169,26 @@ class Experiment(Frozen):
         if changes.get("times") is not None:
             del settings["hours"]
         return type(self)(**settings | changes)
+
+
+#: `concentrations` says how others are given, and is not kept.
+SETTINGS = (*Experiment.model_fields, "concentrations")
+
+
+def _listed(given: Any) -> Any:
+    return (given,) if isinstance(given, Frozen | Mapping) else given or ()
+
+
+def _in_oligomers(settings: Mapping[str, Any]) -> dict[str, Any]:
+    converted = in_oligomers(settings)
+    if counts_monomers(settings.get("concentrations")) and settings.get("protocol"):
+        converted["protocol"] = [
+            in_oligomers(dict(step) | {"concentrations": "monomer"})
+            if isinstance(step, Step | Mapping)
+            else step
+            for step in _listed(settings["protocol"])
+        ]
+    return converted
 
 
 def _under_model(model: str, given: dict[str, Any]) -> Parameters:
@@ -153,7 +205,7 @@ def _under_model(model: str, given: dict[str, Any]) -> Parameters:
 def _unknown_setting(name: str) -> InputError:
     if name in DECLARATIONS or name in NAMES_OF_KEY:
         return InputError(f"{name} is a parameter. Give it as parameters={{{name!r}: ...}}.")
-    return unknown_name("setting", name, Experiment.model_fields)
+    return unknown_name("setting", name, SETTINGS)
 
 
 def _ascending(times: Any) -> list[float]:
@@ -181,4 +233,32 @@ def sample_times(experiment: Experiment) -> NDArray[np.float64]:
 
 def initial_conditions(experiment: Experiment) -> Conditions:
     """The conditions before any step."""
-    return Conditions(experiment.parameters, experiment.atp, experiment.kaia, experiment.kaib)
+    return Conditions(
+        parameters=experiment.parameters,
+        atp=experiment.atp,
+        temperature=experiment.temperature,
+        kaib=experiment.kaib,
+        first_volume=experiment.volume,
+        kaic_amount=experiment.kaic,
+        kaia_amount=experiment.kaia,
+        kaib_amount=experiment.kaib_total,
+        kinds=kinds_of(experiment),
+        q10=experiment.q10,
+    )
+
+
+def kinds_of(experiment: Experiment) -> tuple[Kind, ...]:
+    """Every kind of hexamer in the tube, in the order in which the engine numbers them."""
+    return all_kinds(experiment.kinds, experiment.mutant, experiment.mixed)
+
+
+def has_kinds(experiment: Experiment) -> bool:
+    return bool(experiment.kinds or experiment.mutant)
+
+
+def timeline_of(experiment: Experiment, end: float) -> Timeline:
+    return timeline(initial_conditions(experiment), experiment.protocol, end)
+
+
+def conditions_at(experiment: Experiment, time: float) -> Conditions:
+    return timeline_of(experiment, time)[-1][1]

@@ -24,6 +24,9 @@ class Observers(Frozen):
     after: Number = Field(0.0, ge=0, description="flux and bound_times count from this hour")
 
 
+NO_OBSERVERS = Observers.model_construct()
+
+
 def observers_from(given: Any) -> Any:
     """Observers from names. The name `history` follows hexamer 0."""
     if isinstance(given, Observers | Mapping):

@@ -108,6 +108,13 @@ class Parameters(Frozen):
     loss_ds: Number = _rate(0.0, "kDSs", "phosphate lost straight to the bulk, D → S")
     loss_su: Number = _rate(0.0, "kSUs", "phosphate lost straight to the bulk, S → U")
 
+    kaib_reference: Number = _positive(
+        3.5, None, "free KaiB monomers at which the on-rates hold; only with kaib_total", "µM"
+    )
+    kaib_order: Number = _declare(
+        0.25, "", None, "power of free KaiB in the on-rates; only with kaib_total", ge=0, le=6
+    )
+
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**by_own_names(values))
 
@@ -146,7 +153,13 @@ NAMES_OF_KEY: dict[str, tuple[str, ...]] = {
 _BY_LOWER_CASE = {name: (name,) for name in DECLARATIONS} | {
     key.lower(): names for key, names in NAMES_OF_KEY.items()
 }
-_OFTEN_MISTAKEN = ("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours", "seed")
+#: Those that a Q10 can scale.
+RATES = tuple(name for name, each in DECLARATIONS.items() if each.unit in ("1/h", _ON))
+FIXED_FOR_LIFE = ("kaib_sites", "kaia_ci_sites")
+_OFTEN_MISTAKEN = (
+    *("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours", "seed"),
+    *("kaib_total", "temperature", "mutant"),
+)
 
 
 def names_for(name: str) -> tuple[str, ...]:
@@ -157,7 +170,7 @@ def names_for(name: str) -> tuple[str, ...]:
     if plain in _OFTEN_MISTAKEN:
         raise InputError(
             f"{name} describes the experiment, and is no rate or energy. Give it on its own: "
-            f"--{plain}, or {plain}= in Python."
+            f"--{plain.replace('_', '-')}, or {plain}= in Python."
         )
     known = [*DECLARATIONS, *NAMES_OF_KEY]
     raise unknown_name("parameter", name, known, "`kai params` lists them all.")
@@ -182,3 +195,12 @@ def by_own_names(values: Mapping[str, Any] | Parameters) -> dict[str, Any]:
                 raise InputError(f"{name} is set twice, as {first} and as {given}. Keep one.")
             named[name] = value
     return named
+
+
+def checked_changes(given: Mapping[str, Any] | Parameters) -> dict[str, Value]:
+    """Values that take the place of others. A whole `Parameters` takes the place of all."""
+    if isinstance(given, Parameters):
+        return dict(given)
+    named = by_own_names(given)
+    checked = Parameters(**named)
+    return {name: getattr(checked, name) for name in named}

@@ -1,19 +1,18 @@
 """Timed changes to a running tube."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from kai.errors import InputError
 from kai.model.base import Frozen, Number, Whole
 from kai.model.decimal_times import as_typed, later
-from kai.model.parameters import Parameters, Value, by_own_names
+from kai.model.parameters import Value, checked_changes
+from kai.model.temperature import Celsius
 
 MOST_CHANGES = 200_000
-_FIXED_FOR_LIFE = ("kaib_sites", "kaia_ci_sites")
 
 
 def _a_fraction(value: float) -> float:
@@ -43,23 +42,33 @@ class Step(Frozen):
     atp: AtpFraction | None = Field(None, description="the new ATP fraction, from 0 to 1")
     add_kaia: Number = Field(0.0, ge=0, description="µM of KaiA dimers to add")
     add_kaib: bool = Field(False, description="whether KaiB is present from now on")
-    parameters: dict[str, Value] = Field({}, description="new rates and energies, by name")
+    parameters: Annotated[dict[str, Value], BeforeValidator(checked_changes)] = Field(
+        {}, description="new rates and energies, by name"
+    )
+    add_kaib_total: Number = Field(0.0, ge=0, description="µM of KaiB monomers to add")
+    dilute: Number = Field(1.0, description="the factor by which the volume grows")
+    temperature: Celsius | None = Field(None, description="the new temperature in °C")
 
-    @field_validator("parameters", mode="before")
+    @field_validator("add_kaib", mode="before")
     @classmethod
-    def _check_parameters(cls, given: Any) -> dict[str, Value]:
-        named = by_own_names(given)
-        for name in _FIXED_FOR_LIFE:
-            if name in named:
-                raise InputError(f"{name} is fixed for the life of a tube; no step can change it.")
-        checked = Parameters(**named)
-        return {name: getattr(checked, name) for name in named}
+    def _refuse_an_amount(cls, given: Any) -> Any:
+        if isinstance(given, int | float) and given not in (0, 1):
+            raise InputError(f"add_kaib is true or false. For µM, give add_kaib_total = {given}.")
+        return given
 
     @model_validator(mode="after")
     def _check_timing(self) -> Self:
         this = f"The step at {self.at:g} h"
-        if self.atp is None and not (self.add_kaia or self.add_kaib or self.parameters):
-            raise InputError(f"{this} changes nothing. Set atp, add_kaia, add_kaib or parameters.")
+        if self.dilute < 1:
+            raise InputError(
+                f"{this} has dilute = {self.dilute:g}. It multiplies the volume: 2 halves every "
+                "concentration."
+            )
+        if not (pipettes(self) or held_by(self)):
+            raise InputError(
+                f"{this} changes nothing. Set atp, add_kaia, add_kaib, add_kaib_total, dilute, "
+                "temperature or parameters."
+            )
         if self.repeats and not self.every:
             raise InputError(f"{this} has `repeats`, so it needs `every`.")
         if self.until is None:
@@ -68,14 +77,24 @@ class Step(Frozen):
             raise InputError(
                 f"{this} has until = {self.until:g}. That is a time, so must be later."
             )
-        if self.add_kaia or self.add_kaib:
-            raise InputError(f"{this} adds protein, which cannot be taken out. Drop `until`.")
+        if pipettes(self):
+            raise InputError(
+                f"{this} adds protein or buffer, which cannot be taken out. Drop `until`."
+            )
         if self.every and self.until > later(self.at, self.every):
             raise InputError(f"{this} lasts longer than `every`. Give the first pulse's end.")
         return self
 
-    def __hash__(self) -> int:
-        return hash(self.model_dump_json(exclude={"parameters"}))
+
+def pipettes(step: Step) -> bool:
+    """Whether it adds anything to the tube."""
+    return bool(step.add_kaia or step.add_kaib or step.add_kaib_total or step.dilute > 1)
+
+
+def held_by(step: Step) -> dict[str, Value]:
+    """The conditions and parameters that it sets for as long as it is in force."""
+    conditions = {"atp": step.atp, "temperature": step.temperature}
+    return {name: it for name, it in conditions.items() if it is not None} | step.parameters
 
 
 def occurrences(step: Step, end: float) -> int:
@@ -90,48 +109,10 @@ def occurrences(step: Step, end: float) -> int:
 
 def spans(step: Step, end: float) -> Iterator[tuple[float, float]]:
     """When each occurrence begins and ends. A lasting change ends at infinity."""
+    until = math.inf if step.until is None else step.until
     for nth in range(occurrences(step, end)):
-        until = math.inf if step.until is None else later(step.until, step.every or 0, nth)
-        yield later(step.at, step.every or 0, nth), until
-
-
-@dataclass(frozen=True)
-class Conditions:
-    """All that a protocol can change."""
-
-    parameters: Parameters
-    atp: float
-    kaia: float
-    kaib: bool
-
-
-def timeline(
-    initial: Conditions, protocol: Sequence[Step], end: float
-) -> list[tuple[float, Conditions]]:
-    """The conditions at time 0, and from each later time at which they change, through `end`."""
-    moments: dict[float, list[tuple[bool, int]]] = {0.0: []}
-    for index, step in enumerate(protocol):
-        for begins, ends in spans(step, end):
-            moments.setdefault(begins, []).append((True, index))
-            if ends <= end:
-                moments.setdefault(ends, []).append((False, index))
-    changes: list[tuple[float, Conditions]] = []
-    in_force: dict[int, Step] = {}  # In the order in which they began.
-    kaia, kaib = initial.kaia, initial.kaib
-    parameters, applied = initial.parameters, dict[str, Value]()
-    for time in sorted(moments):
-        for begins_now, index in sorted(moments[time]):
-            in_force.pop(index, None)
-            if begins_now:
-                in_force[index] = step = protocol[index]
-                kaia, kaib = kaia + step.add_kaia, kaib or step.add_kaib
-        atp, overrides = initial.atp, dict[str, Value]()
-        for step in in_force.values():
-            atp = atp if step.atp is None else step.atp
-            overrides |= step.parameters
-        if overrides != applied:
-            parameters, applied = initial.parameters.replace(**overrides), overrides
-        conditions = Conditions(parameters, atp, kaia, kaib)
-        if not changes or conditions != changes[-1][1]:
-            changes.append((time, conditions))
-    return changes
+        if step.every is None:
+            yield step.at, until
+        else:
+            ends = until if step.until is None else later(until, step.every, nth)
+            yield later(step.at, step.every, nth), ends

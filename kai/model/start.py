@@ -62,3 +62,10 @@ def fractions_or_counts(start: Start) -> dict[str, list[float] | list[int]]:
     if sum(amounts) == 6:
         return {"counts": [int(amount) for amount in amounts]}
     return {"fractions": [amount / sum(amounts) for amount in amounts]}
+
+
+def start_text(start: Start, digits: str = "") -> str:
+    """As `checked_start` reads it."""
+    if isinstance(start, str):
+        return start
+    return ",".join(f"{form}={amount:{digits}}" for form, amount in zip(FORMS, start, strict=True))

@@ -1,6 +1,6 @@
 """Charts of sweeps, phase responses, entrainment and comparisons with data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import altair as alt
 import polars as pl
@@ -12,6 +12,8 @@ _TITLES = {
     "atp": "ATP fraction",
     "kaia": "KaiA (µM of dimers)",
     "kaic": "KaiC (µM of hexamers)",
+    "kaib_total": "KaiB (µM of monomers)",
+    "temperature": "Temperature (°C)",
     "volume": "Volume (µm³)",
     "hours": "End time (h)",
     "period_h": "Period (h)",
@@ -31,8 +33,13 @@ def _title(name: str) -> str:
     return f"{name} ({declared.unit})" if declared and declared.unit else _TITLES.get(name, name)
 
 
-def sweep_chart(table: pl.DataFrame, axes: Sequence[str], measure: str) -> style.Chart:
+def sweep_chart(
+    table: pl.DataFrame, axes: Sequence[str], measure: str, titles: Mapping[str, str]
+) -> style.Chart:
     """A line for one axis, a heat map for two, and one heat map for each point of the others."""
+    # The varied names are the user's text, which a chart would read as paths and types.
+    named = {f"axis{nth}": titles.get(name) or _title(name) for nth, name in enumerate(axes)}
+    table, typed, axes = table.rename(dict(zip(axes, named, strict=True))), axes, list(named)
     # Many measures exist for irregular traces too; those points are marked.
     means = table.group_by(axes, maintain_order=True).agg(
         value=pl.col(measure).mean(),
@@ -44,7 +51,7 @@ def sweep_chart(table: pl.DataFrame, axes: Sequence[str], measure: str) -> style
         verdict=pl.col("verdict").fill_null("failed").mode().sort().first(),
     )
     if len(axes) == 1:
-        return _sweep_line(means, axes[0], measure)
+        return _sweep_line(means, axes[0], named[axes[0]], measure)
     groups = means.partition_by(axes[2:]) if axes[2:] else [means]
     values = means["value"].drop_nulls().to_list() or [0, 1]
     colour = alt.Color(
@@ -53,8 +60,10 @@ def sweep_chart(table: pl.DataFrame, axes: Sequence[str], measure: str) -> style
         scale=alt.Scale(scheme="viridis", domain=[min(values), max(values)]),
     )
     panels = [
-        _heat_map(group, axes, colour).properties(
-            title=", ".join(f"{axis} = {group[axis][0]}" for axis in axes[2:])
+        _heat_map(group, named, colour).properties(
+            title=", ".join(
+                f"{name} = {group[it][0]}" for name, it in zip(typed[2:], axes[2:], strict=True)
+            )
         )
         for group in groups[:_MOST_PANELS]
     ]
@@ -66,15 +75,15 @@ def _error_column(measure: str) -> str:
     return f"{measure.removesuffix('_h')}_se"
 
 
-def _sweep_line(means: pl.DataFrame, axis: str, measure: str) -> alt.LayerChart:
-    x = alt.X(f"{axis}:N", title=_title(axis), sort=None, axis=alt.Axis(labelAngle=-30))
+def _sweep_line(means: pl.DataFrame, axis: str, title: str, measure: str) -> alt.LayerChart:
+    x = alt.X(f"{axis}:N", title=title, sort=None, axis=alt.Axis(labelAngle=-30))
     if means[axis].dtype.is_numeric():
         low, high = means[axis].to_numpy().min(), means[axis].to_numpy().max()
         wide = low > 0 and high >= 30 * low
         scale = alt.Scale(
             type="log" if wide else "linear", domain=[low, high], nice=False, padding=12
         )
-        x = alt.X(f"{axis}:Q", title=_title(axis), scale=scale)
+        x = alt.X(f"{axis}:Q", title=title, scale=scale)
     layers: list[alt.Chart | alt.LayerChart] = [
         style.with_errors(means.cast({"error": pl.Float64}), x, "value", "error", _title(measure))
     ]
@@ -87,12 +96,13 @@ def _sweep_line(means: pl.DataFrame, axis: str, measure: str) -> alt.LayerChart:
     return alt.LayerChart(layer=layers, width=460, height=280, title=heading)
 
 
-def _heat_map(means: pl.DataFrame, axes: Sequence[str], colour: alt.Color) -> alt.LayerChart:
+def _heat_map(means: pl.DataFrame, titles: dict[str, str], colour: alt.Color) -> alt.LayerChart:
+    axes = list(titles)
     rounded = "isNumber(datum.value) ? format(datum.value, '.4~g') : datum.label"
     labels = alt.Axis(labelOverlap=True, labelAngle=0, labelExpr=rounded)
     cells = style.chart(means).encode(
-        alt.X(f"{axes[0]}:O", title=_title(axes[0]), axis=labels),
-        alt.Y(f"{axes[1]}:O", title=_title(axes[1]), sort="descending", axis=labels),
+        alt.X(f"{axes[0]}:O", title=titles[axes[0]], axis=labels),
+        alt.Y(f"{axes[1]}:O", title=titles[axes[1]], sort="descending", axis=labels),
     )
     size = min(50, (240 / max(means[axis].n_unique() for axis in axes[:2])) ** 2 / 3)
     flags = cells.transform_filter(alt.datum.verdict != "rhythmic").mark_point(
@@ -147,55 +157,3 @@ def entrainment_chart(table: pl.DataFrame, period: float, remark: str) -> style.
         remarks.append("×: the clock does not lock.")
     heading = alt.Title(f"Entrainment to {period:g} h cycles", subtitle=remarks, anchor="start")
     return alt.LayerChart(layer=layers, width=480, height=280, title=heading)
-
-
-def comparison_chart(residuals: pl.DataFrame, curves: pl.DataFrame, error: float) -> style.Chart:
-    """For each reaction, the measurements over the simulation, and the residuals beneath."""
-    labels = {
-        name: label for name, label in style.FORM_LABELS.items() if name in residuals["quantity"]
-    }
-    colour = style.colour_by(
-        "series", {label: style.FORM_COLOURS[label] for label in labels.values()}
-    )
-    points = residuals.with_columns(series=pl.col("quantity").replace(labels))
-    reach = max(0.05, points.select(pl.col("residual").abs().max()).item())
-    fraction = alt.Scale(domain=[0, 1])
-    panels = []
-    parts = points.partition_by("reaction")
-    for part in parts[:_MOST_PANELS]:
-        name = part["reaction"][0]
-        lines = style.thinned(style.long_form(curves.filter(reaction=name), labels))
-        x = alt.X(
-            "time_h:Q",
-            title="Time (h)",
-            scale=alt.Scale(domain=lines["time_h"].sort().gather([0, -1]).to_list(), nice=False),
-        )
-        dots = style.chart(part.drop("reaction")).mark_circle(size=22, opacity=1).encode(x, colour)
-        simulated = (
-            style.chart(lines.drop("low", "high"))
-            .mark_line(strokeWidth=1.3)
-            .encode(x.title(None), colour)
-        )
-        overlay = alt.LayerChart(
-            layer=[
-                simulated.encode(alt.Y("value:Q", title="Fraction", scale=fraction)),
-                dots.encode(x.title(None), alt.Y("measured:Q", title="Fraction", scale=fraction)),
-            ],
-            width=210,
-            height=140,
-            title=alt.Title(name, limit=210),
-        )
-        beneath = dots.encode(
-            alt.Y("residual:Q", title="Residual", scale=alt.Scale(domain=[-reach, reach]))
-        )
-        panels.append(
-            alt.VConcatChart(vconcat=[overlay, beneath.properties(width=210, height=45)], spacing=4)
-        )
-    remarks = [
-        "Points: measured. Lines: simulated. Residual: measured − simulated, root mean "
-        f"square {error:.3f}."
-    ]
-    if len(parts) > _MOST_PANELS:
-        remarks.append(f"The first {_MOST_PANELS} of {len(parts)} reactions.")
-    heading = alt.Title("Measured and simulated phosphorylation", subtitle=remarks, anchor="start")
-    return alt.ConcatChart(concat=panels, columns=4, title=heading)

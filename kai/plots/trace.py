@@ -7,8 +7,9 @@ import altair as alt
 import numpy as np
 import polars as pl
 
-from kai.model.experiment import Experiment, initial_conditions
-from kai.model.protocol import spans, timeline
+from kai.model.describe import describe
+from kai.model.experiment import Experiment, timeline_of
+from kai.model.protocol import spans
 from kai.plots import style
 
 _Span = tuple[float, float]
@@ -16,6 +17,7 @@ _Span = tuple[float, float]
 _WIDTH = 720
 _NUCLEOTIDES = {"ci_atp": "CI", "cii_atp": "CII"}
 _KAIA = {"kaia_free": "free", "kaia_cii": "on CII", "kaia_ci": "on CI (sequestered)"}
+_KAIB_TITLE = "KaiB per KaiC monomer"
 _MOST_MARKS = 1000
 #: In a longer run the cycles merge into blocks of colour, so its end is drawn on its own.
 _LEGIBLE_HOURS = 1200
@@ -24,12 +26,8 @@ _DETAIL_HOURS, _DETAIL_SAMPLES = 240, 40
 
 def trace_chart(trace: pl.DataFrame, experiment: Experiment | None = None) -> style.Chart:
     """Phosphoforms, nucleotides and KaiA against time, with the protocol's steps shaded."""
-    lines = [describe(experiment)] if experiment else []
-    if (replicates := trace["replicate"].n_unique()) > 1:
-        lines.append(f"Mean of {replicates} replicates; bands are ± one standard deviation.")
     marks = _protocol_marks(trace, experiment)
-    if marks:
-        lines.append(" ".join(marks))
+    lines = _subtitle(trace, experiment, marks)
     times = trace["time_h"].to_numpy()
     ending = trace.filter(pl.col("time_h") >= times.max() - _DETAIL_HOURS)
     if np.ptp(times) <= _LEGIBLE_HOURS or ending["time_h"].n_unique() < _DETAIL_SAMPLES:
@@ -45,6 +43,38 @@ def trace_chart(trace: pl.DataFrame, experiment: Experiment | None = None) -> st
     return style.stacked(panels, "KaiC phosphorylation", lines, one_x_axis=False)
 
 
+def kinds_chart(table: pl.DataFrame, experiment: Experiment) -> style.Chart:
+    """The phosphorylation and the bound KaiB of each kind."""
+    marks, names = _protocol_marks(table, experiment), table["kind"].unique(maintain_order=True)
+    panels = []
+    for column, title, height in (
+        ("phosphorylated", "Phosphorylated fraction", 230),
+        ("kaib_bound", _KAIB_TITLE, 130),
+    ):
+        parts = [
+            style.long_form(table.filter(kind=name), {column: "_"}).with_columns(
+                series=pl.lit(name)
+            )
+            for name in names
+        ]
+        lines = style.time_lines(pl.concat(parts), style.colours_for(names.to_list()), title, top=1)
+        panels.append(alt.LayerChart(layer=[*marks.values(), lines], width=_WIDTH, height=height))
+    chart = style.stacked(panels, "Each kind of KaiC", _subtitle(table, experiment, marks))
+    chart.resolve = alt.Resolve(scale={"x": "shared"})
+    return chart
+
+
+def _subtitle(
+    trace: pl.DataFrame, experiment: Experiment | None, marks: dict[str, alt.Chart]
+) -> list[str]:
+    lines = describe(experiment) if experiment else []
+    if experiment:
+        lines[-1] += f" Seed {experiment.seed}."
+    if (replicates := trace["replicate"].n_unique()) > 1:
+        lines.append(f"Mean of {replicates} replicates; bands are ± one standard deviation.")
+    return [*lines, " ".join(marks)] if marks else lines
+
+
 def _panels(trace: pl.DataFrame, marks: dict[str, alt.Chart]) -> list[alt.LayerChart]:
     panel = partial(_panel, trace, marks)
     panels = [panel(style.FORM_LABELS, [*style.FORM_COLOURS.values()], "Fraction of monomers", 230)]
@@ -52,6 +82,8 @@ def _panels(trace: pl.DataFrame, marks: dict[str, alt.Chart]) -> list[alt.LayerC
         panels.append(panel(_NUCLEOTIDES, [style.PURPLE, style.SKY], "Pockets with ATP", 110))
     if "kaia_free" in trace.columns and trace.select(pl.sum_horizontal(*_KAIA).max()).item() > 0:
         panels.append(panel(_KAIA, [style.BLACK, style.SKY, style.PURPLE], "Fraction of KaiA", 110))
+    if "kaib_bound" in trace.columns and (trace["kaib_bound"] > 0).any():
+        panels.append(panel({"kaib_bound": "bound KaiB"}, [style.ORANGE], _KAIB_TITLE, 110))
     return panels
 
 
@@ -66,18 +98,6 @@ def _panel(
     named = dict(zip(labels.values(), colours, strict=True))
     lines = style.time_lines(style.long_form(trace, labels), named, title, top=1)
     return alt.LayerChart(layer=[*marks.values(), lines], width=_WIDTH, height=height)
-
-
-def describe(experiment: Experiment) -> str:
-    """The tube as it was when the trace begins."""
-    begins = experiment.record_from
-    _, then = timeline(initial_conditions(experiment), experiment.protocol, begins)[-1]
-    when = f"At {begins:g} h: " if experiment.protocol else ""
-    return (
-        f"{when}{then.atp * 100:g}% ATP, {experiment.kaic:g} µM KaiC "
-        f"({experiment.hexamers:,} hexamers), {then.kaia:g} µM KaiA dimers, "
-        f"{'with' if then.kaib else 'no'} KaiB; model {experiment.model}, seed {experiment.seed}"
-    )
 
 
 def _protocol_marks(trace: pl.DataFrame, experiment: Experiment | None) -> dict[str, alt.Chart]:
@@ -107,7 +127,7 @@ def _lowered_atp(
     trace: pl.DataFrame, experiment: Experiment | None, first: float, last: float
 ) -> list[_Span]:
     if experiment:
-        changes = timeline(initial_conditions(experiment), experiment.protocol, last)
+        changes = timeline_of(experiment, last)
         levels = [(time, conditions.atp) for time, conditions in changes]
     elif "atp" in trace.columns:
         levels = (

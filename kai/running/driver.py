@@ -9,29 +9,23 @@ from numpy.typing import NDArray
 
 from kai import _engine
 from kai.errors import InputError
-from kai.model.experiment import Experiment, initial_conditions, molecules
-from kai.model.protocol import Conditions, timeline
+from kai.model.conditions import Conditions, Timeline
+from kai.model.experiment import Experiment, conditions_at, timeline_of
 from kai.running import streams
-from kai.running.engines import Engine, model_json, new_engine
+from kai.running.engines import Engine, model_json, rust_engine, starts_of
 from kai.running.hexamer_rows import HexamerRows
 from kai.running.stall import StallWatch
 from kai.running.tasks import checkpoint
 
 MOST_HISTORY = 10_000_000
 
-Timeline = list[tuple[float, Conditions]]
 
-
-def timeline_of(experiment: Experiment, end: float) -> Timeline:
-    return timeline(initial_conditions(experiment), experiment.protocol, end)
-
-
-def check_rates(experiment: Experiment, changes: Timeline) -> None:
+def check_rates(changes: Timeline) -> None:
     """Refuse now the rates that would overflow halfway through. The first are checked anyway."""
-    distinct = {conditions.parameters: conditions for _, conditions in reversed(changes)}
+    distinct = {(each.parameters, each.temperature): each for _, each in reversed(changes)}
     for conditions in distinct.values():
         if conditions is not changes[0][1]:
-            _engine.check_model(model_json(conditions, experiment.volume))
+            _engine.check_model(model_json(conditions))
 
 
 class Driver:
@@ -49,12 +43,19 @@ class Driver:
     def set_up(
         cls, experiment: Experiment, rows: HexamerRows | None = None, at: float = 0.0
     ) -> "Driver":
-        conditions = timeline_of(experiment, at)[-1][1]
+        conditions = conditions_at(experiment, at)
         key = streams.key(experiment.seed, experiment.first_replicate)
-        engine = new_engine(experiment, model_json(conditions, experiment.volume), key, rows)
-        engine.fill_kaia(molecules(conditions.kaia, experiment.volume))
+        hexamers = starts_of(experiment, conditions) if rows is None else rows
+        engine: Engine
+        if experiment.engine == "reference":
+            from kai.running.reference import ReferenceEngine
+
+            engine = ReferenceEngine(conditions, key, hexamers)
+        else:
+            engine = rust_engine(conditions, key, hexamers)
+        engine.fill(conditions.kaia_dimers, conditions.kaib_monomers)
         if at:
-            engine.set_past(at, {})
+            engine.set_past(at, engine.fired())
         return cls(experiment, engine, conditions)
 
     def follow(self, experiment: Experiment) -> None:
@@ -69,7 +70,8 @@ class Driver:
         """Through the experiment's end."""
         if not self._changes:
             changes = timeline_of(self.experiment, self.experiment.hours)
-            check_rates(self.experiment, changes)
+            if len(changes) > 1:
+                check_rates(changes)
             self._changes = changes
         return self._changes
 
@@ -79,8 +81,9 @@ class Driver:
 
     def adopt(self, conditions: Conditions) -> None:
         if conditions != self.conditions:
-            self.engine.set_model(model_json(conditions, self.experiment.volume))
-            self.engine.fill_kaia(molecules(conditions.kaia, self.experiment.volume))
+            is_rust = isinstance(self.engine, _engine.Tube)
+            self.engine.set_model(model_json(conditions) if is_rust else conditions)
+            self.engine.fill(conditions.kaia_dimers, conditions.kaib_monomers)
             self.conditions = conditions
 
     def conditions_index(self, times: NDArray[np.float64]) -> NDArray[np.intp]:

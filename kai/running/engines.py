@@ -1,16 +1,22 @@
 """What a tube needs of an engine, and starting the Rust one."""
 
 import json
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kai import _engine
-from kai.model.experiment import MOLECULES, Experiment
-from kai.model.protocol import Conditions
+from kai.model.conditions import Conditions
+from kai.model.experiment import Experiment
+from kai.model.kinds import fixed_sites, hexamers_of, mutant_of
 from kai.model.start import fractions_or_counts
+from kai.model.temperature import at_temperature
+from kai.model.units import MOLECULES
 from kai.running.hexamer_rows import HexamerRows
+
+#: For each kind: its number of hexamers, its start, and its share of mutant monomers.
+Starts = list[tuple[int, dict[str, Any], float]]
 
 
 class Engine(Protocol):
@@ -21,37 +27,55 @@ class Engine(Protocol):
     @property
     def events(self) -> int: ...
     def sample(self, times: NDArray[np.float64]) -> NDArray[np.int64]: ...
-    def set_model(self, model: str) -> None: ...
-    def fill_kaia(self, total: int) -> None: ...
-    def set_past(self, time: float, fired: dict[str, int]) -> None: ...
+    def set_model(self, model: Any) -> None:
+        """Each engine takes the conditions in its own form."""
+
+    def fill(self, kaia: int, kaib: int | None) -> None: ...
+    def set_past(self, time: float, fired: NDArray[np.uint64]) -> None: ...
     def reseed(self, key: bytes) -> None: ...
     def copy(self) -> Self: ...
-    def fired(self) -> dict[str, int]: ...
+    def fired(self) -> NDArray[np.uint64]: ...
     def hexamers(self) -> HexamerRows: ...
     def census(self) -> NDArray[np.float64]: ...
 
 
-def model_json(conditions: Conditions, volume: float) -> str:
+def model_json(conditions: Conditions) -> str:
+    """For the Rust engine, which is given each kind's rates at the tube's temperature."""
+    shared = vars(conditions.parameters)
+    kinds = [
+        {
+            "parameters": at_temperature(
+                shared | kind.parameters, conditions.temperature, conditions.q10
+            ),
+            "mutant": next(map(fixed_sites, kind.mutant), None),
+        }
+        for kind in conditions.kinds
+    ]
     return json.dumps(
         {
-            "parameters": dict(conditions.parameters),
+            "kinds": kinds,
             "atp": conditions.atp,
             "kaib": conditions.kaib,
-            "molecules_per_micromolar": MOLECULES * volume,
+            "counts_kaib": conditions.kaib_amount is not None,
+            "molecules_per_micromolar": MOLECULES * conditions.volume,
         }
     )
 
 
-def new_engine(experiment: Experiment, model: str, key: bytes, rows: HexamerRows | None) -> Engine:
-    """An engine with these hexamers, or ones drawn from the start, and no free KaiA."""
-    start = fractions_or_counts(experiment.start)
-    if experiment.engine == "reference":
-        from kai.running.reference import ReferenceEngine
+def starts_of(experiment: Experiment, conditions: Conditions) -> Starts:
+    counts = hexamers_of(conditions.kinds, experiment.hexamers)
+    return [
+        (count, fractions_or_counts(kind.start or experiment.start), mutant_of(kind)[1])
+        for kind, count in zip(conditions.kinds, counts, strict=True)
+    ]
 
-        return ReferenceEngine(model, key, start, experiment.hexamers, rows)
-    engine = _engine.Tube(model, experiment.hexamers, key)
-    if rows is None:
-        engine.draw_hexamers(json.dumps(start), experiment.hexamers, key)
+
+def rust_engine(conditions: Conditions, key: bytes, hexamers: HexamerRows | Starts) -> _engine.Tube:
+    """With these hexamers, or ones drawn from these starts, and nothing free."""
+    if isinstance(hexamers, list):
+        engine = _engine.Tube(model_json(conditions), sum(each[0] for each in hexamers), key)
+        engine.draw_hexamers(json.dumps(hexamers), key)
     else:
-        engine.add_hexamers(rows)
+        engine = _engine.Tube(model_json(conditions), len(hexamers), key)
+        engine.add_hexamers(hexamers)
     return engine

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from kai import _engine
 from kai.analysis.flux import flux_table
 from kai.errors import InputError
-from kai.model.experiment import MOST_ROWS
+from kai.model.experiment import MOST_ROWS, Experiment
 from kai.running.driver import Driver
 from kai.running.hexamer_rows import rows_to_table
+from kai.running.readings import LABEL_POOLS, OF_TUBE, fired_by_name
 
 FLUX_BATCHES = 20
-LABEL_POOLS = ("on_kaic", "on_atp", "free", "on_bulk_atp")
 
 
 class Watcher(Protocol):
@@ -26,7 +26,13 @@ class Watcher(Protocol):
     def table(self) -> pl.DataFrame: ...
 
 
-def labels_table(times: NDArray[np.float64], pools: NDArray[np.int64]) -> pl.DataFrame:
+def labels_table(times: NDArray[np.float64], readings: NDArray[np.int64]) -> pl.DataFrame:
+    pools = readings[:, [OF_TUBE.index(name) for name in LABEL_POOLS]]
+    if not pools[0].any():
+        raise InputError(
+            "There is no phosphate on KaiC to label. Use a phosphorylated start, or "
+            "begin recording later."
+        )
     fractions = pools / pools[0].sum()
     return pl.DataFrame({"time_h": times} | dict(zip(LABEL_POOLS, fractions.T, strict=True)))
 
@@ -79,10 +85,10 @@ class BoundTimesWatcher:
 
 
 class HistoryWatcher:
-    def __init__(self, engine: _engine.Tube, chosen: Sequence[int]) -> None:
+    def __init__(self, engine: _engine.Tube, experiment: Experiment) -> None:
         self.stops: Sequence[float] = ()
         self._engine, self._began = engine, engine.time
-        self._chosen = sorted(set(chosen))
+        self._chosen, self._experiment = sorted(set(experiment.observe.history)), experiment
         self._first = engine.hexamers()[self._chosen]
 
     def look(self) -> None:
@@ -98,7 +104,7 @@ class HistoryWatcher:
                 "reaction": ["start"] * len(self._chosen) + names,
             }
         )
-        states = rows_to_table(np.concatenate([self._first, rows]))
+        states = rows_to_table(np.concatenate([self._first, rows]), self._experiment)
         return what.hstack(states).sort("hexamer", maintain_order=True)
 
 
@@ -108,7 +114,7 @@ class CensusWatcher:
         self._driver, self._rows = driver, list[list[float]]()
 
     def look(self) -> None:
-        fired = self._driver.engine.fired()
+        fired = fired_by_name(self._driver.engine.fired())
         # The authors' counter is every way in which a CII pocket comes to hold ADP, less the
         # phosphotransfers that undo it.
         gains = ("cii_hydrolysis", "exchange_to_adp", *_transfers("UT", "TD", "SD", "US"))

@@ -14,9 +14,11 @@ from kai import _engine
 from kai.analysis.rhythm import trough_times
 from kai.errors import InputError, note
 from kai.model.decimal_times import grid
-from kai.model.experiment import Experiment, sample_times
-from kai.running import observing, streams
+from kai.model.experiment import Experiment, has_kinds, sample_times
+from kai.model.observers import NO_OBSERVERS
+from kai.running import observing
 from kai.running.driver import Driver
+from kai.running.readings import in_all, traces
 from kai.running.tasks import map_tasks, stage
 
 
@@ -51,32 +53,32 @@ def run_to_end(driver: Driver) -> Replicate:
     events, seconds = engine.events, driver.seconds
     times = sample_times(experiment)
     with ExitStack() as cleanup:
-        stretches = None
+        stretches, watchers = None, {}
         _check_observers(experiment)
         if experiment.observe.bound_times:
             with stage(0, 0.5):
                 stretches = _cycles_ahead(driver.twin())
             cleanup.enter_context(stage(0.5, 1))
-        first = driver.sample(np.array([experiment.record_from]))
-        if experiment.observe.labels and not first[0, :3].any():
-            raise InputError(
-                "There is no phosphate on KaiC to label. Use a phosphorylated start, or "
-                "begin recording later."
-            )
-        watchers = _switch_on(driver, times, stretches, cleanup)
+        first = np.array([experiment.record_from])
+        if experiment.observe != NO_OBSERVERS:
+            driver.sample(first)
+            watchers = _switch_on(driver, times, stretches, cleanup)
+        if experiment.observe.labels:
+            observing.labels_table(first, driver.sample(first))  # Refuses now if there are none.
         readings = _sample_and_watch(driver, times, list(watchers.values()))
-        driver.sample(np.array([experiment.hours]))
+        if times[-1] < experiment.hours:
+            driver.sample(np.array([experiment.hours]))
         tables = {name: watcher.table() for name, watcher in watchers.items()}
     if experiment.observe.labels:
-        tables["labels"] = observing.labels_table(times, readings[:, len(_engine.READING) :])
+        tables["labels"] = observing.labels_table(times, readings)
     atp = np.array([each.atp for _, each in driver.changes])[driver.conditions_index(times)]
-    number = pl.lit(experiment.first_replicate, pl.Int64).alias("replicate")
-    return Replicate(
-        _trace(experiment, times, readings, atp),
-        {name: table.select(number, pl.all()) for name, table in tables.items()},
-        engine.events - events,
-        driver.seconds - seconds,
-    )
+    number, kinds = experiment.first_replicate, driver.conditions.kinds
+    trace, of_kinds = traces(number, times, readings, atp, kinds if has_kinds(experiment) else None)
+    for name, table in tables.items():
+        tables[name] = table.select(pl.lit(number, pl.Int64).alias("replicate"), pl.all())
+    if of_kinds is not None:
+        tables["kinds"] = of_kinds
+    return Replicate(trace, tables, engine.events - events, driver.seconds - seconds)
 
 
 def _check_observers(experiment: Experiment) -> None:
@@ -98,9 +100,8 @@ def _switch_on(
         watchers["census"] = observing.CensusWatcher(driver, times)
     if not isinstance(engine, _engine.Tube):
         return watchers
-    key = streams.key(experiment.seed, experiment.first_replicate) if wanted.labels else None
-    engine.observe(key, wanted.flux, wanted.bound_times, wanted.history)
-    cleanup.callback(engine.observe, None, False, False, ())
+    engine.observe(wanted.labels, wanted.flux, wanted.bound_times, wanted.history)
+    cleanup.callback(engine.observe, False, False, False, ())
     if wanted.flux:
         first = max(wanted.after, experiment.record_from)
         watchers["flux"] = observing.FluxWatcher(engine, first, experiment.hours)
@@ -109,7 +110,7 @@ def _switch_on(
             engine, stretches, experiment.hexamers
         )
     if wanted.history:
-        watchers["history"] = observing.HistoryWatcher(engine, wanted.history)
+        watchers["history"] = observing.HistoryWatcher(engine, experiment)
     return watchers
 
 
@@ -139,8 +140,8 @@ def _cycles_ahead(pilot: Driver) -> observing.Stretches:
     if first >= experiment.hours:
         raise InputError(f"Bound times are counted from {first:g} h, so the run must end later.")
     times = grid(first, experiment.hours, 0.1)
-    phosphorylated = pilot.sample(times)[:, :3].sum(axis=1)
-    troughs = trough_times(times, phosphorylated / (6 * experiment.hexamers))
+    count = in_all(pilot.sample(times), len(pilot.conditions.kinds))
+    troughs = trough_times(times, (count["T"] + count["D"] + count["S"]) / count["monomers"])
     tube = f"Replicate {experiment.first_replicate}"
     if len(troughs) < 2:
         note(
@@ -151,29 +152,3 @@ def _cycles_ahead(pilot: Driver) -> observing.Stretches:
     if (lengths := np.diff(troughs)).max() > 1.75 * np.median(lengths):
         note(f"{tube} misses a beat, so one of its cycles lasts {lengths.max():.0f} h.")
     return observing.Stretches(troughs, are_cycles=True)
-
-
-def _trace(
-    experiment: Experiment,
-    times: NDArray[np.float64],
-    readings: NDArray[np.int64],
-    atp: NDArray[np.float64],
-) -> pl.DataFrame:
-    count = dict(zip(_engine.READING, readings.T, strict=False))
-    hexamers, monomers = experiment.hexamers, 6 * experiment.hexamers
-    phosphorylated = count["T"] + count["D"] + count["S"]
-    kaia = np.maximum(count["kaia_free"] + count["kaia_ci"] + count["kaia_cii"], 1)
-    return pl.DataFrame(
-        {
-            "replicate": np.full(len(times), experiment.first_replicate, dtype=np.int64),
-            "time_h": times,
-            "phosphorylated": phosphorylated / monomers,
-            "U": (monomers - phosphorylated) / monomers,
-            **{name: count[name] / monomers for name in ("T", "D", "S", "ci_atp", "cii_atp")},
-            "active": count["active"] / hexamers,
-            **{name: count[name] / kaia for name in ("kaia_free", "kaia_ci", "kaia_cii")},
-            "kaib_ring": count["kaib_ring"] / hexamers,
-            **{name: count[name] / monomers for name in ("ci_hydrolysed", "cii_hydrolysed")},
-            "atp": atp,
-        }
-    )

@@ -31,7 +31,7 @@ class Run:
 
     trace: pl.DataFrame
     experiment: Experiment | None = None
-    #: One table for each observer, by its name.
+    #: One table for each observer, by its name; and `kinds`, the trace of each kind of hexamer.
     observations: dict[str, pl.DataFrame] = field(default_factory=dict)
     #: Reactions fired, in all replicates.
     events: int | None = None
@@ -47,26 +47,38 @@ class Run:
     def seed(self) -> int | None:
         return self.experiment.seed if self.experiment else None
 
-    def rhythm(self, transient: float | None = None) -> Rhythm:
+    def rhythm(self, transient: float | None = None, *, kind: str | None = None) -> Rhythm:
         """The period, peak, trough and ATPase rates, or why there is no rhythm.
 
         Hours up to `transient` are left out: by default 48, or none in a run under 96 h.
+        `kind` names a kind of hexamer, or a mutant, to take alone.
         """
         protocol = self.experiment.protocol if self.experiment else ()
-        return rhythm_of_run(self.trace, protocol, transient)
+        return rhythm_of_run(self.trace if kind is None else self._of(kind), protocol, transient)
+
+    def _of(self, kind: str) -> pl.DataFrame:
+        if (table := self.observations.get("kinds")) is None:
+            raise InputError("This run has no table of kinds: its tube has no mutant or kinds.")
+        if kind not in table["kind"]:
+            raise unknown_name("kind", kind, table["kind"].unique(maintain_order=True))
+        return table.filter(kind=kind).drop("kind")
 
     def plot(self, what: str = "trace") -> "Chart":
-        """An altair chart of the trace, or of an observer's table by its name."""
+        """An altair chart of the trace, of the `kinds`, or of an observer's table by its name."""
         from kai.plots.observations import OBSERVATION_CHARTS
-        from kai.plots.trace import trace_chart
+        from kai.plots.trace import kinds_chart, trace_chart
 
         name = what.replace("-", "_")
         if name == "trace":
             return trace_chart(self.trace, self.experiment)
-        if name not in OBSERVATION_CHARTS:
-            raise unknown_name("plot", what, ["trace", *OBSERVATION_CHARTS])
+        if name not in (*OBSERVATION_CHARTS, "kinds"):
+            raise unknown_name("plot", what, ["trace", "kinds", *OBSERVATION_CHARTS])
         if self.experiment is None:
             raise InputError(f"Only the trace was read. To draw {name}, save the run as .parquet.")
+        if name == "kinds":
+            if name not in self.observations:
+                raise InputError("This tube has no mutant or kinds to draw apart.")
+            return kinds_chart(self.observations[name], self.experiment)
         if name not in self.observations:
             raise InputError(f"This run did not observe {name}. Run it again with that observer.")
         return OBSERVATION_CHARTS[name](self.observations[name])

@@ -31,8 +31,8 @@ def simulate(
         executor: Runs the replicates in place of local threads.
         progress: Called now and then with the fraction that is done.
         settings: Any setting of `Experiment`, which overrides the file: `atp`, `hours`, `dt`,
-            `kaia` (µM of dimers), `kaic` (µM of hexamers), `kaib`, `volume`, `start`, `model`,
-            `parameters`, `protocol`, `times`, `observe`, `seed`, `replicates`, `engine`, ...
+            `kaia` (µM of dimers), `kaic` (µM of hexamers), `kaib`, `kaib_total`, `mutant`,
+            `volume`, `start`, `model`, `parameters`, `protocol`, `times`, `seed`, ...
     """
     if isinstance(experiment, str | os.PathLike) and Path(experiment).suffix.lower() == ".parquet":
         experiment = experiment_to_repeat(experiment)

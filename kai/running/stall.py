@@ -1,9 +1,8 @@
 """Noticing that a tube is trapped in a fast cycle."""
 
-from collections import Counter
-
 from kai.errors import StalledError, note
 from kai.running.engines import Engine
+from kai.running.readings import fired_by_name
 
 #: Events per hexamer and hour that mean a fast cycle. The published model has about 16.
 FAST = 1e4
@@ -23,7 +22,7 @@ class StallWatch:
 
     def _mark(self) -> None:
         self._time, self._events = self._engine.time, self._engine.events
-        self._fired = Counter(self._engine.fired())
+        self._fired = self._engine.fired()
 
     def look(self, until: float) -> None:
         """Warn or stop if the present rates would make the way to `until` very long."""
@@ -34,7 +33,7 @@ class StallWatch:
         per_hour = events / max(hours, 1e-100)
         seconds = per_hour * (until - self._engine.time) / self._speed
         if per_hour > FAST * self._hexamers and seconds > _SLOW_SECONDS:
-            most = (Counter(self._engine.fired()) - self._fired).most_common(2)
+            most = fired_by_name(self._engine.fired() - self._fired).most_common(2)
             cause = (
                 f"At {self._engine.time:.4g} h the tube is caught in a fast cycle: {events:,} "
                 f"reactions, mostly {' and '.join(name for name, _ in most)}, moved the clock "

@@ -13,12 +13,17 @@ from kai.formats.experiments import Source, experiment_from
 from kai.formats.own import saved_tube
 from kai.formats.text import read_bytes
 from kai.model.decimal_times import later
-from kai.model.experiment import MOLECULES, Experiment, seeded
+from kai.model.experiment import Experiment, conditions_at, seeded, timeline_of
 from kai.model.parameters import Parameters
 from kai.model.protocol import Step
+from kai.model.temperature import STANDARD
+from kai.model.units import in_oligomers
 from kai.running import streams
-from kai.running.driver import Driver, check_rates, timeline_of
+from kai.running.driver import Driver
+from kai.running.engines import model_json
 from kai.running.hexamer_rows import rows_to_table, table_to_rows
+from kai.running.mixing import Portion, holding, mixture
+from kai.running.readings import fired_by_name, fired_by_number
 from kai.running.replicate import run_to_end
 from kai.running.run import Run, run_from
 from kai.running.tasks import Progress, listening
@@ -44,16 +49,13 @@ class Tube:
         time: float = 0.0,
         **settings: Any,
     ) -> None:
-        if sampling := sorted(settings.keys() & {"times", "record_from"}):
-            raise InputError(f"A tube takes no {sampling[0]}. Give `times` to `advance`.")
+        _refuse_sampling(settings)
         if hexamers is not None and (fixed := sorted(settings.keys() & {"kaic", "start"})):
             raise InputError(f"The hexamers and the volume settle {fixed[0]}. Leave it out.")
-        described = seeded(experiment_from(experiment, settings))
-        if described.replicates != 1:
-            raise InputError("A tube is one replicate. Drop `replicates`, or use `simulate`.")
-        rows = None if hexamers is None else table_to_rows(hexamers)
+        described = _of_one_tube(experiment_from(experiment, settings))
+        rows = None if hexamers is None else table_to_rows(hexamers, described)
         if rows is not None:
-            described = described.replace(kaic=len(rows) / (MOLECULES * described.volume))
+            described = holding(described, rows)
         if time:
             described = described.replace(hours=time, record_from=time, times=None)
         self._driver = Driver.set_up(described, rows, described.record_from if time else 0.0)
@@ -106,7 +108,7 @@ class Tube:
 
     def hexamers(self) -> pl.DataFrame:
         """One row for each hexamer: its monomers by form and CII nucleotide, and the rest."""
-        table = rows_to_table(self._driver.engine.hexamers())
+        table = rows_to_table(self._driver.engine.hexamers(), self.experiment)
         return table.select(pl.int_range(pl.len()).alias("hexamer"), pl.all())
 
     def change(
@@ -116,14 +118,60 @@ class Tube:
         add_kaia: float = 0.0,
         add_kaib: bool = False,
         parameters: Mapping[str, Any] | Parameters | None = None,
+        add_kaib_total: float = 0.0,
+        dilute: float = 1.0,
+        temperature: float | None = None,
+        q10: Mapping[str, float] | None = None,
+        concentrations: str | None = None,
     ) -> None:
-        """From now on: another ATP fraction, more KaiA (µM of dimers), KaiB, or other rates."""
+        """Make a lasting `Step` now.
+
+        Args:
+            add_kaia: µM of dimers, or of monomers with `concentrations="monomer"`.
+            q10: For a tube that has so far been at 30 °C.
+        """
+        changes: dict[str, Any] = {}
+        if q10:
+            past = timeline_of(self.experiment, self.time)
+            if any(conditions.temperature != STANDARD for _, conditions in past):
+                raise InputError("The tube has run under its Q10s, so they cannot change now.")
+            changes["q10"] = q10
         step = Step(
-            at=self.time, atp=atp, add_kaia=add_kaia, add_kaib=add_kaib, parameters=parameters or {}
+            at=self.time,
+            atp=atp,
+            add_kaib=add_kaib,
+            parameters=parameters or {},
+            add_kaib_total=add_kaib_total,
+            dilute=dilute,
+            temperature=temperature,
+            **in_oligomers({"add_kaia": add_kaia, "concentrations": concentrations}),
         )
-        changed = self.experiment.replace(protocol=(*self.experiment.protocol, step))
-        check_rates(changed, timeline_of(changed, self.time))
+        changed = self.experiment.replace(protocol=(*self.experiment.protocol, step), **changes)
+        now = conditions_at(changed, self.time)
+        _engine.check_model(model_json(now))
         self._driver.follow(changed)
+
+    def mix(self, *others: "Tube", **settings: Any) -> Self:
+        """A new tube with all that these hold, and a clock that reads 0. They stay as they are.
+
+        The hexamers of each become kinds named `tube 1`, `tube 2`, ..., and keep their parameters.
+        `settings` may give the mixture a `seed`, a `protocol` or a `temperature`.
+        """
+        if not others or not all(isinstance(each, Tube) for each in others):
+            raise InputError("mix takes one or more other tubes, as in first.mix(second).")
+        tubes: list[Tube] = [self, *others]
+        portions = [
+            Portion(
+                it.experiment,
+                conditions_at(it.experiment, it.time),
+                it._driver.engine.hexamers(),
+                it.time,
+            )
+            for it in tubes
+        ]
+        _refuse_sampling(settings)
+        described, rows = mixture(portions, settings)
+        return self._around(Driver.set_up(_of_one_tube(described), rows), repeatable=False)
 
     def copy(self, seed: int | None = None) -> Self:
         """The same molecules with another random future, which `seed` fixes."""
@@ -146,13 +194,13 @@ class Tube:
     def _packed(self) -> bytes:
         driver, engine = self._driver, self._driver.engine
         # A change made just now has not reached the engine, and the saved sampler must know of it.
-        driver.adopt(timeline_of(self.experiment, self.time)[-1][1])
+        driver.adopt(conditions_at(self.experiment, self.time))
         sampler = engine.sampler_bytes() if isinstance(engine, _engine.Tube) else None
         return saved_tube.pack(
             saved_tube.SavedTube(
                 self.experiment,
                 self.time,
-                engine.fired(),
+                [+fired_by_name(each, mutants_apart=True) for each in engine.fired()],
                 engine.hexamers(),
                 self._repeatable,
                 sampler,
@@ -164,9 +212,9 @@ class Tube:
         saved = saved_tube.unpack(content, name)
         try:
             driver = Driver.set_up(saved.experiment, saved.rows, saved.time)
+            driver.engine.set_past(saved.time, fired_by_number(saved.fired))
         except InputError as error:
             raise InputError(f"{name} is damaged. {error}") from None
-        driver.engine.set_past(saved.time, saved.fired)
         if _restore_sampler(driver, saved.sampler):
             return cls._around(driver, saved.repeatable)
         note(
@@ -181,6 +229,17 @@ class Tube:
 
     def __repr__(self) -> str:
         return f"<kai.Tube: {self.experiment.hexamers:,} hexamers at {self.time:g} h>"
+
+
+def _refuse_sampling(settings: Mapping[str, Any]) -> None:
+    if sampling := sorted(settings.keys() & {"times", "record_from"}):
+        raise InputError(f"A tube takes no {sampling[0]}. Give `times` to `advance`.")
+
+
+def _of_one_tube(described: Experiment) -> Experiment:
+    if described.replicates != 1:
+        raise InputError("A tube is one replicate. Drop `replicates`, or use `simulate`.")
+    return seeded(described)
 
 
 def _key_from_now(driver: Driver) -> bytes:

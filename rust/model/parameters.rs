@@ -2,6 +2,8 @@
 
 use serde::Deserialize;
 
+use super::state::{Form, Site};
+
 /// What selects the "closed" barrier and the slow release of KaiA from CI.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -69,15 +71,56 @@ pub struct Parameters {
     pub loss_dt: f64,
     pub loss_ds: f64,
     pub loss_su: f64,
+    pub kaib_reference: f64,
+    pub kaib_order: f64,
 }
 
-/// Parameters, and the conditions of the tube that enter the rates.
+/// A site mutant: for each site that is fixed, whether it acts as phosphorylated.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Mutant {
+    pub threonine: Option<bool>,
+    pub serine: Option<bool>,
+}
+
+impl Mutant {
+    pub fn fixed(self, site: Site) -> Option<bool> {
+        match site {
+            Site::Threonine => self.threonine,
+            Site::Serine => self.serine,
+        }
+    }
+
+    /// The form that it acts as, if its free sites are as in `form`.
+    pub fn acting_as(self, form: Form) -> Form {
+        let set = |form: Form, site| match self.fixed(site) {
+            Some(phosphorylated) if phosphorylated != form.has(site) => form.toggled(site),
+            _ => form,
+        };
+        Site::BOTH.into_iter().fold(form, set)
+    }
+}
+
+/// A kind of hexamer.
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Kind {
+    /// At the tube's temperature.
+    pub parameters: Parameters,
+    /// What its mutant monomers are, if it may have any.
+    pub mutant: Option<Mutant>,
+}
+
+/// The kinds of hexamer, and the conditions of the tube that enter their rates.
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Model {
-    pub parameters: Parameters,
+    pub kinds: Vec<Kind>,
     /// [ATP] / ([ATP] + [ADP]) in the bulk.
     pub atp: f64,
+    /// Whether KaiB can bind.
     pub kaib: bool,
+    /// Whether KaiB is a counted pool, and not the paper's reservoir.
+    pub counts_kaib: bool,
     pub molecules_per_micromolar: f64,
 }

@@ -1,13 +1,13 @@
 //! How fast each reaction is: the equations of `docs/model.md`.
 //!
-//! Every rate is a factor that depends on the monomers times a factor that depends on the rest of
-//! the hexamer. [`crate::sampler::tables`] lays these factors out for the sampler.
+//! Every rate is a product of factors that each see only a part of the hexamer, so that the sampler
+//! can keep them in small tables.
 
-use libm::{exp, log};
+use libm::{exp, log, pow};
 
-use crate::model::parameters::{ClosedMeans, Model};
-use crate::model::reaction::Change;
-use crate::model::state::{Class, Form, Hexamer};
+use super::parameters::{ClosedMeans, Kind, Model, Parameters};
+use super::reaction::{Change, Reaction};
+use super::state::{Class, Form, Hexamer};
 
 /// The factors that depend on the monomers, the conformation and KaiA on CII.
 pub struct CiiFactors {
@@ -17,12 +17,12 @@ pub struct CiiFactors {
     pub kaia_on: f64,
     /// Per CI ADP, with the open and the closed barrier.
     pub release: [f64; 2],
-    pub flip: f64,
 }
 
 /// The rates and factors that do not depend on the monomers.
 pub struct CiFactors {
     pub hydrolysis: f64,
+    /// From a reservoir; 0 with a pool.
     pub kaib_on: f64,
     pub kaib_off: f64,
     pub kaia_off: f64,
@@ -43,36 +43,101 @@ fn flip_factor(energy: f64, hexamer: Hexamer) -> f64 {
     exp(if hexamer.inactive() { energy } else { -energy } / 2.0)
 }
 
-impl Model {
+impl Parameters {
+    /// What `free` µM of KaiB multiply its on-rates by.
+    pub fn kaib_factor(&self, free: f64) -> f64 {
+        if free > 0.0 { pow(free / self.kaib_reference, self.kaib_order) } else { 0.0 }
+    }
+
     fn kaia_energies(&self) -> [f64; 4] {
-        let p = &self.parameters;
+        let p = self;
         [p.kaia_energy_u, p.kaia_energy_t, p.kaia_energy_d, p.kaia_energy_s]
     }
 
     /// exp(G_bind / 2).
     pub fn kaia_repulsion(&self, hexamer: Hexamer) -> f64 {
-        let inactive = if hexamer.inactive() { self.parameters.kaia_energy_inactive } else { 0.0 };
+        let inactive = if hexamer.inactive() { self.kaia_energy_inactive } else { 0.0 };
         exp((summed(self.kaia_energies(), hexamer) + inactive) / 2.0)
     }
 
     pub fn has_ring(&self, hexamer: Hexamer) -> bool {
-        hexamer.kaib() == self.parameters.kaib_sites
+        hexamer.kaib() == self.kaib_sites
     }
 
-    pub fn can_hold(&self, hexamer: Hexamer) -> bool {
+    /// The reactions of KaiB binding and leaving, which depend on whether they make or break a ring.
+    pub fn kaib_reactions(&self, hexamer: Hexamer) -> [Reaction; 2] {
+        [
+            if hexamer.kaib() + 1 == self.kaib_sites {
+                Reaction::RING_CLOSES
+            } else {
+                Reaction::KAIB_ON
+            },
+            if self.has_ring(hexamer) { Reaction::RING_OPENS } else { Reaction::KAIB_OFF },
+        ]
+    }
+}
+
+impl Kind {
+    pub fn has_sites_for(&self, hexamer: Hexamer) -> bool {
         let p = &self.parameters;
         hexamer.ci_adp() <= 6
             && hexamer.kaib() <= p.kaib_sites
             && hexamer.kaia_ci() <= p.kaia_ci_sites
     }
 
+    pub fn can_have(&self, class: Class) -> bool {
+        !class.mutant || self.mutant.is_some_and(|each| each.acting_as(class.form) == class.form)
+    }
+}
+
+impl Model {
+    /// KaiB binding to a hexamer, from a reservoir or from a pool at the reference concentration.
+    #[inline(always)]
+    pub fn kaib_on(&self, hexamer: Hexamer) -> f64 {
+        let p = &self.kinds[hexamer.kind()].parameters;
+        let rate = if hexamer.inactive() { p.kaib_on_inactive } else { p.kaib_on_active };
+        if self.kaib && !p.has_ring(hexamer) { rate } else { 0.0 }
+    }
+}
+
+/// The rates of one kind of hexamer.
+pub struct Rates<'a> {
+    model: &'a Model,
+    kind: &'a Kind,
+    /// What each KaiB, and each KaiA on CI, adds to G_conf.
+    kaib_energy: f64,
+    kaia_energy: f64,
+    /// By KaiB bound: their effect on the release of one CI ADP.
+    pub kaib_barrier: [f64; 7],
+}
+
+impl Rates<'_> {
+    pub fn of(model: &Model, kind: usize) -> Rates<'_> {
+        let kind = &model.kinds[kind];
+        let p = &kind.parameters;
+        let kaib_kd_ratio =
+            (p.kaib_off_inactive / p.kaib_on_inactive) / (p.kaib_off_active / p.kaib_on_active);
+        let kaia_kd_ratio = (p.kaia_ci_off_closed / p.kaia_ci_on_inactive)
+            / (p.kaia_ci_off_open / p.kaia_ci_on_active);
+        Rates {
+            model,
+            kind,
+            kaib_energy: log(kaib_kd_ratio),
+            kaia_energy: log(kaia_kd_ratio),
+            kaib_barrier: std::array::from_fn(|kaib| exp(-p.barrier_per_kaib * kaib as f64)),
+        }
+    }
+
     /// The rate of one change in one monomer of a hexamer.
     pub fn monomer_rate(&self, class: Class, change: Change, hexamer: Hexamer) -> f64 {
         use Form::*;
-        let p = &self.parameters;
+        let p = &self.kind.parameters;
         let kaia = hexamer.kaia_cii();
         let (from, to) = (class.form, change.applied_to(class).form);
+        let is_fixed =
+            |site| class.mutant && self.kind.mutant.and_then(|it| it.fixed(site)).is_some();
         match change {
+            Change::Transfer(site) | Change::Loss(site) if is_fixed(site) => 0.0,
             Change::Hydrolysis if kaia => p.cii_hydrolysis_kaia,
             Change::Hydrolysis => p.cii_hydrolysis,
             Change::Exchange => {
@@ -84,9 +149,9 @@ impl Model {
                 };
                 let factors = [p.kd_factor_u, p.kd_factor_t, p.kd_factor_d, p.kd_factor_s];
                 if class.atp {
-                    (1.0 - self.atp) * atp_off
+                    (1.0 - self.model.atp) * atp_off
                 } else {
-                    self.atp * atp_off / (kd_ratio * factors[from.index()])
+                    self.model.atp * atp_off / (kd_ratio * factors[from.index()])
                 }
             }
             Change::Transfer(_) => {
@@ -100,7 +165,7 @@ impl Model {
                     (S, D) => p.transfer_sd,
                     (S, _) => p.transfer_su,
                 };
-                let energy = self.kaia_energies();
+                let energy = p.kaia_energies();
                 let uphill = if kaia { energy[to.index()] - energy[from.index()] } else { 0.0 };
                 bare * exp(-uphill / 2.0)
             }
@@ -114,57 +179,50 @@ impl Model {
     }
 
     pub fn cii_factors(&self, hexamer: Hexamer) -> CiiFactors {
-        let p = &self.parameters;
+        let p = &self.kind.parameters;
         let open = [p.barrier_open_u, p.barrier_open_t, p.barrier_open_d, p.barrier_open_s];
         let closed =
             [p.barrier_closed_u, p.barrier_closed_t, p.barrier_closed_d, p.barrier_closed_s];
-        let repulsion = self.kaia_repulsion(hexamer);
-        let cii_adp = hexamer.monomers().iter().filter(|monomer| !monomer.atp).count() as f64;
-        // The factor per phosphoform is the same in both conformations, and cancels.
-        let energy = cii_adp * (log(p.kd_ratio_active) - log(p.kd_ratio_inactive));
+        let repulsion = p.kaia_repulsion(hexamer);
         CiiFactors {
             kaia_off: p.kaia_cii_off * repulsion,
-            kaia_on: p.kaia_cii_on / repulsion / self.molecules_per_micromolar,
+            kaia_on: p.kaia_cii_on / repulsion / self.model.molecules_per_micromolar,
             release: [open, closed].map(|each| p.ci_adp_release * exp(-summed(each, hexamer))),
-            flip: flip_factor(energy, hexamer),
         }
     }
 
-    /// The effect of bound KaiB on the release of one CI ADP.
-    pub fn kaib_barrier_factor(&self, hexamer: Hexamer) -> f64 {
-        exp(-self.parameters.barrier_per_kaib * f64::from(hexamer.kaib()))
+    /// The effect of `adp` ADP in CII on leaving the hexamer's conformation.
+    pub fn cii_flip_factor(&self, adp: usize, hexamer: Hexamer) -> f64 {
+        let p = &self.kind.parameters;
+        // The factor per phosphoform is the same in both conformations, and cancels.
+        flip_factor(adp as f64 * (log(p.kd_ratio_active) - log(p.kd_ratio_inactive)), hexamer)
     }
 
     pub fn ci_factors(&self, hexamer: Hexamer) -> CiFactors {
-        let p = &self.parameters;
+        let p = &self.kind.parameters;
         let [adp, kaib, kaia] =
             [hexamer.ci_adp(), hexamer.kaib(), hexamer.kaia_ci()].map(f64::from);
-        let ring = self.has_ring(hexamer);
+        let ring = p.has_ring(hexamer);
         let closed = match p.closed_means {
             ClosedMeans::Ring => ring,
             ClosedMeans::Inactive => hexamer.inactive(),
         };
-        let (kaib_on, kaib_off, kaia_on) = if hexamer.inactive() {
-            (p.kaib_on_inactive, p.kaib_off_inactive, p.kaia_ci_on_inactive)
-        } else {
-            (p.kaib_on_active, p.kaib_off_active, p.kaia_ci_on_active)
+        let (kaib_off, kaia_on) = match hexamer.inactive() {
+            true => (p.kaib_off_inactive, p.kaia_ci_on_inactive),
+            false => (p.kaib_off_active, p.kaia_ci_on_active),
         };
-        let kaib_kd_ratio =
-            (p.kaib_off_inactive / p.kaib_on_inactive) / (p.kaib_off_active / p.kaib_on_active);
-        let kaia_kd_ratio = (p.kaia_ci_off_closed / p.kaia_ci_on_inactive)
-            / (p.kaia_ci_off_open / p.kaia_ci_on_active);
         let energy = p.adp_energy * (p.adp_balance - adp)
-            + kaib * log(kaib_kd_ratio)
-            + kaia * log(kaia_kd_ratio)
+            + kaib * self.kaib_energy
+            + kaia * self.kaia_energy
             + if hexamer.kaia_cii() { p.kaia_energy_inactive } else { 0.0 };
         let free_sites = if ring { f64::from(p.kaia_ci_sites) - kaia } else { 0.0 };
         CiFactors {
             hydrolysis: (6.0 - adp) * p.ci_hydrolysis,
-            kaib_on: if self.kaib && !ring { kaib_on } else { 0.0 },
+            kaib_on: if self.model.counts_kaib { 0.0 } else { self.model.kaib_on(hexamer) },
             kaib_off: kaib * kaib_off,
             kaia_off: kaia * if closed { p.kaia_ci_off_closed } else { p.kaia_ci_off_open },
-            kaia_on: free_sites * kaia_on / self.molecules_per_micromolar,
-            release: adp * self.kaib_barrier_factor(hexamer),
+            kaia_on: free_sites * kaia_on / self.model.molecules_per_micromolar,
+            release: adp * self.kaib_barrier[hexamer.kaib() as usize],
             flip: p.flip_rate * flip_factor(energy, hexamer),
             closed,
         }

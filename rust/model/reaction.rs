@@ -1,10 +1,8 @@
 //! What can happen to a hexamer, and what each reaction changes.
 
-use std::sync::LazyLock;
+use serde::{Deserialize, Serialize};
 
-use bytemuck::Zeroable;
-
-use crate::model::state::{ALL_COMPOSITIONS, CLASSES, Class, Hexamer, MONOMERS, Site, rank};
+use super::state::{CLASSES, Class, Hexamer, MOST_KINDS, Site};
 
 /// What can happen in a monomer's CII domain.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,76 +19,90 @@ impl Change {
     /// The most changes open to one class.
     pub const MOST: usize = 5;
 
-    /// The changes open to a class, in the order that numbers its reactions.
-    pub fn open_to(class: Class) -> impl Iterator<Item = Change> {
+    /// The `nth` of the changes that a class could undergo, were none of its sites fixed.
+    pub const fn open_to(class: Class, nth: usize) -> Option<Change> {
         use {Change::*, Site::*};
+        let (threonine, serine) = (class.form.has(Threonine), class.form.has(Serine));
         let all = [
-            Hydrolysis,
-            Exchange,
-            Transfer(Threonine),
-            Transfer(Serine),
-            Loss(Threonine),
-            Loss(Serine),
+            (Hydrolysis, class.atp),
+            (Exchange, true),
+            (Transfer(Threonine), threonine != class.atp),
+            (Transfer(Serine), serine != class.atp),
+            (Loss(Threonine), threonine),
+            (Loss(Serine), serine),
         ];
-        all.into_iter().filter(move |change| match *change {
-            Hydrolysis => class.atp,
-            Exchange => true,
-            Transfer(site) => class.form.has(site) != class.atp,
-            Loss(site) => class.form.has(site),
-        })
+        let (mut place, mut open) = (0, 0);
+        while place < all.len() {
+            open += all[place].1 as usize;
+            if open > nth {
+                return Some(all[place].0);
+            }
+            place += 1;
+        }
+        None
     }
 
-    pub fn applied_to(self, Class { form, atp }: Class) -> Class {
+    pub const fn applied_to(self, class: Class) -> Class {
+        let Class { form, atp, .. } = class;
         match self {
-            Change::Hydrolysis | Change::Exchange => Class { form, atp: !atp },
-            Change::Transfer(site) => Class { form: form.toggled(site), atp: !atp },
-            Change::Loss(site) => Class { form: form.toggled(site), atp },
+            Change::Hydrolysis | Change::Exchange => Class { atp: !atp, ..class },
+            Change::Transfer(site) => Class { form: form.toggled(site), atp: !atp, ..class },
+            Change::Loss(site) => Class { form: form.toggled(site), ..class },
         }
     }
 }
 
 /// A reaction by number: [`Change::MOST`] numbers for each monomer class, then the constants.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Zeroable)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Reaction(pub(crate) u8);
 
 const WHOLE_HEXAMER: u8 = (CLASSES * Change::MOST) as u8;
 
 /// Name, and change to the packed state, of each reaction from `WHOLE_HEXAMER` on.
-const OF_WHOLE_HEXAMER: [(&str, i32); 10] = [
-    ("ci_hydrolysis", Hexamer::CI_ADP as i32),
-    ("ci_release", -(Hexamer::CI_ADP as i32)),
-    ("kaib_on", Hexamer::KAIB as i32),
-    ("kaib_off", -(Hexamer::KAIB as i32)),
-    ("inactivate", Hexamer::INACTIVE as i32),
-    ("activate", -(Hexamer::INACTIVE as i32)),
-    ("kaia_cii_off", -(Hexamer::KAIA_CII as i32)),
-    ("kaia_ci_off", -(Hexamer::KAIA_CI as i32)),
-    ("kaia_cii_on", Hexamer::KAIA_CII as i32),
-    ("kaia_ci_on", Hexamer::KAIA_CI as i32),
+const OF_WHOLE_HEXAMER: [(&str, u64); 12] = [
+    ("ci_hydrolysis", Hexamer::CI_ADP),
+    ("ci_release", Hexamer::CI_ADP.wrapping_neg()),
+    ("kaib_on", Hexamer::KAIB),
+    ("kaib_on", Hexamer::KAIB),
+    ("kaia_cii_on", Hexamer::KAIA_CII),
+    ("kaia_ci_on", Hexamer::KAIA_CI),
+    ("inactivate", Hexamer::INACTIVE),
+    ("activate", Hexamer::INACTIVE.wrapping_neg()),
+    ("kaib_off", Hexamer::KAIB.wrapping_neg()),
+    ("kaib_off", Hexamer::KAIB.wrapping_neg()),
+    ("kaia_cii_off", Hexamer::KAIA_CII.wrapping_neg()),
+    ("kaia_ci_off", Hexamer::KAIA_CI.wrapping_neg()),
 ];
 
 impl Reaction {
+    /// The last number of U·ATP, which has only four changes.
+    pub(crate) const NOTHING: Reaction = Reaction(Change::MOST as u8 - 1);
     pub const CI_HYDROLYSIS: Reaction = Reaction(WHOLE_HEXAMER);
     pub const CI_RELEASE: Reaction = Reaction(WHOLE_HEXAMER + 1);
     pub const KAIB_ON: Reaction = Reaction(WHOLE_HEXAMER + 2);
-    pub const KAIB_OFF: Reaction = Reaction(WHOLE_HEXAMER + 3);
-    pub const INACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 4);
-    pub const ACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 5);
-    pub const KAIA_CII_OFF: Reaction = Reaction(WHOLE_HEXAMER + 6);
-    pub const KAIA_CI_OFF: Reaction = Reaction(WHOLE_HEXAMER + 7);
-    pub const KAIA_CII_ON: Reaction = Reaction(WHOLE_HEXAMER + 8);
-    pub const KAIA_CI_ON: Reaction = Reaction(WHOLE_HEXAMER + 9);
-    /// One more than the highest number. A few lower numbers are unused.
-    pub const NUMBERS: usize = WHOLE_HEXAMER as usize + OF_WHOLE_HEXAMER.len();
+    /// The last KaiB to bind has a number of its own, so that rings can be counted from events.
+    pub const RING_CLOSES: Reaction = Reaction(WHOLE_HEXAMER + 3);
+    pub const KAIA_CII_ON: Reaction = Reaction(WHOLE_HEXAMER + 4);
+    pub const KAIA_CI_ON: Reaction = Reaction(WHOLE_HEXAMER + 5);
+    /// From here on, reactions matter to a pool of KaiB.
+    pub const INACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 6);
+    pub const ACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 7);
+    pub const KAIB_OFF: Reaction = Reaction(WHOLE_HEXAMER + 8);
+    pub const RING_OPENS: Reaction = Reaction(WHOLE_HEXAMER + 9);
+    /// From here on, reactions free KaiA.
+    pub const KAIA_CII_OFF: Reaction = Reaction(WHOLE_HEXAMER + 10);
+    pub const KAIA_CI_OFF: Reaction = Reaction(WHOLE_HEXAMER + 11);
+    /// Above every number. Some lower ones are unused.
+    pub const NUMBERS: usize = 128;
 
-    /// The `nth` of the changes open to a class.
-    pub const fn of_monomer(class: Class, nth: usize) -> Reaction {
-        Reaction((class.index() * Change::MOST + nth) as u8)
+    /// The `nth` of the changes open to the class with this index.
+    pub const fn of_monomer(class: usize, nth: usize) -> Reaction {
+        Reaction((class * Change::MOST + nth) as u8)
     }
 
     pub fn all() -> impl Iterator<Item = Reaction> {
         let used = |each: &Reaction| each.0 >= WHOLE_HEXAMER || each.in_monomer().is_some();
-        (0..Self::NUMBERS as u8).map(Reaction).filter(used)
+        (0..=Self::KAIA_CI_OFF.0).map(Reaction).filter(used)
     }
 
     pub const fn number(self) -> usize {
@@ -98,26 +110,38 @@ impl Reaction {
     }
 
     /// The class that reacts and its change, for a reaction of one monomer's CII domain.
-    pub fn in_monomer(self) -> Option<(Class, Change)> {
-        let class =
-            (self.0 < WHOLE_HEXAMER).then(|| Class::from_index(self.number() / Change::MOST))?;
-        Some((class, Change::open_to(class).nth(self.number() % Change::MOST)?))
+    pub const fn in_monomer(self) -> Option<(Class, Change)> {
+        if self.0 >= WHOLE_HEXAMER {
+            return None;
+        }
+        let class = Class::from_index(self.number() / Change::MOST);
+        match Change::open_to(class, self.number() % Change::MOST) {
+            Some(change) => Some((class, change)),
+            None => None,
+        }
     }
 
-    /// The change in the number of free KaiA dimers.
-    pub const fn kaia_freed(self) -> i64 {
-        let involves_kaia = self.0 >= Self::KAIA_CII_OFF.0;
-        involves_kaia as i64 - 2 * (self.0 >= Self::KAIA_CII_ON.0) as i64
+    pub fn frees_kaia(self) -> bool {
+        self >= Self::KAIA_CII_OFF
     }
 
-    /// The change to the packed state, apart from the composition.
-    pub(crate) const fn step(self) -> i32 {
-        match self.0.checked_sub(WHOLE_HEXAMER) {
-            Some(index) => OF_WHOLE_HEXAMER[index as usize].1,
+    pub fn frees_kaib(self) -> bool {
+        (Self::KAIB_OFF..=Self::RING_OPENS).contains(&self)
+    }
+
+    /// What it adds to the packed state. `place` is that of the monomer, if one reacts.
+    const fn step(self, place: usize) -> u64 {
+        match self.in_monomer() {
+            Some((class, change)) => Hexamer::share_of(change.applied_to(class), place)
+                .wrapping_sub(Hexamer::share_of(class, place)),
+            None if WHOLE_HEXAMER <= self.0 && self.0 <= Self::KAIA_CI_OFF.0 => {
+                OF_WHOLE_HEXAMER[(self.0 - WHOLE_HEXAMER) as usize].1
+            }
             None => 0,
         }
     }
 
+    /// Mutant and wild-type monomers share their names.
     pub fn name(self) -> String {
         let Some((class, change)) = self.in_monomer() else {
             return OF_WHOLE_HEXAMER[usize::from(self.0 - WHOLE_HEXAMER)].0.into();
@@ -132,46 +156,71 @@ impl Reaction {
             (Change::Loss(_), false) => format!("loss_{from:?}{to:?}_adp"),
         }
     }
-
-    /// The hexamer afterwards, or `None` if it has no monomer of the reacting class.
-    /// The sampler uses [`MOVES`] instead.
-    pub fn applied_to(self, hexamer: Hexamer) -> Option<Hexamer> {
-        let mut step = self.step();
-        if let Some((class, change)) = self.in_monomer() {
-            let mut monomers = ALL_COMPOSITIONS[hexamer.composition()];
-            let place = monomers.iter().position(|&each| usize::from(each) == class.index())?;
-            monomers[place] = change.applied_to(class).index() as u8;
-            step = rank(monomers) as i32 - hexamer.composition() as i32;
-        }
-        Some(Hexamer(hexamer.0.wrapping_add_signed(step)))
-    }
 }
 
-/// How one composition can change, in one cache line.
-#[derive(Debug, Clone, Copy, Default, Zeroable)]
-#[repr(C, align(64))]
-pub(crate) struct Moves {
-    /// By monomer, then by its `nth` change: how the composition's rank moves.
-    pub steps: [i16; MONOMERS * Change::MOST],
-    /// Each monomer's class, four bits apiece.
-    pub classes: u32,
-}
+/// A hexamer just after a reaction, with the monomer's place (3 bits) and the reaction's number (7)
+/// in its spare bits. So it also tells the hexamer just before.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+pub struct Outcome(u64);
 
-/// By composition.
-pub(crate) type AllMoves = [Moves; Hexamer::INACTIVE as usize];
+const PLACE: u64 = 1 << 48;
+const REACTION: u64 = 8 * PLACE;
+const LABELS: usize = 8 * Reaction::NUMBERS;
 
-pub(crate) static MOVES: LazyLock<Box<AllMoves>> = LazyLock::new(|| {
-    let mut all = vec![Moves::default(); Hexamer::INACTIVE as usize];
-    for ((composition, monomers), moves) in ALL_COMPOSITIONS.iter().enumerate().zip(&mut all) {
-        for place in 0..MONOMERS {
-            moves.classes |= u32::from(monomers[place]) << (4 * place);
-            let class = Class::from_index(monomers[place].into());
-            for (nth, change) in Change::open_to(class).enumerate() {
-                let mut after = *monomers;
-                after[place] = change.applied_to(class).index() as u8;
-                moves.steps[place * Change::MOST + nth] = rank(after) as i16 - composition as i16;
-            }
-        }
+/// By reaction and place: an outcome less the hexamer before it.
+static STEPS: [u64; LABELS] = {
+    let (mut steps, mut label) = ([0; LABELS], 0);
+    while label < LABELS {
+        let step = Reaction((label / 8) as u8).step(label % 8);
+        steps[label] = step.wrapping_add(label as u64 * PLACE);
+        label += 1;
     }
-    all.try_into().expect("one row for each composition")
-});
+    steps
+};
+
+impl Outcome {
+    pub(crate) const COUNTERS: usize = MOST_KINDS * Reaction::NUMBERS;
+
+    /// The reaction must be open to the hexamer, and to the monomer at `place` if it is of one.
+    #[inline(always)]
+    pub fn of(hexamer: Hexamer, reaction: Reaction, place: usize) -> Outcome {
+        Outcome(hexamer.0.wrapping_add(STEPS[(8 * reaction.number() + place % 8) % LABELS]))
+    }
+
+    /// The hexamer as it is.
+    #[inline(always)]
+    pub(crate) fn unchanged(hexamer: Hexamer) -> Outcome {
+        Outcome::of(hexamer, Reaction::NOTHING, 0)
+    }
+
+    #[inline(always)]
+    pub fn before(self) -> Hexamer {
+        Hexamer(self.0.wrapping_sub(STEPS[(self.0 / PLACE) as usize % LABELS]))
+    }
+
+    #[inline(always)]
+    pub fn after(self) -> Hexamer {
+        Hexamer(self.0 & !(Hexamer::KIND - PLACE))
+    }
+
+    #[inline(always)]
+    pub fn reaction(self) -> Reaction {
+        Reaction((self.counter() % Reaction::NUMBERS) as u8)
+    }
+
+    /// Whether its reaction's number is that of `first`, or higher.
+    #[inline(always)]
+    pub(crate) fn is_from(self, first: Reaction) -> bool {
+        self.0 << 6 >= (u64::from(first.0) * REACTION) << 6
+    }
+
+    pub fn place(self) -> usize {
+        (self.0 / PLACE % 8) as usize
+    }
+
+    /// The kind times [`Reaction::NUMBERS`], plus the reaction's number.
+    #[inline(always)]
+    pub(crate) fn counter(self) -> usize {
+        (self.0 / REACTION) as usize
+    }
+}

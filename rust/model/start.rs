@@ -4,10 +4,11 @@ use rand_distr::Distribution;
 use rand_distr::weighted::WeightedAliasIndex;
 use serde::Deserialize;
 
-use crate::model::state::{COMPOSITIONS, Form, Hexamer};
+use super::parameters::Model;
+use super::state::{CLASSES, Class, Form, Hexamer, MONOMERS};
 use crate::{Generator, Refusal};
 
-/// Each array is in the order U, T, D, S.
+/// The phosphoforms, as they would be with no site fixed. Each array is in the order U, T, D, S.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Start {
@@ -17,36 +18,47 @@ pub enum Start {
     Counts([u8; 4]),
 }
 
-/// Draws whole hexamers, one random choice each.
-pub struct Source(WeightedAliasIndex<f64>);
-
-impl Source {
-    /// Each CII pocket holds ATP with probability `atp`.
-    pub fn new(start: Start, atp: f64) -> Result<Source, Refusal> {
-        let weights = (0..COMPOSITIONS).map(|rank| weight(start, atp, Hexamer::bare(rank)));
-        WeightedAliasIndex::new(weights.collect())
-            .map(Source)
-            .map_err(|_| Refusal("No hexamer fits this starting state.".into()))
-    }
-
-    pub fn draw(&self, generator: &mut Generator) -> Hexamer {
-        Hexamer::bare(self.0.sample(generator))
+impl Start {
+    fn chance(self, form: Form, place: usize) -> f64 {
+        match self {
+            Start::Fractions(each) => each[form.index()],
+            Start::Counts(counts) => {
+                let first: usize = counts[..form.index()].iter().map(|&n| usize::from(n)).sum();
+                f64::from((first..first + usize::from(counts[form.index()])).contains(&place))
+            }
+        }
     }
 }
 
-/// The multinomial probability of a composition, up to a common factor.
-fn weight(start: Start, atp: f64, hexamer: Hexamer) -> f64 {
-    const FACTORIAL: [f64; 7] = [1.0, 1.0, 2.0, 6.0, 24.0, 120.0, 720.0];
-    let monomers = hexamer.monomers();
-    let of_forms = match start {
-        Start::Fractions(each) => monomers.iter().map(|one| each[one.form.index()]).product(),
-        Start::Counts(counts) => {
-            let count = |form| monomers.iter().filter(|one| one.form == form).count() as u8;
-            f64::from(Form::ALL.map(count) == counts)
-        }
-    };
-    let of_pockets: f64 =
-        monomers.iter().map(|one| if one.atp { atp } else { 1.0 - atp }).product();
-    let repeats: f64 = hexamer.row()[..8].iter().map(|&n| FACTORIAL[usize::from(n)]).product();
-    of_forms * of_pockets / repeats
+/// Draws hexamers of one kind, monomer by monomer.
+pub struct Source {
+    kind: usize,
+    classes: Vec<WeightedAliasIndex<f64>>,
+}
+
+impl Source {
+    /// Each monomer is mutant with probability `mutants`, and has ATP in CII as often as the bulk.
+    pub fn new(model: &Model, kind: usize, start: Start, mutants: f64) -> Result<Source, Refusal> {
+        let refusal = || Refusal("No hexamer fits this starting state.".into());
+        let mutant = model.kinds.get(kind).ok_or_else(refusal)?.mutant;
+        let chance = |so: bool, probability: f64| if so { probability } else { 1.0 - probability };
+        let at = |place| {
+            let mut weights = vec![0.0; CLASSES];
+            for class in (0..CLASSES).map(Class::from_index) {
+                let form = mutant
+                    .filter(|_| class.mutant)
+                    .map_or(class.form, |it| it.acting_as(class.form));
+                weights[Class { form, ..class }.index()] += start.chance(class.form, place)
+                    * chance(class.atp, model.atp)
+                    * chance(class.mutant, mutants);
+            }
+            WeightedAliasIndex::new(weights).map_err(|_| refusal())
+        };
+        Ok(Source { kind, classes: (0..MONOMERS).map(at).collect::<Result<_, _>>()? })
+    }
+
+    pub fn draw(&self, generator: &mut Generator) -> Hexamer {
+        let class = |place: usize| Class::from_index(self.classes[place].sample(generator));
+        Hexamer::bare(self.kind, std::array::from_fn(class))
+    }
 }

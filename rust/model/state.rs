@@ -1,16 +1,14 @@
-//! A hexamer in four bytes.
+//! A hexamer in eight bytes.
 //!
-//! No rate depends on the order of monomers or on which of them holds a CI nucleotide, so a
-//! hexamer is its counts over eight monomer classes, and five small numbers.
-
-use std::sync::LazyLock;
+//! No rate depends on which monomer holds a CI nucleotide, so a hexamer is the classes of its six
+//! monomers, five small numbers and its kind.
 
 use serde::{Deserialize, Serialize};
 
 pub const MONOMERS: usize = 6;
-pub const CLASSES: usize = 8;
-/// Ways to share six monomers among eight classes.
-pub const COMPOSITIONS: usize = 1716;
+/// Eight of wild-type monomers, then the same eight of mutant ones.
+pub const CLASSES: usize = 16;
+pub const MOST_KINDS: usize = 64;
 
 /// A phosphoform. Bit 0 is the threonine and bit 1 the serine.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,6 +24,10 @@ pub enum Form {
 pub enum Site {
     Threonine = 1,
     Serine = 2,
+}
+
+impl Site {
+    pub const BOTH: [Site; 2] = [Site::Threonine, Site::Serine];
 }
 
 impl Form {
@@ -46,79 +48,72 @@ impl Form {
     }
 }
 
-/// A monomer's phosphoform and CII nucleotide.
+/// A monomer's phosphoform and CII nucleotide, and whether it is its kind's site mutant.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Class {
     pub form: Form,
     pub atp: bool,
+    pub mutant: bool,
 }
 
 impl Class {
-    /// U·ATP, U·ADP, T·ATP, T·ADP, D·ATP, D·ADP, S·ATP, S·ADP.
+    /// U·ATP, U·ADP, T·ATP, T·ADP, D·ATP, D·ADP, S·ATP, S·ADP; then the same of mutants.
     pub const fn from_index(index: usize) -> Class {
-        Class { form: Form::ALL[index / 2], atp: index.is_multiple_of(2) }
+        Class { form: Form::ALL[index / 2 % 4], atp: index.is_multiple_of(2), mutant: index >= 8 }
     }
 
     pub const fn index(self) -> usize {
-        self.form.index() * 2 + !self.atp as usize
+        self.mutant as usize * 8 + self.form.index() * 2 + !self.atp as usize
     }
 }
 
-/// The six monomers' class indices, ascending.
-pub type Composition = [u8; MONOMERS];
+/// Monomers by form and CII nucleotide (8); CI ADP, active, KaiA on CII, KaiB and KaiA on CI; the
+/// kind; and how many of the first eight counts are mutants (8).
+pub type Row = [u8; 22];
 
-/// Place among all compositions, in the combinatorial number system.
-pub fn rank(mut monomers: Composition) -> usize {
-    const CHOOSE: [[u16; CLASSES]; MONOMERS] = [
-        [0, 1, 2, 3, 4, 5, 6, 7],
-        [0, 1, 3, 6, 10, 15, 21, 28],
-        [0, 1, 4, 10, 20, 35, 56, 84],
-        [0, 1, 5, 15, 35, 70, 126, 210],
-        [0, 1, 6, 21, 56, 126, 252, 462],
-        [0, 1, 7, 28, 84, 210, 462, 924],
-    ];
-    monomers.sort_unstable();
-    monomers.iter().zip(CHOOSE).map(|(&class, row)| usize::from(row[usize::from(class)])).sum()
-}
-
-/// Every composition, by [`rank`].
-pub static ALL_COMPOSITIONS: LazyLock<Vec<Composition>> = LazyLock::new(|| {
-    let next = |previous: &Composition| {
-        let limit = |i: usize| previous.get(i + 1).copied().unwrap_or(CLASSES as u8 - 1);
-        let place = (0..MONOMERS).find(|&i| previous[i] < limit(i))?;
-        let mut monomers = *previous;
-        monomers[place] += 1;
-        monomers[..place].fill(0);
-        Some(monomers)
-    };
-    std::iter::successors(Some([0; MONOMERS]), next).collect()
-});
-
-/// The eight class counts, then CI ADP, active, KaiA on CII, KaiB and KaiA on CI.
-pub type Row = [u8; 13];
-
-/// From the lowest bit: composition (11), inactive (1), KaiA on CII (1), CI ADP (3), KaiB (3) and
-/// KaiA on CI (3). The two overlapping halves index the rate tables directly.
+/// The fields lie so that two overlapping stretches of them index the rate tables directly, and so
+/// that every reaction adds a constant.
+///
+/// | bits | field |
+/// |---|---|
+/// | 0–23 | each monomer's class |
+/// | 24–32 | the numbers of T, D and S monomers, as digits in base 7 |
+/// | 33, 34 | inactive; KaiA on CII |
+/// | 35–43 | CI ADP, KaiB and KaiA on CI |
+/// | 44–46 | the number of ADP in CII |
+/// | 48–57 | zero: [`super::reaction::Outcome`] uses them |
+/// | 58–63 | the kind |
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
-pub struct Hexamer(pub(crate) u32);
+pub struct Hexamer(pub(crate) u64);
 
 impl Hexamer {
-    pub(crate) const INACTIVE: u32 = 1 << 11;
-    pub(crate) const KAIA_CII: u32 = 1 << 12;
-    pub(crate) const CI_ADP: u32 = 1 << 13;
-    pub(crate) const KAIB: u32 = 1 << 16;
-    pub(crate) const KAIA_CI: u32 = 1 << 19;
-    pub(crate) const CII_STATES: usize = 1 << 13;
+    const FORMS: u64 = 1 << 24;
+    pub(crate) const INACTIVE: u64 = 1 << 33;
+    pub(crate) const KAIA_CII: u64 = 1 << 34;
+    pub(crate) const CI_ADP: u64 = 1 << 35;
+    pub(crate) const KAIB: u64 = 1 << 38;
+    pub(crate) const KAIA_CI: u64 = 1 << 41;
+    const CII_ADP: u64 = 1 << 44;
+    pub(crate) const KIND: u64 = 1 << 58;
+    pub(crate) const CII_STATES: usize = 1 << 11;
     pub(crate) const CI_STATES: usize = 1 << 11;
 
-    /// Active, with nothing bound and ATP in every CI pocket.
-    pub fn bare(composition: usize) -> Hexamer {
-        assert!(composition < COMPOSITIONS);
-        Hexamer(composition as u32)
+    /// What one monomer adds to the packed state.
+    pub(crate) const fn share_of(class: Class, place: usize) -> u64 {
+        ((class.index() as u64) << (4 * place))
+            + [0, 1, 7, 49][class.form.index()] * Self::FORMS
+            + !class.atp as u64 * Self::CII_ADP
     }
 
-    pub const fn composition(self) -> usize {
-        (self.0 % Self::INACTIVE) as usize
+    /// Active, with nothing bound and ATP in every CI pocket.
+    pub fn bare(kind: usize, monomers: [Class; MONOMERS]) -> Hexamer {
+        assert!(kind < MOST_KINDS);
+        let shares = (0..MONOMERS).map(|place| Self::share_of(monomers[place], place));
+        Hexamer(kind as u64 * Self::KIND + shares.sum::<u64>())
+    }
+
+    pub const fn kind(self) -> usize {
+        (self.0 / Self::KIND) as usize
     }
 
     pub const fn inactive(self) -> bool {
@@ -130,15 +125,19 @@ impl Hexamer {
     }
 
     pub const fn ci_adp(self) -> u32 {
-        self.0 / Self::CI_ADP % 8
+        (self.0 / Self::CI_ADP % 8) as u32
     }
 
     pub const fn kaib(self) -> u32 {
-        self.0 / Self::KAIB % 8
+        (self.0 / Self::KAIB % 8) as u32
     }
 
     pub const fn kaia_ci(self) -> u32 {
-        self.0 / Self::KAIA_CI % 8
+        (self.0 / Self::KAIA_CI % 8) as u32
+    }
+
+    pub const fn cii_adp(self) -> usize {
+        (self.0 / Self::CII_ADP % 8) as usize
     }
 
     /// Conformation and KaiA on CII: all that a monomer's CII rates see of the hexamer.
@@ -146,18 +145,27 @@ impl Hexamer {
         (self.0 / Self::INACTIVE % 4) as usize
     }
 
-    /// Composition and context.
+    /// The number of each form, and the context.
     pub(crate) const fn cii_state(self) -> usize {
-        self.0 as usize % Self::CII_STATES
+        (self.0 / Self::FORMS) as usize % Self::CII_STATES
     }
 
-    /// Everything but the composition.
+    /// The context, and all that CI holds.
     pub(crate) const fn ci_state(self) -> usize {
         (self.0 / Self::INACTIVE) as usize % Self::CI_STATES
     }
 
+    pub(crate) const fn class_index(self, place: usize) -> usize {
+        (self.0 >> (4 * place)) as usize % CLASSES
+    }
+
+    /// The classes of the first, second or third two monomers.
+    pub(crate) const fn pair_index(self, pair: usize) -> usize {
+        self.0.to_le_bytes()[pair] as usize
+    }
+
     pub fn monomers(self) -> [Class; MONOMERS] {
-        ALL_COMPOSITIONS[self.composition()].map(|index| Class::from_index(index.into()))
+        std::array::from_fn(|place| Class::from_index(self.class_index(place)))
     }
 
     pub fn phosphorylated(self, site: Site) -> usize {
@@ -165,27 +173,37 @@ impl Hexamer {
     }
 
     pub fn row(self) -> Row {
-        let mut row = [0; 13];
-        for class in ALL_COMPOSITIONS[self.composition()] {
-            row[usize::from(class)] += 1;
+        let mut row = [0; 22];
+        for class in self.monomers() {
+            row[class.index() % 8] += 1;
+            row[14 + class.index() % 8] += u8::from(class.mutant);
         }
         let (active, kaia_cii) = (u32::from(!self.inactive()), u32::from(self.kaia_cii()));
-        let rest = [self.ci_adp(), active, kaia_cii, self.kaib(), self.kaia_ci()];
-        row[CLASSES..].copy_from_slice(&rest.map(|count| count as u8));
+        let kind = self.kind() as u32;
+        let rest = [self.ci_adp(), active, kaia_cii, self.kaib(), self.kaia_ci(), kind];
+        row[8..14].copy_from_slice(&rest.map(|count| count as u8));
         row
     }
 
     /// `None` for counts that no hexamer can have.
     pub fn from_row(row: &Row) -> Option<Hexamer> {
-        let [counts @ .., ci_adp, active, kaia_cii, kaib, kaia_ci] = row.map(u32::from);
-        let in_range = ci_adp.max(kaib).max(kaia_ci) <= 6 && active.max(kaia_cii) <= 1;
-        if !in_range || counts.iter().sum::<u32>() != 6 {
+        let (counts, mutants) = (&row[..8], &row[14..]);
+        let [ci_adp, active, kaia_cii, kaib, kaia_ci, kind] =
+            std::array::from_fn(|nth| u64::from(row[8 + nth]));
+        let possible = ci_adp.max(kaib).max(kaia_ci) <= 6
+            && active.max(kaia_cii) <= 1
+            && kind < MOST_KINDS as u64
+            && counts.iter().map(|&count| usize::from(count)).sum::<usize>() == MONOMERS
+            && counts.iter().zip(mutants).all(|(all, mutant)| mutant <= all);
+        if !possible {
             return None;
         }
-        let mut classes = (0..).zip(counts).flat_map(|(class, n)| (0..n).map(move |_| class));
-        let composition = rank(std::array::from_fn(|_| classes.next().unwrap_or(0))) as u32;
+        let mut classes = (0..8).flat_map(|index| {
+            (0..counts[index]).map(move |nth| index + 8 * usize::from(nth < mutants[index]))
+        });
+        let monomers = std::array::from_fn(|_| Class::from_index(classes.next().unwrap_or(0)));
         Some(Hexamer(
-            composition
+            Hexamer::bare(kind as usize, monomers).0
                 + (1 - active) * Self::INACTIVE
                 + kaia_cii * Self::KAIA_CII
                 + ci_adp * Self::CI_ADP

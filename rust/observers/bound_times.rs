@@ -39,8 +39,6 @@ impl BoundTimes {
 
 impl Observer for BoundTimes {
     fn observe(&mut self, event: Event) {
-        if event.reaction.kaia_freed() != 0 {
-            self.0[event.index as usize].count_to(event.time, event.before);
-        }
+        self.0[event.index as usize].count_to(event.time, event.outcome.before());
     }
 }

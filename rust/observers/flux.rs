@@ -49,10 +49,10 @@ impl Flux {
 
 impl Observer for Flux {
     fn observe(&mut self, event: Event) {
-        if event.before.composition() == event.after.composition() {
+        if event.outcome.reaction().in_monomer().is_none() {
             return;
         }
-        let (from, to) = (place(event.before), place(event.after));
+        let (from, to) = (place(event.outcome.before()), place(event.outcome.after()));
         let moves = [to.0 > from.0, to.0 < from.0, to.1 > from.1, to.1 < from.1];
         let Some(direction) = moves.iter().position(|&moved| moved) else { return };
         let left = &mut self.0[from.0][from.1];

@@ -1,11 +1,9 @@
 //! Where the phosphates that started on KaiC have gone.
 
-use rand::RngExt;
-
 use super::{Event, Observer};
-use crate::Generator;
+use crate::model::parameters::Model;
 use crate::model::reaction::Change;
-use crate::model::state::{Class, Hexamer, MONOMERS};
+use crate::model::state::{Class, Hexamer, MONOMERS, Site};
 
 /// Beside the two bits of [`crate::model::state::Site`]: the last phosphate of the ATP in the pocket.
 const POCKET: u8 = 4;
@@ -15,39 +13,34 @@ const ON_ATP: usize = 1;
 const FREE: usize = 2;
 const ON_BULK_ATP: usize = 3;
 
-#[derive(Clone, Copy)]
-struct Monomer {
-    class: Class,
-    labelled: u8,
-}
-
 pub struct Labels {
-    hexamers: Vec<[Monomer; MONOMERS]>,
-    generator: Generator,
+    /// By hexamer and monomer: a bit for each place that holds a label.
+    labelled: Vec<[u8; MONOMERS]>,
     /// Labels on KaiC, on ATP in a CII pocket, free, and on ATP in the bulk.
     pub pools: [u64; 4],
 }
 
 impl Labels {
-    /// Label every phosphate that is on a threonine or serine now.
-    pub fn new(hexamers: impl Iterator<Item = Hexamer>, generator: Generator) -> Labels {
-        let label = |class: Class| Monomer { class, labelled: class.form as u8 };
-        let hexamers: Vec<_> = hexamers.map(|hexamer| hexamer.monomers().map(label)).collect();
-        let total = hexamers.iter().flatten().map(|one| u64::from(one.labelled.count_ones())).sum();
-        Labels { hexamers, generator, pools: [total, 0, 0, 0] }
+    /// Label every phosphate that is on a threonine or serine now. A fixed site holds none.
+    pub fn new(model: &Model, hexamers: impl Iterator<Item = Hexamer>) -> Labels {
+        let label = |hexamer: Hexamer| {
+            let mutant = model.kinds[hexamer.kind()].mutant;
+            hexamer.monomers().map(|Class { form, mutant: is_mutant, .. }| {
+                let is_free =
+                    |&site: &Site| !is_mutant || mutant.and_then(|it| it.fixed(site)).is_none();
+                Site::BOTH.into_iter().filter(is_free).map(|site| form as u8 & site as u8).sum()
+            })
+        };
+        let labelled: Vec<[u8; MONOMERS]> = hexamers.map(label).collect();
+        let total = labelled.iter().flatten().map(|bits| u64::from(bits.count_ones())).sum();
+        Labels { labelled, pools: [total, 0, 0, 0] }
     }
 }
 
 impl Observer for Labels {
     fn observe(&mut self, event: Event) {
-        let Some((class, change)) = event.reaction.in_monomer() else { return };
-        // Monomers of one class react alike, so each is equally likely to be the one.
-        let monomers = &mut self.hexamers[event.index as usize];
-        let alike = monomers.iter().filter(|one| one.class == class).count() as u32;
-        let nth = self.generator.random_range(0..alike) as usize;
-        let monomer = monomers.iter_mut().filter(|one| one.class == class).nth(nth);
-        let monomer = monomer.expect("the labels follow every event");
-        monomer.class = change.applied_to(class);
+        let Some((class, change)) = event.outcome.reaction().in_monomer() else { return };
+        let labelled = &mut self.labelled[event.index as usize][event.outcome.place()];
         let (from, to, source, sink) = match change {
             Change::Hydrolysis => (POCKET, 0, ON_ATP, FREE),
             Change::Exchange => (POCKET, 0, ON_ATP, ON_BULK_ATP),
@@ -55,8 +48,8 @@ impl Observer for Labels {
             Change::Transfer(site) => (site as u8, POCKET, ON_KAIC, ON_ATP),
             Change::Loss(site) => (site as u8, 0, ON_KAIC, FREE),
         };
-        if monomer.labelled & from != 0 {
-            monomer.labelled ^= from | to;
+        if *labelled & from != 0 {
+            *labelled ^= from | to;
             self.pools[source] -= 1;
             self.pools[sink] += 1;
         }

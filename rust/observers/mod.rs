@@ -1,5 +1,5 @@
-//! Optional bookkeeping, event by event. An observer cannot change the tube or draw from its
-//! random stream, and a run with `()` for an observer is compiled without any.
+//! Optional bookkeeping, event by event. An observer cannot change the tube,
+//! and a run with `()` for an observer is compiled without any.
 
 mod bound_times;
 mod flux;
@@ -8,24 +8,26 @@ mod labels;
 pub use self::bound_times::BoundTimes;
 pub use self::flux::Flux;
 pub use self::labels::Labels;
-use crate::model::reaction::Reaction;
-use crate::model::state::Hexamer;
+use crate::model::reaction::Outcome;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Event {
     pub time: f64,
     /// Which hexamer.
     pub index: u32,
-    pub reaction: Reaction,
-    pub before: Hexamer,
-    pub after: Hexamer,
+    pub outcome: Outcome,
 }
 
+/// Hears of every event, in order of time.
 pub trait Observer {
+    const LOOKS: bool = true;
+
     fn observe(&mut self, event: Event);
 }
 
 impl Observer for () {
+    const LOOKS: bool = false;
+
     #[inline(always)]
     fn observe(&mut self, _: Event) {}
 }

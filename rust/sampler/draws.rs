@@ -100,55 +100,48 @@ pub fn negative_logarithms(numbers: &mut Block<f64>) {
     }
 }
 
-/// Numbers drawn in bulk and handed out a few at a time.
+/// Pairs of a uniform and an exponential number, drawn in bulk and handed out a few at a time.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Stock {
     lanes: Lanes,
     uniform: Block<f64>,
     exponential: Block<f64>,
-    uniform_left: usize,
-    exponential_left: usize,
+    used: usize,
 }
 
 impl Stock {
     pub fn new(generator: &mut Generator) -> Stock {
         let (uniform, exponential) = Default::default();
-        let lanes = Lanes::new(generator);
-        Stock { lanes, uniform, exponential, uniform_left: 0, exponential_left: 0 }
+        Stock { lanes: Lanes::new(generator), uniform, exponential, used: BLOCK }
+    }
+
+    /// At least one pair, and at most `most`.
+    #[inline(always)]
+    pub fn pairs(&mut self, cpu: impl Instructions, most: usize) -> (&[f64], &[f64]) {
+        if self.used >= BLOCK {
+            self.refill(cpu);
+        }
+        let first = self.used % BLOCK;
+        self.used = BLOCK.min(first + most);
+        (&self.uniform[first..self.used], &self.exponential[first..self.used])
     }
 
     #[inline(always)]
-    pub fn three_uniform(&mut self, cpu: impl Instructions) -> [f64; 3] {
-        if self.uniform_left < 3 {
-            cpu.run(
-                #[inline(always)]
-                || self.lanes.fill_uniform(&mut self.uniform),
-            );
-            self.uniform_left = BLOCK;
-        }
-        self.uniform_left -= 3;
-        [0, 1, 2].map(|nth| self.uniform[(self.uniform_left + nth) % BLOCK])
+    pub fn pair(&mut self, cpu: impl Instructions) -> (f64, f64) {
+        let (uniform, exponential) = self.pairs(cpu, 1);
+        (uniform[0], exponential[0])
     }
 
-    #[inline(always)]
-    pub fn exponential(&mut self, cpu: impl Instructions) -> f64 {
-        if self.exponential_left == 0 {
-            cpu.run(
-                #[inline(always)]
-                || self.lanes.fill_exponential(&mut self.exponential),
-            );
-            self.exponential_left = BLOCK;
-        }
-        self.exponential_left -= 1;
-        self.exponential[self.exponential_left % BLOCK]
-    }
-
-    pub fn is_sound(&self) -> bool {
-        let all = |block: &Block<f64>, left: usize, range: std::ops::Range<f64>| {
-            block.get(..left).is_some_and(|numbers| numbers.iter().all(|each| range.contains(each)))
-        };
-        all(&self.uniform, self.uniform_left, 0.0..1.0)
-            && all(&self.exponential, self.exponential_left, f64::MIN_POSITIVE..40.0)
+    #[inline(never)]
+    fn refill(&mut self, cpu: impl Instructions) {
+        cpu.run(
+            #[inline(always)]
+            || {
+                self.lanes.fill_uniform(&mut self.uniform);
+                self.lanes.fill_exponential(&mut self.exponential);
+            },
+        );
+        self.used = 0;
     }
 }
 

@@ -4,12 +4,15 @@
 //! trajectory to the last bit.
 
 pub trait Instructions: Copy {
-    /// Run `work` as a function of its own, compiled for these instructions. Mark the closure
+    /// Run `work` compiled for these instructions. Mark the closure
     /// `#[inline(always)]`, or it is compiled for the baseline.
     fn run<T>(self, work: impl FnOnce() -> T) -> T;
 
     /// How many of `offset + ends[i]` are at most `point`.
     fn passed(self, ends: &[f64; 4], offset: f64, point: f64) -> usize;
+
+    /// A bit for each of `times` that is before `end`.
+    fn before(self, times: &[f64; 4], end: f64) -> u64;
 }
 
 /// What every processor of the platform has.
@@ -25,6 +28,11 @@ impl Instructions for Portable {
     #[inline(always)]
     fn passed(self, ends: &[f64; 4], offset: f64, point: f64) -> usize {
         ends.iter().map(|end| usize::from(offset + end <= point)).sum()
+    }
+
+    #[inline(always)]
+    fn before(self, times: &[f64; 4], end: f64) -> u64 {
+        (0..4).map(|nth| u64::from(times[nth] < end) << nth).sum()
     }
 }
 
@@ -70,6 +78,16 @@ mod x86 {
                 _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_LE_OQ>(ends, _mm256_set1_pd(point)))
             };
             mask.count_ones() as usize
+        }
+
+        #[inline(always)]
+        fn before(self, times: &[f64; 4], end: f64) -> u64 {
+            // SAFETY: as in `passed`.
+            let mask = unsafe {
+                let times = _mm256_loadu_pd(times.as_ptr());
+                _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_LT_OQ>(times, _mm256_set1_pd(end)))
+            };
+            mask as u64
         }
     }
 }

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use bytemuck::Zeroable;
 use serde::{Deserialize, Serialize};
 
 /// A bound, as the exponent field of an `f64`. Level 0 is the bound zero: not a member.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Zeroable, Serialize, Deserialize)]
 pub struct Level(u16);
 
 impl Level {
@@ -14,12 +15,6 @@ impl Level {
     #[inline(always)]
     pub fn bound(self) -> f64 {
         f64::from_bits(u64::from(self.0) << 52)
-    }
-
-    /// Negative just when `rate` passes the bound.
-    #[inline(always)]
-    pub fn headroom(self, rate: f64) -> i64 {
-        (i64::from(self.0) << 52) - (rate.to_bits() as i64).max(0)
     }
 
     #[inline(always)]
@@ -45,25 +40,38 @@ pub struct Levels {
     far_total: f64,
     /// Each member's place in its level.
     places: Vec<u32>,
+    /// By hexamer.
+    levels: Vec<Level>,
 }
 
 impl Levels {
-    pub fn new(hexamers: usize, smallest_bound: f64) -> Levels {
-        Levels {
-            floor: Level::above(smallest_bound),
+    /// `None` if memory is short. The pages of hexamers that never join are never touched.
+    pub fn new(hexamers: usize) -> Option<Levels> {
+        Some(Levels {
+            floor: Level::above(1.0),
             near: Default::default(),
             occupied: 0,
             near_total: 0,
             far: BTreeMap::new(),
             far_total: 0.0,
-            places: vec![0; hexamers],
-        }
+            places: bytemuck::try_zeroed_vec(hexamers).ok()?,
+            levels: bytemuck::try_zeroed_vec(hexamers).ok()?,
+        })
     }
 
-    /// The tightest level that bounds `rate`.
+    pub fn empty(&mut self, smallest_bound: f64) {
+        for members in self.near.iter_mut().chain(self.far.values_mut()) {
+            members.drain(..).for_each(|hexamer| self.levels[hexamer as usize] = Level::NONE);
+        }
+        self.far.clear();
+        (self.occupied, self.near_total, self.far_total) = (0, 0, 0.0);
+        self.floor = Level::above(smallest_bound);
+    }
+
+    /// By hexamer.
     #[inline(always)]
-    pub fn level_for(&self, rate: f64) -> Level {
-        std::hint::select_unpredictable(rate > 0.0, Level::above(rate).max(self.floor), Level::NONE)
+    pub fn levels(&self) -> &[Level] {
+        &self.levels
     }
 
     /// The sum of all members' bounds.
@@ -73,10 +81,30 @@ impl Levels {
     }
 
     #[inline(always)]
-    pub fn relocate(&mut self, hexamer: u32, from: Level, to: Level) {
+    pub fn raise(&mut self, hexamer: u32, rate: f64) {
+        if rate > self.levels[hexamer as usize].bound() {
+            self.set(hexamer, rate);
+        }
+    }
+
+    #[inline(always)]
+    fn level_for(&self, rate: f64) -> Level {
+        std::hint::select_unpredictable(rate > 0.0, Level::above(rate).max(self.floor), Level::NONE)
+    }
+
+    #[inline(always)]
+    pub fn is_tight(&self, level: Level, rate: f64) -> bool {
+        level == self.level_for(rate)
+    }
+
+    /// Give a hexamer the tightest level that bounds `rate`.
+    #[inline(always)]
+    pub fn set(&mut self, hexamer: u32, rate: f64) {
+        let (from, to) = (self.levels[hexamer as usize], self.level_for(rate));
         if from == to {
             return;
         }
+        self.levels[hexamer as usize] = to;
         if from != Level::NONE {
             self.remove(hexamer, from);
         }
@@ -160,13 +188,15 @@ impl Levels {
 
     /// Give back memory that a level needed only while a crowd passed through it.
     pub fn trim(&mut self) {
-        for members in &mut self.near {
-            members.shrink_to(members.len() * 3 / 2 + 1024);
+        if self.levels.len() > 1 << 14 {
+            self.near.iter_mut().for_each(|each| each.shrink_to(each.len() * 3 / 2 + 1024));
         }
     }
 
-    /// Whether the books balance, and hold each hexamer at the given level and at no other.
-    pub fn holds_exactly(&self, levels: impl ExactSizeIterator<Item = Level>) -> bool {
+    /// Whether the books balance, and hold each hexamer at its level and at no other.
+    #[cfg(test)]
+    pub fn is_sound(&self) -> bool {
+        let levels = self.levels.iter().copied();
         let (mut total, mut occupied, mut count) = (0u64, 0, 0);
         for (height, members) in self.near.iter().enumerate() {
             total = total.wrapping_add((members.len() as u64) << height);
@@ -209,24 +239,22 @@ mod tests {
 
     #[test]
     fn huge_bounds_leave_no_trace_in_the_total() {
-        let mut levels = Levels::new(3, 0.75);
-        let [small, large, huge] = [3.0, 1e9, 1e200].map(|rate| levels.level_for(rate));
-        levels.relocate(0, Level::NONE, small);
-        levels.relocate(1, Level::NONE, huge);
-        levels.relocate(2, Level::NONE, large);
-        assert_eq!(levels.pick(0.5), (1, huge));
-        levels.relocate(1, huge, Level::NONE);
-        levels.relocate(2, large, Level::NONE);
+        let mut levels = Levels::new(3).unwrap();
+        levels.empty(0.75);
+        (0..).zip([3.0, 1e200, 1e9]).for_each(|(hexamer, rate)| levels.set(hexamer, rate));
+        assert_eq!(levels.pick(0.5).0, 1);
+        levels.set(1, 0.0);
+        levels.set(2, 0.0);
         assert_eq!(levels.total(), 4.0);
     }
 
     #[test]
     fn members_are_picked_in_proportion_to_their_bounds_near_and_far() {
-        let mut levels = Levels::new(5, 0.75);
+        let mut levels = Levels::new(5).unwrap();
+        levels.empty(0.75);
         let shares = [1, 1, 2, 4, 8];
         for (hexamer, share) in (0..).zip(shares) {
-            let level = levels.level_for(f64::from(share) * (1u64 << 29) as f64);
-            levels.relocate(hexamer, Level::NONE, level);
+            levels.set(hexamer, f64::from(share) * (1u64 << 29) as f64);
         }
         assert!(levels.near_total > 0 && levels.far.len() == 2);
         let mut picks = [0; 5];

@@ -1,142 +1,131 @@
 //! What happens next. `docs/performance.md` explains the method and why it is exact.
 //!
-//! Trials arrive from three Poisson streams whose rates bound the true ones, and each trial fires
-//! a reaction with the probability that makes up the difference:
-//!
-//! * the **steady** stream tries every hexamer at the same rate, the *allowance*;
-//! * the **fast** stream tries the few hexamers whose internal rate exceeds the allowance;
-//! * the **binding** stream tries KaiA binding, at a rate that scales with the free KaiA.
-//!
-//! The last two change rarely and share one clock, which is redrawn whenever their rate changes.
+//! Time passes in windows. In each, [`paths`] first draws what every hexamer would do if left
+//! alone. Then [`trials`] goes through the window in order of time, and decides what binds. A
+//! hexamer that binds something gets a new path from that moment.
 
 mod draws;
 pub(crate) mod instructions;
 mod levels;
-mod plan;
+mod notices;
+mod paths;
 pub mod tables;
 mod trials;
-mod tuning;
 
 use serde::{Deserialize, Serialize};
 
 use self::draws::Stock;
-use self::levels::{Level, Levels};
-use self::plan::{Plan, Step};
-use self::trials::{BATCH, Trials};
-use self::tuning::Tuning;
+use self::instructions::Instructions;
+use self::paths::{GROUP, Paths, Window};
+use self::tables::Tables;
+use self::trials::Trials;
 use crate::Generator;
-use crate::model::reaction::Reaction;
+use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::Hexamer;
-use crate::observers::{Event, Observer};
-use crate::sampler::instructions::Instructions;
-use crate::sampler::tables::Tables;
+use crate::observers::Observer;
 
-/// Hexamers, in a processor's second-level cache.
-const FITS_IN_CACHE: usize = 1 << 15;
+/// Hexamers whose paths are drawn together, and between two chances to pause.
+const CHUNK: usize = 16 * GROUP;
+/// Of those, this many go through each stage together.
+const BATCH: usize = 32;
+/// A window's log should fit the first-level cache.
+const EVENTS_PER_WINDOW: usize = 512;
+/// A wait on a path spans about a million of the clock's smallest steps, or more. Shorter ones are
+/// trials, which keep their order even when the clock cannot tell them apart.
+const FLEETING: f64 = (1u64 << 32) as f64;
 
-#[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
-struct Entry {
-    internal_rate: f64,
-    hexamer: Hexamer,
-    /// Bounds the internal rate beyond the allowance.
-    fast: Level,
-    /// Bounds the binding rate per free KaiA.
-    binding: Level,
-}
-
-/// The running counts that every event moves. Whole numbers, so they cannot drift.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Books {
-    /// By reaction number, in halves because serde's arrays stop at 32.
-    pub fired: [[u64; 32]; 2],
-    pub rings: i64,
-}
-
-impl Books {
-    #[inline(always)]
-    fn enter(&mut self, event: Event, tables: &Tables, observer: &mut impl Observer) {
-        self.fired.as_flattened_mut()[event.reaction.number() % 64] += 1;
-        let has_ring = |hexamer| i64::from(tables.model().has_ring(hexamer));
-        self.rings += has_ring(event.after) - has_ring(event.before);
-        observer.observe(event);
-    }
-
-    pub fn fired(&self) -> &[u64] {
-        &self.fired.as_flattened()[..Reaction::NUMBERS]
-    }
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Stage {
+    /// Nothing is drawn for the present rates.
+    Blank,
+    /// This many hexamers have their bounds and their next reaction.
+    Enrolling(usize),
+    /// This many hexamers have their path through the window.
+    Opening(usize),
+    /// This many trials have been made in the window.
+    Trying(usize),
 }
 
 /// The molecules of a tube, and all that decides their future.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Sampler {
-    entries: Vec<Entry>,
-    pub(crate) free_kaia: u64,
-    pub(crate) total_kaia: u64,
-    pub(crate) time: f64,
-    pub(crate) books: Books,
-    steady: Trials,
-    fast: Levels,
-    binding: Levels,
-    #[serde(skip)]
-    plan: Plan,
+    /// Every reaction before this has happened.
+    time: f64,
+    /// How often, by [`Outcome::counter`].
+    fired: Vec<u64>,
+    paths: Paths,
+    trials: Trials,
     stock: Stock,
-    /// When the fast or the binding stream next tries.
-    next_extra: f64,
-    /// `None` until the streams have been set up for the present rates.
-    tuning: Option<Tuning>,
-    /// How many hexamers, from the first, the streams know of. Set-up can be interrupted.
-    enrolled: usize,
-    trials: u64,
+    stage: Stage,
+    /// The window's length and end. Any length is exact; a good one is fast.
+    span: f64,
+    end: f64,
 }
 
 impl Sampler {
-    /// No hexamers yet, and no KaiA.
-    pub fn new(mut generator: Generator) -> Sampler {
-        Sampler {
-            entries: Vec::new(),
-            free_kaia: 0,
-            total_kaia: 0,
+    /// No hexamers yet, and nothing free. `None` if memory is short.
+    pub fn with_room(hexamers: usize, mut generator: Generator) -> Option<Sampler> {
+        Some(Sampler {
             time: 0.0,
-            books: Books { fired: [[0; 32]; 2], rings: 0 },
-            steady: Trials::new(&mut generator),
-            fast: Levels::new(0, 0.0),
-            binding: Levels::new(0, 0.0),
-            plan: Plan::default(),
+            fired: vec![0; Outcome::COUNTERS],
+            paths: Paths::with_room(hexamers)?,
+            trials: Trials::with_room(hexamers)?,
             stock: Stock::new(&mut generator),
-            next_extra: 0.0,
-            tuning: None,
-            enrolled: 0,
-            trials: 0,
-        }
+            stage: Stage::Blank,
+            span: 0.0,
+            end: 0.0,
+        })
+    }
+
+    pub fn time(&self) -> f64 {
+        self.time
     }
 
     pub fn hexamers(&self) -> impl ExactSizeIterator<Item = Hexamer> {
-        self.entries.iter().map(|entry| entry.hexamer)
+        (0..self.paths.hexamers() as u32).map(|index| self.paths.hexamer_at(index, self.time))
     }
 
-    pub fn reserve(&mut self, hexamers: usize) -> Result<(), std::collections::TryReserveError> {
-        self.entries.try_reserve_exact(hexamers)
+    /// By kind, of all that there could be, and reaction number.
+    pub fn fired(&self) -> &[[u64; Reaction::NUMBERS]] {
+        self.fired.as_chunks().0
+    }
+
+    /// KaiA dimers, and KaiB monomers.
+    pub fn free(&self) -> [u64; 2] {
+        [self.trials.free_kaia, self.trials.free_kaib]
     }
 
     pub fn push(&mut self, hexamer: Hexamer) {
-        self.entries.push(Entry { hexamer, ..Entry::default() });
         self.forget_future();
+        self.paths.push(hexamer);
+    }
+
+    pub fn set_free(&mut self, free: [u64; 2]) {
+        self.forget_future();
+        [self.trials.free_kaia, self.trials.free_kaib] = free;
+    }
+
+    pub fn set_past(&mut self, time: f64, fired: &[[u64; Reaction::NUMBERS]]) {
+        self.forget_future();
+        self.time = time;
+        self.fired[..fired.as_flattened().len()].copy_from_slice(fired.as_flattened());
     }
 
     pub fn reseed(&mut self, mut generator: Generator) {
-        self.steady = Trials::new(&mut generator);
-        self.stock = Stock::new(&mut generator);
         self.forget_future();
+        self.stock = Stock::new(&mut generator);
     }
 
-    /// Drop every pending trial, as a change of rates demands. Waiting times have no memory, so
+    /// Drop all that is drawn, as a change of rates demands. Waiting times have no memory, so
     /// drawing them again from now is exact.
     pub fn forget_future(&mut self) {
-        self.tuning = None;
+        self.paths.call_off_all(self.time);
+        self.stage = Stage::Blank;
     }
 
-    /// Fire every reaction before `until`, or stop early once `effort` (in trials) is spent.
+    /// Fire every reaction before `until`, or stop early once `effort` (about in events) is spent.
     /// Returns whether `until` was reached. Where it stops never changes the trajectory.
+    #[inline(always)]
     pub fn advance(
         &mut self,
         cpu: impl Instructions,
@@ -145,227 +134,166 @@ impl Sampler {
         effort: &mut i64,
         observer: &mut impl Observer,
     ) -> bool {
-        if until <= self.time && self.tuning.is_none() {
-            return true;
-        }
-        while *effort > 0 {
-            let Some(tuning) = self.prepared(tables, effort) else { break };
-            let allowance = tuning.allowance;
-            let before = self.trials;
-            let pause = tuning.review_at.min(before.saturating_add(*effort as u64));
-            let reached = cpu.run(
-                #[inline(always)]
-                || self.run(cpu, tables, allowance, until, pause, observer),
-            );
-            *effort -= (self.trials - before) as i64;
-            if reached {
-                return true;
-            }
-        }
-        false
-    }
-
-    /// Run to `until` (true), or pause (false) at the first convenient point after `pause` trials.
-    #[inline(always)]
-    fn run(
-        &mut self,
-        cpu: impl Instructions,
-        tables: &Tables,
-        allowance: f64,
-        until: f64,
-        pause: u64,
-        observer: &mut impl Observer,
-    ) -> bool {
-        loop {
-            let due = self.steady.due(self.time, until);
-            let end = self.plan.make(cpu, &self.steady, due, &self.entries, tables, allowance);
-            let plan_ends = self.steady.times[end - 1];
-            let limit = plan_ends.next_up().min(until);
-            match self.follow_plan(cpu, tables, allowance, limit, pause, observer) {
-                false if self.trials >= pause => return false,
-                false => {}
-                true if plan_ends >= until => {
-                    self.time = until;
-                    return true;
+        let count = self.paths.hexamers();
+        // Trials that the clock cannot tell apart may be waiting just before it, hence the stage.
+        let mut reached = until <= self.time && !matches!(self.stage, Stage::Trying(_));
+        while !reached && *effort > 0 {
+            let window = Window { tables, end: self.end, fleeting: FLEETING / self.end.max(1.0) };
+            let logged = self.paths.logged();
+            match self.stage {
+                Stage::Blank => self.prepare(tables),
+                Stage::Enrolling(done) if done < count => {
+                    self.enrol(cpu, window, done..count.min(done + CHUNK));
+                    *effort -= CHUNK as i64;
                 }
-                true if end < BATCH => (self.time, self.steady.next) = (plan_ends, end),
-                true => {
-                    self.time = plan_ends;
-                    self.steady.draw(cpu, self.time, allowance, self.entries.len());
-                    self.warm_cache();
-                    self.trials += BATCH as u64;
-                    if self.trials >= pause {
-                        return false;
-                    }
+                Stage::Enrolling(_) => {
+                    self.trials.draw_next(cpu, self.time, &mut self.stock);
+                    self.open_window();
+                }
+                Stage::Opening(done) if done < count => {
+                    self.paths.begin_due(cpu, done..count.min(done + CHUNK), self.end);
+                    self.extend(cpu, logged, window);
+                    self.stage = Stage::Opening(done + CHUNK);
+                    *effort -= (self.paths.logged() - logged + CHUNK / GROUP) as i64;
+                }
+                Stage::Opening(_) => {
+                    self.paths.notices.sort();
+                    self.stage = Stage::Trying(0);
+                }
+                Stage::Trying(made) => {
+                    reached = self.go_through(cpu, window, made, until, effort, observer);
                 }
             }
         }
-    }
-
-    /// A large tube outgrows the cache. So short a loop lets the processor wait for dozens of the
-    /// batch's hexamers at once, where planning would wait for a few at a time.
-    #[inline(always)]
-    fn warm_cache(&self) {
-        if self.entries.len() > FITS_IN_CACHE {
-            let states = self.steady.hexamers.iter().map(|&i| self.entries[i as usize].hexamer.0);
-            std::hint::black_box(states.fold(0, u32::wrapping_add));
-        }
-    }
-
-    /// Merge the plan with the other two streams, in order of time, up to `limit` (true), or until
-    /// the plan is out of date or it is time to pause (false).
-    #[inline(always)]
-    fn follow_plan(
-        &mut self,
-        cpu: impl Instructions,
-        tables: &Tables,
-        allowance: f64,
-        limit: f64,
-        pause: u64,
-        observer: &mut impl Observer,
-    ) -> bool {
-        let earlier = |a: f64, b: f64| if a < b { a } else { b };
-        let mut horizon = earlier(self.next_extra, limit);
-        let mut taken = 0;
-        let reached = loop {
-            let step = &self.plan.steps[taken];
-            if step.time < horizon {
-                taken += 1;
-                let Step { time, index, reaction, hexamer: after, .. } = *step;
-                let entry = &mut self.entries[index as usize];
-                self.books.enter(
-                    Event { time, index, reaction, before: entry.hexamer, after },
-                    tables,
-                    observer,
-                );
-                (entry.hexamer, entry.internal_rate) = (after, step.rate);
-                if !step.unsettles {
-                    continue;
-                }
-                self.time = time;
-                self.settle(cpu, tables, allowance, index, reaction.kaia_freed());
-            } else if horizon < limit {
-                let index = self.try_extra(cpu, tables, allowance, observer);
-                self.trials += 1;
-                if self.plan.relies_on(index, &self.steady, self.time) | (self.trials >= pause) {
-                    break false;
-                }
-            } else {
-                break true;
-            }
-            horizon = earlier(self.next_extra, limit);
-        };
-        if let Some(last) = self.plan.steps[..taken].last() {
-            self.steady.next = usize::from(last.trial) + 1;
-        }
+        self.book(observer);
         reached
     }
 
-    /// One trial of the fast or the binding stream. Returns the hexamer tried.
     #[inline(always)]
-    fn try_extra(
+    fn book(&mut self, observer: &mut impl Observer) {
+        self.paths.book(self.time, &mut self.fired, observer);
+    }
+
+    #[inline(never)]
+    fn extend(&mut self, cpu: impl Instructions, first: usize, window: Window) {
+        cpu.run(
+            #[inline(always)]
+            || {
+                self.paths.extend::<BATCH>(
+                    cpu,
+                    first,
+                    window,
+                    self.trials.kaia.levels(),
+                    &mut self.stock,
+                )
+            },
+        );
+    }
+
+    /// Fewer, and looking for the hexamers that are due costs too much. More, and binding calls off
+    /// too many.
+    fn events_per_window(&self) -> usize {
+        let count = self.paths.hexamers();
+        EVENTS_PER_WINDOW.clamp(count / 8, 3 * count).max(1)
+    }
+
+    #[cold]
+    fn prepare(&mut self, tables: &Tables) {
+        // The median of a few hexamers. A mean would be ruled by one about to flip.
+        let (count, step) = (self.paths.hexamers(), self.paths.hexamers().div_ceil(31).max(1));
+        let some = || (0..count).step_by(step).map(|i| self.paths.hexamer_at(i as u32, self.time));
+        let mut rates: Vec<f64> = some().map(|hexamer| tables.line(hexamer).total()).collect();
+        rates.sort_by(f64::total_cmp);
+        let usual = rates.get(rates.len() / 2).map_or(1.0, |rate| rate.clamp(1.0, 1e4));
+        let bound: u32 = some().map(|each| each.kaia_ci() + u32::from(each.kaia_cii())).sum();
+        self.trials.empty(tables, usual, self.trials.free_kaia + u64::from(bound) * step as u64);
+        self.span = self.events_per_window() as f64 / (usual * count.max(1) as f64);
+        (self.end, self.stage) = (self.time, Stage::Enrolling(0));
+    }
+
+    /// The window is empty, so this draws just the next reaction of each.
+    #[inline(always)]
+    fn enrol(&mut self, cpu: impl Instructions, window: Window, hexamers: std::ops::Range<usize>) {
+        for index in hexamers.start as u32..hexamers.end as u32 {
+            let hexamer = self.paths.hexamer_at(index, self.time);
+            self.trials.bound(window.tables, index, hexamer);
+            self.paths.begin(index, self.time, Outcome::unchanged(hexamer));
+        }
+        self.extend(cpu, 0, window);
+        while let Some((entry, is_cut)) = self.paths.take_notice() {
+            self.trials.hear(window.tables, entry, is_cut);
+        }
+        self.paths.clear();
+        self.stage = Stage::Enrolling(hexamers.end);
+    }
+
+    fn open_window(&mut self) {
+        self.span = self.span.clamp(self.time.max(1.0) / FLEETING, 1e6);
+        (self.end, self.stage) = (self.time + self.span, Stage::Opening(0));
+    }
+
+    /// Hear the notices and make the trials, up to `until` (true), the window's end or a pause.
+    #[inline(always)]
+    fn go_through(
         &mut self,
         cpu: impl Instructions,
-        tables: &Tables,
-        allowance: f64,
+        window: Window,
+        mut made: usize,
+        until: f64,
+        effort: &mut i64,
         observer: &mut impl Observer,
-    ) -> u32 {
-        self.time = self.next_extra;
-        let (fast_rate, total_rate) = self.extra_rates();
-        let [stream, member, fraction] = self.stock.three_uniform(cpu);
-        let (index, outcome);
-        if stream * total_rate < fast_rate || fast_rate == total_rate {
-            let level;
-            (index, level) = self.fast.pick(member);
-            let entry = &self.entries[index as usize];
-            let point = allowance + fraction * level.bound();
-            outcome = match point < entry.internal_rate {
-                true => Some(tables.internal_reaction(cpu, entry.hexamer, point)),
-                false => None,
-            };
-        } else {
-            let level;
-            (index, level) = self.binding.pick(member);
-            let hexamer = self.entries[index as usize].hexamer;
-            let point = fraction * level.bound();
-            outcome = (point < tables.binding_rate(hexamer))
-                .then(|| tables.binding_reaction(hexamer, point));
+    ) -> bool {
+        let (limit, aim) = (until.min(window.end), self.events_per_window());
+        let crowded = 4 * aim + 64;
+        // After the last trial before a pause, only the notices of that instant are left to hear.
+        let (mut horizon, mut pausing) = (limit, false);
+        loop {
+            let (notice, trial) = (self.paths.notices.next_time(), self.trials.next);
+            let now;
+            if (notice <= trial) & (notice < horizon) {
+                let Some((entry, is_cut)) = self.paths.take_notice() else { continue };
+                if !self.trials.hear(window.tables, entry, is_cut) {
+                    continue;
+                }
+                now = notice;
+            } else if (trial < horizon) & !pausing {
+                let logged = self.paths.logged();
+                self.trials.make(cpu, window, &mut self.paths, &mut self.stock);
+                self.paths.extend::<1>(
+                    cpu,
+                    logged,
+                    window,
+                    self.trials.kaia.levels(),
+                    &mut self.stock,
+                );
+                (now, made, *effort) = (trial, made + 1, *effort - 4);
+                if (*effort <= 0) | (made == crowded) {
+                    (horizon, pausing) = (trial.next_up(), true);
+                }
+            } else {
+                break;
+            }
+            self.trials.draw_next(cpu, now, &mut self.stock);
         }
-        let mut freed = 0;
-        if let Some((reaction, after)) = outcome {
-            let (time, entry) = (self.time, &mut self.entries[index as usize]);
-            self.books.enter(
-                Event { time, index, reaction, before: entry.hexamer, after },
-                tables,
-                observer,
-            );
-            (entry.hexamer, entry.internal_rate) = (after, tables.internal_rate(after));
-            freed = reaction.kaia_freed();
+        (self.time, self.stage) = (horizon, Stage::Trying(made));
+        if made == crowded {
+            // So many new paths have swollen the log.
+            self.book(observer);
+            self.forget_future();
+        } else if !pausing && horizon == window.end {
+            self.paths.book(f64::INFINITY, &mut self.fired, observer);
+            self.span *= (2 * aim) as f64 / (aim + self.paths.logged()) as f64;
+            self.paths.clear();
+            self.trials.kaia.trim();
+            self.open_window();
         }
-        self.settle(cpu, tables, allowance, index, freed);
-        index
+        !pausing && horizon == until
     }
 
-    /// Bring the fast and binding streams up to date after a trial of one hexamer.
-    #[inline(always)]
-    fn settle(
-        &mut self,
-        cpu: impl Instructions,
-        tables: &Tables,
-        allowance: f64,
-        index: u32,
-        kaia_freed: i64,
-    ) {
-        self.free_kaia = self.free_kaia.wrapping_add_signed(kaia_freed);
-        self.tighten_bounds(tables, allowance, index);
-        self.draw_next_extra(cpu);
-    }
-
-    #[inline(always)]
-    fn tighten_bounds(&mut self, tables: &Tables, allowance: f64, index: u32) {
-        let entry = &mut self.entries[index as usize];
-        let fast = self.fast.level_for(entry.internal_rate - allowance);
-        let binding = self.binding.level_for(tables.binding_rate(entry.hexamer));
-        self.fast.relocate(index, entry.fast, fast);
-        self.binding.relocate(index, entry.binding, binding);
-        (entry.fast, entry.binding) = (fast, binding);
-    }
-
-    /// The rate of the fast stream, and of the fast and binding streams together.
-    #[inline(always)]
-    fn extra_rates(&self) -> (f64, f64) {
-        let fast = self.fast.total();
-        (fast, fast + self.binding.total() * self.free_kaia as i64 as f64)
-    }
-
-    #[inline(always)]
-    fn draw_next_extra(&mut self, cpu: impl Instructions) {
-        // At a rate of zero this is infinite, because the draw is never zero.
-        let wait = self.stock.exponential(cpu) / self.extra_rates().1;
-        self.next_extra = self.time + wait;
-    }
-
-    /// Whether every cached number is right and every bound holds. Guards a loaded sampler.
+    /// Whether every bound holds.
+    #[cfg(test)]
     pub fn is_sound(&self, tables: &Tables) -> bool {
-        if !self.stock.is_sound() || !self.steady.is_sound(self.entries.len().max(1)) {
-            return false;
-        }
-        let Some(tuning) = &self.tuning else { return true };
-        let Some(enrolled) = self.entries.get(..self.enrolled) else { return false };
-        let bounded = |entry: &Entry| {
-            entry.internal_rate == tables.internal_rate(entry.hexamer)
-                && entry.internal_rate - tuning.allowance <= entry.fast.bound()
-                && tables.binding_rate(entry.hexamer) <= entry.binding.bound()
-        };
-        let levels = |of: fn(&Entry) -> Level| {
-            (0..self.entries.len()).map(move |i| enrolled.get(i).map_or(Level::NONE, of))
-        };
-        let running = self.enrolled == self.entries.len();
-        enrolled.iter().all(bounded)
-            && self.fast.holds_exactly(levels(|entry| entry.fast))
-            && self.binding.holds_exactly(levels(|entry| entry.binding))
-            && tuning.allowance >= 0.0
-            && (!running || self.next_extra >= self.time)
-            && (!running || self.next_extra == f64::INFINITY || self.extra_rates().1 > 0.0)
+        matches!(self.stage, Stage::Blank | Stage::Enrolling(_))
+            || self.trials.is_sound(tables, &self.paths, self.time)
     }
 }

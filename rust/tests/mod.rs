@@ -3,7 +3,7 @@ mod sampler;
 
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::model::parameters::{ClosedMeans, Model, Parameters};
+use crate::model::parameters::{ClosedMeans, Kind, Model, Mutant, Parameters};
 
 fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
@@ -67,6 +67,19 @@ fn standard_model() -> Model {
         loss_dt: 0.0,
         loss_ds: 0.0,
         loss_su: 0.0,
+        kaib_reference: 3.5,
+        kaib_order: 0.25,
     };
-    Model { parameters, atp: 0.5, kaib: true, molecules_per_micromolar: 1200.0 }
+    let kinds = vec![Kind { parameters, mutant: None }];
+    Model { kinds, atp: 0.5, kaib: true, counts_kaib: false, molecules_per_micromolar: 1200.0 }
+}
+
+/// With a second kind, which has other sites and rates, and monomers of the mutant SA.
+fn with_second_kind(mut model: Model) -> Model {
+    let mut parameters = model.kinds[0].parameters.clone();
+    (parameters.kaib_sites, parameters.kaib_order, parameters.ci_hydrolysis) = (4, 1.0, 2.0);
+    model
+        .kinds
+        .push(Kind { parameters, mutant: Some(Mutant { threonine: Some(false), serine: None }) });
+    model
 }

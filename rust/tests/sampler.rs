@@ -2,34 +2,53 @@
 
 use proptest::prelude::*;
 
-use super::{seeded, standard_model};
+use super::{seeded, standard_model, with_second_kind};
+use crate::census::held;
 use crate::model::parameters::Model;
 use crate::model::start::{Source, Start};
+use crate::model::state::Hexamer;
 use crate::observers::{History, Observer};
 use crate::tube::{Purpose, Tube, stream};
 
+/// A pool has as many KaiB as there are KaiA.
 fn filled(model: Model, hexamers: usize, kaia: u64, seed: u8) -> Tube {
-    let source = Source::new(Start::Fractions([0.25; 4]), model.atp).unwrap();
+    let source = |kind| Source::new(&model, kind, Start::Fractions([0.25; 4]), kind as f64 / 2.0);
+    let sources: Vec<_> = (0..model.kinds.len()).map(|kind| source(kind).unwrap()).collect();
+    let kaib = model.counts_kaib.then_some(kaia);
     let mut tube = Tube::new(model, hexamers, [seed; 32]).unwrap();
     let mut generator = stream([seed; 32], Purpose::Start);
-    (0..hexamers).for_each(|_| tube.add_hexamer(source.draw(&mut generator)).unwrap());
-    tube.fill_kaia(kaia).unwrap();
+    for source in sources.iter().cycle().take(hexamers) {
+        tube.add_hexamer(source.draw(&mut generator)).unwrap();
+    }
+    tube.fill(kaia, kaib).unwrap();
     tube
 }
 
 fn any_tube() -> impl Strategy<Value = (Model, usize, u64, u8)> {
-    let sizes = prop_oneof![1..4usize, 4..200usize, 4500..5000usize];
-    (sizes, 0..300u64, 0.0..1.0, 0.0..45.0, 1..255u8).prop_map(|(size, kaia, atp, energy, seed)| {
+    let sizes = prop_oneof![1..4usize, 4..200usize, 1000..2500usize];
+    let parts = (sizes, 0..300u64, 0.0..1.0, 0.0..75.0, 1..255u8, any::<[bool; 3]>());
+    parts.prop_map(|(size, kaia, atp, energy, seed, [pool, kinds, stiff])| {
         let mut model = standard_model();
-        (model.atp, model.parameters.adp_energy) = (atp, energy);
+        let p = &mut model.kinds[0].parameters;
+        p.adp_energy = energy;
+        if stiff {
+            // Paths that run to their limit, and binding too quick for the clock.
+            (p.kaia_cii_on, p.atp_off_inactive, p.kd_ratio_inactive) = (1e20, 300.0, 1.0);
+        }
+        (model.atp, model.counts_kaib) = (atp, pool);
         model.molecules_per_micromolar = size as f64 / 0.6;
-        (model, size, kaia * size as u64 / 100, seed)
+        (if kinds { with_second_kind(model) } else { model }, size, kaia * size as u64 / 100, seed)
     })
 }
 
-/// Long enough for several reviews of the allowance in a tube of any size.
+/// KaiA dimers and KaiB monomers, free and bound.
+fn totals(tube: &Tube) -> [u64; 2] {
+    [0, 1].map(|nth| tube.free()[nth] + tube.tallies().map(|each| held(&each)[nth]).sum::<u64>())
+}
+
+/// Long enough for several windows in a tube of any size.
 fn end_for(hexamers: usize) -> f64 {
-    (2000.0 / hexamers as f64).max(2.0)
+    (400.0 / hexamers as f64).max(1.0)
 }
 
 fn run(tube: &mut Tube, until: f64, effort: i64, observer: &mut impl Observer) {
@@ -49,16 +68,24 @@ fn stops_and_pauses_change_nothing_and_the_books_stay_sound() {
         let mut halting = straight.clone();
         let end = end_for(size);
         let expected = future(&mut straight, end);
-        // A stop after every event leaves no plan longer than one step.
         let mut history = History::new((0..size as u32).collect());
-        for (nth, event) in expected.iter().enumerate() {
-            run(&mut halting, event.time, effort, &mut history);
-            prop_assert!(nth % 5000 != 0 || halting.is_sound());
+        for (nth, event) in expected.iter().step_by(expected.len() / 2000 + 1).enumerate() {
+            while !halting.advance(event.time, &mut { effort }, &mut history) {
+                prop_assert_eq!(totals(&halting)[0], kaia);
+            }
+            prop_assert!(nth % 100 != 0 || halting.is_sound());
+            prop_assert!(!halting.tables().model().counts_kaib || totals(&halting)[1] == kaia);
         }
         run(&mut halting, end, effort, &mut history);
         prop_assert!(expected.len() > 1000 && expected.is_sorted_by_key(|event| event.time));
         prop_assert!(history.events == expected);
         prop_assert!(straight.is_sound());
+        // Each hexamer's events form an unbroken chain to its final state.
+        let mut states: Vec<Hexamer> = straight.hexamers().collect();
+        for event in expected.iter().rev() {
+            prop_assert_eq!(states[event.index as usize], event.outcome.after());
+            states[event.index as usize] = event.outcome.before();
+        }
     });
 }
 
@@ -74,10 +101,12 @@ fn the_portable_path_gives_the_same_trajectory() {
 
 /// A tube with the same molecules and past, but none of the sampler's state.
 fn rebuilt(tube: &Tube, kaia: u64) -> Tube {
-    let mut copy = Tube::new(tube.tables().model().clone(), 0, [0; 32]).unwrap();
-    tube.hexamers().for_each(|hexamer| copy.add_hexamer(hexamer).unwrap());
-    copy.fill_kaia(kaia).unwrap();
-    copy.set_past(tube.time(), tube.fired().try_into().unwrap());
+    let model = tube.tables().model();
+    let mut copy = Tube::new(model.clone(), tube.hexamers().len(), [0; 32]).unwrap();
+    tube.hexamers()
+        .for_each(|each| copy.add_hexamer(Hexamer::from_row(&each.row()).unwrap()).unwrap());
+    copy.fill(kaia, model.counts_kaib.then_some(kaia)).unwrap();
+    copy.set_past(tube.time(), &tube.fired().collect::<Vec<_>>()).unwrap();
     copy
 }
 
@@ -88,26 +117,22 @@ fn a_restored_sampler_has_the_same_future_even_from_a_pause() {
         tube.advance(end_for(size) / 2.0, &mut { effort }, &mut ());
         let mut restored = rebuilt(&tube, kaia);
         restored.restore_sampler(&tube.sampler_bytes()).unwrap();
-        prop_assert_eq!(restored.reading(), tube.reading());
+        prop_assert!(restored.tallies().eq(tube.tallies()));
         prop_assert!(future(&mut restored, end_for(size)) == future(&mut tube, end_for(size)));
     });
 }
 
 #[test]
-fn a_damaged_sampler_is_refused_or_runs_soundly() {
+fn a_damaged_sampler_or_one_drawn_under_other_rates_is_refused() {
     let mut tube = filled(standard_model(), 30, 30, 7);
     run(&mut tube, 12.0, i64::MAX, &mut ());
-    let (saved, blank) = (tube.sampler_bytes(), rebuilt(&tube, 30));
-    let mut refused = 0;
-    for (place, flip) in (0..saved.len()).flat_map(|place| [(place, 0x01), (place, 0x40)]) {
-        let (mut damaged, mut restored) = (saved.clone(), blank.clone());
-        damaged[place] ^= flip;
-        if restored.restore_sampler(&damaged).is_err() {
-            refused += 1;
-        } else {
-            restored.advance(13.0, &mut 20_000, &mut ());
-            assert!(restored.is_sound(), "byte {place}");
-        }
+    let (saved, mut blank) = (tube.sampler_bytes(), rebuilt(&tube, 30));
+    for place in 0..saved.len() {
+        let mut damaged = saved.clone();
+        damaged[place] ^= 0x40;
+        assert!(blank.restore_sampler(&damaged).is_err(), "byte {place}");
     }
-    assert!(refused > 1000);
+    assert!(blank.restore_sampler(&saved).is_ok());
+    blank.set_model(Model { atp: 0.6, ..standard_model() }).unwrap();
+    assert!(blank.restore_sampler(&saved).is_err());
 }

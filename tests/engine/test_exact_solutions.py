@@ -89,3 +89,19 @@ def test_phosphate_is_conserved():
     )
     assert run.trace["cii_hydrolysed"][-1] > 1
     assert np.ptp(total.to_numpy()) < 1e-12
+
+
+@pytest.mark.parametrize(("claimed", "agrees"), [(1, True), (1.15, False)])
+def test_reactions_too_quick_for_the_clock_keep_their_order(claimed, agrees):
+    """An inactive hexamer races to bind KaiA on CI against becoming active, where it cannot."""
+    quick = {"ci_hydrolysis": 0, "kaia_cii_on": 0, "kaia_ci_sites": 1}
+    # Neither KaiB nor KaiA leaves, or favours either conformation.
+    quick |= {"kACIBon": 1, "kICIBon": 1, "kACIBoff": 1e-30, "kICIBoff": 1e-30}
+    quick |= {"kACIAon": 1e-9, "kACIAoff": 1e-90, "kICIAon": 1e51, "kICIAoff": 1e-30}
+    # So a million µM of KaiA bind at 1e57 an hour, and the flip is twice as quick.
+    quick |= {"adp_energy": 100, "adp_balance": 3, "flip_rate": 2e57 / np.exp(150)}
+    ring = kai.Tube(volume=10).hexamers().with_columns(active=False, kaib=6)
+    tube = kai.Tube(hexamers=ring, volume=10, kaia=1e6, parameters=quick, time=100, seed=1)
+    bound = tube.advance(1e-6).trace["kaia_ci"][-1] * 6e9 / ring.height
+    expected = claimed / 3
+    assert (abs(bound - expected) < z_limit(1) * np.sqrt(2 / 9 / ring.height)) == agrees

@@ -1,4 +1,4 @@
-"""The sampler against the exact solution, for hexamers that compete for KaiA."""
+"""The sampler against the exact solution, for hexamers that compete for KaiA and KaiB."""
 
 from collections import Counter
 from functools import cache
@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 import kai
-import kai_ref
+from kai.model.experiment import initial_conditions
 from kai.running.driver import Driver
+from kai.running.reference import reference_model, variants_of
 from master_equation import stationary
 from support import FALSE_ALARM, mean_and_se, z_limit
 
@@ -24,17 +25,17 @@ _FROZEN_CII = _NO_TRANSFER | dict.fromkeys(("kCIIhyd0", "kCIIhydA", "kCIInucloff
 _FROZEN_CI = {"ci_hydrolysis": 0}
 
 
-def _hexamer(u=0, t=0, s=0):
-    return (u, 0, t, 0, 0, 0, s, 0, 0, 1, 0, 0, 0)
+def _hexamer(u=0, t=0, s=0, kind=0, mutant_u=0):
+    return (u, 0, t, 0, 0, 0, s, 0, 0, 1, 0, 0, 0, kind, mutant_u, *[0] * 7)
 
 
-#: Hexamers, KaiA dimers, KaiB, parameters.
+#: Hexamers, KaiA dimers, other settings, parameters.
 CASES = {
     # Flips from 1e-20 to 1e20 per hour, and KaiA bound on both domains.
     "stiff": (
         (_hexamer(u=5, t=1), _hexamer(u=5, s=1)),
         2,
-        True,
+        {},
         _FROZEN_CII
         | {"adp_energy": 30, "adp_balance": 3, "ci_hydrolysis": 2, "kaia_energy_inactive": 1}
         | {"kaib_sites": 1, "kaia_ci_sites": 1, "kaib_on_active": 2, "kaib_off_active": 4}
@@ -45,7 +46,7 @@ CASES = {
     "three": (
         (_hexamer(u=6), _hexamer(t=6), _hexamer(u=4, s=2)),
         1,
-        False,
+        {"kaib": False},
         _FROZEN_CII
         | _FROZEN_CI
         | {"adp_balance": 0, "flip_rate": 4, "kaia_energy_inactive": 7, "kaia_cii_off": 4}
@@ -55,19 +56,44 @@ CASES = {
     "phosphorylating": (
         (_hexamer(u=6), _hexamer(u=6)),
         1,
-        False,
+        {"kaib": False},
         _NO_TRANSFER
         | _FROZEN_CI
         | {"flip_rate": 0, "transfer_ut": 3, "transfer_tu": 4, "kaia_energy_t": 0.9}
         | {"cii_hydrolysis": 2, "kCIInucloff0": 0.3, "kaia_cii_on": 30, "kaia_cii_off": 2},
     ),
+    # Two kinds, each with its own law of binding, compete for three KaiB and one KaiA.
+    "pool": (
+        (_hexamer(u=6), _hexamer(u=6, kind=1)),
+        1,
+        {
+            "kaib_total": 3,
+            "kinds": kai.Kind(name="b", share=0.5, parameters={"kaib_order": 1, "kaib_sites": 3}),
+        },
+        _FROZEN_CII
+        | _FROZEN_CI
+        | {"adp_balance": 0, "flip_rate": 3, "kaia_energy_inactive": 1, "kaib_reference": 2}
+        | {"kaib_sites": 2, "kaia_ci_sites": 1, "kaib_on_active": 2, "kaib_off_active": 4}
+        | {"kaib_on_inactive": 9, "kaib_off_inactive": 3, "kaia_ci_off_closed": 5}
+        | {"kaia_ci_on_active": 8, "kaia_ci_on_inactive": 9, "kaia_cii_on": 9, "kaia_cii_off": 3},
+    ),
+    # Three wild-type monomers go round all four forms, beside three whose serine is fixed.
+    "mixed": (
+        (_hexamer(u=6, mutant_u=3),),
+        1,
+        {"kaib": False, "mutant": {"AT": 0.5}, "mixed": True},
+        _FROZEN_CI
+        | {name: 2 + nth / 2 for nth, name in enumerate(_NO_TRANSFER)}
+        | {"flip_rate": 0, "cii_hydrolysis": 2, "kCIInucloff0": 0.3}
+        | {"kaia_cii_on": 9, "kaia_cii_off": 2, "kaia_energy_s": 0.5, "kaia_energy_d": 0.2},
+    ),
 }
 
 
 def _experiment(case):
-    hexamers, kaia, kaib, parameters = CASES[case]
+    hexamers, kaia, more, parameters = CASES[case]
     # One molecule is 1 µM.
-    tube = {"volume": 1 / 600, "kaic": len(hexamers), "kaia": kaia, "kaib": kaib, "atp": 0.7}
+    tube = {"volume": 1 / 600, "kaic": len(hexamers), "kaia": kaia, "atp": 0.7} | more
     return kai.Experiment(**tube, parameters=parameters, seed=1)
 
 
@@ -85,11 +111,16 @@ def _sampled(case):
 
 def _evidence(case, **fault):
     """The p-value of the whole distribution, and the worst z of the means over its limit."""
-    hexamers, kaia, kaib, _ = CASES[case]
     experiment = _experiment(case)
     scaled = {name: getattr(experiment.parameters, name) * by for name, by in fault.items()}
-    model = kai_ref.Model(dict(experiment.parameters.replace(**scaled)), 0.7, kaib, 1 / 600)
-    states, probabilities, event_rate = stationary(model, hexamers, kaia)
+    tube = initial_conditions(experiment.replace(parameters=scaled))
+    states, probabilities, event_rate = stationary(
+        reference_model(tube),
+        variants_of(tube),
+        CASES[case][0],
+        tube.kaia_dimers,
+        tube.kaib_monomers,
+    )
     exact = np.array(states, dtype=np.uint8).reshape(len(states), -1)
     records, events = _sampled(case)
 
@@ -118,7 +149,13 @@ def test_the_distribution_of_states_is_the_exact_one(case):
 @pytest.mark.xdist_group("master")
 @pytest.mark.parametrize(
     ("case", "rate"),
-    [("stiff", "kaia_cii_on"), ("three", "kaia_cii_off"), ("phosphorylating", "transfer_ut")],
+    [
+        ("stiff", "kaia_cii_on"),
+        ("three", "kaia_cii_off"),
+        ("phosphorylating", "transfer_ut"),
+        ("pool", "kaib_reference"),
+        ("mixed", "transfer_us"),
+    ],
 )
 def test_a_bias_of_three_per_cent_is_caught(case, rate):
     assert _evidence(case, **{rate: 1.03})[1] > 1

@@ -1,7 +1,7 @@
 """The engine's rates against the reference's, and against thermodynamics."""
 
-import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ import kai
 from kai import _engine
 from kai.experiments import validate
 from kai.model.experiment import initial_conditions
+from kai.model.kinds import MUTANTS
 from kai.model.parameters import DECLARATIONS
 from kai.model.variants import VARIANTS
 from kai.running.engines import model_json
@@ -25,12 +26,12 @@ def _values(declared):
         return st.integers(1, 6)
     if declared.unit in ("kT", "ADP"):
         return st.floats(0 if declared.unit == "ADP" else -6, 6)
-    return st.floats(1e-3, 1e3)
+    return st.floats(0, 6) if declared.name == "kaib_order" else st.floats(1e-3, 1e3)
 
 
 def _worst(experiment, states):
     generator = np.random.default_rng(1)
-    return validate.worst_rate(initial_conditions(experiment), experiment.volume, generator, states)
+    return validate.worst_rate(initial_conditions(experiment), generator, states)
 
 
 @pytest.mark.parametrize("model", VARIANTS)
@@ -49,32 +50,62 @@ def test_every_rate_agrees_under_random_parameters(parameters, atp, kaib, volume
     assert _worst(experiment, 150)[0] < 1e-12
 
 
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from([None, *MUTANTS]),
+            st.fixed_dictionaries(
+                {}, optional={name: _values(it) for name, it in DECLARATIONS.items()}
+            ),
+        ),
+        min_size=1,
+        max_size=8,
+    ),
+    st.none() | st.floats(0, 20),
+    st.floats(10, 45),
+    st.fixed_dictionaries(dict.fromkeys(("all", "kaib_on_active", "kUT"), st.floats(0.5, 3))),
+)
+def test_every_rate_agrees_in_tubes_beyond_the_paper(kinds, kaib_total, temperature, q10):
+    experiment = kai.Experiment(
+        kinds=[
+            kai.Kind(name=str(nth), share=0.1, mutant=mutant and {mutant: 0.5}, parameters=own)
+            for nth, (mutant, own) in enumerate(kinds)
+        ],
+        atp=0.6,
+        kaib_total=kaib_total,
+        temperature=temperature,
+        q10=q10,
+    )
+    assert _worst(experiment, 150)[0] < 1e-12
+
+
 @pytest.mark.parametrize(
     "name", [n for n, each in DECLARATIONS.items() if type(each.default) is float]
 )
 def test_a_small_error_in_any_parameter_is_caught(name, monkeypatch):
     honest = validate.reference_model
 
-    def faulty(model):
-        described = json.loads(model)
-        described["parameters"][name] = described["parameters"][name] * 1.001 + 1e-3
-        return honest(json.dumps(described))
+    def faulty(tube):
+        wrong = tube.parameters.replace(**{name: getattr(tube.parameters, name) * 1.001 + 1e-3})
+        return honest(replace(tube, parameters=wrong))
 
     monkeypatch.setattr(validate, "reference_model", faulty)
-    assert _worst(kai.Experiment(atp=0.5), 100)[0] > validate.RATE_TOLERANCE
+    assert _worst(kai.Experiment(atp=0.5, kaib_total=2), 100)[0] > validate.RATE_TOLERANCE
 
 
 def _imbalance(**changes):
     """The largest log ratio of rates round any cycle, among all states without CI ADP or KaiB."""
     still = {"ci_hydrolysis": 0, "cii_hydrolysis": 0, "cii_hydrolysis_kaia": 0}
     experiment = kai.Experiment(atp=0.5, kaib=False, parameters=still | changes)
-    model = model_json(initial_conditions(experiment), experiment.volume)
-    start = (6, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0)
+    model = model_json(initial_conditions(experiment))
+    start = (6, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, *[0] * 9)
     rates, frontier = {}, {start}
     while frontier := sorted(frontier - rates.keys()):
-        found = _engine.reaction_rates(model, np.array(frontier, dtype=np.uint8), 100)
+        found = _engine.reaction_rates(model, np.array(frontier, dtype=np.uint8), 100, 0)
         for state, each in zip(frontier, found, strict=True):
-            rates[state] = {after(state, name): rate for name, rate in each.items() if rate}
+            rates[state] = {
+                after(state, _engine.REACTIONS[it]): each[it] for it in each.nonzero()[0]
+            }
         frontier = {target for state in frontier for target in rates[state]}
     assert len(rates) == 1716 * 4
     # Detailed balance holds just if one potential fits every pair of rates.

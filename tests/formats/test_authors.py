@@ -8,7 +8,7 @@ import pytest
 
 import kai
 import kai_ref
-from kai.running.hexamer_rows import ROW
+from kai.running.hexamer_rows import PLAIN
 from kai.running.reference import from_row
 from support import DATA
 
@@ -113,9 +113,9 @@ def test_each_dat_column_is_what_the_hexamers_give():
     model = kai_ref.Model(dict(p), 0.6, True, 0.5)
     rows = []
     for h, record in zip(
-        table.iter_rows(named=True), table.select(ROW).cast(int).rows(), strict=True
+        table.iter_rows(named=True), table.select(PLAIN).cast(int).rows(), strict=True
     ):
-        rates = kai_ref.reaction_rates(model, from_row(list(record)), 0)
+        rates = kai_ref.reaction_rates(model, from_row([*record, *[0] * 9], ["ST"]), 0)
         binding = -0.3 * h["T"] + h["D"] + 2 * h["S"] + 10 * (not h["active"])
         barrier = -0.2 * h["U"] * (h["kaib"] == 6) - 0.8 * h["T"] + 0.4 * h["D"] + 0.8 * h["S"]
         rows.append(

@@ -113,7 +113,7 @@ def test_toml_as_people_type_it(content):
         ("atp = 1\nATPfrac = 0.5", "set twice"),
         ("hours = 1,000", "could be 1000 or"),
         ("model = as-written", "line 1"),
-        ("format = 2", "Upgrade"),
+        ("format = 99", "Upgrade"),
         ("[[protocol]]\nat = 1\nadd_kia = 1", "Did you mean 'add_kaia'"),
         ("protocol = 3", "table"),
     ],
@@ -155,6 +155,7 @@ class TestFormat1:
         assert (
             tube.advance(1)
             .trace[0]
+            .drop("kaib_bound")
             .equals(kai.load(self.folder / "run.csv").trace.filter(replicate=0)[-1])
         )
 
@@ -165,3 +166,55 @@ class TestFormat1:
         result = kai.sweep({"atp": [0.5, 1]}, **SMALL, hours=1, dt=1, folder="sweep", traces=True)
         assert result.table["events"][1] == 123
         assert result.traces.collect().height == 4
+
+    def test_a_sweep_that_is_finished_now_has_the_new_columns_where_it_can(self):
+        shutil.copytree(self.folder / "sweep", "sweep")
+        Path("sweep/runs/0000001.json").unlink()
+        result = kai.sweep({"atp": [0.5, 1]}, **SMALL, hours=1, dt=1, folder="sweep", traces=True)
+        assert result.traces.collect()["kaib_bound"].is_null().to_list() == [True] * 2 + [False] * 2
+
+
+MIXTURE = kai.Experiment(
+    volume=0.05,
+    hours=6,
+    dt=2,
+    seed=4,
+    kaib_total=2,
+    mutant={"EE": 0.2},
+    kinds=kai.Kind(
+        name="slow", share=0.3, mutant={"SA": 0.5}, start="D=6", parameters={"kUT": 0.1}
+    ),
+    temperature=28,
+    q10={"all": 2, "ci_hydrolysis": 1.1},
+    protocol=[kai.Step(at=1, add_kaib_total=1, dilute=1.5), kai.Step(at=3, temperature=33)],
+)
+
+
+def test_a_mixture_is_kept_whole_in_toml_and_parquet():
+    kai.write_experiment(MIXTURE, "mixture.toml")
+    run = kai.simulate("mixture.toml")
+    run.save("run.parquet")
+    assert kai.load("run.parquet").experiment == MIXTURE
+    assert kai.load("run.parquet").observations["kinds"].equals(run.observations["kinds"])
+
+
+class TestFormat2:
+    """Nor are these ever written again."""
+
+    folder = DATA / "format-2"
+
+    def test_experiment_and_run(self):
+        run = kai.load(self.folder / "run.parquet")
+        assert kai.read_experiment(self.folder / "experiment.toml") == run.experiment == MIXTURE
+        assert run.trace.equals(kai.load(self.folder / "run.csv").trace)
+
+    def test_tube(self):
+        kinds = kai.Tube.load(self.folder / "tube.kai").advance(0).observations["kinds"]
+        saved = kai.load(self.folder / "run.parquet").observations["kinds"]
+        assert kinds.select(saved.columns).equals(saved.filter(time_h=6))
+
+    def test_sweep(self):
+        shutil.copytree(self.folder / "sweep", "sweep")
+        kept = json.loads(Path("sweep/runs/0000001.json").read_text())
+        result = kai.sweep({"kaia": [1, 2]}, MIXTURE, concentrations="monomer", folder="sweep")
+        assert result.table["events"][1] == kept["events"]

@@ -9,7 +9,7 @@ import pytest
 
 import kai
 import kai_ref
-from kai.running.hexamer_rows import ROW
+from kai.running.hexamer_rows import PLAIN
 from master_equation import after, monomer_change
 from support import SMALL, by_replicate, mean_and_se, z_limit
 
@@ -167,11 +167,11 @@ def test_cycles_run_from_trough_to_trough():
 def test_a_history_is_an_unbroken_chain_to_the_final_hexamer():
     tube = kai.Tube(**SMALL, seed=1)
     history = tube.advance(40, observe={"history": [3]}).observations["history"]
-    records = history.select(ROW).cast(int).rows()
+    records = history.select(PLAIN).cast(int).rows()
     assert [
         after(*step) for step in zip(records[:-1], history["reaction"][1:], strict=True)
     ] == records[1:]
-    assert records[-1] == tube.hexamers().select(ROW).cast(int).row(3)
+    assert records[-1] == tube.hexamers().select(PLAIN).cast(int).row(3)
 
 
 def _net_flux(**changes):

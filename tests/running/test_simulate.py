@@ -24,6 +24,7 @@ from support import KAIC_ALONE, SMALL, z_limit
 COLUMNS = [
     *("replicate", "time_h", "phosphorylated", "U", "T", "D", "S", "ci_atp", "cii_atp", "active"),
     *("kaia_free", "kaia_ci", "kaia_cii", "kaib_ring", "ci_hydrolysed", "cii_hydrolysed", "atp"),
+    "kaib_bound",
 ]
 ENGINES = pytest.mark.parametrize("engine", ["rust", "reference"])
 #: Flips back and forth, 1e15 times an hour.
@@ -34,7 +35,7 @@ TRAP = {"flip_rate": 1e15, "adp_energy": 0}
 def test_the_trace_has_the_promised_columns_and_start(engine):
     run = kai.simulate(**SMALL, hours=1, engine=engine)
     assert run.trace.columns == COLUMNS
-    assert run.trace.row(0) == (0, 0, 0, 1, 0, 0, 0, 1, 1, 1, 1, 0, 0, 0, 0, 0, 1)
+    assert run.trace.row(0) == (0, 0, 0, 1, 0, 0, 0, 1, 1, 1, 1, 0, 0, 0, 0, 0, 1, 0)
     assert run.trace.equals(kai.simulate(run.experiment).trace)
 
 

@@ -137,7 +137,7 @@ def test_another_release_or_engine_keeps_the_molecules_and_drops_the_sampler(edi
 @pytest.mark.parametrize(
     ("facts", "message"),
     [
-        ({"format": 2}, "Upgrade kai"),
+        ({"format": 99}, "Upgrade kai"),
         ({"kind": "other"}, "not a tube"),
         ({"time": -1}, "damaged"),
         ({"experiment": {}}, "damaged"),

@@ -13,8 +13,8 @@ from kai.formats.atomic import PathLike
 from kai.formats.experiments import Source
 from kai.formats.lab import CONDITIONS as CONDITIONS
 from kai.formats.own.tables import write_table
+from kai.model.describe import facts_of
 from kai.model.experiment import Experiment
-from kai.running.driver import timeline_of
 from kai.running.tasks import Progress, listening, map_tasks
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Comparison:
     curves: pl.DataFrame
     #: What all reactions share.
     experiment: Experiment
-    #: What each reaction began with: `atp`, `kaia` (µM of dimers), `kaic` (of hexamers), `kaib`.
+    #: Each reaction's first: `atp`, `kaia` (µM of dimers), `kaic` (of hexamers), `kaib`, ...
     conditions: pl.DataFrame
 
     @property
@@ -43,10 +43,12 @@ class Comparison:
     def by_reaction(self) -> pl.DataFrame:
         error = (pl.col("residual") ** 2).mean().sqrt()
         errors = self.table.group_by("reaction").agg(values=pl.len(), error=error)
-        return self.conditions.join(errors, on="reaction", maintain_order="left")
+        joined = self.conditions.join(errors, on="reaction", maintain_order="left")
+        first = ("reaction", "atp", "kaia", "kaic", "kaib", "values", "error")
+        return joined.select(*first, pl.exclude(first))
 
     def plot(self) -> "Chart":
-        from kai.plots.experiments import comparison_chart
+        from kai.plots.comparison import comparison_chart
 
         return comparison_chart(self.table, self.curves, self.error)
 
@@ -92,15 +94,11 @@ def compare(
             for course, part in zip(chosen, parts, strict=True)
         )
 
-    conditions = [_first_conditions(each.experiment) for each in chosen]
+    conditions = [
+        pl.DataFrame(facts_of(each.experiment), schema_overrides={"kaib_total": pl.Float64})
+        for each in chosen
+    ]
     return Comparison(named(tables), named(curves), base, named(conditions))
-
-
-def _first_conditions(experiment: Experiment) -> pl.DataFrame:
-    _, first = timeline_of(experiment, experiment.record_from)[-1]
-    return pl.DataFrame(
-        {"atp": first.atp, "kaia": first.kaia, "kaic": experiment.kaic, "kaib": first.kaib}
-    )
 
 
 def _curve(course: TimeCourse) -> pl.DataFrame:

@@ -21,6 +21,7 @@ from kai.running.replicate import one_replicate, run_to_end
 from kai.running.streams import child_seed
 
 Data = Measurements | PathLike
+_FROM_COLUMNS = (*CONDITIONS, "kaib_total")
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def time_courses_of(
     ):
         note(f"The data list KaiC without {' or '.join(added)}, but the protocol supplies it.")
     if overridden := [
-        name for name in CONDITIONS if name in settings and name in data.table.columns
+        name for name in _FROM_COLUMNS if name in settings and name in data.table.columns
     ]:
         note(f"The given {' and '.join(overridden)} override the data's own.")
     courses = []
@@ -91,7 +92,7 @@ def time_courses_of(
         name = part["reaction"][0]
         if name not in chosen:
             continue
-        columns = {key: part[key][0] for key in CONDITIONS if key in part.columns}
+        columns = {key: part[key][0] for key in _FROM_COLUMNS if key in part.columns}
         layers = [
             inferred,
             _given(name, columns, {*stated, *settings}),
@@ -145,6 +146,7 @@ def _given(name: str, columns: dict[str, Any], stated: set[str]) -> dict[str, An
 
 def _unstated(data: Measurements, base: Experiment, stated: set[str]) -> dict[str, Any]:
     """What to assume of the conditions that nobody gave."""
+    stated = stated | ({"kaib"} if "kaib_total" in stated else set())
     missing = [name for name in CONDITIONS if name not in stated and name not in data.table.columns]
     absent: dict[str, Any] = {}
     if "kaic" in data.table.columns:

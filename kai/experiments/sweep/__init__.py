@@ -15,10 +15,11 @@ from kai.analysis.rhythm import checked_transient, rhythm_of_run
 from kai.errors import InputError, KaiError, note, unknown_name
 from kai.experiments.sweep.grid import Grid, as_settings
 from kai.formats.atomic import PathLike
-from kai.formats.experiments import Source, experiment_from
+from kai.formats.experiments import Source, experiment_from, with_unit
 from kai.formats.own.sweep_folder import SweepFolder
 from kai.formats.own.tables import write_table
 from kai.model.experiment import Experiment, seeded
+from kai.model.kinds import MUTANTS
 from kai.model.observers import Observers
 from kai.running.replicate import run_replicate
 from kai.running.streams import child_seed
@@ -50,6 +51,8 @@ class Sweep:
     experiment: Experiment
     #: All traces, with the varied names as columns, if they were asked for.
     traces: pl.LazyFrame | None = None
+    #: Those of `kaia` and `kaic` whose varied values are µM of monomers.
+    in_monomers: tuple[str, ...] = ()
 
     @property
     def failures(self) -> pl.DataFrame:
@@ -61,7 +64,12 @@ class Sweep:
         """A line for one varied name, a heat map for more."""
         from kai.plots.experiments import sweep_chart
 
-        return sweep_chart(self.table, self.axes, checked_measure(measure))
+        return sweep_chart(self.table, self.axes, checked_measure(measure), self._titles())
+
+    def _titles(self) -> dict[str, str]:
+        shares = [*MUTANTS, *(kind.name for kind in self.experiment.kinds)]
+        monomers = {name: f"Kai{name[-1].upper()} (µM of monomers)" for name in self.in_monomers}
+        return {name: f"Share of {name}" for name in shares} | monomers
 
     def save(self, path: PathLike) -> None:
         """Write the table as .csv or .parquet."""
@@ -86,8 +94,12 @@ class _Task:
 _Outcome = tuple[dict[str, Any], pl.DataFrame | None]
 
 
-def _run(base: Experiment, transient: float | None, traces: bool, task: _Task) -> _Outcome:
-    experiment = base.replace(**as_settings(task.point), seed=task.seed, replicates=1)
+def _run(
+    base: Experiment, monomers: bool, transient: float | None, traces: bool, task: _Task
+) -> _Outcome:
+    experiment = base.replace(
+        **as_settings(task.point, base, monomers), seed=task.seed, replicates=1
+    )
     replicate = run_replicate(experiment, task.replicate)
     found = rhythm_of_run(replicate.trace, experiment.protocol, transient).to_dict()
     summary = {name: found.get(name) for name in _SUMMARY} | {
@@ -128,8 +140,9 @@ def sweep(
 
     The other arguments are those of `simulate`.
     """
+    experiment, settings = with_unit(experiment, settings)
     base = experiment_from(experiment, settings)
-    points = Grid(grid, base)
+    points = Grid(grid, base, settings.get("concentrations"))
     points.note_overridden(settings)
     checked_transient(transient, min(points.axes.get("hours", [base.hours])))
     worker_count(workers)
@@ -137,13 +150,14 @@ def sweep(
         raise InputError("A sweep keeps no observations. Drop `observe`.")
     plan = {"grid": list(points.axes.items()), "traces": traces, "transient": transient}
     plan["fixed_parameters"] = points.fixed_parameters(base) or None
+    plan["in_monomers"] = points.in_monomers or None
     disk = SweepFolder(Path(folder).expanduser(), base, plan) if folder is not None else None
     base = base.replace(seed=disk.seed) if disk else seeded(base)
     store = _Store(disk, traces)
     total = points.size * base.replicates
     missing = [number for number in range(total) if store.summary(number) is None]
     tasks = (_task(points, base, number) for number in missing)
-    work = partial(_run, base, transient, traces)
+    work = partial(_run, base, bool(points.in_monomers), transient, traces)
     with (
         listening(progress),
         stage(1 - len(missing) / total, 1),
@@ -162,7 +176,7 @@ def sweep(
             f"{store.errors[min(store.errors)]}"
         )
     table = pl.concat(_tables(points, base, store), rechunk=False)
-    return Sweep(table, tuple(points.axes), base, store.all_traces(total))
+    return Sweep(table, tuple(points.axes), base, store.all_traces(total), points.in_monomers)
 
 
 def _task(points: Grid, base: Experiment, number: int) -> _Task:
@@ -214,6 +228,12 @@ class _Store:
     def all_traces(self, total: int) -> pl.LazyFrame | None:
         if self._disk and self._traces:
             files = [path for number in range(total) if (path := self._disk.trace_file(number))]
-            return pl.scan_parquet(files, glob=False) if files else None
+            if not files:
+                return None
+            # Runs that an earlier release made lack the newer columns.
+            schema = pl.read_parquet_schema(
+                max(files, key=lambda it: it.stat().st_mtime_ns).read_bytes()
+            )
+            return pl.scan_parquet(files, glob=False, schema=schema, missing_columns="insert")
         kept = [trace for _, (_, trace) in sorted(self._memory.items()) if trace is not None]
         return pl.concat(kept).lazy() if kept else None

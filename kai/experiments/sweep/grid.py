@@ -6,29 +6,41 @@ from typing import Any
 
 from kai.errors import InputError, note, unknown_name
 from kai.model.experiment import Experiment
+from kai.model.kinds import MUTANTS
 from kai.model.parameters import (
     DECLARATIONS,
     NAMES_OF_KEY,
-    Parameters,
     by_own_names,
     names_for,
     stated,
 )
+from kai.model.start import start_text
+from kai.model.units import MONOMERS_IN, counts_monomers
 
 MOST_RUNS = 10_000_000
-CONDITIONS = ("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours")
+CONDITIONS = (
+    *("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours"),
+    *("kaib_total", "temperature", "mutant", "mixed", "q10"),
+)
 
 
 class Grid:
-    """Every combination of some values, with the last name varying fastest."""
+    """Every combination of some values, with the last name varying fastest.
 
-    def __init__(self, given: Mapping[str, Iterable[Any]], base: Experiment) -> None:
+    The name of a site mutant, or of one of the tube's kinds, varies its share.
+    """
+
+    def __init__(
+        self, given: Mapping[str, Iterable[Any]], base: Experiment, concentrations: str | None
+    ) -> None:
         if not isinstance(given, Mapping) or not given:
             raise InputError("A sweep needs something to vary, as in {'atp': [0.5, 1]}.")
         self.axes: dict[str, list[Any]] = {}
+        #: The names whose values are µM of monomers.
+        self.in_monomers: tuple[str, ...] = ()
         varied: set[str] = set()
         for typed, values in given.items():
-            name, targets = _resolved(typed)
+            name, targets = _resolved(typed, base)
             if varied & set(targets):
                 raise InputError(f"{typed} is varied twice. Keep one.")
             varied |= set(targets)
@@ -37,6 +49,8 @@ class Grid:
             self.axes[name] = [_checked(name, value, base) for value in values]
             if not self.axes[name] or len(set(self.axes[name])) < len(self.axes[name]):
                 raise InputError(f"{typed} needs one or more values, each of them once.")
+            if name in MONOMERS_IN and counts_monomers(concentrations):
+                self.in_monomers += (name,)
         self._varied = varied
         if "hours" in varied and base.times:
             raise InputError("With a list of times, varying hours changes nothing. Drop either.")
@@ -61,31 +75,45 @@ class Grid:
         return stated(base.parameters) if "model" in self.axes else {}
 
 
-def as_settings(point: Mapping[str, Any]) -> dict[str, Any]:
-    varied = {name: value for name, value in point.items() if name not in CONDITIONS}
-    return {name: point[name] for name in point if name in CONDITIONS} | {"parameters": varied}
+def as_settings(
+    point: Mapping[str, Any], base: Experiment, monomers: bool = False
+) -> dict[str, Any]:
+    settings = {name: value for name, value in point.items() if name in CONDITIONS}
+    rest = {name: value for name, value in point.items() if name not in settings}
+    if any(kind.name in rest for kind in base.kinds):
+        settings["kinds"] = [dict(it) | {"share": rest.pop(it.name, it.share)} for it in base.kinds]
+    if shares := {name: rest.pop(name) for name in MUTANTS if name in rest}:
+        settings["mutant"] = (
+            base.replace(mutant=settings.get("mutant", base.mutant)).mutant | shares
+        )
+    return settings | {"parameters": rest, "concentrations": "monomer" if monomers else None}
 
 
-def _resolved(typed: str) -> tuple[str, tuple[str, ...]]:
+def _resolved(typed: str, base: Experiment) -> tuple[str, tuple[str, ...]]:
     """The name of the table's column, and all that it sets."""
-    plain = str(typed).strip().lower()
-    if plain in CONDITIONS:
-        return plain, (plain,)
+    plain, kinds = str(typed).strip().lower().replace("-", "_"), [it.name for it in base.kinds]
+    for name, known in ((plain, CONDITIONS), (typed, kinds), (plain.upper(), MUTANTS)):
+        if name in known:
+            return name, (name,)
     try:
         names = names_for(plain)
     except InputError:
-        hint = f"Vary one of {', '.join(CONDITIONS)}, or a parameter from `kai params`."
-        raise unknown_name(
-            "name", typed, [*CONDITIONS, *DECLARATIONS, *NAMES_OF_KEY], hint
-        ) from None
+        hint = (
+            f"Vary one of {', '.join(CONDITIONS)}; a parameter from `kai params`; or the share "
+            "of a mutant or a kind, by its name."
+        )
+        known = [*CONDITIONS, *DECLARATIONS, *NAMES_OF_KEY, *kinds]
+        raise unknown_name("name", typed, known, hint) from None
     return names[0] if len(names) == 1 else str(DECLARATIONS[names[0]].key), names
 
 
 def _checked(name: str, value: Any, base: Experiment) -> Any:
     """The value as its proper type. An impossible one is refused before any work."""
+    changed = base.replace(**as_settings({name: value}, base))
     if name not in CONDITIONS:
-        return getattr(Parameters(**{name: value}), names_for(name)[0])
-    checked = getattr(base.replace(**{name: value}), name)
-    if isinstance(checked, tuple):
-        return ",".join(f"{form}={amount!r}" for form, amount in zip("UTDS", checked, strict=True))
-    return checked
+        shares = changed.mutant | {kind.name: kind.share for kind in changed.kinds}
+        return shares[name] if name in shares else getattr(changed.parameters, names_for(name)[0])
+    checked = getattr(changed, name)
+    if isinstance(checked, dict):
+        return ",".join(f"{key}={each:g}" for key, each in checked.items())
+    return start_text(checked) if name == "start" else checked

@@ -10,7 +10,7 @@ import polars as pl
 from kai.errors import InputError, note
 from kai.formats.atomic import check_writable, write_atomically
 from kai.formats.text import MEGABYTE, read_text
-from kai.model.experiment import Experiment, molecules
+from kai.model.experiment import Experiment, timeline_of
 
 HEADER = (
     *("time", "phos_frac", "Afree", "ACI", "ACII", "Atot", "CIATP", "CIIATP", "Ttot", "Stot"),
@@ -61,7 +61,9 @@ def _columns(
     trace: pl.DataFrame, sums: pl.DataFrame, share: pl.Series, experiment: Experiment, whole: bool
 ) -> np.ndarray:
     of = {name: column.to_numpy() for name, column in sums.to_dict().items()}
-    dimers = np.array([molecules(kaia, experiment.volume) for kaia in of["kaia_total"]])
+    moments, changes = zip(*timeline_of(experiment, experiment.hours), strict=True)
+    in_force = np.searchsorted(moments, of["time_h"], side="right") - 1
+    dimers = np.array([each.kaia_dimers for each in changes])[in_force]
     per_kaia = experiment.hexamers / np.maximum(dimers, 1)
     phosphorylated = of["T"] + of["D"] + of["S"]
     ci_counter = trace["ci_hydrolysed"].to_numpy()
@@ -109,7 +111,7 @@ def read_dat(path: Path) -> pl.DataFrame:
 
 
 def as_trace(rows: np.ndarray, path: Path) -> pl.DataFrame:
-    """As much of one as the columns give: not `kaib_ring`, `cii_hydrolysed` or `atp`."""
+    """As much of one as the columns give: no `kaib_*`, `cii_hydrolysed` or `atp`."""
     of = dict(zip(HEADER, rows.T, strict=True))
     if not np.allclose(of["pU"] + of["pT"] + of["pD"] + of["pS"], 6, atol=0.05):
         note(f"{path} counts only one conformation, so its fractions do not add up to 1.")

@@ -9,8 +9,9 @@ from kai.errors import InputError, note, unknown_name
 from kai.formats.own.toml import SETTING_OF_KEY
 from kai.formats.text import MEGABYTE, decimal_mark, parse_number, read_text
 from kai.model.decimal_times import as_typed, grid
-from kai.model.experiment import MOLECULES, Experiment
+from kai.model.experiment import Experiment
 from kai.model.parameters import NAMES_OF_KEY, Parameters
+from kai.model.units import MOLECULES
 
 #: Read or carried by the authors' program, and without effect on a free-running tube.
 UNUSED = (

@@ -13,7 +13,7 @@ from kai.formats.atomic import write_atomically
 from kai.formats.own.versions import check_format
 from kai.formats.text import MEGABYTE, read_bytes
 
-FORMAT = 1
+FORMAT = 2
 _KEY = "kai"
 _OBSERVATION = "kai.observation."
 _MOST_BYTES = 8192 * MEGABYTE

@@ -8,6 +8,7 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -20,16 +21,18 @@ from kai.errors import InputError
 from kai.formats.own.versions import check_format, experiment_from_json, experiment_to_json
 from kai.model.experiment import MOST_HOURS, Experiment
 
-FORMAT = 1
+FORMAT = 2
 _KIND = "kai tube"
-_ROW_BYTES = 13
+#: By format. The first had no kinds, and so neither a kind's number nor counts of mutants.
+_ROW_BYTES = {1: 13, 2: 22}
 
 
 @dataclass(frozen=True)
 class SavedTube:
     experiment: Experiment
     time: float
-    fired: dict[str, int]
+    #: By kind, and by the reaction's name.
+    fired: Sequence[dict[str, int]]
     rows: NDArray[np.uint8]
     repeatable: bool
     sampler: bytes | None
@@ -38,7 +41,7 @@ class SavedTube:
 class _Facts(BaseModel):
     version: str
     time: float = Field(ge=0, le=MOST_HOURS)
-    fired: dict[str, Annotated[int, Field(ge=0, lt=2**56)]]
+    fired: list[dict[str, Annotated[int, Field(ge=0, lt=2**52)]]]
     repeatable: bool
     experiment: dict[str, Any]
 
@@ -47,7 +50,7 @@ def pack(tube: SavedTube) -> bytes:
     facts = _Facts(
         version=VERSION,
         time=tube.time,
-        fired=dict(sorted(tube.fired.items())),
+        fired=[dict(sorted(each.items())) for each in tube.fired],
         repeatable=tube.repeatable,
         experiment=experiment_to_json(tube.experiment),
     )
@@ -75,14 +78,16 @@ def unpack(content: bytes, name: str) -> SavedTube:
             if not isinstance(stored, dict) or stored.get("kind") != _KIND:
                 raise refusal
             check_format(stored.get("format"), FORMAT, name)
+            if stored["format"] == 1:
+                stored["fired"] = [stored["fired"]]
             facts = _Facts.model_validate(stored)
             experiment = experiment_from_json(facts.experiment, name)
-            count = experiment.hexamers
-            rows = np.frombuffer(_member(archive, "hexamers.bin", count * _ROW_BYTES), "u1")
-            rows = rows.reshape(count, _ROW_BYTES)
+            count, width = experiment.hexamers, _ROW_BYTES[stored["format"]]
+            rows = np.frombuffer(_member(archive, "hexamers.bin", count * width), "u1")
+            rows = np.pad(rows.reshape(count, width), [(0, 0), (0, _ROW_BYTES[FORMAT] - width)])
             sampler = None
             if facts.version == VERSION and "sampler.bin" in archive.namelist():
-                sampler = _member(archive, "sampler.bin", 64 * count + 2**20)
+                sampler = _member(archive, "sampler.bin", 1024 * count + 2**24)
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, ValidationError, *_BROKEN_ARCHIVE):

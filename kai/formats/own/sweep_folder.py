@@ -15,7 +15,7 @@ from kai.formats.own.versions import check_format, experiment_from_json, experim
 from kai.formats.text import MEGABYTE, read_bytes
 from kai.model.experiment import Experiment, seeded
 
-FORMAT = 1
+FORMAT = 2
 _MANIFEST = "sweep.json"
 
 

@@ -9,14 +9,15 @@ from typing import Any
 from kai.errors import InputError, note, unknown_name
 from kai.formats.own.versions import check_format
 from kai.formats.text import MEGABYTE, parse_number, read_text
-from kai.model.experiment import Experiment
+from kai.model.experiment import SETTINGS, Experiment
+from kai.model.kinds import Kind
 from kai.model.observers import Observers
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY
 from kai.model.protocol import Step
 from kai.model.start import FORMS
 from kai.model.variants import changes_of
 
-FORMAT = 1
+FORMAT = 2
 #: The authors' keys that mean just what one of kai's settings means.
 SETTING_OF_KEY = {
     "ATPfrac": "atp",
@@ -28,6 +29,16 @@ SETTING_OF_KEY = {
     "rnd_seed": "seed",
 }
 _DECIMAL_COMMA = re.compile(r"^(\s*\w+\s*=\s*)([+-]?\d+,\d+(?:[eE][+-]?\d+)?)(\s*(?:#.*)?)$")
+_LISTS: dict[str, type[Step | Kind]] = {"protocol": Step, "kinds": Kind}
+#: A template shows these as remarks, and leaves the others out.
+_EXAMPLES = {
+    "kaib_total": "3.5",
+    "mutant": "{ AE = 0.25 }",
+    "mixed": "true",
+    "temperature": "25",
+    "q10": "{ all = 2 }",
+}
+_RARELY_WANTED = ("record_from", "first_replicate", "engine", "times", "seed", *_EXAMPLES)
 _PARAMETERS = {name.lower() for name in (*DECLARATIONS, *NAMES_OF_KEY)}
 
 
@@ -47,12 +58,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         entries = _by_plain_name(document)
         check_format(entries.pop("format", ("", FORMAT))[1], FORMAT, "It")
         _, reactions = entries.pop("reactions", ("", None))
-        settings = _settings(dict(entries.values()), Experiment.model_fields)
+        settings = _settings(dict(entries.values()), SETTINGS)
         _note_undone_model(Experiment(**settings), path)
         if reactions is not None:
+            unit = {key: settings[key] for key in settings.keys() & {"concentrations"}}
             settings["reactions"] = {
-                name: _settings(own, Experiment.model_fields)
-                for name, own in _table(reactions).items()
+                name: unit | _settings(own, SETTINGS) for name, own in _table(reactions).items()
             }
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -118,9 +129,9 @@ def _settings(table: Any, known: Collection[str]) -> dict[str, Any]:
         elif name not in known:
             hint = f"The settings here are {', '.join(known)}; `kai params` lists the parameters."
             raise unknown_name("key", key, [*known, *DECLARATIONS, *NAMES_OF_KEY], hint)
-        elif name == "protocol":
-            steps = value if isinstance(value, list) else [value]
-            settings[name] = [_settings(step, Step.model_fields) for step in steps]
+        elif name in _LISTS:
+            tables = value if isinstance(value, list) else [value]
+            settings[name] = [_settings(each, _LISTS[name].model_fields) for each in tables]
         elif name == "observe" and isinstance(value, dict):
             settings[name] = _settings(value, Observers.model_fields)
         elif name in ("model", "engine") and isinstance(value, str):
@@ -135,7 +146,9 @@ def toml_text(experiment: Experiment, remarks: str = "", *, tube: bool = True) -
     import tomlkit
 
     def add(table: Any, name: str, value: Any, remark: str | None) -> None:
-        item = tomlkit.item(value)
+        item = tomlkit.inline_table() if isinstance(value, dict) else tomlkit.item(value)
+        if isinstance(item, dict):
+            item.update(value)
         item.comment(remark or "")
         item.trivia.comment_ws = " " * max(2, 34 - len(name) - len(item.as_string()))
         table.add(name, item)
@@ -146,20 +159,23 @@ def toml_text(experiment: Experiment, remarks: str = "", *, tube: bool = True) -
     add(document, "format", FORMAT, "the version of this file's layout")
     values = experiment.model_dump(mode="json")
     if not isinstance(experiment.start, str):
-        values["start"] = tomlkit.inline_table()
-        values["start"].update(dict(zip(FORMS, experiment.start, strict=True)))
+        values["start"] = dict(zip(FORMS, experiment.start, strict=True))
     for name, field in Experiment.model_fields.items():
-        rarely_wanted = name in ("record_from", "first_replicate", "engine", "times", "seed")
-        if name in ("parameters", "protocol", "observe") or not (tube or name == "model"):
+        if name in ("parameters", "observe", *_LISTS) or not (tube or name == "model"):
             continue
-        if not (rarely_wanted and values[name] == field.default):
+        if name not in _RARELY_WANTED or values[name] != field.default:
             add(document, name, values[name], field.description)
+        elif name in _EXAMPLES:
+            document.add(
+                tomlkit.comment(f"{f'{name} = {_EXAMPLES[name]}':<35}# {field.description}")
+            )
     if tube and (observe := experiment.observe.model_dump(mode="json", exclude_defaults=True)):
         document["observe"] = observe
-    if tube and experiment.protocol:
-        document["protocol"] = [
-            step.model_dump(mode="json", exclude_defaults=True) for step in experiment.protocol
-        ]
+    for name in _LISTS:
+        if tube and (listed := getattr(experiment, name)):
+            document[name] = [
+                each.model_dump(mode="json", exclude_defaults=True) for each in listed
+            ]
     parameters = tomlkit.table()
     parameters.add(
         tomlkit.comment("These override the model above. Delete any that you do not set.")
