@@ -1,26 +1,25 @@
-"""The rhythm of any table of times and values."""
+"""The rhythm of any table of times and values, and of a run under a protocol."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from kai.analysis.cycles import evenly_spaced, extremes, rhythm_of_cycles, sampling_interval
-from kai.analysis.summary import Rhythm, Series, mean_and_error
+from kai.analysis.averages import rate_of, time_average
+from kai.analysis.cycles import extremes
+from kai.analysis.samples import in_order
+from kai.analysis.summary import Rhythm, Series
+from kai.analysis.tables import as_polars, refuse_mixture
+from kai.analysis.verdict import SHORTEST_TO_RULE_OUT, Finding, Periods, judge
 from kai.errors import InputError, unknown_name
 from kai.model.protocol import Step
 
 DEFAULT_TRANSIENT = 48.0
-#: A series with fewer samples than this is fitted as a whole, not taken cycle by cycle.
-FEWEST_FOR_CYCLES = 60
-#: Measurements are noisy: it takes many to average that away within one cycle.
-FEWEST_MEASURED_FOR_CYCLES = 500
-#: Hours. Between samples further apart, a daily rhythm passes for a slow one, or for none.
-_WIDEST_GAP = 10.0
-_BATCHES = 10
 
 
 def checked_transient(transient: float | None, end: float) -> float:
@@ -33,157 +32,173 @@ def checked_transient(transient: float | None, end: float) -> float:
 
 
 def rhythm(
-    table: pl.DataFrame,
+    table: Any,
     column: str = "phosphorylated",
     *,
     transient: float | None = None,
     periods: tuple[float, float] | None = None,
+    time: str = "time_h",
 ) -> Rhythm:
-    """Whether a column repeats over `time_h`, and how. Replicates are pooled.
+    """Whether a column of a polars or pandas table repeats, and how.
+
+    Replicates are pooled. A table of several reactions, or kinds of hexamer, is refused.
 
     Args:
+        column: In any unit. By default `phosphorylated`, or `signal` if the table has only that.
         transient: Hours up to this are left out: by default 48, or none in a run under 96 h.
-        periods: The shortest and longest period, in hours, to try on a sparse series.
+        periods: The shortest and longest period to try, in hours.
+        time: The column of hours.
     """
-    return _rhythm(table, column, transient, periods, FEWEST_FOR_CYCLES)
+    if (frame := as_polars(table)) is None:
+        raise InputError(
+            "A rhythm is found in a polars or pandas table, such as `run.trace`. For a file, use "
+            "`kai.read_measurements(file).rhythm()`."
+        )
+    if column == "phosphorylated" and column not in frame.columns and "signal" in frame.columns:
+        column = "signal"
+    return finding_in(_usable(frame, column, time), column, transient, periods).rhythm
 
 
 def rhythm_of_run(
     trace: pl.DataFrame, protocol: Sequence[Step], transient: float | None = None
 ) -> Rhythm:
-    return rhythm(trace, transient=transient)
+    """That of the last steady stretch, with all of them as `stretches` if there are several."""
+    return finding_in_run(trace, protocol, transient).rhythm
 
 
-def rhythm_of_measurements(
-    table: pl.DataFrame, transient: float, periods: tuple[float, float] | None
-) -> Rhythm:
-    return _rhythm(table, "phosphorylated", transient, periods, FEWEST_MEASURED_FOR_CYCLES)
+def finding_in_run(
+    trace: pl.DataFrame,
+    protocol: Sequence[Step],
+    transient: float | None = None,
+    periods: Periods = None,
+    column: str = "phosphorylated",
+) -> Finding:
+    trace = _usable(trace, column)
+    times = trace["time_h"].to_numpy()
+    first, end = float(times.min()), float(times.max())
+    settled = checked_transient(transient, end)
+    changes = _lasting_changes(protocol, end) if protocol else _changes_of_atp(trace)
+    found = []
+    for begins, ends in pairwise([-math.inf, *changes, end]):
+        start = settled
+        # Whoever gives a transient that ends after a step has said how long it takes to settle.
+        if begins > -math.inf and (transient is None or settled < begins):
+            start = max(settled, begins + round(min(DEFAULT_TRANSIENT, (ends - begins) / 3), 1))
+        if changes and not ((times >= start) & (times <= ends) & (ends > max(start, first))).any():
+            continue
+        part = trace.filter(pl.col("time_h") <= ends) if ends < end else trace
+        each = _finding_after(part, column, start, periods)
+        pulsed = any(
+            step.at < ends and (step.every or step.until) and _last_end(step) > max(start, first)
+            for step in protocol
+            if step.at not in changes
+        )
+        if pulsed and each.rhythm.period_h:
+            reason = f"{each.rhythm.reason} Pulses or repeated steps act within these hours."
+            each = replace(each, rhythm=replace(each.rhythm, reason=reason))
+        found.append(each)
+    if len(found) < 2:
+        return found[0] if found else _finding_after(trace, column, end, periods)
+    return Finding(
+        replace(found[-1].rhythm, stretches=tuple(each.rhythm for each in found)),
+        [series for each in found for series in each.series],
+        [curve for each in found for curve in each.curves],
+    )
 
 
-def _rhythm(
-    table: pl.DataFrame,
-    column: str,
-    transient: float | None,
-    periods: tuple[float, float] | None,
-    fewest_for_cycles: int,
-) -> Rhythm:
-    table = _usable(table, column)
-    if periods is not None and not (len(periods) == 2 and 0 < periods[0] < periods[1] < math.inf):
-        raise InputError("periods should be the shortest and the longest to try, in hours.")
+def _last_end(step: Step) -> float:
+    if step.every and not step.repeats:
+        return math.inf
+    return (step.until or step.at) + (step.every or 0) * ((step.repeats or 1) - 1)
+
+
+def _lasting_changes(protocol: Sequence[Step], end: float) -> list[float]:
+    """A pulse counts too, if the run ends within it or it is long enough to have a rhythm."""
+    changes = set()
+    for step in protocol:
+        until = step.until or math.inf
+        if step.every is None and (until >= end or until - step.at >= SHORTEST_TO_RULE_OUT):
+            changes |= {step.at, until}
+    return sorted(time for time in changes if 0 < time < end)
+
+
+def _changes_of_atp(trace: pl.DataFrame) -> list[float]:
+    """All that a trace tells of its protocol, unless the changes come as pulses."""
+    if "atp" not in trace.columns or trace["atp"].n_unique() < 2:
+        return []
+    levels = trace.select("time_h", "atp").unique("time_h").sort("time_h")[:-1]
+    changes: list[float] = levels.filter(pl.col("atp").diff() != 0)["time_h"].to_list()
+    return changes if all(b - a >= SHORTEST_TO_RULE_OUT for a, b in pairwise(changes)) else []
+
+
+def finding_in(
+    table: pl.DataFrame, column: str, transient: float | None, periods: Periods
+) -> Finding:
+    """Of one reaction's table, with a finite time and value in every row."""
     transient = checked_transient(transient, float(table["time_h"].to_numpy().max()))
-    kept = table.filter(pl.col("time_h") >= transient) if transient else table
-    parts = kept.partition_by("replicate") if "replicate" in kept.columns else [kept]
-    parts = [part.sort("time_h") for part in parts]
-    series = [(part["time_h"].to_numpy(), part[column].to_numpy()) for part in parts]
-    found = _verdict(series, periods, fewest_for_cycles)
-    measures: dict[str, Any] = {}
-    if kept.height < table.height:
-        measures["transient_h"] = transient
+    return _finding_after(table, column, transient, periods)
+
+
+def _finding_after(table: pl.DataFrame, column: str, start: float, periods: Periods) -> Finding:
+    if periods is not None and not (
+        isinstance(periods, Sequence)
+        and len(periods) == 2
+        and all(isinstance(each, Real) for each in periods)
+        and 0 < periods[0] < periods[1] < math.inf
+    ):
+        raise InputError("periods should be the shortest and the longest to try, in hours.")
+    times, values = table["time_h"].to_numpy(), table[column].to_numpy()
+    kept = np.flatnonzero(times >= start if start else np.isfinite(times))
+    parts = [kept]
+    if "replicate" in table.columns and table["replicate"].n_unique() > 1:
+        numbered = table.select("replicate").with_row_index("row")[kept]
+        parts = [part["row"].to_numpy() for part in numbered.partition_by("replicate")]
+    series = [in_order(times[rows], values[rows]) for rows in parts]
+    # In an order of their own, replicates give the same answer however they were listed.
+    series.sort(key=lambda each: (each.times[0], len(each), each.values.sum()))
+    finding = judge(series, periods and (periods[0], periods[1]), column == "phosphorylated")
+    found = finding.rhythm
+    measures: dict[str, Any] = {
+        "from_h": float(series[0].times[0]),
+        "to_h": float(max(each.times[-1] for each in series)),
+    }
+    if len(kept) < table.height:
+        measures["transient_h"] = start
         if found.verdict == "too short":
             measures["reason"] = f"{found.reason} A shorter transient would leave more."
     if found.mean is None:
-        measures["mean"], measures["mean_se"] = _average(series, found)
+        measures["mean"], measures["mean_se"] = time_average(finding.series)
     for domain in ("ci", "cii"):
         name = f"{domain}_hydrolysed"
-        if name in kept.columns and all(np.ptp(times) > 0 for times, _ in series):
-            totals = [(part["time_h"].to_numpy(), 24 * part[name].to_numpy()) for part in parts]
-            measures[f"atpase_{domain}"], measures[f"atpase_{domain}_se"] = _slope(totals, found)
-    return replace(found, **measures)
+        if name in table.columns and all(each.span for each in series):
+            totals = [in_order(times[rows], 24.0 * table[name].to_numpy()[rows]) for rows in parts]
+            measures[f"atpase_{domain}"], measures[f"atpase_{domain}_se"] = rate_of(
+                [(each.times, each.values) for each in totals], found.period_h
+            )
+    return replace(finding, rhythm=replace(found, **measures))
 
 
 def trough_times(times: Series, values: Series) -> list[float]:
     """Where one evenly sampled trace's cycles begin and end; none if it has no period."""
-    period = rhythm_of_cycles(times, [values]).period_h if len(times) > 2 else None
-    if period is None:
-        return []
-    troughs: list[float] = extremes(*evenly_spaced(times, values), period).trough_times.tolist()
-    return troughs
+    period = judge([in_order(times, values)], None, True).rhythm.period_h
+    return [] if period is None else extremes(times, values, period).trough_times.tolist()
 
 
-def _usable(table: pl.DataFrame, column: str) -> pl.DataFrame:
-    if not isinstance(table, pl.DataFrame):
-        raise InputError("A rhythm is found in a polars table, such as `run.trace`.")
-    for name in ("time_h", column):
+def _usable(table: pl.DataFrame, column: str, time: str = "time_h") -> pl.DataFrame:
+    for name in (time, column):
         if name not in table.columns:
             raise unknown_name("column", name, table.columns)
         if not table[name].dtype.is_numeric():
-            raise InputError(f"The column {name!r} does not hold numbers.")
-    table = table.cast({"time_h": pl.Float64, column: pl.Float64})
-    table = table.filter(pl.col("time_h").is_finite() & pl.col(column).is_finite())
+            raise InputError(
+                f"The column {name!r} does not hold numbers. `kai.read_measurements` reads text, "
+                "durations and dates."
+            )
+    hours, values = table[time].cast(pl.Float64), table[column].cast(pl.Float64)
+    if time != "time_h" or {table[time].dtype, table[column].dtype} != {pl.Float64}:
+        table = table.drop(time).with_columns(hours.alias("time_h"), values)
+    if not (finite := np.isfinite(hours.to_numpy()) & np.isfinite(values.to_numpy())).all():
+        table = table.filter(finite)
     if table.is_empty():
         raise InputError(f"The column {column!r} has no values.")
+    refuse_mixture(table, column)
     return table
-
-
-def _is_dense(times: Series, fewest: int) -> bool:
-    steps = np.diff(times)
-    if len(times) < fewest:
-        return False
-    # The first and last steps of a run may be short ones.
-    return bool(np.ptp(steps[1:-1]) < 0.1 * np.median(steps) or np.quantile(steps, 0.9) <= 1)
-
-
-def _once_per_time(times: Series, values: Series) -> tuple[Series, Series]:
-    """Rounding, as in a spreadsheet, can give several samples one time."""
-    distinct, which, counts = np.unique(times, return_inverse=True, return_counts=True)
-    return distinct, np.bincount(which, values) / counts
-
-
-def _verdict(
-    series: list[tuple[Series, Series]], periods: tuple[float, float] | None, fewest_for_cycles: int
-) -> Rhythm:
-    times = series[0][0]
-    distinct = np.unique(times)
-    if not periods and len(distinct) > 2 and (gap := sampling_interval(distinct)) > _WIDEST_GAP:
-        return Rhythm(
-            "too short", f"samples {gap:g} h apart cannot follow a daily rhythm. Sample more often."
-        )
-    if not periods and _is_dense(distinct, fewest_for_cycles):
-        merged = [_once_per_time(*each) for each in series]
-        even, _ = evenly_spaced(*merged[0])
-        return rhythm_of_cycles(even, [np.interp(even, *each) for each in merged])
-    if len(times) < 3:
-        return Rhythm("too short", "so few samples tell nothing.")
-    from kai.analysis.sinusoid import rhythm_of_sparse
-
-    pooled = pl.DataFrame(dict(zip("tv", np.concatenate(series, axis=1), strict=True)))
-    # Replicates are averaged, since their errors at neighbouring times are not independent.
-    pooled = pooled.group_by("t").mean().sort("t") if len(series) > 1 else pooled
-    return rhythm_of_sparse(pooled["t"].to_numpy(), pooled["v"].to_numpy(), periods)
-
-
-def _batch_edges(times: Series, found: Rhythm) -> Series:
-    """Whole cycles if there are any, so that the swing itself does not count as error."""
-    cycles = int(np.ptp(times) / found.period_h) if found.period_h else 0
-    if found.period_h and cycles:
-        whole = np.linspace(0, cycles, min(cycles, _BATCHES) + 1).round()
-        return np.asarray(times[-1] - (cycles - whole) * found.period_h)
-    return np.linspace(times[0], times[-1], min(_BATCHES, len(times) - 1) + 1)
-
-
-def _slope(totals: list[tuple[Series, Series]], found: Rhythm) -> tuple[float, float | None]:
-    """The rate of a running total, with the error between replicates or between batches."""
-    overall = []
-    for times, total in totals:
-        edges = _batch_edges(times, found)
-        at_edges = np.interp(edges, times, total)
-        overall.append(float((at_edges[-1] - at_edges[0]) / np.ptp(edges)))
-    if len(totals) >= 5:
-        return mean_and_error(overall)
-    batches = [
-        np.diff(np.interp(edges, times, total)) / np.diff(edges)
-        for times, total in totals
-        for edges in [_batch_edges(times, found)]
-    ]
-    return float(np.mean(overall)), mean_and_error(np.concatenate(batches))[1]
-
-
-def _average(series: list[tuple[Series, Series]], found: Rhythm) -> tuple[float, float | None]:
-    """The time average, as the slope of the integral."""
-    if any(np.ptp(times) == 0 for times, _ in series):
-        return mean_and_error([float(values.mean()) for _, values in series])
-    integrals = [
-        (times, np.concatenate([[0], np.cumsum(np.diff(times) * (values[1:] + values[:-1]) / 2)]))
-        for times, values in series
-    ]
-    return _slope(integrals, found)

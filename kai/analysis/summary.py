@@ -1,7 +1,9 @@
 """What a rhythm analysis finds."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+import html
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 import numpy as np
@@ -21,22 +23,34 @@ def with_error(value: float, error: float | None, digits: int) -> str:
     return f"{value:.{digits}f}" + ("" if error is None else f" ± {error:.{digits}f}")
 
 
+def html_table(caption: str, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
+    """For a notebook. Users' text stays text."""
+
+    def line(cells: Sequence[object], tag: str) -> str:
+        shown = (html.escape("" if cell is None else str(cell)) for cell in cells)
+        return "<tr>" + "".join(f'<{tag} style="text-align:left">{c}</{tag}>' for c in shown) + "</tr>"
+
+    lines = [line(header, "th")] * bool(header) + [line(row, "td") for row in rows]
+    return f"<p>{html.escape(caption)}</p><table>{''.join(lines)}</table>"
+
+
 @dataclass(frozen=True)
 class Rhythm:
     """The verdict on a trace, and its measures. Each `_se` is one standard error.
 
-    A measure is None where the trace does not give it: a flat trace has no period.
+    A measure is None where the trace does not give it: a flat trace has no period. After a lasting
+    step, the measures are those of the last steady stretch, and `stretches` has them all.
     """
 
     verdict: Verdict
     reason: str
-    #: "cycles" for a dense trace, "sinusoid" for a sparse series.
+    #: "cycles" where the samples show the shape of single cycles, else "sinusoid".
     method: str = "cycles"
     #: Hours up to this were left out.
     transient_h: float = 0.0
     period_h: float | None = None
     period_se: float | None = None
-    #: The 95% interval of the period, for "sinusoid".
+    #: The 95% interval of the period.
     period_low: float | None = None
     period_high: float | None = None
     #: The spread from cycle to cycle, for "cycles".
@@ -44,7 +58,7 @@ class Rhythm:
     #: Whether the period lies at an end of the range that was searched.
     at_edge: bool = False
     cycles: int = 0
-    #: The autocorrelation one period away; for "sinusoid", the share of variance it explains.
+    #: The autocorrelation one period away, without the baseline and the sampling noise.
     coherence: float | None = None
     #: The time of the first peak.
     peak_time_h: float | None = None
@@ -59,6 +73,16 @@ class Rhythm:
     atpase_ci_se: float | None = None
     atpase_cii: float | None = None
     atpase_cii_se: float | None = None
+    #: The hours in which the swing shrinks by a factor of e, if it does.
+    decay_h: float | None = None
+    decay_se: float | None = None
+    #: The times of the samples that were left out as outliers.
+    outliers_h: tuple[float, ...] = ()
+    #: The first and last times analysed.
+    from_h: float | None = None
+    to_h: float | None = None
+    #: The rhythm of each steady stretch, if lasting steps divide the run.
+    stretches: tuple["Rhythm", ...] = ()
 
     @property
     def rhythmic(self) -> bool:
@@ -66,29 +90,67 @@ class Rhythm:
 
     def to_dict(self) -> dict[str, Any]:
         """Every field, and `rhythmic`."""
-        return {"rhythmic": self.rhythmic} | asdict(self)
+        return (
+            {"rhythmic": self.rhythmic}
+            | {each.name: getattr(self, each.name) for each in fields(self)}
+            | {"outliers_h": list(self.outliers_h)}
+            | {"stretches": [each.to_dict() for each in self.stretches]}
+        )
 
     def __str__(self) -> str:
-        lines = [f"{self.verdict.capitalize()}: {self.reason}"]
+        lines = []
+        for heading, measures in self._sections():
+            lines += [heading, *(f"  {label:<11} {text}" for label, text in measures)]
+        return "\n".join([*lines, self._footnote()])
+
+    def _repr_html_(self) -> str:
+        tables = "".join(html_table(*section) for section in self._sections())
+        return f"{tables}<p>{html.escape(self._footnote())}</p>"
+
+    def _sections(self) -> list[tuple[str, list[tuple[str, str]]]]:
+        if not self.stretches:
+            return [(f"{self.verdict.capitalize()}: {self.reason}", self._measures())]
+        return [
+            (f"From {e.from_h:g} to {e.to_h:g} h, {e.verdict}: {e.reason}", e._measures())
+            for e in self.stretches
+        ]
+
+    def _footnote(self) -> str:
+        if self.stretches:
+            return "The hours of settling are left out of each stretch; ± is one standard error."
+        left_out = f"The first {self.transient_h:g} h are" if self.transient_h else "Nothing is"
+        return f"{left_out} left out as a transient; ± is one standard error."
+
+    def _measures(self) -> list[tuple[str, str]]:
+        lines = []
         if self.period_h is not None:
             period = f"{with_error(self.period_h, self.period_se, 2)} h"
-            if self.period_sd is not None:
-                period += f", spread {self.period_sd:.2f} h over {self.cycles} cycles"
-            elif self.at_edge:
+            if self.at_edge:
                 period += ", or beyond the range searched"
             elif self.period_low is not None:
                 period += f", 95% interval {self.period_low:.2f} to {self.period_high:.2f} h"
-            lines.append(f"  period      {period}")
+            lines.append(("period", period))
+        if self.period_sd is not None:
+            lines.append(("spread", f"{self.period_sd:.2f} h over {self.cycles} cycles"))
+        if self.decay_h is not None:
+            lines.append(("decay time", f"{with_error(self.decay_h, self.decay_se, 1)} h"))
+        if self.peak_time_h is not None:
+            lines.append(("first peak", f"at {self.peak_time_h:.1f} h"))
         for label, name, digits, unit in (
-            ("peak", "peak", 3, ""),
-            ("trough", "trough", 3, ""),
-            ("mean", "mean", 3, ""),
+            *((name, name, self._digits(), "") for name in ("peak", "trough", "mean")),
             ("ATPase CI", "atpase_ci", 2, " ATP per monomer and day"),
             ("ATPase CII", "atpase_cii", 2, " ATP per monomer and day"),
         ):
             if (value := getattr(self, name)) is not None:
-                shown = with_error(value, getattr(self, f"{name}_se"), digits)
-                lines.append(f"  {label:<11} {shown}{unit}")
-        left_out = f"The first {self.transient_h:g} h are" if self.transient_h else "Nothing is"
-        lines.append(f"{left_out} left out as a transient; ± is one standard error.")
-        return "\n".join(lines)
+                lines.append((label, with_error(value, getattr(self, f"{name}_se"), digits) + unit))
+        if self.outliers_h:
+            times = ", ".join(f"{time:g}" for time in self.outliers_h[:8])
+            more = f", and {len(self.outliers_h) - 8} more" * (len(self.outliers_h) > 8)
+            lines.append(("outliers", f"left out at {times} h{more}"))
+        return lines
+
+    def _digits(self) -> int:
+        """Three decimals for a fraction, and as many as show the swing of any other signal."""
+        if self.peak is None or self.trough is None or self.peak <= self.trough:
+            return 3 if abs(self.mean or 0) < 10 else 1
+        return max(0, 2 - math.floor(math.log10(self.peak - self.trough)))

@@ -1,0 +1,110 @@
+"""Whether noise could have made a wave. The noise may be white, or remember its past.
+
+The measure is a Bayes factor, since a short series leaves the kind of noise in doubt and a test
+against the best-fitting kind alone is fooled many times too often.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kai.analysis.regression import triangle, whitened
+from kai.analysis.samples import Samples
+from kai.analysis.summary import Series
+from kai.analysis.wave import Wave
+
+#: Kinds of noise. Ringing is gone within a period, as in a tube too weak to be a clock.
+_MEMORY, _RINGING, _SMOOTH, _SHARE, _ALONE, _WITH_WAVE = np.array(
+    [
+        # Correlation time in periods; rings; is smooth; share that is not white; and the prior
+        # weights without a wave and with one.
+        (1.0, 0, 0, 0.0, 0.05, 0.60),
+        (0.08, 0, 0, 1.0, 0.10, 0.15),
+        (0.2, 0, 0, 1.0, 0.15, 0.05),
+        (0.6, 0, 0, 1.0, 0.15, 0.03),
+        (5.0, 0, 0, 1.0, 0.15, 0.02),
+        (0.3, 0, 0, 0.65, 0.10, 0.03),
+        (1.5, 0, 0, 0.8, 0.10, 0.03),
+        (0.07, 0, 1, 1.0, 0.05, 0.03),
+        (0.15, 0, 1, 1.0, 0.05, 0.02),
+        (0.5, 0, 1, 1.0, 0.05, 0.02),
+        (0.4, 1, 0, 1.0, 0.05, 0.02),
+    ]
+).T[:, :, None]
+#: Zellner's g: how far the wave may stand above the noise, and the prior weight of each size.
+_SIZES = np.array([10, 1e2, 1e3, 1e5, 1e8])[:, None, None]
+_SIZE_WEIGHTS = np.array([0.3, 0.4, 0.2, 0.07, 0.03])[:, None, None]
+#: The prior weights of a sinusoid, of one with its second harmonic, and of one that keeps changing.
+_FORM_WEIGHTS = np.array([0.6, 0.25, 0.15])
+#: What a fitted decay must earn, as a log factor.
+_DECAY_COST = 3.0
+#: A period is known to about this share of a cycle over the whole series.
+_SHARPNESS = 0.3
+
+
+@dataclass(frozen=True)
+class Evidence:
+    #: The logarithm of the Bayes factor, for a period fixed beforehand.
+    log_factor: float
+    #: Whether a wave that keeps changing its phase is the best account.
+    wanders: bool
+    #: The share of the variance about the baseline that a wave of steady phase explains.
+    explained: float
+
+
+def evidence_for(samples: Samples, wave: Wave) -> Evidence:
+    """Of a baseline, noise and the wave, against a baseline and noise."""
+    if wave.decay * wave.span < 1.5:
+        return _evidence(samples, replace(wave, decay=0.0))
+    whole = _evidence(samples, wave)
+    # One overshoot is no rhythm, so a fading swing must outlast its first cycle.
+    later = samples[samples.times > wave.start + 0.75 * wave.period]
+    repeat = _evidence(later, wave).log_factor if len(later) > len(wave.trend) + 3 else 0.0
+    return replace(whole, log_factor=min(whole.log_factor - _DECAY_COST, 3 * repeat))
+
+
+def _evidence(samples: Samples, wave: Wave) -> Evidence:
+    times = samples.times
+    trend = wave.polynomials(times)
+    harmonics = wave.harmonics(times, 2 if len(samples) > 4.5 * wave.cycles else 1)
+    stretches = round(wave.cycles / 2) if wave.cycles >= 3 else 0
+    place = (times - wave.start) / wave.span * stretches
+    hats = np.maximum(1 - np.abs(place[:, None] - np.arange(1, stretches + 1)), 0)
+    changes = (hats[:, :, None] * harmonics[:, None, :2]).reshape(len(times), -1)
+    table = np.column_stack([trend, harmonics, changes, samples.values])
+    rows, log_variance = whitened(samples, table, lambda lags: _correlations(lags / wave.period))
+    pivots, sums = triangle(rows)
+    sums, spare = sums[:, trend.shape[1] :], len(times) - trend.shape[1]
+    noise_alone = (
+        -len(times) / 2 * log_variance
+        - np.log(pivots[:, : trend.shape[1]]).sum(axis=1)
+        - spare / 2 * np.log(sums[:, 0])
+    )[:, None]
+    added = np.array([2, harmonics.shape[1], sums.shape[1] - 1])
+    left = sums[:, added] / sums[:, :1]
+    gain = (spare - added) / 2 * np.log1p(_SIZES) - spare / 2 * np.log1p(_SIZES * left)
+    with_wave = noise_alone + gain + np.log(_WITH_WAVE * _SIZE_WEIGHTS * _FORM_WEIGHTS)
+    forms = np.logaddexp.reduce(with_wave.reshape(-1, 3))
+    return Evidence(
+        float(np.logaddexp.reduce(forms) - np.logaddexp.reduce(noise_alone + np.log(_ALONE))[0]),
+        bool(stretches and forms.argmax() == 2),
+        float(1 - left[0, 1]),
+    )
+
+
+def _correlations(cycles: Series) -> Series:
+    faded = np.minimum(cycles / _MEMORY, 50)
+    ring = np.where(_RINGING, np.cos(2 * np.pi * cycles), 1)
+    return np.asarray(_SHARE * np.exp(-faded) * (1 + _SMOOTH * faded) * ring)
+
+
+def log_odds(evidence: Sequence[Evidence], cycles: float, searched: tuple[float, float]) -> float:
+    """For a rhythm at any period in the range searched. Independent series multiply."""
+    breadth = min(math.log(searched[1] / searched[0]), 3.0)
+    tries = max(1.0, cycles * breadth / _SHARPNESS)
+    # One failed replicate must not outvote the rest.
+    factors = [each.log_factor for each in evidence]
+    doubted = np.logaddexp(np.add(factors, math.log(0.9)), math.log(0.1)).sum()
+    return float(doubted) - math.log(tries)
