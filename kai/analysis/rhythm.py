@@ -103,6 +103,7 @@ def finding_in_run(
         replace(found[-1].rhythm, stretches=tuple(each.rhythm for each in found)),
         [series for each in found for series in each.series],
         [curve for each in found for curve in each.curves],
+        [samples for each in found for samples in each.outliers],
     )
 
 
@@ -170,7 +171,8 @@ def _finding_after(table: pl.DataFrame, column: str, start: float, periods: Peri
         measures["mean"], measures["mean_se"] = time_average(finding.series)
     for domain in ("ci", "cii"):
         name = f"{domain}_hydrolysed"
-        if name in table.columns and all(each.span for each in series):
+        counted = name in table.columns and table[name].dtype.is_numeric()
+        if counted and np.isfinite(table[name].to_numpy()).all() and all(e.span for e in series):
             totals = [in_order(times[rows], 24.0 * table[name].to_numpy()[rows]) for rows in parts]
             measures[f"atpase_{domain}"], measures[f"atpase_{domain}_se"] = rate_of(
                 [(each.times, each.values) for each in totals], found.period_h

@@ -28,7 +28,9 @@ def html_table(caption: str, rows: Iterable[Sequence[object]], header: Sequence[
 
     def line(cells: Sequence[object], tag: str) -> str:
         shown = (html.escape("" if cell is None else str(cell)) for cell in cells)
-        return "<tr>" + "".join(f'<{tag} style="text-align:left">{c}</{tag}>' for c in shown) + "</tr>"
+        return (
+            "<tr>" + "".join(f'<{tag} style="text-align:left">{c}</{tag}>' for c in shown) + "</tr>"
+        )
 
     lines = [line(header, "th")] * bool(header) + [line(row, "td") for row in rows]
     return f"<p>{html.escape(caption)}</p><table>{''.join(lines)}</table>"

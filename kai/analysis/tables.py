@@ -30,9 +30,7 @@ def as_polars(table: Any) -> pl.DataFrame | None:
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"The table has several columns {twice!r}. Give each its own name.")
-    return pl.DataFrame(
-        [_column(name, table.iloc[:, place]) for place, name in enumerate(names)]
-    )
+    return pl.DataFrame([_column(name, table.iloc[:, place]) for place, name in enumerate(names)])
 
 
 def _column(name: str, column: Any) -> pl.Series:

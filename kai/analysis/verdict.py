@@ -54,6 +54,8 @@ class Finding:
     series: Sequence[Samples]
     #: The times and values of the fitted wave, for each piece of each series.
     curves: Sequence[tuple[Series, Series]] = ()
+    #: The samples that were left out of each series.
+    outliers: Sequence[Samples] = ()
 
 
 @dataclass(frozen=True)
@@ -80,11 +82,15 @@ def judge(series: Sequence[Samples], periods: Periods, is_fraction: bool) -> Fin
         merged = np.concatenate([(each.times, each.values) for each in series], axis=1)
         series = [in_order(*merged)]
     wild = [spikes(each) for each in series]
-    outliers = [time for each, out in zip(series, wild, strict=True) for time in each.times[out]]
-    series = [each[~out] if out.any() else each for each, out in zip(series, wild, strict=True)]
-    found, curves = _judged(series, periods, is_fraction)
-    named = tuple(sorted({*map(float, outliers), *found.outliers_h}))
-    return Finding(replace(found, outliers_h=named), series, curves)
+    kept = [each[~out] if out.any() else each for each, out in zip(series, wild, strict=True)]
+    found, curves = _judged(kept, periods, is_fraction)
+    if found.outliers_h:
+        wild = [
+            out | np.isin(e.times, found.outliers_h) for e, out in zip(series, wild, strict=True)
+        ]
+    outliers = [each[out] for each, out in zip(series, wild, strict=True)]
+    named = tuple(sorted({float(time) for each in outliers for time in each.times}))
+    return Finding(replace(found, outliers_h=named), kept, curves, outliers)
 
 
 def _judged(

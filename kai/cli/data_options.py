@@ -33,8 +33,9 @@ def reading(
         list[str] | None,
         Option(
             metavar="ROLE=COLUMN",
-            help="The column of reaction, U, T, D, S, phosphorylated, atp, adp, kaia, kaic or "
-            "kaib; or none. reaction and phosphorylated take several, as A,B. Repeatable.",
+            help="The column of reaction, U, T, D, S, phosphorylated, signal (any other read-out), "
+            "atp, adp, kaia, kaic, kaib or kaib_total; or none. reaction, phosphorylated and "
+            "signal take several, as A1,B1 or A1:A12, and the last two all. Repeatable.",
         ),
     ] = None,
     unit: Annotated[
@@ -54,15 +55,20 @@ def reading(
         str | None,
         Option(metavar="NAME", help="Of a text file that is not Unicode, such as cp1251."),
     ] = None,
+    block: Annotated[
+        str | None,
+        Option(metavar="TITLE|N", help="One of several tables that lie one above another."),
+    ] = None,
 ) -> dict[str, Any]:
     """The arguments of `kai.read_measurements`."""
-    columns = pairs(column, "--column", "D=pSpT") | ({"time": time} if time else {})
     return {
-        "columns": columns,
+        "columns": pairs(column, "--column", "D=pSpT"),
         "unit": unit,
         "concentrations": concentrations,
         "sheet": sheet,
         "encoding": encoding,
+        "time": time,
+        "block": block,
     }
 
 

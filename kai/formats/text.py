@@ -8,6 +8,9 @@ from pathlib import Path
 
 from kai.errors import InputError, note
 
+#: A row's number as a spreadsheet shows it, and its cells.
+Row = tuple[int, list[str]]
+
 MEGABYTE = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,8 +21,15 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _AFTER_A_NUMBER = re.compile(
-    r"\s*(%|±.*|h|hrs?|hours?|mins?|minutes?|(:\d\d){1,2})$", re.IGNORECASE
+    r"\s*(%|±.*|h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?|d|days?)$", re.IGNORECASE
 )
+#: Days, hours, minutes, seconds, and AM or PM: 72:00, 1.02:00:00 or 1 day, 2:00:00.
+CLOCK = re.compile(
+    r"(?:(\d+)(?:\.| ?d(?:ays?)?,? ?))?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([AP]M)?",
+    re.IGNORECASE,
+)
+#: A date, and perhaps a time.
+STAMP = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[A-Za-z]{3})\1\d{1,4}((T|,? )\d.*)?")
 #: 1,234 is a thousand and more in London, and one and a bit in Paris.
 _MAY_GROUP_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
@@ -73,6 +83,8 @@ def read_text(path: Path, most: int, encoding: str | None = None) -> str:
 
 def tidy(text: str) -> str:
     """Texts that look alike become alike: one kind of space, and one way to write an accent."""
+    if text.isascii() and text.isprintable() and " " not in text:
+        return text
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", text))
     return re.sub(r"[^\S\n]+", " ", text).strip()
@@ -88,7 +100,18 @@ def looks_like_number(text: str) -> bool:
 
 def looks_like_value(text: str) -> bool:
     """A number, a percentage or a time: what a table has below its header."""
-    return looks_like_number(re.sub(_AFTER_A_NUMBER, "", text.strip().removeprefix("'")))
+    text = text.strip().removeprefix("'")
+    return (
+        looks_like_number(text)
+        or looks_like_number(_AFTER_A_NUMBER.sub("", text))
+        or bool(CLOCK.fullmatch(text) or STAMP.fullmatch(text))
+    )
+
+
+def number_as_text(number: float) -> str:
+    """Written so that its point cannot be taken for a thousands mark."""
+    text = f"{number:.15g}"
+    return text + "0" if _MAY_GROUP_THOUSANDS.fullmatch(text) else text
 
 
 def decimal_mark(text: str) -> str | None:

@@ -1,37 +1,48 @@
-"""Measured phosphorylation, from a table as a lab keeps it."""
+"""Measurements, from a table as a lab keeps it or an instrument saves it."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
-from kai.analysis.rhythm import rhythm_of_measurements
-from kai.analysis.summary import Rhythm, Series
+from kai.analysis.rhythm import finding_in
+from kai.analysis.samples import Mask
+from kai.analysis.summary import Rhythm, Series, html_table
+from kai.analysis.tables import as_polars
+from kai.analysis.verdict import Finding, Periods
 from kai.errors import InputError, note, unknown_name
-from kai.formats.atomic import PathLike
 from kai.formats.lab import grouping, units
-from kai.formats.lab.cells import Row, read_rows
-from kai.formats.lab.column_names import role_of, words
-from kai.formats.lab.layout import MEASURED, layout_of
-from kai.formats.lab.sheet import Column, Sheet, sheet_in
-from kai.formats.text import tidy
+from kai.formats.lab.blocks import sheet_in
+from kai.formats.lab.cells import read_rows, rows_of_table
+from kai.formats.lab.layout import Layout, layout_of
+from kai.formats.lab.naming import by_role, headings_in
+from kai.formats.lab.sheet import Sheet
+from kai.formats.lab.times import hours_in
+from kai.formats.lab.values import conditions_in, measured_in
+from kai.formats.text import Row, tidy
 from kai.model.start import FORMS
 
 CONDITIONS = ("atp", "kaia", "kaic", "kaib")
-#: Gel fractions that miss their sum by more than this were misread or mistyped.
-_SUM_TOLERANCE = 0.1
+_COLUMNS = (
+    *("reaction", "time_h", "phosphorylated", *FORMS),
+    *("atp", "kaia", "kaic", "kaib", "signal", "kaib_total"),
+)
+_ROWS_IN_A_NOTEBOOK = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """`table` has `reaction`, `time_h` and the fractions `phosphorylated`, and `U`, `T`, `D` and
-    `S` if measured. Where the file gave them it has `atp`, `kaia` (µM of dimers), `kaic` (µM of
-    hexamers) and `kaib`."""
+    """`table` has `reaction`, `time_h` and what was measured: the fractions `phosphorylated`, `U`,
+    `T`, `D` and `S`, or a `signal` in its own units. Where the file gave them it has `atp`, `kaia`
+    (µM of dimers), `kaic` (µM of hexamers), `kaib` and `kaib_total` (µM of monomers)."""
 
     table: pl.DataFrame
+    #: Every reaction that the file names, even a well with no reading and so no row in `table`.
+    listed: tuple[str, ...] = ()
 
     @property
     def reactions(self) -> list[str]:
@@ -40,128 +51,184 @@ class Measurements:
     def rhythm(
         self, *, transient: float = 0.0, periods: tuple[float, float] | None = None
     ) -> dict[str, Rhythm]:
-        """The rhythm of each reaction's total phosphorylation. See `kai.rhythm`."""
-        found = {}
-        for part in self.table.drop_nulls("phosphorylated").partition_by("reaction"):
-            if transient > 0 and not (part["time_h"] > transient).any():
-                found[part["reaction"][0]] = Rhythm(
-                    "too short", "it ends within the transient.", transient_h=transient
-                )
-            else:
-                found[part["reaction"][0]] = rhythm_of_measurements(part, transient, periods)
-        return found
+        """The rhythm of each reaction's signal, or else its phosphorylation. See `kai.rhythm`."""
+        return {name: each.rhythm for name, each in findings_in(self, transient, periods).items()}
+
+    def _repr_html_(self) -> str:
+        times = pl.col("time_h")
+        stated = [name for name in (*CONDITIONS, "kaib_total") if name in self.table.columns]
+        summary = self.table.group_by("reaction", maintain_order=True).agg(
+            pl.len().alias("samples"),
+            times.min().alias("from_h"),
+            times.max().alias("to_h"),
+            *(pl.col(name).first() for name in stated),
+        )
+        shown = summary.head(_ROWS_IN_A_NOTEBOOK).with_columns(pl.col(pl.Float64).round_sig_figs(4))
+        measured = [n for n in self.table.columns if n not in ("reaction", "time_h", *stated)]
+        caption = f"Measurements of {', '.join(measured)}. Reactions: {summary.height}"
+        caption += (
+            f"; the first {shown.height} are shown." if shown.height < summary.height else "."
+        )
+        return html_table(caption, shown.rows(), shown.columns)
+
+
+def read_out(part: pl.DataFrame) -> str:
+    """The column whose rhythm is meant."""
+    return "signal" if "signal" in part.columns and part["signal"].count() else "phosphorylated"
+
+
+def findings_in(data: Measurements, transient: float, periods: Periods) -> dict[str, Finding]:
+    parts = {part["reaction"][0]: part for part in data.table.partition_by("reaction")}
+    found = {}
+    for name in dict.fromkeys([*data.listed, *parts]):
+        part = parts.get(name, data.table.clear())
+        column = read_out(part)
+        part = part.filter(pl.col(column).is_finite()) if column in part.columns else part.clear()
+        if part.is_empty():
+            why = (
+                "it has no total phosphorylation." if name in parts else "it is empty: no readings."
+            )
+            found[name] = Finding(Rhythm("too short", why), ())
+        elif transient > 0 and not (part["time_h"] > transient).any():
+            why = "it ends within the transient."
+            found[name] = Finding(Rhythm("too short", why, transient_h=transient), ())
+        else:
+            found[name] = finding_in(part, column, transient, periods)
+    return found
 
 
 def read_measurements(
-    path: PathLike,
+    path: Any,
     *,
     columns: Mapping[str, str | None] | None = None,
     unit: Literal["percent", "fraction"] | None = None,
     concentrations: Literal["monomer", "oligomer"] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    time: str | None = None,
+    block: str | int | None = None,
 ) -> Measurements:
-    """Read CSV, TSV or xlsx. Whatever is inferred is reported as a `KaiWarning`.
+    """Read CSV, TSV, xlsx, or a polars or pandas table. What is inferred comes as a `KaiWarning`.
 
     Args:
         columns: Column names by role, where the usual names do not settle it: `time`, `reaction`,
-            `U`, `T`, `D`, `S`, `phosphorylated`, `atp`, `adp`, `kaia`, `kaic` or `kaib`. None
-            for a role that no column has. `reaction` and `phosphorylated` may have several names,
-            with commas between.
+            `U`, `T`, `D`, `S`, `phosphorylated`, `signal`, `atp`, `adp`, `kaia`, `kaic`, `kaib` or
+            `kaib_total`. None for a role that no column has. `reaction`, `phosphorylated` and
+            `signal` may have several, as in "A1,B1", "A1:A12" or, for the last two, "all".
         unit: Of the phosphorylation columns.
         concentrations: Whether the KaiA and KaiC columns count monomers, or dimers and hexamers.
+        time: The column of times.
+        block: The title or the number of one of several tables that lie one above another.
     """
-    path = Path(path).expanduser()
-    return measurements_in(read_rows(path, sheet, encoding), path, columns, unit, concentrations)
+    source: Path | str
+    if isinstance(path, str | os.PathLike):
+        source = Path(path).expanduser()
+        rows = read_rows(source, sheet, encoding)
+    elif (table := as_polars(path)) is None:
+        raise InputError("Measurements are read from a file, or from a polars or pandas table.")
+    elif sheet is not None or encoding is not None:
+        raise InputError("A table in memory has no sheet or encoding. Leave those out.")
+    else:
+        source, rows = "The table", rows_of_table(table)
+        if concentrations is None and _is_as_kai_gives_it(table):
+            note("The table is laid out as kai's own, so kaia counts dimers and kaic hexamers.")
+            concentrations = "oligomer"
+    return measurements_in(rows, source, columns, unit, concentrations, time, block)
+
+
+def _is_as_kai_gives_it(table: pl.DataFrame) -> bool:
+    names = table.columns
+    own = names == [name for name in _COLUMNS if name in names] and names[:2] == list(_COLUMNS[:2])
+    return (
+        own
+        and bool({"kaia", "kaic"} & set(names))
+        and bool({"phosphorylated", "signal"} & set(names))
+    )
 
 
 def measurements_in(
     rows: list[Row],
-    path: Path,
-    columns: Mapping[str, str | None] | None = None,
+    path: Path | str,
+    columns: Mapping[str, Any] | None = None,
     unit: str | None = None,
     concentrations: str | None = None,
+    time: str | None = None,
+    block: str | int | None = None,
+    *,
+    eager: bool = False,
 ) -> Measurements:
+    """`eager` takes columns of numbers for signals, whatever they are called."""
     for kind, given, known in (
         ("unit", unit, ("percent", "fraction")),
         ("kind of concentration", concentrations, ("monomer", "oligomer")),
     ):
         if given not in (None, *known):
             raise unknown_name(kind, given, known)
-    named = {role: tidy(str(name)) for role, name in (columns or {}).items()}
-    names = [part.strip() for text in named.values() for part in (text, *text.split(","))]
-    wanted = {name.lower() for name in names if name and not name.lstrip("#").isdigit()} - {"none"}
-    table = sheet_in(rows, path, lambda name: name.lower() in wanted or bool(role_of(name)))
-    layout = layout_of(table, named)
-    table, roles = layout.sheet, layout.roles
-    values = {"time_h": units.hours(table, roles["time"])}
-    values |= _phosphorylation(table, roles, unit)
-    measured = ~np.isnan([values[role] for role in MEASURED if role in values]).all(axis=0)
-    units.refuse_where(table, roles["time"], measured & np.isnan(values["time_h"]), "gives no time")
-    conditions = _conditions(table, roles, concentrations)
-    varying = grouping.varying_conditions(roles, conditions)
-    names = grouping.reaction_names(table, layout.labels, varying)
-    if not layout.labels_stated:
-        times = np.where(measured, values["time_h"], np.nan)
-        grouping.refuse_false_repeats(table, names, times, layout.labels, layout.unused)
-    for role, column in conditions.items():
-        values[role] = grouping.one_per_reaction(table, roles[role], column, names)
-    if not measured.all():
-        note(f"{table.path}: {np.sum(~measured)} rows have no measurement, and are left out.")
-    frame = pl.DataFrame({"reaction": names} | values).fill_nan(None).filter(pl.Series(measured))
+    named = by_role(
+        {
+            role: tidy(",".join(map(str, name)) if isinstance(name, list | tuple) else str(name))
+            for role, name in (columns or {}).items()
+        }
+    )
+    if time is not None and named.setdefault("time", tidy(str(time))) != tidy(str(time)):
+        raise InputError(f"The time is named twice, as {named['time']!r} and {time!r}. Keep one.")
+    sheet = sheet_in(rows, path, headings_in(named), None if block is None else str(block))
+    return _long_form(sheet, layout_of(sheet, named, unit, eager), unit, concentrations)
+
+
+def _long_form(
+    sheet: Sheet, layout: Layout, unit: str | None, concentrations: str | None
+) -> Measurements:
+    hours = hours_in(sheet, [each.time for each in layout.readouts])
+    values = measured_in(sheet, layout.readouts, unit)
+    measured = [~np.isnan(list(each.values())).all(axis=0) for each in values]
+    for each, has_value in zip(layout.readouts, measured, strict=True):
+        units.refuse_where(
+            sheet, each.time, has_value & np.isnan(hours[each.time.place]), "gives no time"
+        )
+    in_use = np.any(measured, axis=0)
+    names, conditions = _reactions(sheet, layout, hours, in_use, concentrations)
+    if not in_use.all():
+        note(f"{sheet.path}: {np.sum(~in_use)} rows have no measurement, and are left out.")
+    parts, listed = [], []
+    for each, numbers, has_value in zip(layout.readouts, values, measured, strict=True):
+        alone = each.roles["signal"].name if each.roles.keys() == {"signal"} else ""
+        full = {
+            name: ", ".join(filter(None, (each.name, name))) or alone or "data"
+            for name in dict.fromkeys(names)
+        }
+        listed += full.values()
+        part = {"reaction": [full[name] for name in names], "time_h": hours[each.time.place]}
+        parts.append(pl.DataFrame(part | numbers | conditions, nan_to_null=True).filter(has_value))
+    frame, listed = pl.concat(parts), list(dict.fromkeys(listed))
+    if frame.is_empty():
+        raise InputError(f"{sheet.path} has no reading in the columns that were taken.")
+    filled = set(frame["reaction"].unique())
+    if empty := [name for name in listed if name not in filled]:
+        note(f"{sheet.path}: these are empty, with no reading at all: {', '.join(empty):.300}.")
     if frame.select("reaction", "time_h").is_duplicated().any():
-        note(f"{table.path}: rows that share a reaction and a time are taken as repeats.")
-    order = pl.col("reaction").cast(pl.Enum(list(dict.fromkeys(names))))
-    frame = frame.sort(order, "time_h", maintain_order=True)
-    return Measurements(frame.cast({"kaib": pl.Boolean}) if "kaib" in values else frame)
+        note(f"{sheet.path}: rows that share a reaction and a time are taken as repeats.")
+    frame = frame.sort(pl.col("reaction").cast(pl.Enum(listed)), "time_h", maintain_order=True)
+    if kaib := next((name for name in ("kaib_total", "kaib") if name in conditions), None):
+        frame = frame.with_columns(kaib=pl.col(kaib) > 0)
+    return Measurements(frame.select(n for n in _COLUMNS if n in frame.columns), tuple(listed))
 
 
-def _phosphorylation(
-    table: Sheet, roles: Mapping[str, Column], unit: str | None
-) -> dict[str, Series]:
-    values = units.fractions(table, {role: roles[role] for role in MEASURED if role in roles}, unit)
-    forms = [form for form in FORMS if form in values]
-    total = sum((values[form] for form in forms), np.zeros(len(table.row_numbers)))
-    wrong = (np.abs(total - 1) if len(forms) == 4 else total - 1) > _SUM_TOLERANCE
-    if wrong.any():
-        index = int(np.argmax(wrong))
-        raise table.refusal(
-            roles[forms[0]], index, f"{' + '.join(forms)} come to {total[index]:.0%} of KaiC"
-        )
-    if len(forms) == 3:
-        values[next(form for form in FORMS if form not in forms)] = 1 - total
-    if len(forms) > 2 and _is_sum_of_forms(roles, values):
-        note(f"{roles['phosphorylated'].name!r} is the sum of all four forms, and is not used.")
-        del values["phosphorylated"]
-    from_forms = 1 - values["U"] if "U" in values else np.full(len(total), np.nan)
-    given = values.get("phosphorylated", from_forms)
-    if "phosphorylated" in values:
-        clash = np.abs(given - from_forms) > _SUM_TOLERANCE
-        units.refuse_where(table, roles["phosphorylated"], clash, "is not T + D + S")
-    values["phosphorylated"] = np.where(np.isnan(given), from_forms, given)
-    return {role: values[role] for role in ("phosphorylated", *FORMS) if role in values}
-
-
-def _is_sum_of_forms(roles: Mapping[str, Column], values: Mapping[str, Series]) -> bool:
-    if "phosphorylated" not in roles or "total" not in words(roles["phosphorylated"].name):
-        return False
-    return not (np.abs(values["phosphorylated"] - 1) > _SUM_TOLERANCE).any()
-
-
-def _conditions(
-    table: Sheet, roles: Mapping[str, Column], concentrations: str | None
-) -> dict[str, Series]:
-    if "adp" in roles and "atp" not in roles:
-        raise InputError(
-            f"{table.path} has {roles['adp'].name!r} but no ATP. Add a column of ATP in the same "
-            "unit, or give --column adp=none and --atp."
-        )
-    values = {}
-    for role in (role for role in CONDITIONS if role in roles):
-        if role == "atp":
-            values[role] = units.atp_fractions(table, roles[role], roles.get("adp"))
-        elif role == "kaib":
-            values[role] = units.presence(table, roles[role])
-        else:
-            values[role] = units.oligomers(table, role, roles[role], concentrations)
-    return values
+def _reactions(
+    sheet: Sheet,
+    layout: Layout,
+    hours: Mapping[int, Series],
+    in_use: Mask,
+    concentrations: str | None,
+) -> tuple[list[str], dict[str, Series]]:
+    """Each row's reaction, empty if nothing tells them apart, and its conditions."""
+    conditions = conditions_in(sheet, layout.conditions, concentrations)
+    varying = grouping.varying_conditions(layout.conditions, conditions)
+    names = grouping.reaction_names(sheet, layout.labels, varying)
+    for times in () if layout.labels_stated else hours.values():
+        times = np.where(in_use, times, np.nan)
+        grouping.refuse_false_repeats(sheet, names, times, layout.labels, layout.unused)
+    return names, {
+        role: grouping.one_per_reaction(sheet, layout.conditions[role], each, names)
+        for role, each in conditions.items()
+    }

@@ -1,26 +1,29 @@
-"""A CSV, TSV or xlsx file as rows of text, before any meaning is given to them."""
+"""A CSV, TSV or xlsx file, or a table in memory, as rows of text, before any meaning is given to them."""
 
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
 from datetime import timedelta
-from itertools import islice
 from pathlib import Path
-from typing import Any
 
-from kai.errors import InputError, note, unknown_name
-from kai.formats.text import MEGABYTE, decode, looks_like_value, read_bytes, tidy
+import polars as pl
+
+from kai.errors import InputError
+from kai.formats.text import (
+    MEGABYTE,
+    Row,
+    decode,
+    looks_like_value,
+    number_as_text,
+    read_bytes,
+    tidy,
+)
 
 MOST_BYTES = 20 * MEGABYTE
-MOST_CELLS = 5_000_000
 _ROWS_TO_FIND_DATA = 400
+_CELLS_TO_JUDGE = 30
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-
-#: A row's number as a spreadsheet shows it, and its cells.
-Row = tuple[int, list[str]]
 
 
 def read_rows(path: Path, sheet: str | None = None, encoding: str | None = None) -> list[Row]:
@@ -29,7 +32,9 @@ def read_rows(path: Path, sheet: str | None = None, encoding: str | None = None)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or protected Excel file. Save it as .xlsx or .csv.")
     if content.startswith(b"PK\x03\x04"):
-        rows = _workbook_rows(content, path, sheet)
+        from kai.formats.lab.workbook import workbook_rows
+
+        rows = workbook_rows(content, path, sheet)
     elif sheet is not None:
         raise InputError(f"{path} is a text file, so it has no sheet {sheet!r}.")
     else:
@@ -73,7 +78,7 @@ def _header_lacks_one_name(rows: list[Row]) -> bool:
 
 def _fit_of(rows: list[Row]) -> tuple[bool, int, int]:
     """Whether a delimiter gives a header of several names, and how many rows then suit it."""
-    numeric = [sum(map(looks_like_value, cells)) for _, cells in rows]
+    numeric = [sum(map(looks_like_value, cells[:_CELLS_TO_JUDGE])) for _, cells in rows]
     widths = Counter(
         len(cells) for (_, cells), count in zip(rows, numeric, strict=True) if count > 1
     )
@@ -82,6 +87,12 @@ def _fit_of(rows: list[Row]) -> tuple[bool, int, int]:
         for (_, cells), count in zip(rows, numeric, strict=True)
         if not count and len(cells) > 1
     ]
+    # Numbered wells, or times across, make a header of a name and then numbers.
+    headers += [
+        len(cells)
+        for (_, cells), count in zip(rows, numeric, strict=True)
+        if count > 1 and count == len(cells[1:_CELLS_TO_JUDGE]) and not re.search(r"\d", cells[0])
+    ][:1]
     return (
         bool(headers and widths),
         max((widths[width] for width in headers), default=0),
@@ -89,73 +100,16 @@ def _fit_of(rows: list[Row]) -> tuple[bool, int, int]:
     )
 
 
-def _workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
-    import openpyxl
+def rows_of_table(table: pl.DataFrame) -> list[Row]:
+    """As if it had been saved, so that the same rules read it. Its first row is row 1."""
 
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > 5 * MOST_BYTES:
-                raise InputError(
-                    f"{path} unpacks to over {5 * MOST_BYTES // MEGABYTE} MB, the limit."
-                )
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # About styles, not values.
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            filled = {each.title: each for each in book.worksheets if _has_numbers(each)}
-            return _sheet_rows(filled[_chosen(list(filled), sheet, path)], path)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise.
-        raise InputError(f"{path} is damaged, or not an xlsx workbook ({error}).") from None
+    def as_text(value: object) -> str:
+        if isinstance(value, timedelta):
+            return f"{value / timedelta(hours=1):.15g} h"
+        if isinstance(value, float):
+            # All its digits, unless they are so few that they could pass for thousands.
+            return max(repr(value), number_as_text(value), key=len).removesuffix(".0")
+        return "" if value is None else tidy(str(value))
 
-
-def _has_numbers(worksheet: Any) -> bool:
-    """A cover sheet or a page of notes has no row with two."""
-    worksheet.reset_dimensions()  # Some programs state a size smaller than the data.
-    rows = islice(worksheet.iter_rows(values_only=True), _ROWS_TO_FIND_DATA)
-    return any(
-        sum(looks_like_value(str(cell)) for cell in row if cell is not None) > 1 for row in rows
-    )
-
-
-def _chosen(names: list[str], wanted: str | None, path: Path) -> str:
-    by_lower_case = {name.strip().lower(): name for name in names}
-    if wanted is not None:
-        if wanted.strip().lower() not in by_lower_case:
-            raise unknown_name("sheet", wanted, names)
-        return by_lower_case[wanted.strip().lower()]
-    if not names:
-        raise InputError(
-            f"{path} has no sheet with two numbers in a row, such as a time and a value."
-        )
-    chosen = by_lower_case.get("data", names[0])
-    if len(names) > 1:
-        note(f"{path}: reading the sheet {chosen!r} of {', '.join(names)}. Choose with --sheet.")
-    return chosen
-
-
-def _sheet_rows(worksheet: Any, path: Path) -> list[Row]:
-    rows, cells = [], 0
-    for number, row in enumerate(worksheet.iter_rows(), 1):
-        if (cells := cells + len(row)) > MOST_CELLS:
-            raise InputError(f"{path} has over {MOST_CELLS:,} cells, the limit.")
-        rows.append((number, [_as_text(cell) for cell in row]))
-    # In a workbook no row can slip, so one that is short has only empty cells at its end.
-    width = min(max(len(texts) for _, texts in rows), MOST_CELLS // len(rows))
-    return [(number, texts + [""] * (width - len(texts))) for number, texts in rows]
-
-
-def _as_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, timedelta):
-        return f"{value / timedelta(hours=1):.15g} h"
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value)
-    # A cell formatted as a percentage holds the fraction; a quoted % is only decoration.
-    layout = cell.number_format or ""
-    scale = 100 if "%" in re.sub(r'"[^"]*"|\\.', "", layout) else 1
-    shown = f"{value * scale:.15g}"
-    if re.fullmatch(r"-?\d+\.\d{3}", shown):
-        shown += "0"  # It is a number already, so its point cannot be a thousands mark.
-    unit = re.search(r'%|(?<=") ?(min|h|[nuµμm]M)(?=")', layout)
-    return shown + (unit[0] if unit else "")
+    rows = enumerate([as_text(cell) for cell in row] for row in (table.columns, *table.rows()))
+    return [(number, cells) for number, cells in rows if any(cells)]

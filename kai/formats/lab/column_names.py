@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 #: Each role's usual names, in lower case and without units, spaces or punctuation.
 _NAMES = {
@@ -20,7 +21,8 @@ _NAMES = {
     "kaic": "kaic kaic0",
     "kaib": "kaib kaib0",
 }
-ROLES = ("time", *_NAMES)
+#: No heading alone gives a column one of the last two.
+ROLES = ("time", *_NAMES, "signal", "kaib_total")
 _ROLE_OF = {name: role for role, names in _NAMES.items() for name in names.split()}
 _UNIT_WORDS = {
     *("percent", "pct", "fraction", "of", "in", "um", "nm", "mm", "conc", "concentration"),
@@ -33,14 +35,27 @@ HOURS_PER = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1 / 3600),
     **dict.fromkeys(("d", "day", "days"), 24.0),
 }
+_SIGNAL_UNITS = {"mp", "rfu", "rlu", "cps", "polarization", "polarisation", "anisotropy", "fp"}
+_SIGNAL_WORDS = {
+    *_SIGNAL_UNITS,
+    *("signal", "fluorescence", "luminescence", "bioluminescence", "absorbance", "intensity"),
+    *("counts", "reading", "fret"),
+}
+_BOOKKEEPING = {
+    *("cycle", "temp", "temperature", "index", "lane", "row", "no", "nr", "date", "unnamed"),
+    *("sd", "se", "sem", "std", "stdev", "error", "note", "notes", "comment", "comments", "id"),
+}
 
 
 def words(name: str) -> list[str]:
+    # "Times" is a plural, and "TimeS" is in seconds.
+    name = re.sub(r"\b([Tt]ime(?=s)|TIME(?=S))[sS](?![a-z])", r"\1 ", name)
     plain = unicodedata.normalize("NFKC", name).lower().replace("μ", "u").replace("%", " percent ")
     plain = re.sub(rf"\btime(?=(in)?({'|'.join(HOURS_PER)})\b)(in)?", "time ", plain)
-    return re.findall(r"[a-z0-9]+", plain)
+    return re.findall(r"[a-z0-9]+", re.sub("percent(age)?", " percent ", plain))
 
 
+@lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     parts = words(name)
     # "+KaiA" and "-KaiA" head the results of two reactions, not a concentration.
@@ -49,10 +64,10 @@ def role_of(name: str) -> str | None:
     in_time_units = len(parts) == 2 and parts[0] == "t" and parts[1] in HOURS_PER
     only_a_unit = len(parts) == 1 and len(parts[0]) > 1 and parts[0] in HOURS_PER
     if (
-        {"time", "timepoint", "realtime", "zeit"} & set(parts)
+        {"time", "timepoint", "realtime", "zeit", "timestamp", "datetime"} & set(parts)
         or in_time_units
         or only_a_unit
-        or parts == ["h"]
+        or parts in (["h"], ["elapsed"])
     ):
         return "time"
     if parts[0] in ("kaia", "kaib", "kaic") and len(parts) == 2 and parts[1] in RELATIVE:
@@ -63,3 +78,33 @@ def role_of(name: str) -> str | None:
     if without_kaic == ["total"] and len(core) > 1:
         return "phosphorylated" if "percent" in parts else "kaic"
     return _ROLE_OF.get("".join(without_kaic or core))
+
+
+def is_well(name: str) -> bool:
+    return re.fullmatch(r"(well ?)?([a-z]|a[a-f])?\d{1,4}", name, re.IGNORECASE) is not None
+
+
+def names_a_signal(name: str) -> bool:
+    return bool(_SIGNAL_WORDS.intersection(words(name)))
+
+
+def names_a_unit_of_signal(name: str) -> bool:
+    parts = set(words(name))
+    return bool(parts & (_SIGNAL_UNITS | {"counts"})) and not parts & {"percent", "pct", "fraction"}
+
+
+def mentions_phosphorylation(name: str) -> bool:
+    """Among other words, as in `rxnA_percentKaiCphospho`; and of no single site."""
+    parts = words(name)
+    of_a_form = any(_ROLE_OF.get(word) in ("U", "T", "D", "S") and len(word) > 1 for word in parts)
+    said = re.search(r"(?<!un)(?<!de)(?<!non)phos(?!ph(at|or[^y]))|pnet|pkaic", "".join(parts))
+    return bool(said) and not of_a_form and not names_a_signal(name)
+
+
+def is_bookkeeping(name: str) -> bool:
+    """What is noted beside the readings: a count, the temperature or an error bar."""
+    parts = words(name)
+    of_temperature = re.search(r"^t ?°|[(\[] ?°c", name.lower())
+    return bool(of_temperature or _BOOKKEEPING.intersection(parts[:1] + parts[-1:])) and not (
+        parts[0:1] == ["no"] and len(parts) > 1
+    )

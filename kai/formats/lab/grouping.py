@@ -29,7 +29,7 @@ def reaction_names(sheet: Sheet, labels: Sequence[Column], varying: Sequence[Col
         note(f"{sheet.path} names no reactions, so each set of conditions is one.")
         parts = [[f"{each.name} {cell}" for cell in filled_down(each.cells)] for each in varying]
     else:
-        return ["data"] * len(sheet.row_numbers)
+        return [""] * len(sheet.row_numbers)
     return [", ".join(row) for row in zip(*parts, strict=True)]
 
 
@@ -100,7 +100,7 @@ def one_per_reaction(sheet: Sheet, column: Column, values: Series, names: list[s
     for index, (name, value) in enumerate(zip(names, values, strict=True)):
         if not np.isnan(value) and first.setdefault(name, value) != value:
             cause = (
-                f"it changes within the reaction {name!r}. Give timed changes in a protocol file. "
+                f"it changes within the reaction {name or 'data'!r}. Give timed changes in a protocol file. "
                 f"If it tells reactions apart, add it to --column reaction=NAME,NAME"
             )
             raise sheet.refusal(column, index, cause)

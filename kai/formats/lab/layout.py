@@ -3,26 +3,43 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from kai.errors import InputError, note, unknown_name
-from kai.formats.lab.column_names import ROLES, role_of, words
+from kai.errors import InputError, note
+from kai.formats.lab.column_names import (
+    is_bookkeeping,
+    is_well,
+    mentions_phosphorylation,
+    names_a_signal,
+    role_of,
+    words,
+)
 from kai.formats.lab.grouping import filled_down
+from kai.formats.lab.naming import ALL, columns_named, places, with_unnamed_neighbours
 from kai.formats.lab.sheet import Column, Sheet
-from kai.formats.lab.units import values_of
+from kai.formats.text import CLOCK, STAMP, looks_like_value
 from kai.model.start import FORMS
 
-MEASURED = (*FORMS, "phosphorylated")
-#: These alone may have several columns.
-_SEVERAL = ("reaction", "phosphorylated")
+MEASURED = (*FORMS, "phosphorylated", "signal")
 _ROWS_TO_JUDGE_LABELS = 5
+_MOST_LISTED = 8
+
+_Found = dict[str, list[Column]]
+
+
+@dataclass(frozen=True)
+class Readout:
+    """A time, and the columns that were measured at it."""
+
+    #: Empty unless the heading tells it from others.
+    name: str
+    time: Column
+    roles: dict[str, Column]
 
 
 @dataclass(frozen=True)
 class Layout:
-    #: With a row for each sample.
-    sheet: Sheet
-    roles: dict[str, Column]
+    #: One, unless each well or series has a column of its own.
+    readouts: list[Readout]
+    conditions: dict[str, Column]
     #: The columns that together name a row's reaction.
     labels: list[Column]
     #: Whether the user chose the labels.
@@ -30,76 +47,84 @@ class Layout:
     unused: list[Column]
 
 
-def layout_of(sheet: Sheet, named: Mapping[str, str]) -> Layout:
-    """Each role's columns: those that the user `named`, or else those that fit."""
-    stated = _stated(sheet, named)
+def layout_of(sheet: Sheet, named: Mapping[str, str], unit: str | None, eager: bool) -> Layout:
+    """Each role's columns: those that the user `named`, or else those that fit.
+
+    If nothing is known as a measurement, an `eager` reader takes any numbers for signals.
+    """
+    headings = {each.name for each in sheet.columns}
+    every = [
+        role
+        for role in ("phosphorylated", "signal")
+        if named.get(role, "").lower() in (ALL, "*") and named[role] not in headings
+    ]
+    stated = {r: columns_named(sheet, r, text) for r, text in named.items() if r not in every}
+    if stated.get("kaib_total"):
+        stated["kaib"] = []
+    if every or len(stated.get("signal", [])) > 1:
+        stated = {role: [] for role in MEASURED} | stated
     found = stated | _recognised(sheet, stated)
-    used = {column.place for columns in found.values() for column in columns}
-    unused = [column for column in sheet.columns if column.place not in used]
+    times = _time_columns(sheet, found)
+    if every:
+        found[every[0]] = _readings(sheet, found, times)
+    elif not any(found.get(role) for role in MEASURED):
+        inferred = _inferred(sheet, _readings(sheet, found, times), times, unit, eager)
+        found |= {role: columns for role, columns in inferred.items() if role not in stated}
+    if found.get("signal") and "reaction" not in stated:
+        wells = [each for each in sheet.columns if words(each.name) in (["well"], ["well", "id"])]
+        found["reaction"] = found.get("reaction", []) + wells
     found = {role: columns for role, columns in found.items() if columns}
     _check_complete(sheet, found)
-    if "phosphorylated" in found and "phosphorylated" not in stated:
+    if len(found.get("phosphorylated", [])) == 1 and "phosphorylated" not in named:
         _refuse_unnamed_neighbours(sheet, found["phosphorylated"][0])
+    readouts = _readouts(sheet, found, times, stated)
+    found["time"] = list({each.time.place: each.time for each in readouts}.values())
+    used = {column.place for columns in found.values() for column in columns}
+    unused = [column for column in sheet.columns if column.place not in used and column.filled]
     taken = ", ".join(f"{role} = {_listed(columns, ' and ')}" for role, columns in found.items())
-    note(f"{sheet.path}: {taken}." + (f" Not used: {_listed(unused):.300}." if unused else ""))
-    labels, totals = found.pop("reaction", []), found.get("phosphorylated", [])
-    roles = {role: columns[0] for role, columns in found.items()}
-    layout = Layout(sheet, roles, labels, "reaction" in stated, unused)
-    return _stacked(layout, totals) if len(totals) > 1 else layout
+    note(f"{sheet.path}: {taken}." + (f" Not used: {_listed(unused, most=30)}." if unused else ""))
+    others = {r: each[0] for r, each in found.items() if r not in ("time", "reaction", *MEASURED)}
+    return Layout(readouts, others, found.get("reaction", []), "reaction" in stated, unused)
 
 
-def _listed(columns: Sequence[Column], between: str = ", ") -> str:
-    return between.join(
-        repr(column.name) if column.name else f"column {column.place + 1}" for column in columns
-    )
+def _listed(columns: Sequence[Column], between: str = ", ", most: int = _MOST_LISTED) -> str:
+    names = [repr(each.name) if each.name else f"column {each.place + 1}" for each in columns]
+    if len(names) > most:
+        return f"{len(names)} columns from {names[0]} to {names[-1]}"
+    return between.join(names)
 
 
-def _stated(sheet: Sheet, named: Mapping[str, str]) -> dict[str, list[Column]]:
-    by_lower_case = {role.lower(): role for role in ROLES} | {"total": "phosphorylated"}
-    stated = {}
-    for typed, text in named.items():
-        if (role := by_lower_case.get(typed.lower())) is None:
-            raise unknown_name("kind of column", typed, ROLES)
-        is_one_name = role not in _SEVERAL or any(each.name == text for each in sheet.columns)
-        names = [] if text.lower() == "none" else [text] if is_one_name else text.split(",")
-        stated[role] = _columns_called(sheet, [name.strip() for name in names], role)
-    return stated
-
-
-def _columns_called(sheet: Sheet, names: list[str], role: str) -> list[Column]:
-    columns = [_column_called(sheet, name) for name in names]
-    headings = {
-        name == each.name for name, each in zip(names, columns, strict=True) if name.isdigit()
-    }
-    if len(headings) > 1 or len({each.place for each in columns}) < len(columns):
-        raise InputError(
-            f"{sheet.path}: {','.join(names)} names a column twice, or mixes headings with "
-            "places. For the second column from the left, write #2."
-        )
-    if role == "phosphorylated" and not any(name.lstrip("#").isdigit() for name in names):
-        return [each for column in columns for each in _with_unnamed_neighbours(sheet, column)]
-    return columns
-
-
-def _recognised(sheet: Sheet, stated: Mapping[str, list[Column]]) -> dict[str, list[Column]]:
+def _recognised(sheet: Sheet, stated: _Found) -> _Found:
+    """All that each role could be. Only the times and the totals are left in doubt."""
     taken = {column.place for columns in stated.values() for column in columns}
-    candidates: dict[str, list[Column]] = {}
+    candidates: _Found = {}
     for column in sheet.columns:
-        if column.place not in taken and (role := _role_in(sheet, column)) and role not in stated:
+        role = _role_in(sheet, column) if column.filled and column.place not in taken else None
+        if role and role not in stated:
             candidates.setdefault(role, []).append(column)
     for role, columns in candidates.items():
         if role == "reaction":
             columns[:] = [each for each in columns if _groups_rows([each])]
             if not columns or _groups_rows(columns):
                 continue
-        if role == "time":
-            # A time noted on a few rows only is a remark, not the time of each sample.
-            most = max(column.filled for column in columns)
-            columns[:] = [column for column in columns if column.filled >= most / 2]
-        if any(column.cells != columns[0].cells for column in columns):
-            raise _which_is_it(sheet, role, columns)
-        del columns[1:]
+        if role not in ("time", "phosphorylated"):
+            columns[:] = [_the_one(sheet, role, columns)]
     return candidates
+
+
+def _the_one(sheet: Sheet, role: str, columns: list[Column]) -> Column:
+    if role == "time":
+        # A time noted on a few rows only is a remark, not the time of each sample.
+        most = max(column.filled for column in columns)
+        columns = [column for column in columns if column.filled >= most / 2]
+    if all(column.cells == columns[0].cells for column in columns):
+        return columns[0]
+    flag = "--time NAME" if role == "time" else f"--column {role}=NAME"
+    listed = " and ".join(f"{column.name!r} (column {column.place + 1})" for column in columns)
+    every = f" For all, give --column {role}={places(columns)}." if role == "phosphorylated" else ""
+    raise InputError(
+        f"{sheet.path}: {listed} could each be the {role}. Which is it? Say so with {flag}.{every}"
+    )
 
 
 def _groups_rows(labels: list[Column]) -> bool:
@@ -108,100 +133,133 @@ def _groups_rows(labels: list[Column]) -> bool:
     return len(set(rows)) < len(rows) or len(rows) < _ROWS_TO_JUDGE_LABELS
 
 
-def _which_is_it(sheet: Sheet, role: str, columns: list[Column]) -> InputError:
-    flag = "--time NAME" if role == "time" else f"--column {role}=NAME"
-    listed = " and ".join(f"{column.name!r} (column {column.place + 1})" for column in columns)
-    every = (
-        f" For all, give --column {role}={_places(columns)}." if role == "phosphorylated" else ""
-    )
-    return InputError(
-        f"{sheet.path}: {listed} could each be the {role}. Which is it? Say so with {flag}.{every}"
-    )
+def _time_columns(sheet: Sheet, found: _Found) -> list[Column]:
+    """Those that each head a series of their own, if there are two or more."""
+    chosen = {each.place for each in found.get("time", [])}
+    times = [e for e in sheet.columns if e.place in chosen or _role_in(sheet, e) == "time"]
+    by_place = {each.place: each for each in sheet.columns}
+    after = [by_place.get(each.place + 1) for each in times]
+    roles = {role_of(each.name) if each else "time" for each in after}
+    alike = roles in ({None}, {"phosphorylated"})
+    holds_readings = all(each and _could_be_readings(each) for each in after)
+    return times if len(times) > 1 and alike and holds_readings else []
 
 
-def _check_complete(sheet: Sheet, found: Mapping[str, list[Column]]) -> None:
-    names = _listed(sheet.columns[:30])
+def _could_be_readings(column: Column) -> bool:
+    """An empty well could; a column of remarks or of dates could not."""
+    numbers = sum(looks_like_value(c) and not STAMP.fullmatch(c) for c in column.cells[:40])
+    texts = replace(column, cells=column.cells[:40]).filled - numbers
+    return not is_bookkeeping(column.name) and (numbers >= texts or is_well(column.name))
+
+
+def _readings(sheet: Sheet, found: _Found, times: list[Column]) -> list[Column]:
+    """The columns with no other use. One with no name is a repeat of the one before it."""
+    taken = {each.place for columns in (times, *found.values()) for each in columns}
+    free = [
+        column
+        for column in sheet.columns
+        if column.name and column.place not in taken and words(column.name)[:1] != ["well"]
+        if sheet.is_turned or role_of(column.name) in (None, *MEASURED) or is_well(column.name)
+        if _could_be_readings(column)
+    ]
+    return [each for column in free for each in with_unnamed_neighbours(sheet, column)]
+
+
+def _inferred(
+    sheet: Sheet, readings: list[Column], times: list[Column], unit: str | None, eager: bool
+) -> _Found:
+    """What was measured, in a table with none of the usual names of phosphorylation."""
+    if totals := [each for each in readings if mentions_phosphorylation(each.name)]:
+        return {"phosphorylated": totals if times else [_the_one(sheet, "phosphorylated", totals)]}
+    known = [each for each in readings if is_well(each.name) or names_a_signal(each.name)]
+    if sheet.is_turned or times or (eager and not known):
+        known = readings
+    else:
+        known = [each for column in known for each in with_unnamed_neighbours(sheet, column)]
+    # Only phosphorylation has a unit to state.
+    return {"phosphorylated" if unit else "signal": known}
+
+
+def _check_complete(sheet: Sheet, found: _Found) -> None:
+    names = _listed(sheet.columns[:30], most=30)
     if "time" not in found:
         raise InputError(f"{sheet.path}: none of {names} is known as a time. Name it with --time.")
-    if not found.keys() & set(MEASURED):
+    measured = [each for role in MEASURED for each in found.get(role, [])]
+    empty = [e for e in sheet.columns if role_of(e.name) in MEASURED] if not measured else measured
+    if empty and not any(each.filled for each in empty):
+        raise InputError(f"{sheet.path}: there is no reading in {_listed(empty)}.")
+    if not measured:
         raise InputError(
-            f"{sheet.path}: none of {names} is known as phosphorylation. Name it, as in "
-            "--column D=NAME or --column phosphorylated=NAME. With a column of totals for each "
-            "reaction, list them: --column phosphorylated=NAME,NAME."
+            f"{sheet.path}: none of {names} is known as phosphorylation or as a signal. Name it, "
+            "as in --column D=NAME, --column phosphorylated=NAME or, for any other read-out, "
+            "--column signal=NAME. The last two take a list, a range such as A1:A12, or all."
         )
-
-
-def _places(columns: Sequence[Column]) -> str:
-    return ",".join(f"#{column.place + 1}" for column in columns)
-
-
-def _with_unnamed_neighbours(sheet: Sheet, total: Column) -> list[Column]:
-    """Prism, and a merged cell in Excel, put one name over several replicates."""
-    unnamed = {each.place: each for each in sheet.columns if not each.name}
-    columns = [total]
-    while (beside := unnamed.get(columns[-1].place + 1)) and 2 * beside.filled > total.filled:
-        columns.append(beside)
-    return columns
+    for role, columns in found.items():
+        if role not in MEASURED and not columns[0].filled:
+            raise InputError(f"{sheet.path}: {columns[0].name!r} is empty, so gives no {role}.")
 
 
 def _refuse_unnamed_neighbours(sheet: Sheet, total: Column) -> None:
-    if len(columns := _with_unnamed_neighbours(sheet, total)) > 1:
+    if len(columns := with_unnamed_neighbours(sheet, total)) > 1:
         raise InputError(
             f"{sheet.path}: column {columns[1].place + 1} has values and no name. If "
             f"{total.name!r} has repeats beside it, give --column phosphorylated="
-            f"{_places(columns)}; if not, --column phosphorylated={_places([total])}."
+            f"{places(columns)}; if not, --column phosphorylated={places([total])}."
         )
 
 
-def _stacked(layout: Layout, totals: list[Column]) -> Layout:
-    """A column of totals for each reaction becomes one. A column with no name is a repeat."""
-    if layout.roles.keys() & set(FORMS):
+def _readouts(sheet: Sheet, found: _Found, times: list[Column], stated: _Found) -> list[Readout]:
+    totals = found.get("phosphorylated", [])
+    if len(totals) > 1 and "phosphorylated" not in stated and not times and role_of(totals[0].name):
+        found["phosphorylated"] = [_the_one(sheet, "phosphorylated", totals)]
+    measured = {role: found[role] for role in MEASURED if role in found}
+    role, columns = max(measured.items(), key=lambda item: len(item[1]))
+    if len(columns) > 1 and len(measured) > 1:
+        other = next(each for each in measured if each != role)
         raise InputError(
-            f"{layout.sheet.path}: several totals cannot share one set of U, T, D and S. Name one."
+            f"{sheet.path}: several columns of {role} cannot share one of {other}. Name one, or "
+            f"give --column {other}=none."
         )
-
-    tops = [np.nanmax(values_of(layout.sheet, each)) for each in totals]
-    if min(tops) <= 1 < max(tops) / 2 and not all(each.has_percent_signs for each in totals):
-        raise InputError(
-            f"{layout.sheet.path}: {_listed([totals[np.argmin(tops)]])} could hold fractions, and "
-            "the other totals percentages. Read it on its own, with --unit."
+    own = [next((t for t in reversed(times) if t.place < each.place), None) for each in columns]
+    # A time that the user names is for all series, unless they plainly have their own.
+    if not all(own) or ("time" in stated and len({each.place for each in own if each}) == 1):
+        own = [_the_one(sheet, "time", found["time"])] * len(columns)
+    clocks = [_with_dates(sheet, each) for each in own if each]
+    if len(columns) == 1:
+        return [Readout("", clocks[0], {role: each[0] for role, each in measured.items()})]
+    names = filled_down([" ".join(filter(None, (each.group, each.name))) for each in columns])
+    if paired := len({each.place for each in clocks}) > 1:
+        note(f"{sheet.path}: each series is read at the times to its left.")
+    return [
+        Readout(
+            f"{name} #{each.place + 1}" if not name or (paired and names.count(name) > 1) else name,
+            time,
+            {role: each},
         )
+        for name, time, each in zip(names, clocks, columns, strict=True)
+    ]
 
-    def repeated(column: Column) -> Column:
-        return replace(column, cells=column.cells * len(totals))
 
-    sheet = replace(layout.sheet, row_numbers=layout.sheet.row_numbers * len(totals))
-    names = filled_down([each.name for each in totals])
-    headings = [name for name in names for _ in layout.sheet.row_numbers]
-    name = ", ".join(dict.fromkeys(each.name for each in totals if each.name))
-    total = Column(name, totals[0].place, [cell for each in totals for cell in each.cells])
-    roles = {role: repeated(column) for role, column in layout.roles.items()}
-    labels = [Column("heading", total.place, headings), *map(repeated, layout.labels)]
-    return Layout(sheet, roles | {"phosphorylated": total}, labels, True, [])
+def _with_dates(sheet: Sheet, time: Column) -> Column:
+    """Times of day, joined to the dates in another column."""
+    dates = [each for each in sheet.columns if words(each.name) == ["date"] and each.filled]
+    clocks = [CLOCK.fullmatch(cell) for cell in time.cells if cell]
+    if not dates or not all(each and not each[1] and int(each[2]) < 24 for each in clocks):
+        return time
+    days = [day.removesuffix(" 00:00:00") for day in filled_down(dates[0].cells)]
+    note(f"{sheet.path}: {time.name!r} is taken as the time of day on each {dates[0].name!r}.")
+    return replace(
+        time, cells=[c and f"{day} {c}" for day, c in zip(days, time.cells, strict=True)]
+    )
 
 
 def _role_in(sheet: Sheet, column: Column) -> str | None:
     """A lone t is the time if nothing else is; with several, it is the first."""
     role = role_of(column.name)
+    if sheet.is_turned and column.place and role not in MEASURED:
+        return None
     if words(column.name) != ["t"] or any(role_of(each.name) == "time" for each in sheet.columns):
         return role
     threonines = [each for each in sheet.columns if role_of(each.name) == "T"]
     alone = not any(role_of(each.name) in ("D", "S") for each in sheet.columns)
     return "time" if column is threonines[0] and (alone or len(threonines) > 1) else role
-
-
-def _column_called(sheet: Sheet, name: str) -> Column:
-    """By its name, exactly or else loosely, or by its number from 1."""
-    for matches in (
-        [column for column in sheet.columns if column.name == name],
-        [column for column in sheet.columns if f"#{column.place + 1}" == name],
-        [column for column in sheet.columns if words(name) and words(column.name) == words(name)],
-        [column for column in sheet.columns if str(column.place + 1) == name],
-    ):
-        if len(matches) == 1:
-            return matches[0]
-        if matches:
-            raise InputError(
-                f"{sheet.path} has several columns {name!r}. Choose from {_places(matches)}."
-            )
-    raise unknown_name("column", name, [column.name for column in sheet.columns if column.name])

@@ -1,4 +1,4 @@
-"""Bringing a lab table's columns to hours, fractions and µM of oligomers, and saying how."""
+"""Bringing a lab table's columns to fractions and µM of oligomers, and saying how."""
 
 import re
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from kai.analysis.summary import Series
 from kai.errors import InputError, note
-from kai.formats.lab.column_names import HOURS_PER, RELATIVE, words
+from kai.formats.lab.column_names import RELATIVE, words
 from kai.formats.lab.sheet import Column, Sheet
 
 MONOMERS_IN = {"kaia": 2, "kaic": 6}
@@ -29,20 +29,7 @@ def refuse_where(sheet: Sheet, column: Column, wrong: NDArray[np.bool_], cause: 
         raise sheet.refusal(column, index, f"{column.cells[index]!r} {cause}")
 
 
-def hours(sheet: Sheet, column: Column) -> Series:
-    """By each cell's own unit, as in `30 min`, or else by the header's."""
-    clock = np.array([":" in cell for cell in column.cells])
-    refuse_where(sheet, column, clock, "could be a duration or a time of day. Write hours, as 1.5")
-    unit = _time_unit(sheet, column)
-    values, has_unit = _converted(sheet, column, HOURS_PER, unit)
-    if not has_unit:
-        note(f"{column.name!r} states no unit, and is read as hours.")
-    elif unit and HOURS_PER[unit] != 1:
-        note(f"{column.name!r} is read in {unit!r}, and converted to hours.")
-    return values
-
-
-def _converted(
+def converted(
     sheet: Sheet, column: Column, factors: Mapping[str, float], header_unit: str | None
 ) -> tuple[Series, bool]:
     """The values times their units' factors, and whether the cells or the header gave a unit."""
@@ -60,18 +47,9 @@ def _converted(
 
 def _micromolar(sheet: Sheet, column: Column) -> tuple[Series, bool]:
     unit = next((word for word in words(column.name) if word in _MICROMOLAR_PER), None)
-    values, has_unit = _converted(sheet, column, _MICROMOLAR_PER, unit)
+    values, has_unit = converted(sheet, column, _MICROMOLAR_PER, unit)
     refuse_where(sheet, column, values < 0, "is negative")
     return values, has_unit
-
-
-def _time_unit(sheet: Sheet, column: Column) -> str | None:
-    """A unit after a number, as in "Time after 5 min spin", belongs to that number."""
-    parts = words(re.sub(r"\d\s*[A-Za-z]+", " ", column.name))
-    units = {HOURS_PER[word]: word for word in parts if word in HOURS_PER}
-    if len(units) > 1 or set(parts) & {"m", "mn", "ms", "wk", "week", "weeks"}:
-        raise InputError(f"{sheet.path}: give {column.name!r} one unit: h, min, s or days.")
-    return next(iter(units.values()), None)
 
 
 def _stated_unit(column: Column) -> str | None:
@@ -106,7 +84,10 @@ def fractions(sheet: Sheet, columns: Mapping[str, Column], unit: str | None) -> 
         _refuse_mixed_signs(sheet, column, values[role])
         values[role] = values[role] / (100 if units[role] == "percent" else 1)
         outside = (values[role] < _LOWEST) | (values[role] > _HIGHEST)
-        refuse_where(sheet, column, outside, f"is out of range for a {units[role]}")
+        cause = (
+            f"is out of range for a {units[role]}. For another read-out, give --column signal=NAME"
+        )
+        refuse_where(sheet, column, outside, cause)
     return values
 
 
@@ -125,7 +106,7 @@ def _inferred_unit(sheet: Sheet, values: Mapping[str, Series]) -> str:
         if np.mean(largest[largest > 0] > _HIGHEST if largest.any() else 0) > 0.25
         else "fraction"
     )
-    note(f"{', '.join(values)}: read as {unit}, judging by the values. Override with --unit.")
+    note(f"{', '.join(values):.200}: read as {unit}, judging by the values. Override with --unit.")
     return unit
 
 
@@ -180,9 +161,27 @@ def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | Non
 
 
 def presence(sheet: Sheet, column: Column) -> Series:
-    """1 where a protein is present, by a word or by any concentration above zero."""
-    said = dict.fromkeys(("yes", "y", "true", "+"), "1") | dict.fromkeys(
-        ("no", "n", "false", "-", "none"), "0"
+    """1 where KaiB is present, by a word or by any concentration above zero."""
+    amounts, has_unit = _micromolar(
+        sheet, _with_words_as_numbers(column, ("yes", "y", "true", "+"))
     )
-    cells = [said.get(cell.lower(), cell) for cell in column.cells]
-    return np.sign(_micromolar(sheet, replace(column, cells=cells))[0])
+    if has_unit or ((amounts > 0) & (amounts != 1)).any():
+        note(
+            f"{column.name!r} is read only as whether there is KaiB. To count its concentration, "
+            f"give --column 'kaib_total={column.name}'."
+        )
+    return np.sign(amounts)
+
+
+def kaib_monomers(sheet: Sheet, column: Column) -> Series:
+    if set(words(column.name)) & {*RELATIVE, "dimer", "dimers", "tetramer", "tetramers"}:
+        raise InputError(f"{sheet.path}: {column.name!r} should be in µM of monomers. Convert it.")
+    amounts, has_unit = _micromolar(sheet, _with_words_as_numbers(column, ()))
+    if not has_unit:
+        note(f"{column.name!r} is read as µM of KaiB monomers.")
+    return amounts
+
+
+def _with_words_as_numbers(column: Column, yes: tuple[str, ...]) -> Column:
+    said = dict.fromkeys(yes, "1") | dict.fromkeys(("no", "n", "false", "-", "none"), "0")
+    return replace(column, cells=[said.get(cell.lower(), cell) for cell in column.cells])

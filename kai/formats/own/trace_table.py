@@ -9,15 +9,17 @@ import polars as pl
 
 from kai.errors import InputError, KaiWarning
 from kai.formats.authors import dat
-from kai.formats.lab.cells import Row, read_rows
-from kai.formats.lab.sheet import Column, Sheet, sheet_in
-from kai.formats.text import MEGABYTE, read_bytes
+from kai.formats.lab.blocks import sheet_in
+from kai.formats.lab.cells import read_rows
+from kai.formats.lab.sheet import Column, Sheet
+from kai.formats.text import MEGABYTE, Row, read_bytes
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _MOST_BYTES = 4096 * MEGABYTE
 _TRACE = (
     *("replicate", "time_h", "phosphorylated", "U", "T", "D", "S", "ci_atp", "cii_atp", "active"),
     *("kaia_free", "kaia_ci", "kaia_cii", "kaib_ring", "ci_hydrolysed", "cii_hydrolysed", "atp"),
+    "kaib_bound",
 )
 
 
@@ -29,14 +31,9 @@ def begins_as_written(path: Path) -> bool:
     begins = ",".join(_TRACE[:8]).encode()
     try:
         with path.open("rb") as stream:
-            return stream.read(len(begins)) == begins
+            return stream.read(2 * len(begins)).replace(b",kind,", b",").startswith(begins)
     except OSError:
         return False
-
-
-def _sheet(rows: list[Row], path: Path) -> Sheet:
-    known = {_plain(name) for name in (*_TRACE, *dat.HEADER)}
-    return sheet_in(rows, path, lambda header: _plain(header) in known)
 
 
 def _columns(sheet: Sheet, names: tuple[str, ...]) -> dict[str, Column]:
@@ -48,7 +45,7 @@ def holds_a_trace(rows: list[Row], path: Path) -> bool:
     """Whether a table comes from a simulation, by columns that no gel can give."""
     try:
         with warnings.catch_warnings(action="ignore", category=KaiWarning):
-            sheet = _sheet(rows, path)
+            sheet = sheet_in(rows, path)
     except InputError:
         return False
     return any(
@@ -61,16 +58,16 @@ def read_trace(path: Path) -> pl.DataFrame:
     if begins_as_written(path):
         try:
             text = pl.read_csv(read_bytes(path, _MOST_BYTES), infer_schema=False)
-            trace = text.cast(pl.Float64).cast({"replicate": pl.Int64})
+            trace = text.drop("kind", strict=False).cast(pl.Float64).cast({"replicate": pl.Int64})
             if trace.height and np.isfinite(trace.to_numpy()).all():
-                return trace
+                return _with_kinds(trace, text["kind"]) if "kind" in text.columns else trace
         except pl.exceptions.PolarsError:
             pass  # The slow reader below copes, or names the row and the cause.
     return trace_in(read_rows(path), path)
 
 
 def trace_in(rows: list[Row], path: Path) -> pl.DataFrame:
-    sheet = _sheet(rows, path)
+    sheet = sheet_in(rows, path)
     if len(columns := _columns(sheet, dat.HEADER)) == len(dat.HEADER):
         return dat.as_trace(_numbers(sheet, columns).to_numpy(), path)
     columns = _columns(sheet, _TRACE)
@@ -79,7 +76,14 @@ def trace_in(rows: list[Row], path: Path) -> pl.DataFrame:
             f"{path} is not a trace of kai: it has no column {missing[0]!r}. "
             "For lab data, use `kai rhythm` or `kai compare`."
         )
-    return _numbers(sheet, columns).cast({"replicate": pl.Int64})
+    trace = _numbers(sheet, columns).cast({"replicate": pl.Int64})
+    kinds = _columns(sheet, ("kind",)).get("kind")
+    return _with_kinds(trace, pl.Series("kind", kinds.cells)) if kinds else trace
+
+
+def _with_kinds(trace: pl.DataFrame, kinds: pl.Series) -> pl.DataFrame:
+    """Without the apostrophe that keeps a name from running as a formula."""
+    return trace.insert_column(2, kinds.fill_null("").str.replace(r"^'(\s*[=+\-@])", "$1"))
 
 
 def _numbers(sheet: Sheet, columns: dict[str, Column]) -> pl.DataFrame:

@@ -1,0 +1,91 @@
+"""Each series with the wave that was fitted to it."""
+
+import math
+from collections.abc import Mapping
+
+import altair as alt
+import numpy as np
+import polars as pl
+
+from kai.analysis.summary import Series
+from kai.analysis.verdict import Finding
+from kai.plots import style
+
+_COLOURS = {"measured": style.GREY, "fit": style.BLUE, "outlier": style.RED}
+_TITLES = {"phosphorylated": "Fraction phosphorylated", "signal": "Signal"}
+#: Points in the whole chart, and the fewest to which one panel is thinned.
+_MOST_POINTS, _FEWEST_IN_A_PANEL = 12_000, 120
+
+
+def rhythm_chart(findings: Mapping[str, Finding], column: str, title: str) -> style.Chart:
+    """A panel for each series, each on a scale of its own."""
+    count = len(findings)
+    across = 1 if count <= 3 else 3 if count <= 12 else 4 if count <= 24 else 8
+    width, height = (720, 240) if across == 1 else (max(900 // across, 170), 160 - 8 * across)
+    most = min(style.MOST_POINTS, max(_MOST_POINTS // count, _FEWEST_IN_A_PANEL))
+    labels = [_label(name, each) for name, each in findings.items()]
+    table = pl.concat(
+        _points(each, most).with_columns(panel=place)
+        for place, each in enumerate(findings.values())
+    )
+    y_title = _TITLES.get(column, column) if across == 1 else None
+    base = style.chart(table).encode(
+        style.time_axis(),
+        alt.Y("value:Q", title=y_title, scale=alt.Scale(zero=False)),
+        style.colour_by("part", _COLOURS),
+    )
+    layers = [
+        base.mark_circle(size=24 if table.height < 150 * count else 7, opacity=0.8),
+        base.mark_line(strokeWidth=1.5).encode(detail="piece:N"),
+        base.mark_point(shape="cross", filled=True, size=60, opacity=1),
+    ]
+    parts = [
+        layer.transform_filter(alt.datum.part == part)
+        for layer, part in zip(layers, _COLOURS, strict=True)
+    ]
+    # The names reach the chart as data, so none can be taken for an expression.
+    named = alt.LookupData(
+        alt.InlineData([{"panel": place, "label": each} for place, each in enumerate(labels)]),
+        "panel",
+        ["label"],
+    )
+    header = alt.Header(title=None, labelLimit=width, labelFontSize=11, labelPadding=2)
+    return (
+        alt.layer(*parts, width=width, height=height)
+        .facet(
+            alt.Facet("label:N", sort=alt.EncodingSortField("panel", "min"), header=header),
+            columns=across,
+        )
+        .transform_lookup("panel", from_=named)
+        .resolve_scale(y="independent")
+        .properties(title=alt.Title(title, subtitle=_TITLES.get(column, column), anchor="start"))
+    )
+
+
+def _label(name: str, finding: Finding) -> str:
+    if not finding.series:
+        return f"{name}: nothing to analyse"
+    verdicts = (
+        each.verdict + (f", {each.period_h:.1f} h" if each.period_h else "")
+        for each in finding.rhythm.stretches or [finding.rhythm]
+    )
+    return f"{name}: {'; then '.join(verdicts)}"
+
+
+def _points(finding: Finding, most: int) -> pl.DataFrame:
+    def part(name: str, times: Series, values: Series, piece: Series | float = 0) -> pl.DataFrame:
+        columns = {"time_h": times, "value": values, "piece": piece + np.zeros(len(times))}
+        return pl.DataFrame(columns, nan_to_null=True).with_columns(part=pl.lit(name))
+
+    # A panel needs one row to appear at all.
+    parts = [part("measured", np.array([np.nan]), np.array([np.nan]))]
+    step = math.ceil(sum(map(len, finding.series)) / most)
+    parts += [part("measured", each.times[::step], each.values[::step]) for each in finding.series]
+    parts += [part("outlier", each.times, each.values) for each in finding.outliers]
+    # With fewer than eight points to a cycle, a line would no longer show the wave.
+    step = min(9, math.ceil(sum(len(times) for times, _ in finding.curves) / most))
+    for number, (times, values) in enumerate(finding.curves):
+        # The line breaks at every gap.
+        piece = number + np.cumsum(np.isnan(values)) / (len(values) + 1)
+        parts.append(part("fit", times[::step], values[::step], piece[::step]).drop_nulls())
+    return pl.concat(parts)
