@@ -17,10 +17,14 @@ if TYPE_CHECKING:
     from kai.analysis.rhythm import rhythm
     from kai.analysis.summary import Rhythm
     from kai.errors import InputError, KaiError, KaiWarning, StalledError
-    from kai.experiments.compare import Comparison, compare
+    from kai.experiments.compare import Comparison
+    from kai.experiments.compare.comparing import compare
+    from kai.experiments.compare.scoring import Score, score
     from kai.experiments.entrainment import Entrainment, entrainment
-    from kai.experiments.fit import Fit, fit
+    from kai.experiments.fit import Fit
+    from kai.experiments.fit.fitting import fit
     from kai.experiments.phase_response import PhaseResponse, phase_response
+    from kai.experiments.sensitivity import Sensitivity, sensitivity
     from kai.experiments.sweep import Sweep, sweep
     from kai.experiments.validate import Validation, validate
     from kai.formats.experiments import read_experiment, write_experiment
@@ -53,6 +57,8 @@ __all__ = [
     "PhaseResponse",
     "Rhythm",
     "Run",
+    "Score",
+    "Sensitivity",
     "StalledError",
     "Step",
     "Sweep",
@@ -68,6 +74,8 @@ __all__ = [
     "reproduce",
     "rhythm",
     "save_chart",
+    "score",
+    "sensitivity",
     "simulate",
     "sweep",
     "validate",
@@ -79,9 +87,13 @@ _HOMES = {
     "analysis.rhythm": ("rhythm",),
     "analysis.summary": ("Rhythm",),
     "errors": ("InputError", "KaiError", "KaiWarning", "StalledError"),
-    "experiments.compare": ("Comparison", "compare"),
+    "experiments.compare": ("Comparison",),
+    "experiments.compare.comparing": ("compare",),
+    "experiments.compare.scoring": ("Score", "score"),
+    "experiments.sensitivity": ("Sensitivity", "sensitivity"),
     "experiments.entrainment": ("Entrainment", "entrainment"),
-    "experiments.fit": ("Fit", "fit"),
+    "experiments.fit": ("Fit",),
+    "experiments.fit.fitting": ("fit",),
     "experiments.phase_response": ("PhaseResponse", "phase_response"),
     "experiments.sweep": ("Sweep", "sweep"),
     "experiments.validate": ("Validation", "validate"),

@@ -23,7 +23,7 @@ def _still_takes(old, new):
     added = [each for each in new if each["name"] not in named and "VAR" not in each["kind"]]
     return (
         by_place(new)[: len(by_place(old))] == by_place(old)
-        and all(each in new for each in old)
+        and all(any(each.items() <= other.items() for other in new) for each in old)
         and all("default" in each for each in added)
     )
 

@@ -4,10 +4,13 @@ from typing import Any
 
 from kai.cli import data_options, options, output
 from kai.cli.destinations import Destinations, with_destinations
+from kai.cli.matching_options import Hexamers, given, with_matching
+from kai.cli.score import report_score
 
 
 @options.on_a_tube(*options.SAMPLING, "concentrations", "first_replicate")
 @data_options.on_lab_data
+@with_matching
 @options.in_parallel
 @with_destinations()
 def command(
@@ -16,6 +19,8 @@ def command(
     how_to_read: dict[str, Any],
     protocol: data_options.Protocol = None,
     reactions: data_options.Reactions = None,
+    how_to_match: dict[str, Any],
+    hexamers: Hexamers = None,
     settings: dict[str, Any],
     parallel: dict[str, Any],
     to: Destinations,
@@ -23,25 +28,23 @@ def command(
     """Simulate each reaction of a lab table, and give the residuals."""
     import kai
 
-    to.check(data)
-    measured = data_options.read_data(data, how_to_read, settings)
-    only = data_options.chosen(reactions, measured) or None
+    to.check(data, protocol)
+    keywords = given(how_to_read, how_to_match, {"reactions": reactions, "hexamers": hexamers})
     with output.progress_bar("Simulating") as progress:
-        result = kai.compare(
-            measured, protocol, reactions=only, progress=progress, **parallel, **settings
-        )
+        result = kai.compare(data, protocol, progress=progress, **keywords, **parallel, **settings)
+    if isinstance(result, kai.Score):
+        return report_score(result, to)
     to.write(result.save)
     to.draw(result.plot)
-    if to.as_json:
-        output.show_json(
-            seed=result.experiment.seed, error=result.error, table=result.by_reaction().to_dicts()
-        )
-        return
     table = result.by_reaction()
-    idle = {"kaib_total": table["kaib_total"].is_null(), "temperature": table["temperature"] == 30}
-    output.show_table(table.drop(name for name, is_idle in idle.items() if is_idle.all()))
-    output.show(
-        "kaia is in µM of dimers, and kaic of hexamers.\n"
-        f"Error {result.error:.4f}: the root mean square of {result.table.height} residuals, as a "
-        f"fraction of KaiC. Seed {result.experiment.seed}."
-    )
+    if to.as_json:
+        return output.show_json(
+            seed=result.experiment.seed, error=result.error, table=table.to_dicts()
+        )
+    idle = [name for name in table.columns if table[name].null_count() == table.height]
+    idle += ["temperature"] * bool((table["temperature"] == 30).all())
+    output.show_table(table.drop(idle))
+    output.show("kaia is in µM of dimers, and kaic of hexamers. flat_error is that of a flat line.")
+    if "phase_h" not in idle:
+        output.show("phase_h: the clock was running, and stood this long after its peak at time 0.")
+    output.show(f"{result} Seed {result.experiment.seed}.")

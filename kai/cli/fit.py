@@ -1,5 +1,6 @@
 """`kai fit`"""
 
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,81 +8,145 @@ import typer
 
 from kai.cli import data_options, options, output
 from kai.cli.destinations import Destinations
+from kai.cli.matching_options import given, with_matching
 from kai.errors import InputError
+from kai.formats.atomic import write_atomically
+
+_USUAL_OUT = Path("fit.toml")
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
-@options.on_a_tube(*options.SAMPLING, "concentrations", "first_replicate", "engine")
-@data_options.on_lab_data
-@options.in_parallel
-def command(
-    *,
-    data: data_options.Data,
-    free: Annotated[
-        list[str],
-        typer.Option(
-            metavar="NAME...",
-            help="The parameters to fit. Give bounds as NAME=LOW:HIGH.",
-            show_default=False,
-        ),
-    ],
-    # A flag takes one value, so the names after the first arrive as arguments.
-    more_free: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="NAME")] = None,
+def _searching(
     hold_out: Annotated[
         list[str] | None, typer.Option(metavar="A,B,...", help="Reactions that only test the fit.")
     ] = None,
-    generations: Annotated[int, typer.Option(metavar="N", help="Rounds of the search.")] = 50,
+    generations: Annotated[
+        int | None, typer.Option(metavar="N", help="Rounds of the search. Default 50.")
+    ] = None,
+    pull: Annotated[
+        float | None,
+        typer.Option(
+            metavar="STRENGTH",
+            help="Towards the initial values: a move by a factor e costs this many tolerances.",
+        ),
+    ] = None,
+    detailed_balance: Annotated[
+        bool | None,
+        typer.Option(
+            "--detailed-balance",
+            help="Let one transfer rate follow, to keep it.",
+            show_default=False,
+        ),
+    ] = None,
+    hexamers: Annotated[
+        str | None,
+        typer.Option(metavar="N[:M]", help="The size of every tube; with M, it grows to that."),
+    ] = None,
+) -> dict[str, Any]:
+    return given(
+        {**locals(), "hexamers": hexamers and options.numbers(hexamers, "--hexamers", ":")}
+    )
+
+
+@options.on_a_tube(*options.SAMPLING, "concentrations", "first_replicate", "engine")
+@options.gathered("how_to_search", _searching)
+@data_options.on_lab_data
+@with_matching
+@options.in_parallel
+def command(
+    *,
+    data: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DATA...",
+            help="Tables of time courses or of features, `facts` for kai's own, or a .toml plan.",
+            show_default=False,
+        ),
+    ],
+    free: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME...",
+            help="The parameters to fit. Give bounds as NAME=LOW:HIGH, and tie some as A+B.",
+        ),
+    ] = None,
+    # A flag takes one value, so the names after the first arrive as arguments, with any more files.
+    more_free: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="NAME")] = None,
+    weights: Annotated[
+        str | None, typer.Option(metavar="W1,W2,...", help="How much each file's rows count.")
+    ] = None,
+    how_to_search: dict[str, Any],
     how_to_read: dict[str, Any],
     protocol: data_options.Protocol = None,
     reactions: data_options.Reactions = None,
+    how_to_match: dict[str, Any],
     settings: dict[str, Any],
     parallel: dict[str, Any],
     out: Annotated[
-        Path,
+        Path | None,
         typer.Option(
-            metavar="FILE.toml", help="The fitted parameters; the best so far during the fit."
+            metavar="FILE.toml",
+            help="The fitted parameters; the best so far during the fit. Default fit.toml.",
         ),
-    ] = Path("fit.toml"),
+    ] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit parameters to a lab table."""
+    """Fit parameters to lab tables. Run it again to finish an interrupted one."""
     import kai
 
-    to = Destinations(out, plot)
-    to.check(data, protocol, suffixes=[".toml"])
-    bounds = _bounds(options.listed([*free, *(more_free or ())]))
-    measured = data_options.read_data(data, how_to_read, settings)
-    only, held = (
-        data_options.chosen(reactions, measured) or None,
-        data_options.chosen(hold_out, measured),
-    )
-    with output.progress_bar("Fitting") as progress:
-        result = kai.fit(
-            measured,
-            protocol,
-            free=bounds,
-            reactions=only,
-            hold_out=held,
-            generations=generations,
-            out=out,
-            progress=progress,
-            **parallel,
-            **settings,
+    more_files = [
+        it for it in more_free or () if it == "facts" or it.lower().endswith(_DATA_SUFFIXES)
+    ]
+    names = [*(free or ()), *(it for it in more_free or () if it not in more_files)]
+    files, to = [data, *map(Path, more_files)], Destinations(out or _USUAL_OUT, plot)
+    to.check(*files, protocol, suffixes=[".toml"])
+    weighed: Any = data
+    if weights or more_files:
+        each = (
+            options.numbers(weights, "--weights", ",", len(files)) if weights else [1] * len(files)
         )
-    output.tell(f"Wrote {out}. Run it with: kai simulate {out}")
-    fitted = parallel | settings | {"parameters": dict(result.parameters)}
-    to.draw(
-        lambda: kai.compare(measured, protocol, reactions=only and only + held, **fitted).plot()
-    )
+        weighed = [
+            {"file": file, "weight": weight} for file, weight in zip(files, each, strict=True)
+        ]
+    shared = given(how_to_read, how_to_match) | parallel | settings
+    chosen = given(how_to_search, {"free": _bounds(options.listed(names)), "reactions": reactions})
+    if out is None:
+        _keep_earlier(_USUAL_OUT)
+    with output.progress_bar("Fitting") as progress:
+        result = kai.fit(weighed, protocol, out=to.out, progress=progress, **chosen, **shared)
+    output.tell(f"Wrote {to.out}. Run it with: kai simulate {to.out}")
+    if len(files) > 1 or data.suffix.lower() == ".toml":
+        to.draw(result.plot)
+    else:
+        only = reactions and [*reactions, *chosen.get("hold_out", ())]
+        # A table of features is drawn without the rows that are kept for testing.
+        only = only or (["calibration"] if "tolerances" in result.errors["unit"] else None)
+        fitted = shared | {"parameters": dict(result.parameters), "reactions": only or None}
+        to.draw(lambda: kai.compare(data, protocol, **fitted).plot())
     if as_json:
         errors = ("error_before", "error_after", "held_out_before", "held_out_after")
         facts = {name: getattr(result, name) for name in errors}
-        output.show_json(seed=result.experiment.seed, **facts, table=result.table.to_dicts())
+        more = {"errors": result.errors.to_dicts(), "follower": result.follower}
+        output.show_json(
+            seed=result.experiment.seed, **facts, table=result.table.to_dicts(), **more
+        )
     else:
         output.show(
             f"{result}\nErrors are root mean squares, on fresh seeds. Seed "
             f"{result.experiment.seed}."
         )
+
+
+def _keep_earlier(path: Path) -> None:
+    """Nobody chose this name, so an earlier result under it gets another."""
+    if not path.is_file() or (content := path.read_bytes()).startswith(b"# Unfinished"):
+        return
+    for copy in (path.with_suffix(f".{number}.toml") for number in count(1)):
+        if not copy.exists():
+            write_atomically(copy, content)
+        if copy.is_file() and copy.read_bytes() == content:
+            return output.tell(f"Note: the earlier {path} is kept as {copy}.")
 
 
 def _bounds(texts: list[str]) -> dict[str, Any]:

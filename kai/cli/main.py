@@ -16,6 +16,8 @@ from kai.cli import (
     reproduce,
     resume,
     rhythm,
+    score,
+    sensitivity,
     simulate,
     sweep,
     validate,
@@ -32,7 +34,7 @@ app = typer.Typer(
 
 for module in (
     *(simulate, resume, params, plot, rhythm, sweep, phase_response, entrainment),
-    *(compare, fit, validate, reproduce),
+    *(compare, fit, score, sensitivity, validate, reproduce),
 ):
     app.command(module.__name__.rpartition(".")[2].replace("_", "-"))(guarded(module.command))
 

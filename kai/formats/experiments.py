@@ -10,6 +10,7 @@ from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.authors.par import read_par
 from kai.formats.own.toml import read_toml, toml_text
 from kai.formats.text import looks_like_number
+from kai.model.balance import note_imbalance
 from kai.model.experiment import Experiment, kinds_of
 from kai.model.kinds import hexamers_of
 from kai.model.units import molecules
@@ -71,6 +72,7 @@ def experiment_from(source: Source, settings: Mapping[str, Any]) -> Experiment:
     if experiment.times and "hours" in settings and experiment.times[-1] < experiment.hours:
         note(f"The last sample is at {experiment.times[-1]:g} h, before the end of the run.")
     _note_what_does_nothing(experiment)
+    note_imbalance(experiment)
     return experiment
 
 

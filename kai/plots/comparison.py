@@ -1,60 +1,150 @@
 """Charts of measurements beside simulations."""
 
+import math
+
 import altair as alt
 import polars as pl
 
+from kai.model.describe import describe
+from kai.model.experiment import Experiment
 from kai.plots import style
 
-_MOST_PANELS = 60
+_MOST_PANELS, _WIDTH = 60, 210
+_SERIES = style.FORM_LABELS | {"signal": "signal"}
+_COLOURS = style.FORM_COLOURS | {"signal": style.PURPLE}
+#: In tolerances: a larger miss is drawn at the edge.
+_WIDEST = 4
 
 
 def comparison_chart(residuals: pl.DataFrame, curves: pl.DataFrame, error: float) -> style.Chart:
     """For each reaction, the measurements over the simulation, and the residuals beneath."""
-    labels = {
-        name: label for name, label in style.FORM_LABELS.items() if name in residuals["quantity"]
-    }
-    colour = style.colour_by(
-        "series", {label: style.FORM_COLOURS[label] for label in labels.values()}
-    )
+    labels = {name: label for name, label in _SERIES.items() if name in residuals["quantity"]}
+    colour = style.colour_by("series", {label: _COLOURS[label] for label in labels.values()})
     points = residuals.with_columns(series=pl.col("quantity").replace(labels))
-    reach = max(0.05, points.select(pl.col("residual").abs().max()).item())
-    fraction = alt.Scale(domain=[0, 1])
-    panels = []
+    reach = float(f"{1.1 * max(0.05, points.select(pl.col('residual').abs().max()).item()):.2g}")
     parts = points.partition_by("reaction")
-    for part in parts[:_MOST_PANELS]:
-        name = part["reaction"][0]
-        lines = style.thinned(style.long_form(curves.filter(reaction=name), labels))
-        x = alt.X(
-            "time_h:Q",
-            title="Time (h)",
-            scale=alt.Scale(domain=lines["time_h"].sort().gather([0, -1]).to_list(), nice=False),
-        )
-        dots = style.chart(part.drop("reaction")).mark_circle(size=22, opacity=1).encode(x, colour)
-        simulated = (
-            style.chart(lines.drop("low", "high"))
-            .mark_line(strokeWidth=1.3)
-            .encode(x.title(None), colour)
-        )
-        overlay = alt.LayerChart(
-            layer=[
-                simulated.encode(alt.Y("value:Q", title="Fraction", scale=fraction)),
-                dots.encode(x.title(None), alt.Y("measured:Q", title="Fraction", scale=fraction)),
-            ],
-            width=210,
-            height=140,
-            title=alt.Title(name, limit=210),
-        )
-        beneath = dots.encode(
-            alt.Y("residual:Q", title="Residual", scale=alt.Scale(domain=[-reach, reach]))
-        )
-        panels.append(
-            alt.VConcatChart(vconcat=[overlay, beneath.properties(width=210, height=45)], spacing=4)
-        )
+    panels = [
+        _overlay(part, curves.filter(reaction=part["reaction"][0]), colour, reach)
+        for part in parts[:_MOST_PANELS]
+    ]
     remarks = [
-        "Points: measured. Lines: simulated. Residual: measured − simulated, root mean "
-        f"square {error:.3f}."
+        "Points: measured. Lines: simulated.",
+        f"Residual: measured − simulated, root mean square {error:.3g}.",
     ]
     if len(parts) > _MOST_PANELS:
         remarks.append(f"The first {_MOST_PANELS} of {len(parts)} reactions.")
-    heading = alt.Title("Measured and simulated phosphorylation", subtitle=remarks, anchor="start")
-    return alt.ConcatChart(concat=panels, columns=4, title=heading)
+    heading = alt.Title("Measured and simulated", subtitle=remarks, anchor="start")
+    return alt.ConcatChart(
+        concat=panels, columns=4, title=heading, resolve=alt.Resolve(scale={"color": "shared"})
+    )
+
+
+def _overlay(
+    points: pl.DataFrame, curves: pl.DataFrame, colour: alt.Color, reach: float
+) -> alt.VConcatChart:
+    labels = {name: label for name, label in _SERIES.items() if name in points["quantity"]}
+    lines = style.thinned(style.long_form(curves, labels))
+    first, last = lines["time_h"].sort().gather([0, -1]).to_list()
+    hours = next(
+        each for each in (0.25, 1, 3, 6, 12, 24, 48, 96, 240, last) if last - first <= 6 * each
+    )
+    ticks = [hours * nth for nth in range(math.ceil(first / hours), math.floor(last / hours) + 1)]
+    x = alt.X(
+        "time_h:Q",
+        title="Time (h)",
+        scale=alt.Scale(domain=[first, last], nice=False),
+        axis=alt.Axis(values=ticks, format="~g"),
+    )
+    title, scale = (
+        ("Signal", alt.Scale(zero=False))
+        if "signal" in labels
+        else ("Fraction", alt.Scale(domain=[0, 1]))
+    )
+    dots = style.chart(points.drop("reaction")).mark_circle(size=22, opacity=1).encode(x, colour)
+    line = style.chart(lines.drop("low", "high")).mark_line(strokeWidth=1.3)
+    overlay = alt.LayerChart(
+        layer=[
+            line.encode(x.title(None), colour, alt.Y("value:Q", title=title, scale=scale)),
+            dots.encode(x.title(None), alt.Y("measured:Q", title=title, scale=scale)),
+        ],
+        width=_WIDTH,
+        height=140,
+        title=alt.Title(points["reaction"][0], limit=_WIDTH),
+    )
+    beneath = dots.encode(
+        alt.Y(
+            "residual:Q",
+            title="Residual",
+            scale=alt.Scale(domain=[-reach, reach], nice=False),
+            axis=alt.Axis(values=[-reach, 0, reach], format=".2~g", labelOverlap=False),
+        )
+    )
+    return alt.VConcatChart(
+        vconcat=[overlay, beneath.properties(width=_WIDTH, height=50)], spacing=4
+    )
+
+
+def score_chart(table: pl.DataFrame, experiment: Experiment, summary: str) -> style.Chart:
+    """Each feature's miss against its tolerance, with the figures beside it."""
+    is_yes_or_no = pl.col("tolerance").is_null()
+
+    def shown(column: str) -> pl.Expr:
+        word = pl.when(pl.col(column) > 0.5).then(pl.lit("yes")).otherwise(pl.lit("no"))
+        return (
+            pl.when(is_yes_or_no)
+            .then(word)
+            .otherwise(pl.col(column).round_sig_figs(3).cast(pl.String))
+        )
+
+    off, error = -pl.col("miss"), (pl.col("simulated_se") / pl.col("tolerance")).fill_null(0)
+    unmeasured = pl.when(pl.col("verdict") == "met").then(0).otherwise(_WIDEST)
+    rows = table.with_row_index().select(
+        "index",
+        "verdict",
+        fitted=pl.col("use") == "calibration",
+        label=pl.concat_str("fact", pl.lit(": "), "measure", pl.lit("  "), "conditions"),
+        figures=pl.concat_str(shown("measured"), pl.lit(" | "), shown("simulated").fill_null("–")),
+        x=off.fill_null(unmeasured).clip(-_WIDEST, _WIDEST),
+        low=(off - error).clip(-_WIDEST, _WIDEST),
+        high=(off + error).clip(-_WIDEST, _WIDEST),
+    )
+    panels = [
+        _misses(part).properties(
+            title="Used in calibration" if part["fitted"][0] else "Never fitted"
+        )
+        for part in rows.partition_by("fitted")
+    ]
+    remarks = [
+        describe(experiment)[-1],
+        summary,
+        "Shaded: within tolerance. Bars are ± one standard error. Figures: measured | simulated.",
+    ]
+    heading = alt.Title("The model against measured facts", subtitle=remarks, anchor="start")
+    return alt.VConcatChart(vconcat=panels, title=heading)
+
+
+def _misses(rows: pl.DataFrame) -> alt.LayerChart:
+    scale = alt.Scale(domain=[-_WIDEST - 0.3, _WIDEST + 0.3], nice=False)
+    title = f"Simulated − measured, in tolerances (cut at {_WIDEST})"
+    colour = alt.Color(
+        "verdict:N",
+        title=None,
+        scale=alt.Scale(
+            domain=["met", "missed", "no rhythm"], range=[style.BLUE, style.RED, style.BLACK]
+        ),
+        legend=alt.Legend(orient="bottom"),
+    )
+    each = style.chart(rows.drop("fitted")).encode(alt.Y("index:O", axis=None))
+    band = style.chart(pl.DataFrame({"x": [-1.0], "high": [1.0]})).mark_rect(
+        color=style.GREY, opacity=0.2
+    )
+    layers = [
+        band.encode(alt.X("x:Q", title=title, scale=scale), alt.X2("high:Q")),
+        each.mark_rule().encode(alt.X("low:Q", title=title, scale=scale), alt.X2("high:Q"), colour),
+        each.mark_circle(size=45, opacity=1).encode(alt.X("x:Q", title=title, scale=scale), colour),
+        each.mark_text(align="right", dx=-6, fontSize=10, limit=420).encode(
+            x=alt.value(0), text="label:N"
+        ),
+        each.mark_text(align="left", dx=6, fontSize=10).encode(x=alt.value(300), text="figures:N"),
+    ]
+    return alt.LayerChart(layer=layers, width=300, height=13 * rows.height)

@@ -86,9 +86,9 @@ class Driver:
             self.engine.fill(conditions.kaia_dimers, conditions.kaib_monomers)
             self.conditions = conditions
 
-    def conditions_index(self, times: NDArray[np.float64]) -> NDArray[np.intp]:
-        """Which of `changes` is in force at each time."""
-        return np.searchsorted([moment for moment, _ in self.changes], times, side="right") - 1
+    def atp_at(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        moments, levels = np.array([(moment, each.atp) for moment, each in self.changes]).T
+        return np.asarray(levels[np.searchsorted(moments, times, side="right") - 1])
 
     def sample(self, times: NDArray[np.float64]) -> NDArray[np.int64]:
         """The engine's reading at each time. A step acts before the reading at its own time."""

@@ -54,6 +54,30 @@ def in_all(readings: NDArray[np.int64], kinds: int) -> Counts:
     return dict(zip(OF_TUBE, readings.T, strict=False)) | first
 
 
+def columns_of(
+    whole: Counts, count: Counts, own: Counts, atp: NDArray[np.float64]
+) -> dict[str, NDArray[np.float64]]:
+    """Of a trace. `count` is of some hexamers, and `own` of all or some of their monomers."""
+    kaia = np.maximum(whole["kaia_free"] + whole["kaia_ci"] + whole["kaia_cii"], 1)
+    sites, monomers = count["monomers"], own["monomers"]
+    phosphorylated = own["T"] + own["D"] + own["S"]
+    return {
+        "phosphorylated": phosphorylated / monomers,
+        "U": (monomers - phosphorylated) / monomers,
+        **{name: own[name] / monomers for name in "TDS"},
+        "ci_atp": count["ci_atp"] / sites,
+        "cii_atp": own["cii_atp"] / monomers,
+        "active": 6 * count["active"] / sites,
+        "kaia_free": whole["kaia_free"] / kaia,
+        **{name: count[name] / kaia for name in ("kaia_ci", "kaia_cii")},
+        "kaib_ring": 6 * count["kaib_ring"] / sites,
+        "ci_hydrolysed": count["ci_hydrolysed"] / sites,
+        "cii_hydrolysed": own["cii_hydrolysed"] / monomers,
+        "atp": atp,
+        "kaib_bound": count["kaib_bound"] / sites,
+    }
+
+
 def traces(
     replicate: int,
     times: NDArray[np.float64],
@@ -63,34 +87,10 @@ def traces(
 ) -> tuple[pl.DataFrame, pl.DataFrame | None]:
     """The tube's trace and, if it has `kinds`, the table of theirs."""
     whole = in_all(readings, len(kinds) if kinds else 1)
-    kaia = np.maximum(whole["kaia_free"] + whole["kaia_ci"] + whole["kaia_cii"], 1)
-
-    def trace(count: Counts, own: Counts) -> pl.DataFrame:
-        """`count` is of some hexamers, and `own` of all or some of their monomers."""
-        sites, monomers = count["monomers"], own["monomers"]
-        phosphorylated = own["T"] + own["D"] + own["S"]
-        return pl.DataFrame(
-            {
-                "replicate": np.full(len(times), replicate, dtype=np.int64),
-                "time_h": times,
-                "phosphorylated": phosphorylated / monomers,
-                "U": (monomers - phosphorylated) / monomers,
-                **{name: own[name] / monomers for name in "TDS"},
-                "ci_atp": count["ci_atp"] / sites,
-                "cii_atp": own["cii_atp"] / monomers,
-                "active": 6 * count["active"] / sites,
-                "kaia_free": whole["kaia_free"] / kaia,
-                **{name: count[name] / kaia for name in ("kaia_ci", "kaia_cii")},
-                "kaib_ring": 6 * count["kaib_ring"] / sites,
-                "ci_hydrolysed": count["ci_hydrolysed"] / sites,
-                "cii_hydrolysed": own["cii_hydrolysed"] / monomers,
-                "atp": atp,
-                "kaib_bound": count["kaib_bound"] / sites,
-            }
-        )
-
+    first = {"replicate": np.full(len(times), replicate, dtype=np.int64), "time_h": times}
+    trace = pl.DataFrame(first | columns_of(whole, whole, whole, atp))
     if not kinds:
-        return trace(whole, whole), None
+        return trace, None
     parts = []
     for kind, count in zip(kinds, by_kind(readings, len(kinds)), strict=True):
         labels, groups = labels_of(kind), [count]
@@ -98,8 +98,10 @@ def traces(
             mutants = {name: count[_MUTANT + name] for name in _engine.MUTANT_TALLY}
             groups = [{name: count[name] - each for name, each in mutants.items()}, mutants]
         parts += [
-            trace(count, own).insert_column(2, pl.lit(label).alias("kind"))
+            pl.DataFrame(
+                {**first, "kind": [label] * len(times), **columns_of(whole, count, own, atp)}
+            )
             for label, own in zip(labels, groups, strict=True)
             if own["monomers"][0]
         ]
-    return trace(whole, whole), pl.concat(parts)
+    return trace, pl.concat(parts)

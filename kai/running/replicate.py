@@ -71,7 +71,7 @@ def run_to_end(driver: Driver) -> Replicate:
         tables = {name: watcher.table() for name, watcher in watchers.items()}
     if experiment.observe.labels:
         tables["labels"] = observing.labels_table(times, readings)
-    atp = np.array([each.atp for _, each in driver.changes])[driver.conditions_index(times)]
+    atp = driver.atp_at(times)
     number, kinds = experiment.first_replicate, driver.conditions.kinds
     trace, of_kinds = traces(number, times, readings, atp, kinds if has_kinds(experiment) else None)
     for name, table in tables.items():

@@ -29,7 +29,7 @@ const CHUNK: usize = 16 * GROUP;
 /// Of those, this many go through each stage together.
 const BATCH: usize = 32;
 /// A window's log should fit the first-level cache.
-const EVENTS_PER_WINDOW: usize = 512;
+const EVENTS_PER_WINDOW: usize = 384;
 /// A wait on a path spans about a million of the clock's smallest steps, or more. Shorter ones are
 /// trials, which keep their order even when the clock cannot tell them apart.
 const FLEETING: f64 = (1u64 << 32) as f64;
@@ -194,7 +194,7 @@ impl Sampler {
     /// too many.
     fn events_per_window(&self) -> usize {
         let count = self.paths.hexamers();
-        EVENTS_PER_WINDOW.clamp(count / 8, 3 * count).max(1)
+        EVENTS_PER_WINDOW.clamp(count / 8, count + 24)
     }
 
     #[cold]

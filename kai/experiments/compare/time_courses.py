@@ -1,80 +1,63 @@
 """Each reaction of a lab table as a time course: what was measured, and the tube to simulate."""
 
-import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from kai.analysis.summary import Series
+from kai.analysis.rhythm import rhythm
 from kai.errors import InputError, note, unknown_name
-from kai.formats.atomic import PathLike
-from kai.formats.experiments import Source, read_settings
-from kai.formats.lab import CONDITIONS, Measurements, read_measurements
+from kai.experiments.compare.data import shared_by_all, stated_in
+from kai.formats.experiments import Source
+from kai.formats.lab import CONDITIONS, Measurements, read_out
 from kai.formats.text import tidy
-from kai.model.experiment import SAMPLING, Experiment, seeded
+from kai.model.experiment import Experiment
+from kai.model.feature import COLUMNS
 from kai.model.start import FORMS
-from kai.running.driver import Driver
-from kai.running.replicate import one_replicate, run_to_end
 from kai.running.streams import child_seed
 
-Data = Measurements | PathLike
 _FROM_COLUMNS = (*CONDITIONS, "kaib_total")
+#: Hours. A shorter series cannot show that it comes from a clock that was already running.
+_SHORTEST_OF_A_CLOCK = 20.0
 
 
 @dataclass(frozen=True)
 class TimeCourse:
     name: str
-    #: Begins at `record_from`, and is sampled at the measured times.
+    #: A fresh tube begins at `record_from`, and the series ends at `hours`.
     experiment: Experiment
-    #: `time_h`, `quantity` and `measured`, without the sample that set the start.
+    #: `time_h`, `quantity` and `measured`, without any sample that sets a fresh tube's start.
     measured: pl.DataFrame
-
-    def simulated(self, experiment: Experiment) -> pl.DataFrame:
-        """The mean trace of a variation on this reaction's experiment."""
-        first = experiment.first_replicate
-        traces = [
-            run_to_end(
-                Driver.set_up(one_replicate(experiment, number), at=experiment.record_from)
-            ).trace
-            for number in range(first, first + experiment.replicates)
-        ]
-        columns = ["time_h", "phosphorylated", *FORMS]
-        mean = np.mean([trace.select(columns).to_numpy() for trace in traces], axis=0)
-        return pl.DataFrame(mean, columns, orient="row").with_columns(traces[0]["time_h"])
-
-    def residuals(self, trace: pl.DataFrame) -> Series:
-        """Measured minus simulated, in the order of `measured`."""
-        rows = np.searchsorted(trace["time_h"].to_numpy(), self.measured["time_h"].to_numpy())
-        columns = [trace.columns.index(name) for name in self.measured["quantity"]]
-        return np.asarray(self.measured["measured"].to_numpy() - trace.to_numpy()[rows, columns])
+    #: Which to try: a fresh tube, and a clock that is already running.
+    fresh: bool
+    running: bool
+    #: The column of the trace that a signal follows.
+    match: str
+    #: That of the measurements, if they have one under steady conditions.
+    period: float | None = None
 
 
 def time_courses_of(
-    data: Data, source: Source, settings: Mapping[str, Any], only: Sequence[str] | None
+    data: Measurements,
+    source: Source,
+    settings: Mapping[str, Any],
+    only: Sequence[str] | None,
+    running: bool | None,
+    match: str,
 ) -> tuple[Experiment, list[TimeCourse]]:
     """What all reactions share, and the time course of each.
 
     From weakest to strongest, conditions come from the source, the data's columns, the source's
     table for that reaction, and `settings`.
     """
-    data = measurements_from(data)
-    if isinstance(source, str | os.PathLike):
-        stated = read_settings(source)
-    else:
-        stated = {
-            name: value for name, value in source or () if value != getattr(Experiment(), name)
-        }
-    own = stated.pop("reactions", {})
-    if sampling := [name for name in SAMPLING if name in settings]:
-        raise InputError(f"The data set the sampling, so {sampling[0]} cannot be given.")
-    base = seeded(
-        Experiment(**stated).replace(**settings).replace(dt=0.1, record_from=0, observe=())
-    )
-    own = dict(zip(known_reactions(list(own), data), own.values(), strict=True))
-    chosen = data.reactions if only is None else known_reactions(only, data)
+    if match not in (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"):
+        raise unknown_name("column to match", match, (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"))
+    stated, settings = stated_in(source, settings)
+    base, own = shared_by_all(stated, settings), stated.pop("reactions", {})
+    own = dict(zip(known_names(list(own), data.reactions), own.values(), strict=True))
+    chosen = data.reactions if only is None else known_names(only, data.reactions)
     inferred = _unstated(
         data, base, {*stated, *settings, *(key for each in own.values() for key in each)}
     )
@@ -105,7 +88,8 @@ def time_courses_of(
                 experiment = experiment.replace(**layer)
             experiment = experiment.replace(seed=child_seed(base.seed, index))
             named_start = any("start" in layer for layer in layers[2:])
-            courses.append(_time_course(name, part, experiment, named_start, "start" in stated))
+            course = TimeCourse(name, experiment, part, fresh=True, running=False, match=match)
+            courses.append(_started(course, named_start, "start" in stated, running))
         except InputError as error:
             raise InputError(f"Reaction {name!r}: {error}") from None
     if empty := [each.name for each in courses if each.measured.is_empty()]:
@@ -117,22 +101,18 @@ def time_courses_of(
     return base, [each for each in courses if each.name not in empty]
 
 
-def measurements_from(data: Data) -> Measurements:
-    if isinstance(data, str | os.PathLike):
-        return read_measurements(data)
-    if not isinstance(data, Measurements):
-        raise InputError("The data should be a file, or what `read_measurements` returns.")
-    return data
-
-
-def known_reactions(names: Sequence[str], data: Measurements) -> list[str]:
-    """The names as the data spell them."""
-    spelt = {each.casefold(): each for each in data.reactions}
-    listed = [names] if isinstance(names, str) else [str(name) for name in names]
-    for name in listed:
-        if tidy(name).casefold() not in spelt:
-            raise unknown_name("reaction", name, data.reactions)
-    return [spelt[tidy(name).casefold()] for name in listed]
+def known_names(names: Sequence[str], known: Sequence[str]) -> list[str]:
+    """The names of reactions or facts as the data spell them. Commas may part several."""
+    spelt = {each.casefold(): each for each in known}
+    found = []
+    for text in map(str, [names] if isinstance(names, str) else names):
+        for name in (
+            [text] if tidy(text).casefold() in spelt else filter(str.strip, text.split(","))
+        ):
+            if tidy(name).casefold() not in spelt:
+                raise unknown_name("reaction", name, known)
+            found.append(spelt[tidy(name).casefold()])
+    return found
 
 
 def _given(name: str, columns: dict[str, Any], stated: set[str]) -> dict[str, Any]:
@@ -163,37 +143,56 @@ def _unstated(data: Measurements, base: Experiment, stated: set[str]) -> dict[st
     return absent
 
 
-def _time_course(
-    name: str, part: pl.DataFrame, experiment: Experiment, named_start: bool, fallback_start: bool
+def _started(
+    course: TimeCourse, named_start: bool, fallback_start: bool, running: bool | None
 ) -> TimeCourse:
+    """From a course whose `measured` is still its part of the lab's table."""
+    part, experiment = course.measured, course.experiment
+    times = part["time_h"].to_numpy()
     has_forms = set(FORMS) <= set(part.columns)
     complete = part.drop_nulls(FORMS) if has_forms else part.clear()
+    is_clock = experiment.kaia > 0 and experiment.kaib and np.ptp(times) >= _SHORTEST_OF_A_CLOCK
+    runs = (is_clock and not (named_start or fallback_start)) if running is None else running
+    fresh = not running and bool(complete.height or named_start or fallback_start)
+    if not (fresh or runs):
+        raise InputError(
+            "it has no sample with U, T, D and S to start from. Name the state at time 0, as in "
+            "--start unphosphorylated or --start U=0.6,T=0.1,D=0.1,S=0.2, or give --running."
+        )
+    if times.min() < 0:
+        raise InputError("it has a time before 0. Count hours from the start of the reaction.")
+    period = None
+    if is_clock and not experiment.protocol and read_out(part) in part.columns:
+        found = rhythm(part.select("time_h", read_out(part)), read_out(part), transient=0)
+        period = found.period_h if found.verdict in ("rhythmic", "irregular") else None
     begins = 0.0
-    if complete.height and not named_start:
+    if fresh and complete.height and not named_start:
         begins = complete["time_h"][0]
         first = np.maximum(complete.filter(time_h=begins).select(FORMS).mean().row(0), 0)
         experiment = experiment.replace(start=first / first.sum())
-        if begins > part["time_h"][0]:
-            note(f"{name!r} starts at {begins:g} h, since no earlier sample has U, T, D and S.")
+        if begins > times[0]:
+            note(
+                f"{course.name!r} starts at {begins:g} h, as no earlier sample has all four forms."
+            )
         part = part.filter(pl.col("time_h") > begins)
-    elif not (named_start or fallback_start):
-        raise InputError(
-            "it has no sample with U, T, D and S to start from. Name the state at time 0, as in "
-            "--start unphosphorylated or --start U=0.6,T=0.1,D=0.1,S=0.2."
-        )
-    if min([begins, *part["time_h"]]) < 0:
-        raise InputError("it has a time before 0. Count hours from the start of the reaction.")
-    # The total adds nothing to a sample whose four forms are there.
-    total = pl.when(pl.any_horizontal(pl.col(FORMS).is_null()) if has_forms else True).then(
-        "phosphorylated"
+    experiment = experiment.replace(times=[begins, *part["time_h"]], record_from=begins)
+    return replace(
+        course,
+        experiment=experiment,
+        measured=_long_form(part),
+        fresh=fresh,
+        running=runs,
+        period=period,
     )
-    quantities = [
-        total.alias("phosphorylated"),
-        *(pl.col(form) for form in FORMS if form in part.columns),
-    ]
-    measured = part.select("time_h", *quantities).unpivot(
-        index="time_h", variable_name="quantity", value_name="measured"
+
+
+def _long_form(part: pl.DataFrame) -> pl.DataFrame:
+    quantities = [name for name in ("phosphorylated", *FORMS, "signal") if name in part.columns]
+    if set(FORMS) <= set(part.columns):
+        # The total adds nothing to a sample whose four forms are there.
+        lacks_one = pl.any_horizontal(pl.col(FORMS).is_null())
+        part = part.with_columns(pl.when(lacks_one).then("phosphorylated").alias("phosphorylated"))
+    measured = part.unpivot(
+        quantities, index="time_h", variable_name="quantity", value_name="measured"
     )
-    times = [begins, *part["time_h"]]
-    experiment = experiment.replace(times=times, record_from=begins)
-    return TimeCourse(name, experiment, measured.drop_nulls().sort("time_h", maintain_order=True))
+    return measured.drop_nulls().sort("time_h", maintain_order=True)

@@ -1,44 +1,18 @@
-"""Fitting parameters to measurements."""
+"""The result of a fit. `fitting` makes it."""
 
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import polars as pl
 
-from kai.analysis.summary import Series as Series
-from kai.errors import InputError, note
-from kai.errors import KaiError as KaiError
-from kai.experiments.compare.time_courses import (
-    Data,
-    TimeCourse,
-    known_reactions,
-    measurements_from,
-    time_courses_of,
-)
-from kai.experiments.fit.intervals import interval_table
-from kai.experiments.fit.residuals import ERRORS, Simulator
-from kai.experiments.fit.residuals import SEARCH as SEARCH
-from kai.experiments.fit.residuals import SLOPES as SLOPES
-from kai.experiments.fit.residuals import mean_square as mean_square
-from kai.experiments.fit.search import search
-from kai.experiments.fit.space import Free, Space
 from kai.formats.atomic import PathLike, check_writable, write_atomically
-from kai.formats.experiments import Source
 from kai.formats.own.toml import toml_text
 from kai.model.experiment import Experiment
 from kai.model.parameters import Parameters
-from kai.running.streams import child_seed as child_seed
-from kai.running.tasks import Progress, listening, stage
-from kai.running.tasks import map_tasks as map_tasks
 
-#: Simulations averaged for each error that is reported.
-_ERROR_REPEATS = 8
-#: Allows for the noise in two errors that are really the same.
-_NO_WORSE = 1.05
+if TYPE_CHECKING:
+    from kai.plots.style import Chart
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +20,8 @@ class Fit:
     """`table` has each free parameter's `initial` and `fitted` value, its 95% interval from `low`
     to `high`, and whether the data leave it `determined`.
 
-    Errors are root mean squares of residuals, on seeds that the search never saw.
+    Errors are root mean squares of residuals, on seeds that the search never saw. They are
+    fractions of KaiC for one file of time courses, and otherwise weighted tolerances.
     """
 
     table: pl.DataFrame
@@ -56,6 +31,14 @@ class Fit:
     error_after: float
     held_out_before: float | None
     held_out_after: float | None
+    #: For each file, and its part that is `held_out`: the error `before` and `after`, and its unit.
+    errors: pl.DataFrame = field(default_factory=pl.DataFrame)
+    #: The parameter that followed from the others, to keep detailed balance.
+    follower: str | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release has no table of errors."""
+        vars(self).update({"errors": pl.DataFrame()} | state)
 
     @property
     def parameters(self) -> Parameters:
@@ -67,6 +50,19 @@ class Fit:
             + ("" if determined else ", not determined by these data")
             for name, initial, fitted, low, high, determined in self.table.iter_rows()
         ]
+        if self.follower:
+            value = getattr(self.parameters, self.follower)
+            lines.append(f"{self.follower}: {value:.4g}, by detailed balance")
+        if self.errors.height and (
+            self.errors["data"].n_unique() > 1 or "tolerances" in self.errors["unit"]
+        ):
+            return "\n".join(
+                lines
+                + [
+                    f"Error on {name}{', held out' * held}: {before:.4f} -> {after:.4f} {unit}"
+                    for name, held, before, after, unit in self.errors.rows()
+                ]
+            )
         lines.append(
             f"Error on the fitted reactions: {self.error_before:.4f} -> {self.error_after:.4f}"
         )
@@ -77,105 +73,23 @@ class Fit:
             )
         return "\n".join(lines)
 
+    def plot(self) -> "Chart":
+        """How far each parameter moved, with its interval."""
+        from kai.plots.parameters import moves_chart
+
+        return moves_chart(self.table)
+
     def save(self, path: PathLike) -> None:
         """Write the parameters as a TOML file that `kai simulate` runs."""
-        _write(check_writable(path, [".toml"]), self.experiment, f"Fitted by `kai fit`.\n{self}")
+        write_parameters(
+            check_writable(path, [".toml"]), self.experiment, f"Fitted by `kai fit`.\n{self}"
+        )
+
+    def _repr_html_(self) -> str:
+        from kai.plots.output import notebook_html
+
+        return notebook_html(str(self), self.plot())
 
 
-def _write(path: Path, experiment: Experiment, remarks: str) -> None:
+def write_parameters(path: Path, experiment: Experiment, remarks: str) -> None:
     write_atomically(path, toml_text(experiment, remarks, tube=False))
-
-
-def fit(
-    data: Data,
-    experiment: Source = None,
-    /,
-    *,
-    free: Free,
-    reactions: Sequence[str] | None = None,
-    hold_out: Sequence[str] = (),
-    generations: int = 50,
-    out: PathLike | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
-    **settings: Any,
-) -> Fit:
-    """Move the `free` parameters until the simulated reactions best match the measured ones.
-
-    Args:
-        free: Parameter names, or bounds by name. By default a rate may move a hundredfold either
-            way, and an energy by 4.6 kT.
-        hold_out: Reactions that only test the fit.
-        generations: Rounds of the search.
-        out: A TOML file that holds the best so far after every round, and the result at the end.
-
-    The other arguments are those of `compare`.
-    """
-    path = None if out is None else check_writable(out, [".toml"])
-    if not isinstance(generations, int) or generations < 1:
-        raise InputError(f"generations = {generations!r} is refused: give 1 or more.")
-    base, fitted, held = _split(data, experiment, settings, reactions, hold_out)
-    space, simulator = Space(free, base.parameters), Simulator(workers, executor)
-    space.refuse_if_set_apart([*fitted, *held], base.parameters)
-    both = [each for each in (fitted, held) if each]
-    kept = False
-    try:
-        with listening(progress):
-            with stage(0, 0.02):
-                before = [
-                    simulator.averaged(each, [{}], ERRORS, _ERROR_REPEATS)[0] for each in both
-                ]
-            with stage(0.02, 0.85):
-                for done, best in enumerate(search(base, fitted, space, generations, simulator), 1):
-                    values = space.values(best)
-                    if path:
-                        remark = (
-                            f"Unfinished: the best of `kai fit` after round {done} of "
-                            f"{generations}."
-                        )
-                        _write(path, base.replace(parameters=values), remark)
-                    kept = True
-            with stage(0.85, 0.87):
-                after = [
-                    simulator.averaged(each, [values], ERRORS, _ERROR_REPEATS)[0] for each in both
-                ]
-            with stage(0.87, 1):
-                table = interval_table(fitted, space, best, after[0][0], simulator)
-    except KeyboardInterrupt as interruption:
-        if kept:
-            shown = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
-            interruption.add_note(
-                f"The best so far: {shown}." + (f" It is in {path}." if path else "")
-            )
-        raise
-    errors = [
-        [float(np.sqrt(np.mean(each.mean(axis=0) ** 2))) for each in pair]
-        for pair in zip(before, after, strict=True)
-    ]
-    held_out = errors[1] if held else [None, None]
-    result = Fit(
-        table, base.replace(parameters=values), errors[0][0], errors[0][1], held_out[0], held_out[1]
-    )
-    if result.error_after > _NO_WORSE * result.error_before:
-        note("The fit is worse than the initial values. Widen the bounds, or raise generations.")
-    if path:
-        result.save(path)
-    return result
-
-
-def _split(
-    data: Data,
-    source: Source,
-    settings: Mapping[str, Any],
-    only: Sequence[str] | None,
-    hold_out: Sequence[str],
-) -> tuple[Experiment, list[TimeCourse], list[TimeCourse]]:
-    data = measurements_from(data)
-    held = known_reactions(hold_out, data)
-    wanted = data.reactions if only is None else known_reactions(only, data)
-    base, every = time_courses_of(data, source, settings, [*wanted, *held])
-    fitted = [each for each in every if each.name not in held]
-    if not fitted:
-        raise InputError("Every reaction is held out, so none is left to fit.")
-    return base, fitted, [each for each in every if each.name in held]

@@ -9,38 +9,35 @@ from scipy import stats
 
 from kai.analysis.summary import Series
 from kai.errors import note
-from kai.experiments.compare.time_courses import TimeCourse
-from kai.experiments.fit.residuals import SLOPES, Simulator
+from kai.experiments.fit.residuals import Features, Objective
+from kai.experiments.fit.search import History, plane
 from kai.experiments.fit.space import Space
 
 #: With fewer groups than this, their scatter says too little to be used.
 _FEWEST_GROUPS = 6
-#: The step of the slopes, in coordinates, and the simulations averaged for each side of one.
-_SLOPE_STEP, _SLOPE_REPEATS = 0.25, 4
+#: A tolerance is taken as two standard deviations of the measurement.
+_VARIANCE_OF_FEATURE = 0.25
 #: A parameter is determined if its interval is within this factor, or its logarithm in kT.
 DETERMINED_WITHIN = 3.0
 
 
 def interval_table(
-    courses: list[TimeCourse], space: Space, best: Series, residuals: Series, simulator: Simulator
+    objective: Objective, space: Space, best: Series, history: History, residuals: Series
 ) -> pl.DataFrame:
-    steps = np.eye(len(best)) * _SLOPE_STEP
-    sides = np.clip(
-        [best + sign * step for step in steps for sign in (1, -1)], space.lower, space.upper
-    )
-    found = simulator.averaged(
-        courses, [space.values(each) for each in sides], SLOPES, 2 * _SLOPE_REPEATS
-    )
-    spans = np.diag(sides[::2] - sides[1::2])
-    first, second = (
-        (half[::2] - half[1::2]).mean(axis=1).T / spans for half in np.split(found, 2, axis=1)
-    )
-    groups = np.repeat(range(len(courses)), [each.measured.height for each in courses])
-    # The four forms of a sample add up to one, so one of them tells nothing new.
-    independent = sum((each.measured["quantity"] != "U").sum() for each in courses)
-    half = half_widths(
-        (first, second), residuals, groups, int(independent), space.upper - space.lower
-    )
+    """`residuals` are those of one simulation at `best`. The slopes come from the later rounds."""
+    points, found = history.usable(len(history.points) // 2)
+    half = np.full(len(best), np.inf)
+    if len(points) >= 2 * (len(best) + 2) and np.isfinite(residuals).all():
+        first, second = (plane(points[nth::2] - best, found[nth::2])[1] for nth in (0, 1))
+        has_tolerances = any(isinstance(each, Features) for each in objective.evidence)
+        half = half_widths(
+            (first, second),
+            residuals,
+            objective.groups,
+            sum(each.independent for each in objective.evidence),
+            space.upper - space.lower,
+            _VARIANCE_OF_FEATURE * has_tolerances,
+        )
     rows = []
     for axis, centre, reach in zip(space.axes, best, half, strict=True):
         low, high = axis.value(centre - reach), axis.value(centre + reach)
@@ -66,6 +63,7 @@ def half_widths(
     groups: NDArray[np.intp],
     independent: int,
     widths: Series,
+    known_variance: float = 0.0,
 ) -> Series:
     """Half the 95% interval of each parameter, by linearising about the fit.
 
@@ -75,20 +73,23 @@ def half_widths(
         groups: Each residual's reaction. Misfit is shared within one, and widens the intervals.
         independent: How many of the residuals are independent.
         widths: The range of each parameter: what is known of it without any data.
+        known_variance: The least that a residual's is, if the data say; 0 if only the misfit does.
     """
     count = len(widths)
     half = np.full(count, np.inf)
     # The noisy slopes of a parameter that does nothing would only blur the others.
     acting = _strengths(*slopes, groups) > 0
-    if independent <= count or not acting.any():
+    freedom = independent - count
+    if (freedom <= 0 and not known_variance) or not acting.any():
         return half
     first, second = (each[:, acting] for each in slopes)
     _, directions = np.linalg.eigh((first.T @ second + second.T @ first) / 2)
     strengths = _strengths(first @ directions, second @ directions, groups)
-    variance = max(np.sum(residuals**2) / (independent - count), 1e-12)
+    variance = max(np.sum(residuals**2) / max(freedom, 1), known_variance, 1e-12)
     information = directions * strengths @ directions.T
     inverse = np.linalg.inv(information + np.diag(variance / (widths[acting] / 2) ** 2))
-    half[acting] = stats.t.ppf(0.975, independent - count) * np.sqrt(variance * np.diag(inverse))
+    factor = stats.norm.ppf(0.975) if known_variance else stats.t.ppf(0.975, freedom)
+    half[acting] = factor * np.sqrt(variance * np.diag(inverse))
     if (number := len(np.unique(groups))) >= _FEWEST_GROUPS:
         seen = directions[:, strengths > 0]
         pulls = ((first + second) / 2 @ seen @ seen.T) * residuals[:, None]

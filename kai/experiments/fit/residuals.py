@@ -1,57 +1,168 @@
 """How far candidate values leave the simulation from the measurements."""
 
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kai.analysis.summary import Series
 from kai.errors import KaiError
+from kai.experiments.compare.features import Target, completed, families_of
+from kai.experiments.compare.matching import Matcher
+from kai.experiments.compare.swings import FAINT
 from kai.experiments.compare.time_courses import TimeCourse
-from kai.running.streams import child_seed
-from kai.running.tasks import map_tasks, stage
+from kai.experiments.compare.tubes import Variation
+from kai.model.experiment import Experiment
+from kai.model.feature import OF_RHYTHM
+from kai.running.tasks import stage
 
 #: Each purpose has its own random streams.
-SEARCH, ERRORS, SLOPES = range(3)
-_Trial = tuple[Mapping[str, float], tuple[int, ...]]
+SEARCH, ERRORS = range(2)
+#: Beyond this many tolerances, a feature's miss counts by its logarithm, so that none rules a fit.
+_GENTLE_FROM = 3.0
+#: A period that is off by this share counts as one tolerance.
+_PERIOD_TOLERANCE = 0.04
 
 
-def _residuals(courses: Sequence[TimeCourse], trial: _Trial) -> Series:
-    """Of all reactions under some values, on the random streams that a path names."""
-    values, path = trial
-    parts = []
-    for course in courses:
-        seed = child_seed(course.experiment.seed, *path)
-        trace = course.simulated(course.experiment.replace(parameters=values, seed=seed))
-        parts.append(course.residuals(trace))
-    return np.concatenate(parts)
+class Evidence(Protocol):
+    """The measurements of one file."""
+
+    name: str
+    #: By residual of a search: a number that those share which may be wrong together.
+    groups: NDArray[np.intp]
+    #: How many of those residuals are independent.
+    independent: int
+    #: How many rows of features it counts as, and what `misses` are divided by to be tolerances.
+    weight: float
+    tolerance: float
+
+    @property
+    def tubes(self) -> dict[str, Experiment]: ...
+
+    def residuals(self, variation: Variation) -> Series:
+        """For a search: weighted, in tolerances, and with terms that lead towards a rhythm."""
+
+    def misses(self, variation: Variation) -> Series:
+        """Those whose root mean square is reported as the error."""
 
 
-def mean_square(courses: Sequence[TimeCourse], trial: _Trial) -> float:
-    try:
-        with stage(0, 0):
-            return float(np.mean(_residuals(courses, trial) ** 2))
-    except KaiError:
-        return 4.0  # Rates that overflow or stall: worse than any residual of a fraction.
+class Courses:
+    """Each reaction counts as `weight` rows of features, if its error is the tolerance."""
+
+    def __init__(
+        self, name: str, courses: Sequence[TimeCourse], weight: float, tolerance: float
+    ) -> None:
+        self.name, self.weight, self.tolerance = name, weight * len(courses), tolerance
+        self._matchers = [Matcher(course) for course in courses]
+        sizes = [each.measured.height for each in courses]
+        self._scale, self._guide_scale = (
+            np.sqrt(self.weight / sum(sizes)) / tolerance,
+            np.sqrt(weight),
+        )
+        guides = [2 * bool(each.period) for each in courses]
+        self.groups = np.repeat(range(len(courses)), np.add(sizes, guides))
+        # The four forms of a sample add up to one, so one of them tells nothing new.
+        self.independent = sum(int((each.measured["quantity"] != "U").sum()) for each in courses)
+
+    @property
+    def tubes(self) -> dict[str, Experiment]:
+        return {each.course.name: each.course.experiment for each in self._matchers}
+
+    def residuals(self, variation: Variation) -> Series:
+        parts = []
+        for matcher in self._matchers:
+            matches = matcher.best(variation, stretched=True)
+            parts.append(self._scale * _misses(matcher, [matcher.simulated(it) for it in matches]))
+            if period := matcher.course.period:
+                guides = [
+                    (
+                        np.log(period / it.swing.period) / _PERIOD_TOLERANCE,
+                        3 * it.swing.shortfall(FAINT),
+                    )
+                    for it in matches
+                    if it.swing
+                ]
+                parts.append(self._guide_scale * _gentled(np.mean(guides, axis=0)))
+        return np.concatenate(parts)
+
+    def misses(self, variation: Variation) -> Series:
+        return np.concatenate(
+            [
+                _misses(each, [each.simulated(it) for it in each.best(variation)])
+                for each in self._matchers
+            ]
+        )
+
+
+def _misses(matcher: Matcher, simulated: list[Series]) -> Series:
+    return np.asarray((matcher.measured - np.mean(simulated, axis=0)) * matcher.as_fractions)
+
+
+def _gentled(misses: Series) -> Series:
+    return np.asarray(_GENTLE_FROM * np.arcsinh(misses / _GENTLE_FROM))
+
+
+class Features:
+    tolerance = 1.0
+
+    def __init__(self, name: str, targets: Sequence[Target], weight: float) -> None:
+        self.name, self._targets, self._families = name, targets, families_of(targets)
+        weights = weight * np.array([each.feature.weight for each in targets])
+        self.weight, self.independent = float(weights.sum()), len(targets)
+        self._of_rhythm = np.flatnonzero([each.feature.measure in OF_RHYTHM for each in targets])
+        self.groups = np.concatenate([np.arange(len(targets)), self._of_rhythm])
+        self._scales = np.sqrt(weights[self.groups])
+
+    @property
+    def tubes(self) -> dict[str, Experiment]:
+        return {
+            f"{it.feature.fact} ({nth + 1})": it.experiment for nth, it in enumerate(self._targets)
+        }
+
+    def _found(self, variation: Variation) -> Series:
+        """By feature: its miss and its faintness."""
+        replicates = [
+            completed(self._targets, [family.measure(own) for family in self._families])
+            for nth in range(self._targets[0].experiment.replicates)
+            for own in [Variation(variation.values, (*variation.path, nth), variation.hexamers)]
+        ]
+        return np.asarray(
+            np.mean([[(it.miss, it.faintness) for it in each] for each in replicates], axis=0)
+        )
+
+    def residuals(self, variation: Variation) -> Series:
+        misses, faintness = self._found(variation).T
+        return np.asarray(
+            self._scales * _gentled(np.concatenate([misses, faintness[self._of_rhythm]]))
+        )
+
+    def misses(self, variation: Variation) -> Series:
+        misses, faintness = self._found(variation).T
+        return np.asarray(np.copysign(np.hypot(misses, faintness), misses))
 
 
 @dataclass(frozen=True)
-class Simulator:
-    workers: int | None
-    executor: Executor | None
+class Objective:
+    evidence: Sequence[Evidence]
 
-    def averaged(
-        self,
-        courses: Sequence[TimeCourse],
-        values: Sequence[Mapping[str, float]],
-        purpose: int,
-        repeats: int,
-    ) -> Series:
-        """Residuals by set of values, then by repeat."""
-        trials = [
-            (each, (purpose, index, n)) for index, each in enumerate(values) for n in range(repeats)
-        ]
-        found = map_tasks(partial(_residuals, courses), trials, self.workers, self.executor)
-        return np.reshape(found, (len(values), repeats, -1))
+    @property
+    def groups(self) -> NDArray[np.intp]:
+        firsts = np.cumsum([0, *(each.groups.max() + 1 for each in self.evidence)])
+        return np.concatenate(
+            [it.groups + first for it, first in zip(self.evidence, firsts, strict=False)]
+        )
+
+    def __call__(self, variation: Variation) -> Series:
+        """NaN throughout if its rates overflow or stall."""
+        try:
+            with stage(0, 0):
+                return np.concatenate([each.residuals(variation) for each in self.evidence])
+        except KaiError:
+            return np.full(len(self.groups), np.nan)
+
+
+def misses_of(task: tuple[Evidence, Variation]) -> Series:
+    with stage(0, 0):
+        return task[0].misses(task[1])

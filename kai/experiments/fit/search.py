@@ -1,64 +1,146 @@
-"""The search: CMA-ES, which copes with a noisy objective."""
+"""The search: CMA-ES, which copes with a noisy objective.
+
+CMA-ES sees only each candidate's sum of squares, and would need hundreds of rounds to learn the
+shape of a valley in 30 dimensions. The residuals themselves say much more. So each round their
+slopes shape its covariance, and it is offered a few Gauss–Newton steps, to keep if they do well.
+"""
 
 import math
 import warnings
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from scipy import optimize
 
 from kai.analysis.summary import Series
-from kai.experiments.compare.time_courses import TimeCourse
-from kai.experiments.fit.residuals import SEARCH, Simulator, mean_square
 from kai.experiments.fit.space import Space
-from kai.model.experiment import Experiment
-from kai.running.tasks import map_tasks, stage
 
-#: In coordinates (log rate, or kT).
-_FIRST_SPREAD = 0.5
+#: In coordinates (log rate, or kT): the widest spread of the search, with few parameters.
+_WIDEST = 0.5
+#: By the last round, the widest spread is this share of that in the first.
+_NARROWING = 0.4
+#: The candidates' residuals vary by this many times their noise, so that the slopes show.
+_SIGNAL = 4.0
+#: The slopes come from about this many candidates for each parameter.
+_NEIGHBOURS = 5
+
+
+@dataclass
+class History:
+    """Every candidate so far, and its residuals, by round."""
+
+    points: list[Series] = field(default_factory=list)
+    residuals: list[Series] = field(default_factory=list)
+
+    def usable(self, first: int = 0) -> tuple[Series, Series]:
+        points, residuals = (
+            np.concatenate(self.points[first:]),
+            np.concatenate(self.residuals[first:]),
+        )
+        ran = np.isfinite(residuals).all(axis=1)
+        return points[ran], residuals[ran]
+
+
+def plane(
+    offsets: Series, residuals: Series, weights: Series | None = None
+) -> tuple[Series, Series]:
+    """The residuals at the centre and their slopes, by regression on points about it."""
+    root = np.sqrt(np.ones(len(offsets)) if weights is None else weights)[:, None]
+    design = np.column_stack([np.ones(len(offsets)), offsets])
+    solved = np.linalg.lstsq(design * root, residuals * root)[0]
+    return solved[0], solved[1:].T
 
 
 def search(
-    base: Experiment,
-    courses: list[TimeCourse],
     space: Space,
+    pull: float,
     generations: int,
-    simulator: Simulator,
+    seed: int | None,
+    history: History,
+    evaluate: Callable[[int, Series], Series],
 ) -> Iterator[Series]:
-    """The best estimate after each round."""
+    """The best estimate after each round. Those that `history` holds are only replayed."""
+    count = len(space.axes)
+    widest = np.minimum(min(_WIDEST, 2 / math.sqrt(count)), (space.upper - space.lower) / 4)
+    strategy = _strategy(space.start, widest * min(1, 3 / math.sqrt(count)), seed)
+    kept, centres = list(history.residuals), []
+    for each in (history.points, history.residuals):
+        each.clear()
+    for generation in range(generations):
+        asked = np.array(strategy.ask())
+        points = np.clip(asked[:, :count], space.lower, space.upper)
+        residuals = kept[generation] if generation < len(kept) else evaluate(generation, points)
+        history.points.append(points)
+        history.residuals.append(residuals)
+        costs = np.sum(residuals**2, axis=1) + pull**2 * np.sum((points - space.start) ** 2, axis=1)
+        costs *= 1 + 0.1 * np.sum(((asked[:, :count] - points) / widest) ** 2, axis=1)
+        strategy.tell(list(asked), np.nan_to_num(costs, nan=1e30).tolist())
+        # The luckiest sample is only lucky. The shortest step rests on all the samples near the
+        # centre, and its mean over the last rounds sheds more of the noise.
+        estimate = np.clip(strategy.mean[:count], space.lower, space.upper)
+        if len(history.usable()[0]) >= 2 * count + 2:
+            narrowed = widest * _NARROWING ** (generation / generations)
+            estimate = _steer(strategy, space, pull, history, narrowed)
+        centres.append(estimate)
+        yield np.mean(centres[-1 - generation // 5 :], axis=0)
+
+
+def _strategy(start: Series, spreads: Series, seed: int | None) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Could not import matplotlib")
         import cma
 
     # The library cannot search one dimension, so a lone parameter gets an idle companion.
-    count = len(space.axes)
-    lower, upper, start = (
-        np.resize(each, max(count, 2)) for each in (space.lower, space.upper, space.start)
+    start, stds = (np.resize(each, max(len(spreads), 2)) for each in (start, spreads))
+    generator = np.random.default_rng(seed)
+    options = {
+        "CMA_stds": stds,
+        "popsize": 8 + len(spreads),
+        "randn": lambda *shape: generator.standard_normal(shape),
+        "seed": math.nan,
+        "verbose": -9,
+    }
+    return cma.CMAEvolutionStrategy(start, 1.0, options)
+
+
+def _steer(strategy: Any, space: Space, pull: float, history: History, widest: Series) -> Series:
+    """Fit a plane to the residuals near the centre, tell the search, and give the shortest step."""
+    count, (points, residuals) = len(space.axes), history.usable()
+    centre = np.clip(strategy.mean[:count], space.lower, space.upper)
+    distances = np.array(
+        [strategy.mahalanobis_norm(np.resize(it, strategy.N)) for it in points - centre]
     )
-    spreads = np.minimum(_FIRST_SPREAD, (upper - lower) / 4)
-    generator = np.random.default_rng(base.seed)
-    strategy = cma.CMAEvolutionStrategy(
-        start,
-        1.0,
-        {
-            "bounds": [lower, upper],
-            "CMA_stds": spreads,
-            "popsize": 8 + count,
-            "randn": lambda *shape: generator.standard_normal(shape),
-            "seed": math.nan,
-            "verbose": -9,
-        },
+    reach = np.sort(distances)[: _NEIGHBOURS * (count + 2)][-1] or 1.0
+    offsets, weights = (points - centre) / widest, 1 / (1 + (distances / reach) ** 6)
+    level, slopes = plane(offsets, residuals, weights)
+    noise = np.average(
+        np.sum((residuals - level - offsets @ slopes.T) ** 2, axis=1), weights=weights
     )
-    centres = []
-    for generation in range(generations):
-        points = strategy.ask()
-        trials = [(space.values(point[:count]), (SEARCH, generation)) for point in points]
-        with stage(generation / generations, (generation + 1) / generations):
-            scores = map_tasks(
-                partial(mean_square, courses), trials, simulator.workers, simulator.executor
-            )
-        strategy.tell(points, scores)
-        # The luckiest sample is only lucky. The centre of the search is the estimate, and its
-        # mean over the last rounds sheds more of the noise.
-        centres.append(np.array(strategy.result.xfavorite[:count]))
-        yield np.mean(centres[-1 - generation // 5 :], axis=0)
+    # A QR step leaves a square problem, however many residuals there are.
+    pulled = np.column_stack([np.diag(pull * widest), pull * (space.start - centre)])
+    square = np.linalg.qr(np.vstack([np.column_stack([slopes, -level]), pulled]), mode="r")[:count]
+    matrix, wanted = square[:, :count], square[:, count]
+    # Narrow where the residuals are steep, and no wider than `widest` where they are flat.
+    variation = max(_SIGNAL * noise, wanted @ wanted, 1e-12) / count
+    shape = np.linalg.cholesky(matrix.T @ matrix / variation + np.eye(count)).T
+    covariance = np.eye(strategy.N)
+    scaled = widest / (strategy.sigma_vec * np.ones(strategy.N))[:count]
+    covariance[:count, :count] = np.linalg.inv(shape.T @ shape) * np.outer(scaled, scaled)
+    strategy.sigma, strategy.sm.C = 1.0, covariance
+    strategy.sm.update_now(-1)
+    # Damped steps of several lengths, up to that of a usual candidate.
+    left, strengths, _ = np.linalg.svd(matrix @ np.linalg.inv(shape))
+    dampings = max(strengths[0], 1e-9) * np.geomspace(1e-3, 1e2, 200)
+    lengths = np.linalg.norm(
+        strengths * (left.T @ wanted) / (strengths**2 + dampings[:, None] ** 2), axis=1
+    )
+    bounds, steps = ((space.lower - centre) / widest, (space.upper - centre) / widest), []
+    for share in np.linspace(0.4, 1, max(2, strategy.popsize // 6)):
+        too_long = int(np.sum(lengths > share * (math.sqrt(count) + 1)))
+        damped = np.vstack([matrix, dampings[min(too_long, len(dampings) - 1)] * shape])
+        step = optimize.lsq_linear(damped, np.append(wanted, np.zeros(count)), bounds, "bvls").x
+        steps.append(np.append(centre + widest * step, strategy.mean[count:]))
+    strategy.inject(steps, force=True)
+    return np.asarray(steps[0][:count])

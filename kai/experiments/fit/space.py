@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kai.analysis.summary import Series
-from kai.errors import InputError
-from kai.experiments.compare.time_courses import TimeCourse
+from kai.errors import InputError, note
+from kai.model.balance import BACKWARD, FORWARD, balancing
+from kai.model.experiment import Experiment
 from kai.model.parameters import DECLARATIONS, Parameters, names_for
 
 Bounds = tuple[float, float]
@@ -26,6 +27,8 @@ class Axis:
     logarithmic: bool
     initial: float
     bounds: Bounds
+    #: The parameters that it moves, each with its coordinate less that of the axis.
+    members: Mapping[str, float]
 
     def coordinate(self, value: float) -> float:
         return math.log(value) if self.logarithmic else value
@@ -40,9 +43,18 @@ class Axis:
         value = math.exp(min(coordinate, 700)) if self.logarithmic else float(coordinate)
         return min(max(value, self.bounds[0]), self.bounds[1])
 
+    def values(self, coordinate: float) -> dict[str, float]:
+        value = self.value(coordinate)
+        return {
+            name: value * math.exp(apart) if self.logarithmic else value + apart
+            for name, apart in self.members.items()
+        }
+
 
 class Space:
-    def __init__(self, free: Free, parameters: Parameters) -> None:
+    """With `balanced`, one parameter of the phosphotransfer cycle follows from the others."""
+
+    def __init__(self, free: Free, parameters: Parameters, balanced: bool) -> None:
         asked = (
             list(free.items())
             if isinstance(free, Mapping)
@@ -50,38 +62,72 @@ class Space:
         )
         if not asked:
             raise InputError("A fit needs a parameter to move, as in --free transfer_ut.")
-        names = [name for typed, _ in asked for name in names_for(typed)]
-        if len(set(names)) < len(names):
-            raise InputError("A parameter is named twice among the free ones. Keep one.")
         self.axes = [_axis(typed, bounds, parameters) for typed, bounds in asked]
+        self.moved = [name for axis in self.axes for name in axis.members]
+        if len(set(self.moved)) < len(self.moved):
+            raise InputError("A parameter is named twice among the free ones. Keep one.")
+        self._shared = dict(parameters)
+        self.follower = self._take_follower() if balanced else None
         self.lower, self.upper = np.array(
             [[axis.coordinate(each) for each in axis.bounds] for axis in self.axes]
         ).T
         self.start = np.array([axis.start() for axis in self.axes])
 
-    def refuse_if_set_apart(self, courses: Sequence[TimeCourse], shared: Parameters) -> None:
-        """A fit moves one value for all reactions, which would override any of their own."""
-        for name in (name for axis in self.axes for name in names_for(axis.name)):
-            for course in courses:
-                if getattr(course.experiment.parameters, name) != getattr(shared, name):
+    def _take_follower(self) -> str:
+        """The last free transfer rate if there are several, or else one that is not free."""
+        cycle = [name for name in (*FORWARD, *BACKWARD) if name.startswith("transfer")]
+        if closed := [name for name in cycle if not self._shared[name] and name not in self.moved]:
+            raise InputError(
+                f"{closed[0]} is 0, so no value of another rate can keep detailed balance."
+            )
+        alone = [axis for axis in self.axes if axis.name in cycle]
+        if len(alone) > 1:
+            self.axes.remove(alone[-1])
+            return alone[-1].name
+        if not (held := [name for name in ("transfer_su", *cycle) if name not in self.moved]):
+            raise InputError("Detailed balance needs one transfer rate that is tied to no other.")
+        note(f"{held[0]} moves too, to keep detailed balance.")
+        self.moved.append(held[0])
+        return held[0]
+
+    def refuse_if_set_apart(self, tubes: Mapping[str, Experiment]) -> None:
+        """A fit moves one value for all tubes, which would override any of their own."""
+        for name in self.moved:
+            for label, tube in tubes.items():
+                if getattr(tube.parameters, name) != self._shared[name]:
                     raise InputError(
-                        f"{name} is free, but the reaction {course.name!r} has its own value. "
+                        f"{name} is free, but the reaction {label!r} has its own value. "
                         "Drop that value, or leave the reaction out."
                     )
 
     def values(self, point: Series) -> dict[str, float]:
-        return {axis.name: axis.value(each) for axis, each in zip(self.axes, point, strict=True)}
+        """By the parameters' own names."""
+        values: dict[str, float] = {}
+        for axis, coordinate in zip(self.axes, point, strict=True):
+            values |= axis.values(coordinate)
+        if self.follower:
+            values[self.follower] = balancing(self.follower, self._shared | values)
+        return values
 
 
 def _axis(typed: str, bounds: Bounds | None, parameters: Parameters) -> Axis:
-    names = names_for(typed)
-    declared = DECLARATIONS[names[0]]
-    name = names[0] if len(names) == 1 else str(declared.key)
-    if not isinstance(declared.default, float):
+    """Names joined by + are tied: they keep their ratio or, as energies, their difference."""
+    parts = [names_for(part) for part in str(typed).split("+")]
+    name = "+".join(it[0] if len(it) == 1 else str(DECLARATIONS[it[0]].key) for it in parts)
+    declared = [DECLARATIONS[each[0]] for each in parts]
+    if not all(isinstance(each.default, float) for each in declared):
         raise InputError(
             f"{name} is not continuous, so it cannot be fitted. Sweep over it instead."
         )
-    value, logarithmic = getattr(parameters, names[0]), declared.unit not in ("kT", "ADP")
+    unit, logarithmic = declared[0].unit, declared[0].unit not in ("kT", "ADP")
+    initial = [getattr(parameters, each[0]) for each in parts]
+    value = initial[0]
+    if len(parts) > 1 and any(
+        (it.unit == "kT") == logarithmic or it.unit == "ADP" for it in declared
+    ):
+        raise InputError(f"{name} cannot be tied: tie rates to rates, and energies to energies.")
+    if logarithmic and len(set(initial)) > 1 and not all(initial):
+        raise InputError(f"{name} cannot be tied: they keep their ratio, and one of them is 0.")
     if bounds is None:
         if logarithmic and value == 0:
             raise InputError(
@@ -92,8 +138,16 @@ def _axis(typed: str, bounds: Bounds | None, parameters: Parameters) -> Axis:
             if logarithmic
             else (value - math.log(REACH), value + math.log(REACH))
         )
-        bounds = (0.0, 6.0) if declared.unit == "ADP" else bounds
-    low, high = (getattr(Parameters(**{name: each}), names[0]) for each in bounds)
+        if unit == "ADP" or parts[0][0] == "kaib_order":
+            bounds = max(bounds[0], 0.0) if logarithmic else 0.0, 6.0
+    if not isinstance(bounds, Sequence) or len(bounds) != 2:
+        raise InputError(f"The bounds of {name} are two numbers, the lower first.")
+    low, high = (getattr(Parameters(**{parts[0][0]: each}), parts[0][0]) for each in bounds)
     if not low < high or (logarithmic and low <= 0):
         raise InputError(f"The bounds of {name} must rise, and for a rate lie above 0.")
-    return Axis(name, logarithmic, value, (low, high))
+    members = {
+        member: 0.0 if own == value else math.log(own / value) if logarithmic else own - value
+        for part, own in zip(parts, initial, strict=True)
+        for member in part
+    }
+    return Axis(name, logarithmic, value, (low, high), members)

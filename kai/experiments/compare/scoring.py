@@ -1,0 +1,204 @@
+"""A model against measured features, with a verdict on each."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from kai.analysis.summary import mean_and_error
+from kai.errors import InputError
+from kai.experiments.compare import Comparison
+from kai.experiments.compare.data import Data, read_data, shared_by_all, stated_in
+from kai.experiments.compare.features import (
+    Family,
+    Found,
+    Target,
+    completed,
+    families_of,
+    targets_of,
+)
+from kai.experiments.compare.time_courses import known_names
+from kai.experiments.compare.tubes import Variation, checked_size
+from kai.formats.experiments import Source
+from kai.formats.lab.features import FACTS_NAME
+from kai.model.balance import note_imbalance
+from kai.model.describe import facts_of
+from kai.model.feature import OF_RHYTHM, YES_OR_NO, Feature
+from kai.running.tasks import Progress, listening, map_tasks, stage
+
+if TYPE_CHECKING:
+    from kai.plots.style import Chart
+
+#: A test tube has no counting noise, so the simulated one is large enough not to decide a verdict.
+HEXAMERS, REPLICATES = 2880, 3
+_SCHEMA = pl.Schema(
+    dict.fromkeys(("fact", "conditions", "measure"), pl.String)
+    | dict.fromkeys(
+        ("measured", "tolerance", "simulated", "simulated_se", "residual", "miss"), pl.Float64
+    )
+    | dict.fromkeys(("verdict", "use", "source"), pl.String)
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Score(Comparison):
+    """`table` has a row for each feature. Its `miss` is the residual in tolerances, and its
+    `verdict` "met", "missed" or "no rhythm". `use` says whether a calibration may see it."""
+
+    @property
+    def error(self) -> float:
+        """The root mean square miss, of the features that have one."""
+        return float(self.table.select((pl.col("miss") ** 2).mean().sqrt().fill_null(0)).item())
+
+    def by_reaction(self) -> pl.DataFrame:
+        """By fact: how many of its rows are `met`, and the `worst` miss."""
+        return self.table.group_by("fact", "use", maintain_order=True).agg(
+            rows=pl.len(), met=(pl.col("verdict") == "met").sum(), worst=pl.col("miss").abs().max()
+        )
+
+    def __str__(self) -> str:
+        counts = self.by_reaction().group_by("use", maintain_order=True).agg(pl.sum("met", "rows"))
+        return (
+            "Met: "
+            + "; ".join(f"{met} of {rows} {use} rows" for use, met, rows in counts.rows())
+            + "."
+        )
+
+    def plot(self) -> "Chart":
+        from kai.plots.comparison import score_chart
+
+        return score_chart(self.table, self.experiment, str(self))
+
+
+def score(
+    experiment: Source = None,
+    /,
+    *,
+    facts: Data = FACTS_NAME,
+    only: Sequence[str] | None = None,
+    hexamers: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Score:
+    """Run a model, or a file of parameters, against measured facts.
+
+    Args:
+        facts: A table of features; by default the one that comes with kai.
+        only: The names of some facts, or a `use` such as "calibration".
+        hexamers: The size of every tube: 2,880 unless a `volume` is given.
+
+    There are 3 `replicates` unless set otherwise. The other arguments are those of `simulate`.
+    """
+    features, settings = read_data(facts, settings)
+    if not isinstance(features, list):
+        raise InputError("These facts are time courses, and no table of features. Use `compare`.")
+    with listening(progress):
+        return score_of(features, experiment, settings, only, hexamers, workers, executor)
+
+
+def chosen(features: Sequence[Feature], names: Sequence[str] | None) -> list[Feature]:
+    if names is None:
+        return list(features)
+    known = dict.fromkeys(name for each in features for name in (each.fact, each.use))
+    wanted = set(known_names(names, list(known)))
+    return [each for each in features if wanted & {each.fact, each.use}]
+
+
+def score_of(
+    features: Sequence[Feature],
+    source: Source,
+    settings: Mapping[str, Any],
+    only: Sequence[str] | None,
+    hexamers: int | None,
+    workers: int | None,
+    executor: Executor | None,
+) -> Score:
+    stated, settings = stated_in(source, settings)
+    base = shared_by_all(stated, settings)
+    note_imbalance(base)
+    # The rows say what is in each tube, so a file lends only its model and its Q10s.
+    model = {
+        name: getattr(base, name)
+        for name in ("model", "parameters", "q10", "seed", "volume", "engine")
+    }
+    targets = targets_of(chosen(features, only), type(base)(**model), settings)
+    size = checked_size(HEXAMERS if hexamers is None else hexamers)
+    count = base.replicates if base.replicates > 1 or "replicates" in settings else REPLICATES
+    families = families_of(targets)
+    tasks = [
+        (
+            family,
+            Variation(
+                path=(nth,), hexamers=None if hexamers is None and "volume" in settings else size
+            ),
+        )
+        for nth in range(count)
+        for family in families
+    ]
+    parts = map_tasks(_judged, tasks, workers, executor)
+    found = [
+        completed(targets, parts[nth * len(families) :][: len(families)]) for nth in range(count)
+    ]
+    table = pl.DataFrame(
+        [_row(*each) for each in zip(targets, zip(*found, strict=True), strict=True)],
+        _SCHEMA,
+        orient="row",
+    )
+    conditions = pl.DataFrame(
+        [{"fact": each.feature.fact} | facts_of(each.experiment) for each in targets],
+        infer_schema_length=None,
+    )
+    return Score(table, pl.DataFrame(), base, conditions)
+
+
+def _judged(task: tuple[Family, Variation]) -> dict[int, Found]:
+    with stage(0, 0):
+        return task[0].measure(task[1], verdicts=True)
+
+
+def _row(target: Target, replicates: Sequence[Found]) -> tuple[Any, ...]:
+    feature = target.feature
+    simulated, error = mean_and_error([float(each.value) for each in replicates])
+    residual = feature.value - simulated
+    outcome: tuple[Any, ...]
+    if feature.measure in YES_OR_NO:
+        outcome = simulated, None, residual, None, "met" if abs(residual) < 0.5 else "missed"
+    elif (
+        feature.measure in OF_RHYTHM
+        and np.mean([it.verdict == "no rhythm" for it in replicates]) > 0.5
+    ):
+        outcome = None, None, None, None, "no rhythm"
+    else:
+        miss = residual / (feature.tolerance or 1)
+        outcome = simulated, error, residual, miss, "met" if abs(miss) <= 1 else "missed"
+    measured = feature.fact, _in_words(target), feature.measure, feature.value, feature.tolerance
+    return *measured, *outcome, feature.use, feature.source
+
+
+def _in_words(target: Target) -> str:
+    """The row's own conditions, in its own units."""
+    feature, given = target.feature, target.feature.settings
+    proteins = "/".join(
+        "0"
+        if name == "kaib_total" and given.get("kaib") == 0
+        else format(given.get(name, "–"), ".3g" if name in given else "")
+        for name in ("kaia", "kaib_total", "kaic")
+    )
+    words = [f"A/B/C {proteins}"] if proteins != "–/–/–" else []
+    words += [f"{given['atp']:.0%} ATP"] if given.get("atp", 1) != 1 else []
+    words += [f"{name} {given[name]}" for name in ("mutant", "temperature") if name in given]
+    words += [f"{name} {value}" for name, value in given["parameters"].items()]
+    if target.cycle:
+        words.append(f"day {next(it.at for it in target.experiment.protocol if it.every):g} h")
+    elif target.experiment.protocol:
+        words.append("step")
+    if feature.phase is not None:
+        words.append(f"at phase {feature.phase:g} h")
+    if feature.first == feature.last:
+        words.append(f"at {feature.first:g} h")
+    return ", ".join(words)

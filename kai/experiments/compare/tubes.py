@@ -1,0 +1,80 @@
+"""The tubes of a comparison. A fit makes thousands, so they skip checks and tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kai.analysis.summary import Series
+from kai.errors import InputError
+from kai.experiments.compare.swings import Swing
+from kai.model.experiment import Experiment
+from kai.model.units import MOLECULES
+from kai.running.driver import Driver
+from kai.running.hexamer_rows import HexamerRows
+from kai.running.readings import columns_of, in_all
+from kai.running.streams import child_seed
+
+#: A trace by column, with `time_h`.
+Columns = dict[str, Series]
+#: Hours between the samples from which a swing is found.
+STEP = 0.5
+
+
+@dataclass(frozen=True)
+class Variation:
+    """What to change in every tube of a comparison."""
+
+    #: By the parameters' own names, and within their limits.
+    values: Mapping[str, float] = field(default_factory=dict)
+    #: Names the random streams.
+    path: tuple[int, ...] = ()
+    #: The size of each tube, whatever its concentration; None keeps its volume.
+    hexamers: int | None = None
+
+    def of(self, experiment: Experiment, *path: int) -> Experiment:
+        changes = {
+            "parameters": experiment.parameters.model_copy(update=self.values),
+            "seed": child_seed(experiment.seed, experiment.first_replicate, *self.path, *path),
+        }
+        if self.hexamers:
+            changes["volume"] = self.hexamers / (MOLECULES * experiment.kaic)
+        return experiment.model_copy(update=changes)
+
+
+def checked_size(hexamers: object) -> int:
+    if isinstance(hexamers, bool) or not isinstance(hexamers, int) or not 1 <= hexamers <= 10**7:
+        raise InputError(f"hexamers = {hexamers!r} is refused: give 1 to 10 million.")
+    return hexamers
+
+
+def until(end: float, first: float = 0.0) -> Series:
+    """Even times, from `first` to `end` or just past it."""
+    return first + STEP * np.arange(math.ceil((end - first) / STEP - 1e-9) + 1)
+
+
+def tube_for(
+    experiment: Experiment, end: float, rows: HexamerRows | None = None, at: float = 0.0
+) -> Driver:
+    return Driver.set_up(experiment.model_copy(update={"hours": end}), rows, at)
+
+
+def without_protocol(experiment: Experiment) -> Experiment:
+    return experiment.model_copy(update={"protocol": ()})
+
+
+def sampled(driver: Driver, times: Series) -> Columns:
+    whole = in_all(driver.sample(times), len(driver.conditions.kinds))
+    return {"time_h": times} | columns_of(whole, whole, whole, driver.atp_at(times))
+
+
+def at_phases(clock: Driver, swing: Swing, phases: Sequence[float]) -> list[HexamerRows]:
+    """The hexamers of a running clock when it next stands each of these hours after its peak."""
+    now = clock.engine.time
+    moments = now + (swing.peak_near(now) + np.array(phases) - now) % swing.period
+    found = {}
+    for moment in np.unique(moments):
+        clock.sample(np.array([moment]))
+        found[moment] = clock.engine.hexamers()
+    return [found[moment] for moment in moments]

@@ -1,0 +1,39 @@
+"""The rounds of an unfinished fit on disk, so that the same call goes on where it stopped."""
+
+import hashlib
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from kai._engine import VERSION
+from kai.analysis.summary import Series
+from kai.errors import note
+from kai.formats.atomic import write_atomically
+
+
+class Checkpoint:
+    """Its name holds a digest of the whole problem, so no other fit uses or replaces it."""
+
+    def __init__(self, out: Path, problem: str) -> None:
+        digest = hashlib.sha256(f"{VERSION} {problem}".encode()).hexdigest()[:12]
+        self.path = out.with_suffix(f".{digest}.resume")
+
+    def read(self) -> tuple[int | None, list[Series]]:
+        """The seed, and the residuals of each round that is done."""
+        if not self.path.exists():
+            return None, []
+        try:
+            with np.load(self.path, allow_pickle=False) as stored:
+                seed, rounds = int(stored["seed"]), list(stored["residuals"])
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            note(f"{self.path} is damaged, so the fit begins again.")
+            return None, []
+        note(f"Going on after round {len(rounds)}, from {self.path}.")
+        return seed, rounds
+
+    def write(self, seed: int | None, rounds: list[Series]) -> None:
+        buffer = io.BytesIO()
+        np.savez(buffer, seed=np.array(seed), residuals=np.array(rounds))
+        write_atomically(self.path, buffer.getvalue())

@@ -1,0 +1,216 @@
+"""Fitting parameters to measurements."""
+
+import math
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import polars as pl
+from pydantic import Field, field_validator
+
+from kai.analysis.summary import Series
+from kai.errors import note
+from kai.experiments.compare.data import READING, Data, shared_by_all, stated_in
+from kai.experiments.compare.tubes import Variation
+from kai.experiments.fit import Fit, write_parameters
+from kai.experiments.fit.checkpoint import Checkpoint
+from kai.experiments.fit.intervals import interval_table
+from kai.experiments.fit.plan import is_plan, read_plan
+from kai.experiments.fit.residuals import ERRORS, SEARCH, Courses, Evidence, Objective, misses_of
+from kai.experiments.fit.search import History, search
+from kai.experiments.fit.sources import evidence_of, parts_of
+from kai.experiments.fit.space import Free, Space
+from kai.formats.atomic import PathLike, check_writable
+from kai.formats.experiments import Source
+from kai.model.balance import note_imbalance
+from kai.model.base import Frozen, Number, Whole
+from kai.running.tasks import Progress, checkpoint, listening, map_tasks, stage
+
+GENERATIONS = 50
+#: Simulations averaged for each error that is reported.
+_ERROR_REPEATS = 8
+#: Allows for the noise in two errors that are really the same.
+_NO_WORSE = 1.05
+_OF_DATA = (*READING, "running", "match")
+
+
+class Method(Frozen):
+    free: Any
+    reactions: Any = None
+    hold_out: Any = ()
+    generations: Whole = Field(GENERATIONS, ge=1, description="rounds of the search")
+    pull: Number = Field(0.0, ge=0, description="tolerances that a move by a factor e costs")
+    detailed_balance: bool = Field(False, description="whether the fit keeps it")
+    hexamers: tuple[Annotated[Whole, Field(ge=1, le=10**7)], ...] = Field(
+        (), max_length=2, description="the size of each tube, or that in the first and last round"
+    )
+
+    @field_validator("hexamers", mode="before")
+    @classmethod
+    def _allow_just_one(cls, given: Any) -> Any:
+        return given if isinstance(given, list | tuple) else (given,)
+
+    def size_in(self, generation: int) -> int | None:
+        if not self.hexamers:
+            return None
+        along = generation / (self.generations - 1) if self.generations > 1 else 1
+        return round(self.hexamers[0] * math.pow(self.hexamers[-1] / self.hexamers[0], along))
+
+
+def fit(
+    data: Data,
+    experiment: Source = None,
+    /,
+    *,
+    free: Free = (),
+    reactions: Sequence[str] | None = None,
+    hold_out: Sequence[str] = (),
+    generations: int = GENERATIONS,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Fit:
+    """Move the `free` parameters until the simulations best match the measurements.
+
+    Args:
+        data: What `compare` takes; a list of such, each alone or as the `file` of a mapping with
+            its own `weight`, `tolerance` and keywords; or a TOML file with `[[data]]` and any of
+            these arguments.
+        free: Parameter names, or bounds by name. By default a rate may move a hundredfold either
+            way, and an energy by 4.6 kT. Names joined by `+` move together.
+        hold_out: Reactions or facts that only test the fit.
+        generations: Rounds of the search.
+        out: A TOML file that holds the best so far after every round, and the result at the end.
+            With it, the same call goes on from where an interrupted one stopped.
+        settings: Also `pull`, towards the initial values; `detailed_balance`; and `hexamers`, which
+            may be two sizes to grow between.
+
+    The other arguments are those of `compare`.
+    """
+    path = None if out is None else check_writable(out, [".toml"])
+    given = {"free": free, "reactions": reactions, "hold_out": hold_out, "generations": generations}
+    usual = {"free": (), "reactions": None, "hold_out": (), "generations": GENERATIONS}
+    keywords = {name: value for name, value in given.items() if value != usual[name]} | settings
+    if is_plan(data):
+        data, planned = read_plan(Path(data).expanduser())
+        experiment, keywords = (
+            planned.pop("experiment", None) if experiment is None else experiment,
+            planned | keywords,
+        )
+    method = Method(
+        **{"free": ()} | {it: keywords.pop(it) for it in Method.model_fields if it in keywords}
+    )
+    parts = parts_of(data, experiment, keywords)
+    shared = stated_in(
+        experiment, {name: it for name, it in keywords.items() if name not in _OF_DATA}
+    )
+    base, history = shared_by_all(*shared), History()
+    saved = path and Checkpoint(path, repr((method, [part.fingerprint() for part in parts])))
+    if saved:
+        seed, history.residuals = saved.read()
+        base = base if seed is None else base.replace(seed=seed)
+    space = Space(method.free, base.parameters, method.detailed_balance)
+    fitted, held = evidence_of(parts, base, method.reactions, method.hold_out)
+    for each in (*fitted, *held):
+        space.refuse_if_set_apart(each.tubes)
+    objective, count, replayed = Objective(fitted), method.generations, len(history.residuals)
+
+    def evaluate(generation: int, points: Series) -> Series:
+        # One round's candidates have streams of their own, so that their noise averages out.
+        size = method.size_in(generation)
+        tasks = [
+            Variation(space.values(it), (SEARCH, generation, nth), size)
+            for nth, it in enumerate(points)
+        ]
+        with stage(generation / count, (generation + 1) / count):
+            return np.array(map_tasks(objective, tasks, workers, executor))
+
+    def errors_at(values: Mapping[str, float]) -> list[float]:
+        tasks = [
+            (each, Variation(values, (ERRORS, nth), method.size_in(count - 1)))
+            for each in (*fitted, *held)
+            for nth in range(_ERROR_REPEATS)
+        ]
+        misses = map_tasks(misses_of, tasks, workers, executor)
+        means = (
+            np.mean(misses[first:][:_ERROR_REPEATS], axis=0)
+            for first in range(0, len(tasks), _ERROR_REPEATS)
+        )
+        return [float(np.sqrt(np.mean(each**2))) for each in means]
+
+    values: dict[str, float] = {}
+    try:
+        with listening(progress):
+            with stage(0, 0.02):
+                before = errors_at({})
+            with stage(0.02, 0.97):
+                for done, best in enumerate(
+                    search(space, method.pull, count, base.seed, history, evaluate), 1
+                ):
+                    if path and saved and done > replayed:
+                        remark = f"Unfinished: the best of `kai fit` after round {done} of {count}."
+                        write_parameters(path, base.replace(parameters=space.values(best)), remark)
+                        saved.write(base.seed, history.residuals)
+                    values = space.values(best)
+                    checkpoint(done / count)
+            with stage(0.97, 1):
+                after = errors_at(values)
+                at_best = objective(Variation(values, (ERRORS,), method.size_in(count - 1)))
+    except KeyboardInterrupt as interruption:
+        if values:
+            shown = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
+            kept = f" It is in {path}, and the same command goes on from there." if path else ""
+            interruption.add_note(f"The best so far: {shown}.{kept}")
+        raise
+    result = Fit(
+        interval_table(objective, space, best, history, at_best),
+        base.replace(parameters=values),
+        *_overall(fitted, before, after, len(parts)),
+        *(
+            _overall(held, before[len(fitted) :], after[len(fitted) :], len(parts))
+            if held
+            else (None, None)
+        ),
+        _error_table(fitted, held, before, after),
+        space.follower,
+    )
+    if result.error_after > _NO_WORSE * result.error_before:
+        note("The fit is worse than the initial values. Widen the bounds, or raise generations.")
+    note_imbalance(result.experiment, " A fit keeps it with --detailed-balance.")
+    if path and saved:
+        result.save(path)
+        saved.path.unlink(missing_ok=True)
+    return result
+
+
+def _overall(
+    evidence: Sequence[Evidence], before: list[float], after: list[float], files: int
+) -> tuple[float, float]:
+    if files == 1:
+        return before[0], after[0]
+    weights, tolerances = np.array([(each.weight, each.tolerance) for each in evidence]).T
+    first, last = (
+        math.sqrt(np.average((errors[: len(evidence)] / tolerances) ** 2, weights=weights))
+        for errors in (before, after)
+    )
+    return first, last
+
+
+def _error_table(
+    fitted: list[Evidence], held: list[Evidence], before: list[float], after: list[float]
+) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "data": [each.name for each in (*fitted, *held)],
+            "held_out": [False] * len(fitted) + [True] * len(held),
+            "before": before,
+            "after": after,
+            "unit": [
+                "of KaiC" if isinstance(it, Courses) else "tolerances" for it in (*fitted, *held)
+            ],
+        }
+    )

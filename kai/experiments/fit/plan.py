@@ -1,0 +1,32 @@
+"""A whole fit as a TOML file: its `[[data]]`, what is free, and how to search."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from kai.errors import InputError
+from kai.formats.lab.features import FACTS_NAME
+from kai.formats.text import MEGABYTE, read_text
+
+
+def is_plan(data: object) -> bool:
+    return isinstance(data, str | os.PathLike) and Path(data).suffix.lower() == ".toml"
+
+
+def read_plan(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """The data, and the other keywords of `fit`. Files are sought beside the plan, then here."""
+    try:
+        keywords = tomllib.loads(read_text(path, MEGABYTE))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    data = keywords.pop("data", None)
+    if not isinstance(data, list) or not all(isinstance(each, dict) for each in data):
+        raise InputError(
+            f"{path} lists no [[data]]. For conditions and parameters, use --protocol."
+        )
+    for each in data:
+        for key in each.keys() & {"file", "experiment"}:
+            if each[key] != FACTS_NAME and (beside := path.parent / str(each[key])).exists():
+                each[key] = beside
+    return data, keywords

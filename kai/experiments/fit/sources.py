@@ -1,0 +1,118 @@
+"""The files of a fit, each with how to read it and how much it counts."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from kai.errors import InputError, note
+from kai.experiments.compare.data import Data, read_data, stated_in
+from kai.experiments.compare.features import targets_of
+from kai.experiments.compare.matching import USUAL_MISS
+from kai.experiments.compare.time_courses import known_names, time_courses_of
+from kai.experiments.fit.residuals import Courses, Evidence, Features
+from kai.formats.experiments import Source
+from kai.formats.lab import Measurements
+from kai.model.base import Frozen, Number
+from kai.model.experiment import Experiment
+from kai.model.feature import Feature
+from kai.running.streams import child_seed
+
+
+class Weighing(Frozen):
+    weight: Number = Field(1.0, gt=0, description="how much each reaction or row counts")
+    tolerance: Number = Field(USUAL_MISS, gt=0, description="the error that is near enough")
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file or table, read."""
+
+    name: str
+    read: Measurements | list[Feature]
+    weighing: Weighing
+    experiment: Source
+    #: Those of `compare`, and settings.
+    keywords: dict[str, Any]
+
+    @property
+    def names(self) -> list[str]:
+        """Of its reactions or facts."""
+        if isinstance(self.read, Measurements):
+            return self.read.reactions
+        return list(dict.fromkeys(each.fact for each in self.read))
+
+    def fingerprint(self) -> str:
+        stated = stated_in(self.experiment, {})[0]
+        content = self.read.table.write_csv() if isinstance(self.read, Measurements) else self.read
+        return repr((content, self.weighing, stated, sorted(self.keywords.items())))
+
+
+def parts_of(data: Data, experiment: Source, keywords: Mapping[str, Any]) -> list[Part]:
+    """Each of several is a file or table, or a mapping of it, as `file`, and its own keywords."""
+    parts = []
+    for nth, given in enumerate(data if isinstance(data, list | tuple) else [data], 1):
+        own = dict(given) if isinstance(given, Mapping) else {"file": given}
+        if "file" not in own:
+            raise InputError(f"Part {nth} of the data names no `file`.")
+        file, source = own.pop("file"), own.pop("experiment", experiment)
+        weighing = Weighing(
+            **{name: own.pop(name) for name in Weighing.model_fields if name in own}
+        )
+        if shared := own.keys() & {"model", "parameters", "seed"}:
+            raise InputError(f"All the data share one {shared.pop()}. Give it for the whole fit.")
+        read, rest = read_data(file, {**keywords, **own})
+        name = Path(file).name if isinstance(file, str | os.PathLike) else f"table {nth}"
+        parts.append(Part(name, read, weighing, source, rest))
+    if not parts:
+        raise InputError("A fit needs data.")
+    return parts
+
+
+def evidence_of(
+    parts: Sequence[Part], base: Experiment, only: Sequence[str] | None, hold_out: Sequence[str]
+) -> tuple[list[Evidence], list[Evidence]]:
+    """What is fitted, and what is held out."""
+    every = [name for part in parts for name in part.names]
+    held, wanted = known_names(hold_out, every), every if only is None else known_names(only, every)
+    found: tuple[list[Evidence], list[Evidence]] = [], []
+    for nth, part in enumerate(parts):
+        keywords = dict(part.keywords)
+        own_held = {*held, *known_names(keywords.pop("hold_out", ()), part.names)}
+        own_wanted = set(wanted) & set(
+            known_names(keywords.pop("reactions", part.names), part.names)
+        )
+        keywords["seed"] = child_seed(base.seed, nth)
+        for names, into in zip((own_wanted - own_held, own_held), found, strict=True):
+            if listed := [name for name in part.names if name in names]:
+                into += _evidence(part, listed, base, keywords)
+    if not found[0]:
+        raise InputError("Every reaction is held out, so none is left to fit.")
+    return found
+
+
+def _evidence(
+    part: Part, names: list[str], base: Experiment, keywords: Mapping[str, Any]
+) -> list[Evidence]:
+    settings = dict(keywords)
+    running, match = settings.pop("running", None), settings.pop("match", "kaib_bound")
+    model = {"model": base.model, "parameters": base.parameters}
+    if isinstance(part.read, Measurements):
+        _, courses = time_courses_of(part.read, part.experiment, settings, names, running, match)
+        return [Courses(part.name, courses, part.weighing.weight, part.weighing.tolerance)]
+    features = [each for each in part.read if each.fact in names]
+    usable = [each for each in features if each.use == "calibration" and each.weight]
+    if len(usable) < len(features):
+        note(
+            f"{part.name}: {len(features) - len(usable)} rows are not for "
+            "calibration, and are never run."
+        )
+    blank = Experiment(**model, q10=base.q10, volume=base.volume, replicates=base.replicates)
+    return (
+        [Features(part.name, targets_of(usable, blank, settings), part.weighing.weight)]
+        if usable
+        else []
+    )

@@ -1,0 +1,65 @@
+"""One measured figure of a tube, such as its period, with the conditions that gave it."""
+
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from kai.errors import InputError, unknown_name
+from kai.model.base import Frozen, Number
+
+#: Of a rhythm: they mean nothing without one.
+OF_RHYTHM = ("period", "peak", "trough", "amplitude", "peak_time", "kaib_lag")
+YES_OR_NO = ("rhythmic", "locked")
+ATPASE = ("atpase", "atpase_ci", "atpase_cii")
+#: Columns of the trace, read at one time or averaged over a window.
+COLUMNS = (
+    *("phosphorylated", "U", "T", "D", "S", "kaib_bound", "kaib_ring", "active"),
+    *("ci_atp", "cii_atp", "kaia_free", "kaia_ci", "kaia_cii"),
+)
+MEASURES = (*OF_RHYTHM, "mean", *YES_OR_NO, *ATPASE, "peak_time_slope", *COLUMNS)
+#: Hours: the usual window, and the shortest in which a rhythm is looked for.
+WINDOW, _SHORTEST = (36.0, 120.0), 36.0
+
+
+def measure_named(typed: object) -> str:
+    spelt = {name.lower(): name for name in MEASURES}
+    plain = "_".join(str(typed).lower().replace("-", " ").split()).removesuffix("_h")
+    if plain not in spelt:
+        raise unknown_name("measure", typed, MEASURES)
+    return spelt[plain]
+
+
+class Feature(Frozen):
+    fact: str = Field(description="the name of the rows that belong together")
+    measure: str = Field(description="what was measured")
+    value: Number = Field(description="the measured figure, or yes or no")
+    tolerance: Number | None = Field(None, gt=0, description="how near is near enough")
+    weight: Number = Field(1.0, ge=0, description="how many rows this counts as in a fit")
+    use: str = Field("calibration", description="a fit leaves out rows with any other use")
+    source: str = Field("", description="who measured it")
+    first: Number = Field(WINDOW[0], ge=0, description="from: the window's start, in hours")
+    last: Number = Field(WINDOW[1], le=1e5, description="until: the window's end, in hours")
+    phase: Number | None = Field(None, description="for a running clock: hours after its peak")
+    #: Of the tube, as `Experiment` takes them.
+    settings: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("measure", mode="before")
+    @classmethod
+    def _check_measure(cls, given: Any) -> str:
+        return measure_named(given)
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.measure in YES_OR_NO and self.value not in (0, 1):
+            raise InputError(f"The value of {self.measure} is yes or no, not {self.value:g}.")
+        if self.measure not in YES_OR_NO and self.tolerance is None:
+            raise InputError(f"A {self.measure} needs a tolerance: how near is near enough.")
+        if self.measure in ("mean", "peak", "trough", *COLUMNS) and not -0.2 <= self.value <= 1.2:
+            raise InputError(f"A {self.measure} is a fraction from 0 to 1, not {self.value:g}.")
+        least = _SHORTEST if self.measure in (*OF_RHYTHM, *YES_OR_NO) else 0
+        if self.last - self.first < least or (self.measure in ATPASE and self.last == self.first):
+            raise InputError(
+                f"The window from {self.first:g} until {self.last:g} h is too short for a "
+                f"{self.measure}."
+            )
+        return self
