@@ -7,7 +7,7 @@ import pytest
 from pytest_benchmark.fixture import BenchmarkFixture
 
 import kai
-from cases import REGIMES, SIZES, STANDARD, of_size
+from cases import REGIMES, SIZES, STANDARD, of_size, with_steps
 
 
 def _time(benchmark: BenchmarkFixture, rounds: int, **settings: Any) -> None:
@@ -49,3 +49,9 @@ def test_scaling(benchmark: BenchmarkFixture, hexamers: int) -> None:
 def test_setting_up_new_parameters(benchmark: BenchmarkFixture) -> None:
     rates = itertools.count(0.5, 1e-6)
     benchmark(lambda: kai.simulate(hours=0, seed=1, parameters={"transfer_ut": next(rates)}))
+
+
+@pytest.mark.benchmark(group="set-up")
+@pytest.mark.parametrize("steps", [400, 4000])
+def test_lasting_steps(benchmark: BenchmarkFixture, steps: int) -> None:
+    _time(benchmark, 3, **with_steps(steps))

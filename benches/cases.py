@@ -22,6 +22,12 @@ REGIMES: dict[str, dict[str, Any]] = {
 SIZES = (20, 72, 720, 7_200, 72_000, 720_000)
 
 
+def with_steps(count: int) -> dict[str, Any]:
+    """Lasting changes of ATP, in a tube so small that its reactions take no time."""
+    protocol = [{"at": (nth + 1) / 1000, "atp": 0.3 + nth % 2 / 2} for nth in range(count)]
+    return {"volume": 4 / 360, "times": [count / 1000], "protocol": protocol}
+
+
 def of_size(hexamers: int) -> dict[str, Any]:
     """At least one whole cycle, since the cost of an event changes with the phase."""
     return {"volume": hexamers / 360, "hours": 24 * max(1, 7200 // hexamers)}

@@ -7,13 +7,22 @@ import sys
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Callable
+from contextlib import chdir
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import kai
+from cases import with_steps
+from kai.experiments.compare.tubes import Variation
+from kai.experiments.fit.plan import read_plan
+from kai.experiments.fit.residuals import Objective
+from kai.experiments.fit.sources import evidence_of, parts_of
 from kai.model.parameters import NAMES_OF_KEY
+from kai.running.driver import Driver
+from kai.running.tasks import map_tasks
 
 AUTHORS_VARIABLE = "KAI_AUTHORS_PROGRAM"
 KAI = [str(Path(sys.executable).with_name("kai"))]
@@ -83,3 +92,27 @@ def imported_by_help() -> list[str]:
     listing = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     names = {line.rpartition("|")[2].strip() for line in listing.splitlines()}
     return sorted(names & {"polars", "altair", "scipy"})
+
+
+def step_seconds(steps: int) -> float:
+    tube = kai.Experiment(**with_steps(steps), seed=1)
+    return min(seconds(lambda: kai.simulate(tube)) for _ in range(3)) / steps
+
+
+def calibration_round(workers: int, data: Path) -> tuple[float, float]:
+    """The seconds for some of a middle round's candidates, and the share of them in the engine."""
+    plan = Path(__file__).parents[1] / "examples/calibration/plan.toml"
+    drivers, set_up = [], Driver.set_up
+    with chdir(data), warnings.catch_warnings(action="ignore", category=kai.KaiWarning):
+        files, _ = read_plan(plan)
+        base = kai.Experiment(seed=1)
+        objective = Objective(evidence_of(parts_of(files, None, {}), base, None, ())[0])
+    tasks = [Variation({"ci_hydrolysis": 1 + nth / 100}, (nth,), 200) for nth in range(8)]
+
+    def noting(*arguments: Any) -> Driver:
+        drivers.append(driver := set_up(*arguments))
+        return driver
+
+    with mock.patch.object(Driver, "set_up", noting):
+        taken = seconds(lambda: map_tasks(objective, tasks, workers, None))
+    return taken, sum(each.seconds for each in drivers) / (taken * workers)

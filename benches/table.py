@@ -62,9 +62,11 @@ def speed() -> Iterator[Row]:
     )
     yield "64 replicates on two cores", f"{ratio:.2f} times as fast as on one"
     setting_up = 1e3 * median(
-        whole_call(1, hours=0, parameters={"kUT": 1 + n / 1000}) for n in range(300)
+        whole_call(1, hours=0, parameters={"ci_hydrolysis": 1 + n / 1000}) for n in range(300)
     )
     yield "setting up with new parameters", f"{setting_up:.2f} ms"
+    yield "a protocol step", f"{1e3 * measure.step_seconds(400):.2f} ms"
+    yield "a protocol step, among 4,000 lasting ones", f"{1e3 * measure.step_seconds(4000):.2f} ms"
     heavy = ", ".join(measure.imported_by_help()) or "none"
     yield "of polars, altair and scipy, `kai --help` imports", heavy
 

@@ -2,11 +2,13 @@
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 
+@lru_cache(maxsize=256)
 def as_typed(hours: float) -> Fraction:
     return Fraction(repr(float(hours)))
 
@@ -18,6 +20,8 @@ def later(time: float, hours: float, repeats: int = 1) -> float:
 
 def grid(first: float, last: float, dt: float) -> NDArray[np.float64]:
     """Both ends, and every multiple of `dt` between them."""
+    if last <= first:
+        return np.array([first], float)
     step = as_typed(dt)
     lowest, highest = math.ceil(as_typed(first) / step), math.floor(as_typed(last) / step)
     multiples = np.arange(lowest, highest + 1, dtype=np.float64)
@@ -28,4 +32,4 @@ def grid(first: float, last: float, dt: float) -> NDArray[np.float64]:
     # A step such as 1/3 is no short decimal, and can land a rounding error short of an end.
     margin = 1e-9 * min(dt, last - first)
     inner = inner[(inner > first + margin) & (inner < last - margin)]
-    return np.concatenate([[first], inner, [last]]) if last > first else np.array([first], float)
+    return np.concatenate([[first], inner, [last]])

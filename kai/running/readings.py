@@ -87,8 +87,16 @@ def traces(
 ) -> tuple[pl.DataFrame, pl.DataFrame | None]:
     """The tube's trace and, if it has `kinds`, the table of theirs."""
     whole = in_all(readings, len(kinds) if kinds else 1)
-    first = {"replicate": np.full(len(times), replicate, dtype=np.int64), "time_h": times}
-    trace = pl.DataFrame(first | columns_of(whole, whole, whole, atp))
+    first = pl.Series("replicate", np.full(len(times), replicate, dtype=np.int64))
+
+    def table(count: Counts, own: Counts) -> pl.DataFrame:
+        columns = {"time_h": times} | columns_of(whole, count, own, atp)
+        # polars takes one long array several times faster than many short ones.
+        joined, rows = pl.Series(np.concatenate(list(columns.values()))), len(times)
+        parts = [joined.slice(nth * rows, rows).alias(name) for nth, name in enumerate(columns)]
+        return pl.DataFrame([first, *parts])
+
+    trace = table(whole, whole)
     if not kinds:
         return trace, None
     parts = []
@@ -98,9 +106,7 @@ def traces(
             mutants = {name: count[_MUTANT + name] for name in _engine.MUTANT_TALLY}
             groups = [{name: count[name] - each for name, each in mutants.items()}, mutants]
         parts += [
-            pl.DataFrame(
-                {**first, "kind": [label] * len(times), **columns_of(whole, count, own, atp)}
-            )
+            table(count, own).insert_column(2, pl.Series("kind", [label] * len(times)))
             for label, own in zip(labels, groups, strict=True)
             if own["monomers"][0]
         ]
