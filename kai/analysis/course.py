@@ -56,7 +56,7 @@ def course_of(samples: Samples, track: Track, period: float) -> Course:
     wave, step = track.wave, period / _POINTS_PER_CYCLE
     samples = samples.binned(step)
     times = np.arange(samples.times[0], samples.times[-1] + step / 2, step)
-    trend, at_samples = wave.polynomials(samples.times), wave.swing(samples.times)
+    trend, at_samples = wave.drifts(samples.times), wave.swing(samples.times)
     residuals = samples.values - trend @ wave.trend - at_samples
     low, high = samples.times.searchsorted(samples.times + np.array([[-1], [1]]) * period / 48)
     sums = np.append(0, residuals.cumsum())
@@ -87,7 +87,7 @@ def course_of(samples: Samples, track: Track, period: float) -> Course:
     cycles = max(1, int(wave.cycles))
     cycle = ((samples.times - times[0]) / samples.span * (cycles - 1e-9)).astype(int)
     counts = np.bincount(cycle)
-    means = np.bincount(cycle, residuals + trend @ wave.trend)[counts > 0] / counts[counts > 0]
+    means = np.bincount(cycle, residuals)[counts > 0] / counts[counts > 0]
     unevenness, wobble = _changes_of_size(cycle, at_samples, residuals)
     decay_se = math.hypot(track.decay_se, wobble / period)
     # A steady fading is reported on its own, and does not count against the repeat.

@@ -67,8 +67,8 @@ def whitened(
 def persistence(residuals: Series) -> float:
     """The correlation of neighbours, less what chance would give."""
     chance = 1 / math.sqrt(len(residuals))
-    found = residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300)
-    return min(max((float(found) - chance) / (1 - chance), 0.0), 0.98)
+    found = float(residuals[1:] @ residuals[:-1]) / (float(residuals @ residuals) or 1)
+    return min(max((found - chance) / (1 - chance), 0.0), 0.98)
 
 
 def t_limit(tail: float, freedom: float) -> float:

@@ -15,6 +15,8 @@ Mask = NDArray[np.bool_]
 _SPIKE = 7.0
 #: One within this share of the series' range does no harm, and may be a lone molecule.
 _HARMLESS = 0.15
+#: More than this share of the samples are no accidents.
+_MOST_SPIKES = 0.2
 
 
 @dataclass(frozen=True)
@@ -125,4 +127,10 @@ def spikes(samples: Samples) -> Mask:
         if at_end:
             local = max(local, np.sort(steps[max(place - 3, 0) : place + 4])[-3] * 1.5)
         found[place] = usual > 0 and leap[place] > _SPIKE * local
-    return found
+    for sign in (1, -1) if found.any() else ():
+        side = found & (sign * (values - level) > 0)
+        # Leaps that come like clockwork are the rhythm itself.
+        apart = np.diff(samples.times[1:][side[1:] & ~side[:-1]])
+        if len(apart) > 2 and np.ptp(apart) <= max(0.15 * apart.mean(), samples.interval):
+            found &= ~side
+    return found if found.mean() <= _MOST_SPIKES else np.zeros_like(found)

@@ -11,25 +11,27 @@ from functools import partial
 
 import numpy as np
 
-from kai.analysis.regression import inverse, leftovers, persistence, solve, whitened
+from kai.analysis.regression import inverse, leftovers, persistence, solve, t_limit, whitened
 from kai.analysis.samples import Samples
 from kai.analysis.summary import Series
-from kai.analysis.wave import Wave, terms_worth_fitting
+from kai.analysis.wave import Wave, penalised
 
 _MOST_HARMONICS = 5
-#: Radians in a cycle. A phase that walks much faster belongs to no rhythm.
-_WILDEST_WALK = 0.7
+#: Radians in a cycle, as in a tube of 72 hexamers. The prior falls off beyond it.
+_WILDEST_WALK = 0.5
 #: The walk's variance over the noise's, scaled so that at 1 the two are equally plain to see.
 _RATIOS = np.geomspace(1e-3, 1e6, 64)
 _MOST_STEPS = 6
+_DEVIATES = np.linspace(0, 5, 101)
+_WITHIN = np.array([math.erf(each / math.sqrt(2)) for each in _DEVIATES])
 
 
 @dataclass(frozen=True)
 class Track:
     wave: Wave
     speed_se: float
-    #: The degrees of freedom of `speed_se`.
-    freedom: float
+    #: Half the width of the speed's 95% interval.
+    speed_reach: float
     decay_se: float
     #: Of `wave.trend` and then `wave.shape`.
     covariance: Series
@@ -41,12 +43,13 @@ class Track:
 
 def tracked(samples: Samples, wave: Wave, wanders: bool) -> Track:
     times = samples.times
-    knots = max(2, round(wave.cycles))
+    # A step of the walk for each cycle; in a short series, for each half of one.
+    knots = max(2, round(max(wave.cycles, min(2 * wave.cycles, 6))))
     wave = replace(wave, lead=_local_lead(samples, wave, knots) if wanders else np.zeros(knots + 1))
     elapsed = (times - wave.start)[:, None]
     ramps = np.clip(elapsed / wave.span * knots - np.arange(knots), 0, 1)
-    trend = wave.polynomials(times)
-    most = min(_MOST_HARMONICS, int((len(samples) / wave.cycles - 1) / 2), len(samples) // 8)
+    trend = wave.drifts(times)
+    most = min(_MOST_HARMONICS, int((len(samples) / wave.cycles - 1) / 2), len(samples) // 9)
     for step in range(_MOST_STEPS):
         harmonics = wave.harmonics(times, max(most, 1) if step < 2 else None)
         if step < 2:
@@ -77,7 +80,7 @@ def tracked(samples: Samples, wave: Wave, wanders: bool) -> Track:
     # Plain least squares for the levels, so that they are the series' own means. A wave with as
     # many harmonics as the sampling allows gets one more, held to the size that is to be expected.
     count = len(wave.shape) // 2
-    linear = np.hstack([trend, wave.harmonics(times, count + (1 < count == most))])
+    linear = np.hstack([trend, wave.harmonics(times, count + (2 == count == most))])
     prior = np.eye(linear.shape[1])[trend.shape[1] + 2 * count :]
     prior *= residuals.std() * (count + 1) ** 2 / wave.amplitude
     design = np.vstack([linear * samples.weights[:, None], prior])
@@ -88,7 +91,7 @@ def tracked(samples: Samples, wave: Wave, wanders: bool) -> Track:
     return Track(
         replace(wave, trend=found[: trend.shape[1]], shape=found[trend.shape[1] :]),
         fit.speed_se,
-        fit.freedom,
+        fit.speed_reach,
         fit.decay_se,
         noise * (1 + alike) / (1 - alike) * inverse(design),
         math.sqrt(noise),
@@ -114,8 +117,9 @@ def _local_lead(samples: Samples, wave: Wave, knots: int) -> Series:
 def _needed(samples: Samples, trend: Series, harmonics: Series) -> Series:
     table = np.column_stack([trend, harmonics, samples.values]) * samples.weights[:, None]
     residuals = table[:, -1] - table[:, :-1] @ solve(table[:, :-1], table[:, -1])
-    sums = leftovers(table)[trend.shape[1] + 2 :: 2]
-    return harmonics[:, : 2 + 2 * terms_worth_fitting(sums, residuals, 2)]
+    # Slow errors should not hide a quick harmonic.
+    sums = leftovers(table[1:] - persistence(residuals) * table[:-1])[trend.shape[1] + 2 :: 2]
+    return harmonics[:, : 2 + 2 * int(penalised(sums, len(table) - trend.shape[1], 2).argmin())]
 
 
 @dataclass(frozen=True)
@@ -127,7 +131,7 @@ class _MixedFit:
     steps_spent: float
     decay_se: float
     speed_se: float
-    freedom: float
+    speed_reach: float
 
 
 def _with_random_walk(rows: Series, knots: int, per_cycle: float) -> _MixedFit:
@@ -144,26 +148,30 @@ def _with_random_walk(rows: Series, knots: int, per_cycle: float) -> _MixedFit:
     shrink = ratios[:, None] / (1 + ratios[:, None] * sizes)
     spare = max(len(rows) - fixed.shape[1], 1)
     noise = np.maximum(values @ values - shrink @ along**2, 1e-12 * len(rows)) / spare
+    prior = np.sqrt(np.sum((shrink * sizes) ** 2, axis=1))
+    prior *= np.exp(-ratios * noise * per_cycle / (2 * _WILDEST_WALK**2))
     log_weight = (
-        -spare / 2 * np.log(noise)
-        - np.log1p(ratios[:, None] * sizes).sum(axis=1) / 2
-        + np.log(np.sum((shrink * sizes) ** 2, axis=1) + 1e-300) / 2
-        - ratios * noise * per_cycle / (2 * _WILDEST_WALK**2)
+        np.log(prior + 1e-300)
+        - (spare * np.log(noise) + np.log1p(ratios[:, None] * sizes).sum(axis=1)) / 2
     )
     weight = np.exp(log_weight - log_weight.max())
     weight /= weight.sum()
     steps = axes @ (weight @ shrink * along)
     pull = through[:, :-1] @ axes
-    log_variance = np.log(noise * (base[-2, -2] + shrink @ pull[-2] ** 2))
-    # The mixture is summed up as the Student's t whose log variance has the same mean and spread.
-    centre = weight @ log_variance
-    spread = weight @ (log_variance - centre) ** 2 + 2 / spare
-    freedom = (1 + math.sqrt(1 + 2 * spread)) / spread
+    errors = np.sqrt(noise * (base[-2, -2] + shrink @ pull[-2] ** 2))
+    one_error, reach = np.interp([0.6827, 0.95], *_coverage(errors, weight))
     return _MixedFit(
         through[:, -1] - through[:, :-1] @ steps,
         steps,
         float(weight @ shrink @ sizes),
         math.sqrt(weight @ (noise * (base[-1, -1] + shrink @ pull[-1] ** 2))),
-        math.exp((centre - 1 / freedom + 1 / spare) / 2),
-        freedom,
+        math.exp(one_error) * t_limit(0.1587, spare),
+        math.exp(reach) * t_limit(0.025, spare) / 1.96,
     )
+
+
+def _coverage(errors: Series, weight: Series) -> tuple[Series, Series]:
+    """For a mixture of normal errors: the chance to lie within a distance, and its logarithm."""
+    likely = np.log(errors[weight > 1e-4])
+    distances = likely.min() - 0.2 + np.arange(32) / 31 * (likely.max() - likely.min() + 1.2)
+    return np.interp(np.exp(distances)[:, None] / errors, _DEVIATES, _WITHIN) @ weight, distances

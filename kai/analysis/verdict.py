@@ -7,7 +7,9 @@ series, and how well the series then repeats decides the verdict.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from statistics import median_low
+from typing import Any
 
 import numpy as np
 
@@ -67,6 +69,22 @@ class _Piece:
 
 
 @dataclass(frozen=True)
+class _Trial:
+    """Of one period, on each piece of each series."""
+
+    pieces: list[_Piece]
+    log_odds: float
+
+    @property
+    def explained(self) -> float:
+        return min((each.evidence.explained for each in self.pieces), default=0)
+
+    @property
+    def convinces(self) -> bool:
+        return self.log_odds >= math.log(_ODDS_IF_PLAIN if self.explained > _PLAIN else ODDS)
+
+
+@dataclass(frozen=True)
 class _Question:
     span: float
     searched: tuple[float, float]
@@ -113,13 +131,14 @@ def _judged(
     span = max(each.span for each in usable)
     searched = periods or (2.2 * interval, span / FEWEST_PERIODS)
     question = _Question(span, searched, bool(periods), scale if is_fraction else math.inf)
-    for period in candidates(usable, *searched):
-        if not (pieces := _pieces(usable, period)):
+    for rivals in candidates(usable, *searched):
+        trials = [trial for each in rivals if (trial := _tried(usable, each, question)).convinces]
+        if not trials:
             continue
-        evidence = [each.evidence for each in pieces]
-        odds = math.exp(min(log_odds(evidence, span / period, searched), 100))
-        if odds < (_ODDS_IF_PLAIN if min(e.explained for e in evidence) > _PLAIN else ODDS):
-            continue
+        # A second harmonic can be as sure as its fundamental, but it explains less.
+        most = max(each.explained for each in trials)
+        best = max((e for e in trials if e.explained > most - 0.05), key=attrgetter("log_odds"))
+        odds, pieces = best.log_odds, best.pieces
         courses = _courses(pieces)
         if (found := _measured(courses, odds, question)) is not None:
             left_out = tuple(float(time) for each in pieces for time in each.outliers)
@@ -128,7 +147,7 @@ def _judged(
     return _without_repeat(usable, span), []
 
 
-def _pieces(series: Sequence[Samples], period: float) -> list[_Piece]:
+def _tried(series: Sequence[Samples], period: float, question: _Question) -> _Trial:
     pieces = []
     for samples in (piece for each in series for piece in each.pieces(_MOST_CYCLES * period)):
         if len(samples) < FEWEST_SAMPLES or samples.span < period:
@@ -143,7 +162,8 @@ def _pieces(series: Sequence[Samples], period: float) -> list[_Piece]:
             coarse = samples.binned(period / _TO_TEST)
             wave = steady_wave(coarse, period)
         pieces.append(_Piece(samples, wave, evidence_for(coarse, wave), outliers))
-    return pieces
+    evidence = [each.evidence for each in pieces]
+    return _Trial(pieces, log_odds(evidence, period, question.span, question.searched))
 
 
 def _courses(pieces: Sequence[_Piece]) -> list[Course]:
@@ -174,22 +194,24 @@ def _size(track: Track) -> float:
 
 
 def _speed(tracks: Sequence[Track]) -> tuple[float, float, float]:
-    """The mean of the tracks' speeds, its standard error and its degrees of freedom."""
+    """The mean of the tracks' speeds, its standard error and half its 95% interval."""
     if len(tracks) == 1:
-        return float(tracks[0].wave.speed), tracks[0].speed_se, tracks[0].freedom
+        return float(tracks[0].wave.speed), tracks[0].speed_se, tracks[0].speed_reach
     weights = _weights(tracks)
-    speeds, errors, freedoms = np.array(
-        [(each.wave.speed, each.speed_se, each.freedom) for each in tracks]
+    speeds, errors, reaches = np.array(
+        [(each.wave.speed, each.speed_se, each.speed_reach) for each in tracks]
     ).T
     mean, parts = weights @ speeds, (weights * errors) ** 2
-    variance, freedom = parts.sum(), parts.sum() ** 2 / np.sum(parts**2 / freedoms)
+    variance = parts.sum()
+    # The heavy tails of single tracks thin out in their mean.
+    factor = 1.96 + (parts / variance) ** 2 @ (reaches / errors - 1.96)
     # Replicates may differ by more than each one's own error allows.
     if (count := np.count_nonzero(weights)) > 1:
         between = weights @ (speeds - mean) ** 2 / (count - 1)
-        if between > variance:
-            freedom = min(freedom, (count - 1) / (1 - variance / between) ** 2)
+        if between > 1.001 * variance:
+            factor = max(factor, t_limit(0.025, (count - 1) / (1 - variance / between) ** 2))
             variance = between
-    return float(mean), math.sqrt(variance), float(freedom)
+    return float(mean), math.sqrt(variance), float(factor) * math.sqrt(variance)
 
 
 def _level(levels: Sequence[Levels]) -> tuple[float, float]:
@@ -215,12 +237,12 @@ def _measured(courses: Sequence[Course], odds: float, question: _Question) -> Rh
     small, tiny = deviation < _RHYTHMIC_IF_SMALL[0], deviation < _IRREGULAR_IF_TINY[0]
     if coherence < IRREGULAR or max(map(_size, tracks)) < _FAINTEST:
         return None
-    if tiny and (coherence < _IRREGULAR_IF_TINY[1] or odds < _ODDS_IF_TINY):
+    if tiny and (coherence < _IRREGULAR_IF_TINY[1] or odds < math.log(_ODDS_IF_TINY)):
         return None
-    speed, speed_se, freedom = _speed(tracks)
+    speed, speed_se, speed_reach = _speed(tracks)
     period, span, (shortest, longest) = 2 * np.pi / speed, question.span, question.searched
     period_se = period * speed_se / speed
-    reach = t_limit(0.025, freedom) * period_se
+    reach = period * speed_reach / speed
     if not question.asked and not shortest <= period <= longest:
         return None
     at_edge = bool(period - reach <= shortest or period + reach >= longest)
@@ -270,7 +292,7 @@ def _measured(courses: Sequence[Course], odds: float, question: _Question) -> Rh
 
 
 def _in_units(found: Rhythm, lowest: float, scale: float) -> Rhythm:
-    levels = {}
+    levels: dict[str, Any] = {}
     for name in ("peak", "trough", "mean"):
         levels[name] = float(lowest + scale * getattr(found, name))
         levels[f"{name}_se"] = scale * getattr(found, f"{name}_se")
@@ -282,7 +304,8 @@ def _without_repeat(series: Sequence[Samples], span: float) -> Rhythm:
         return Rhythm("too short", f"{span:.4g} h are too few to tell. Run longer.")
     if all(_is_one_slow_swing(each) for each in series):
         return Rhythm("too short", f"{span:.4g} h hold a slow swing but no repeat. Run longer.")
-    return Rhythm("no rhythm", "the series repeats no better than noise might.")
+    why = "the series repeats no better than noise might. If conditions changed on the way, "
+    return Rhythm("no rhythm", why + "leave the early part out as a transient.")
 
 
 def _is_one_slow_swing(samples: Samples) -> bool:

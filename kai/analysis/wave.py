@@ -10,12 +10,14 @@ from kai.analysis.samples import Mask, Samples, middle
 from kai.analysis.summary import Series
 
 #: What a further term must add to twice the log likelihood.
-TERM_COST = 9.0
+_TERM_COST = 9.0
 _HIGHEST_DEGREE = 12
 #: Per radian. A swing that fades faster is gone before it can repeat.
 _FASTEST_DECAY = 0.5
 _OUTLIER_CHANCE = 1e-3
 _MOST_STEPS = 4
+#: In periods: a plate warms up within hours, and a dye bleaches over days.
+_SETTLINGS = np.array([0.06, 0.13, 0.25, 0.4, 0.7])
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,9 @@ class Wave:
     speed: float
     #: The rate at which the swing fades, per hour.
     decay: float = 0.0
-    #: Of Chebyshev polynomials over the span.
+    #: The time constant of a baseline that settles at the start, if it does.
+    settling: float = 0.0
+    #: Of `drifts`.
     trend: Series = field(default_factory=lambda: np.zeros(2))
     #: The cosine and the sine of each harmonic.
     shape: Series = field(default_factory=lambda: np.zeros(2))
@@ -56,9 +60,12 @@ class Wave:
     def envelope(self, times: Series) -> Series:
         return np.exp(-self.decay * (times - self.start))
 
-    def polynomials(self, times: Series, count: int | None = None) -> Series:
-        angle = np.arccos(((times - self.start) * (2 / self.span) - 1).clip(-1, 1))
-        return np.asarray(np.cos(angle[:, None] * np.arange(count or len(self.trend))))
+    def drifts(self, times: Series, count: int | None = None) -> Series:
+        """The baseline's terms: any settling, then Chebyshev polynomials over the span."""
+        elapsed = (times - self.start)[:, None]
+        angle = np.arccos((elapsed * (2 / self.span) - 1).clip(-1, 1))
+        terms = np.cos(angle * np.arange((count or len(self.trend)) - bool(self.settling)))
+        return np.hstack([np.exp(-elapsed / self.settling), terms]) if self.settling else terms
 
     def harmonics(self, times: Series, count: int | None = None) -> Series:
         turn = np.exp(1j * self.phase(times))[:, None]
@@ -66,7 +73,7 @@ class Wave:
         return np.asarray(turns.view(np.float64) * self.envelope(times)[:, None])
 
     def baseline(self, times: Series) -> Series:
-        return self.polynomials(times) @ self.trend
+        return self.drifts(times) @ self.trend
 
     def swing(self, times: Series) -> Series:
         return self.harmonics(times) @ self.shape
@@ -87,44 +94,65 @@ class Wave:
         )
 
 
-def terms_worth_fitting(sums: Series, residuals: Series, columns_each: int = 1) -> int:
-    """The best place in nested sums of squares. Correlated samples count as fewer."""
-    alike = persistence(residuals)
-    count = max(len(residuals) * (1 - alike) / (1 + alike), min(len(residuals), 12))
-    cost = (TERM_COST + 2.5 * (columns_each - 1)) * np.arange(len(sums))
-    return int(np.argmin(count * np.log(sums + 1e-10 * len(residuals)) + cost))
+def penalised(sums: Series, count: float, columns_each: int = 1) -> Series:
+    """Nested sums of squares of this many independent samples, with the cost of each term."""
+    cost = (_TERM_COST + 2.5 * (columns_each - 1)) * np.arange(sums.shape[-1])
+    return np.asarray(count * np.log(sums + 1e-10 * count) + cost)
 
 
 def steady_wave(samples: Samples, period: float) -> Wave:
     """The best fading sinusoid near this period, on as plain a baseline as will do."""
     times, weights = samples.times, samples.weights[:, None]
-    values = samples.values[:, None]
-    target, elapsed = values * weights, (times - times[0])[:, None]
-    wave = Wave(times[0], samples.span, 2 * np.pi / period)
-    # To follow the wave itself, a polynomial would need three degrees for each cycle.
-    degree = max(1, min(int(1.2 * wave.cycles + 0.5), _HIGHEST_DEGREE, (len(samples) - 4) // 3))
-    trend = wave.polynomials(times, degree + 1)
-    decays = np.array([0, 2 / wave.span, 0.3 / period, 0.7 / period, 1.5 / period])
-    steady = wave.harmonics(times)
-    fading = steady * np.exp(-decays[:, None] * (times - wave.start))[..., None]
-    fixed = np.broadcast_to(np.hstack([trend, values]), (len(decays), len(times), degree + 2))
-    sums = leftovers(np.concatenate([fading, fixed], axis=-1) * weights)
-    wave = replace(wave, decay=float(decays[np.argmin(sums[:, -1])]))
-    for step in range(_MOST_STEPS):
+    wave = _first_guess(samples, period)
+    trend, target = wave.drifts(times), samples.values * samples.weights
+    for _ in range(_MOST_STEPS):
         harmonics = wave.harmonics(times)
         design = np.concatenate([harmonics, trend], axis=1) * weights
-        found = solve(design, target[:, 0])
-        wave = replace(wave, shape=found[:2], trend=found[2:])
+        wave = replace(wave, shape=solve(design, target)[:2])
         slopes = np.array([wave.steepness(harmonics), -harmonics @ wave.shape]).T
-        table = np.concatenate([slopes * elapsed * weights, design, target], axis=1)
-        if step == 0:
-            degree = 1 + terms_worth_fitting(leftovers(table)[6:], target[:, 0] - design @ found)
-            trend = trend[:, : degree + 1]
-        found = solve(table[:, : 5 + degree], target[:, 0])
+        slopes *= (times - wave.start)[:, None] * weights
+        found = solve(np.concatenate([slopes, design], axis=1), target)
         wave = replace(wave.moved(*found[:2]), shape=found[2:4], trend=found[4:])
         if math.hypot(*found[:2]) * wave.span < 0.3:
             break
     return wave
+
+
+def _first_guess(samples: Samples, period: float) -> Wave:
+    """Chooses the decay and the baseline's terms together, since each can pass for the other."""
+    wave = Wave(samples.times[0], samples.span, 2 * np.pi / period)
+    elapsed, count = (samples.times - wave.start)[:, None], len(samples)
+    # To follow the wave itself, a polynomial would need three degrees for each cycle.
+    degree = max(1, min(int(1.2 * wave.cycles + 0.5), _HIGHEST_DEGREE, (count - 5) // 3))
+    trend = np.hstack([wave.drifts(samples.times, degree + 1), samples.values[:, None]])
+    decays = np.array([0, 2 / wave.span, 0.3 / period, 0.7 / period, 1.5 / period])
+    settlings = _SETTLINGS * period
+    waves = wave.harmonics(samples.times) * np.exp(-decays[:, None, None] * elapsed)
+    settles = np.exp(-elapsed / settlings[:, None, None])
+
+    def tables(*parts: Series) -> Series:
+        most = max(len(part) for part in parts if part.ndim == 3)
+        each = [np.broadcast_to(part, (most, *part.shape[-2:])) for part in parts]
+        return np.concatenate(each, axis=-1) * samples.weights[:, None]
+
+    best = int(leftovers(tables(waves, settles[2], trend))[:, -1].argmin())
+    # These let the period and the decay give a little.
+    free = np.hstack([waves[best], waves[best] * elapsed / wave.span])
+    # A column of zeros stands for no settling.
+    options = tables(free, np.concatenate([0 * settles[:1], settles]), trend)
+    sums = leftovers(options)[:, 7:]
+    fullest = options[sums[:, -1].argmin()]
+    # Correlated samples count as fewer.
+    alike = persistence(fullest[:, -1] - fullest[:, :-1] @ solve(fullest[:, :-1], fullest[:, -1]))
+    costs = penalised(sums, max((count - 5) * (1 - alike) / (1 + alike), min(count - 5, 12)))
+    costs[1:] += _TERM_COST + 2 if count >= 12 else np.inf
+    settling, extra = divmod(int(costs.argmin()), costs.shape[1])
+    return replace(
+        wave,
+        decay=float(decays[best]),
+        settling=float(settlings[settling - 1]) if settling else 0.0,
+        trend=np.zeros(2 + extra + bool(settling)),
+    )
 
 
 def strays(samples: Samples, wave: Wave) -> Mask:
@@ -132,7 +160,7 @@ def strays(samples: Samples, wave: Wave) -> Mask:
     times, values = samples.times, samples.values
     harmonics = wave.harmonics(times, 2 if len(samples) > 5 * max(wave.cycles, 4) else 1)
     slopes = harmonics[:, :2] * ((times - wave.start) / wave.span)[:, None]
-    design = np.hstack([wave.polynomials(times), harmonics, slopes])
+    design = np.hstack([wave.drifts(times), harmonics, slopes])
     none, weights = np.zeros(len(samples), dtype=bool), np.ones(len(samples))
     for step in range(6):
         residuals = values - design @ solve(design * weights[:, None], values * weights)
@@ -148,7 +176,10 @@ def strays(samples: Samples, wave: Wave) -> Mask:
     spread = np.sqrt(np.sum(residuals[~suspect] ** 2) / freedom)
     leverage = np.sum(design @ inverse(design[~suspect]) * design, axis=1)
     limit = t_limit(_OUTLIER_CHANCE / 2 / len(samples), freedom) * spread * np.sqrt(1 + leverage)
-    # Where the neighbours stray the same way, the fault is the model's.
+    # Where the neighbours, or the next cycle, stray the same way, the fault is the model's.
     beside = np.convolve(residuals, [0.5, 0, 0.5], "same") * np.sign(residuals)
+    for side in (-1, 1):
+        cycle_away = np.interp(times + side * wave.period, times, residuals, 0, 0)
+        beside = np.maximum(beside, cycle_away * np.sign(residuals))
     sizable = np.abs(residuals) > 0.3 * wave.amplitude * wave.envelope(times)
     return np.asarray(suspect & sizable & (np.abs(residuals) - 2 * np.maximum(beside, 0) > limit))

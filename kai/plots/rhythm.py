@@ -34,8 +34,9 @@ def rhythm_chart(findings: Mapping[str, Finding], column: str, title: str) -> st
         alt.Y("value:Q", title=y_title, scale=alt.Scale(zero=False)),
         style.colour_by("part", _COLOURS),
     )
+    measured = (table["part"] == "measured").sum()
     layers = [
-        base.mark_circle(size=24 if table.height < 150 * count else 7, opacity=0.8),
+        base.mark_circle(size=24 if measured < 80 * count else 7, opacity=0.8),
         base.mark_line(strokeWidth=1.5).encode(detail="piece:N"),
         base.mark_point(shape="cross", filled=True, size=60, opacity=1),
     ]
@@ -50,7 +51,7 @@ def rhythm_chart(findings: Mapping[str, Finding], column: str, title: str) -> st
         ["label"],
     )
     header = alt.Header(title=None, labelLimit=width, labelFontSize=11, labelPadding=2)
-    return (
+    panels: style.Chart = (
         alt.layer(*parts, width=width, height=height)
         .facet(
             alt.Facet("label:N", sort=alt.EncodingSortField("panel", "min"), header=header),
@@ -60,6 +61,7 @@ def rhythm_chart(findings: Mapping[str, Finding], column: str, title: str) -> st
         .resolve_scale(y="independent")
         .properties(title=alt.Title(title, subtitle=_TITLES.get(column, column), anchor="start"))
     )
+    return panels
 
 
 def _label(name: str, finding: Finding) -> str:

@@ -273,5 +273,6 @@ def test_published_oscillations_are_circadian(outside, cli):
     file = outside / "lab-data/leypunskiy2017/in_vitro_entrainment_SDS-PAGE_raw_data.csv"
     found = cli("rhythm --json", file).json["reactions"]
     assert all(
-        each["rhythmic"] and 22 < each["period_low"] < each["period_high"] < 27 for each in found
+        each["rhythmic"] and 22 < each["period_h"] < 26 and each["period_se"] < 1.5
+        for each in found
     )

@@ -181,7 +181,7 @@ def _long_form(
 ) -> Measurements:
     hours = hours_in(sheet, [each.time for each in layout.readouts])
     values = measured_in(sheet, layout.readouts, unit)
-    measured = [~np.isnan(list(each.values())).all(axis=0) for each in values]
+    measured = [np.asarray(~np.isnan(list(each.values())).all(axis=0)) for each in values]
     for each, has_value in zip(layout.readouts, measured, strict=True):
         units.refuse_where(
             sheet, each.time, has_value & np.isnan(hours[each.time.place]), "gives no time"
@@ -190,7 +190,8 @@ def _long_form(
     names, conditions = _reactions(sheet, layout, hours, in_use, concentrations)
     if not in_use.all():
         note(f"{sheet.path}: {np.sum(~in_use)} rows have no measurement, and are left out.")
-    parts, listed = [], []
+    parts = []
+    listed: list[str] = []
     for each, numbers, has_value in zip(layout.readouts, values, measured, strict=True):
         alone = each.roles["signal"].name if each.roles.keys() == {"signal"} else ""
         full = {

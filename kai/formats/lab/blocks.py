@@ -165,7 +165,7 @@ def _likeliest(rows: list[Row], names: Collection[str], path: Path | str) -> _Bl
         for _, cells in rows[: first_data + 30]
     ]
     top = scores.index(max(scores)) if any(scores) else first_data - 1
-    if top < 0 and not looks_like_value(rows[0][1][0]) and _values(rows[1:2] and rows[1][1][:1]):
+    if top < 0 and [_values(cells[:1]) for _, cells in rows[:2]] == [0, 1]:
         top = 0
     if top < 0:
         raise InputError(f"{path} has no header. Add a first row that names the columns.")

@@ -1,4 +1,4 @@
-"""A CSV, TSV or xlsx file, or a table in memory, as rows of text, before any meaning is given to them."""
+"""A CSV, TSV or xlsx file, or a table in memory, as rows of text with no meaning yet."""
 
 import csv
 import io

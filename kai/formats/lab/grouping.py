@@ -100,8 +100,8 @@ def one_per_reaction(sheet: Sheet, column: Column, values: Series, names: list[s
     for index, (name, value) in enumerate(zip(names, values, strict=True)):
         if not np.isnan(value) and first.setdefault(name, value) != value:
             cause = (
-                f"it changes within the reaction {name or 'data'!r}. Give timed changes in a protocol file. "
-                f"If it tells reactions apart, add it to --column reaction=NAME,NAME"
+                f"it changes within the reaction {name or 'data'!r}. Give timed changes in a "
+                "protocol file. If it tells reactions apart, add it to --column reaction=NAME,NAME"
             )
             raise sheet.refusal(column, index, cause)
     return np.array([first.get(name, np.nan) for name in names])

@@ -185,7 +185,7 @@ def _check_complete(sheet: Sheet, found: _Found) -> None:
     if "time" not in found:
         raise InputError(f"{sheet.path}: none of {names} is known as a time. Name it with --time.")
     measured = [each for role in MEASURED for each in found.get(role, [])]
-    empty = [e for e in sheet.columns if role_of(e.name) in MEASURED] if not measured else measured
+    empty = measured or [each for each in sheet.columns if role_of(each.name) in MEASURED]
     if empty and not any(each.filled for each in empty):
         raise InputError(f"{sheet.path}: there is no reading in {_listed(empty)}.")
     if not measured:

@@ -124,7 +124,8 @@ def _as_text(cell: Any) -> str:
         return f"{value / timedelta(hours=1):.15g} h"
     if isinstance(value, time) or (isinstance(value, datetime) and value.year < 1905):
         # Formatted as a time of day, 25 hours come as one o'clock on the calendar's first day.
-        seconds = round(86400 * to_excel(value, cell.parent.parent.epoch))
+        days = to_excel(value, cell.parent.parent.epoch)  # type: ignore[no-untyped-call]
+        seconds = round(86400 * days)
         return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
