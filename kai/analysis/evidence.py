@@ -42,8 +42,10 @@ _FORM_WEIGHTS = np.array([0.45, 0.25, 0.15, 0.15])
 _DECAY_COST = 3.0
 #: Per period. A wave that fades faster can mimic any bend, so it has more to prove.
 _QUICK_DECAY = 0.7
+#: With a baseline to help, so few cycles can mimic a rise after a lag.
+_FEW_CYCLES = 2.4
 #: Hours. Half of the prior weight lies on these periods, and the rest on all alike.
-_CIRCADIAN = (17.0, 32.0)
+CIRCADIAN = (17.0, 32.0)
 #: A period is known to about this share of a cycle over the whole series.
 _SHARPNESS = 0.3
 
@@ -61,6 +63,8 @@ class Evidence:
 def evidence_for(samples: Samples, wave: Wave) -> Evidence:
     """Of a baseline, noise and the wave, against a baseline and noise."""
     steady = _evidence(samples, replace(wave, decay=0.0))
+    if wave.cycles < _FEW_CYCLES and not _goes_both_ways(samples, wave):
+        return replace(steady, log_factor=min(steady.log_factor, 0))
     # One overshoot is no rhythm, so a fading swing must outlast its first cycle.
     later = samples[samples.times > wave.start + wave.period]
     if wave.decay * wave.span < 1 or len(later) <= len(wave.trend) + 3:
@@ -72,16 +76,20 @@ def evidence_for(samples: Samples, wave: Wave) -> Evidence:
     return replace(fading, log_factor=factor) if factor > steady.log_factor else steady
 
 
+def _goes_both_ways(samples: Samples, wave: Wave) -> bool:
+    rise = np.max(samples.values - np.minimum.accumulate(samples.values))
+    fall = np.max(np.maximum.accumulate(samples.values) - samples.values)
+    return bool(min(rise, fall) >= wave.amplitude * math.exp(-wave.decay * wave.period / 2))
+
+
 def _is_only_a_bend(samples: Samples, wave: Wave) -> bool:
     """Unless the series itself goes both ways, and the wave's second cycle is there to see."""
-    values, elapsed = samples.values, samples.times - wave.start
-    rise = np.max(values - np.minimum.accumulate(values))
-    fall = np.max(np.maximum.accumulate(values) - values)
+    elapsed = samples.times - wave.start
     second = samples[(elapsed > wave.period) & (elapsed <= 2 * wave.period)]
     swing = wave.swing(second.times)
     misfit = second.values - wave.baseline(second.times) - swing
     return bool(
-        min(rise, fall) < wave.amplitude * math.exp(-wave.decay * wave.period / 2)
+        not _goes_both_ways(samples, wave)
         or min(len(second) / 2, wave.cycles) < 2
         or misfit @ misfit >= swing @ swing / 3
     )
@@ -129,8 +137,8 @@ def log_odds(
 ) -> float:
     """For a rhythm at any period in the range searched. Independent series multiply."""
     density = 1 / min(math.log(searched[1] / searched[0]), 3.0)
-    if _CIRCADIAN[0] < period < _CIRCADIAN[1]:
-        density += 1 / math.log(_CIRCADIAN[1] / _CIRCADIAN[0])
+    if CIRCADIAN[0] < period < CIRCADIAN[1]:
+        density += 1 / math.log(CIRCADIAN[1] / CIRCADIAN[0])
     tries = max(1.0, span / period / _SHARPNESS / (density / 2))
     # One failed replicate must not outvote the rest.
     factors = [each.log_factor for each in evidence]

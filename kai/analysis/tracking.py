@@ -43,8 +43,7 @@ class Track:
 
 def tracked(samples: Samples, wave: Wave, wanders: bool) -> Track:
     times = samples.times
-    # A step of the walk for each cycle; in a short series, for each half of one.
-    knots = max(2, round(max(wave.cycles, min(2 * wave.cycles, 6))))
+    knots = max(2, round(wave.cycles))
     wave = replace(wave, lead=_local_lead(samples, wave, knots) if wanders else np.zeros(knots + 1))
     elapsed = (times - wave.start)[:, None]
     ramps = np.clip(elapsed / wave.span * knots - np.arange(knots), 0, 1)

@@ -15,7 +15,7 @@ import numpy as np
 
 from kai.analysis.course import SURE, Course, Levels, course_of
 from kai.analysis.cycles import FLAT
-from kai.analysis.evidence import Evidence, evidence_for, log_odds
+from kai.analysis.evidence import CIRCADIAN, Evidence, evidence_for, log_odds
 from kai.analysis.periodogram import candidates
 from kai.analysis.regression import leftovers, t_limit
 from kai.analysis.samples import Samples, in_order, spikes
@@ -42,6 +42,7 @@ _WIDEST_GAP = 10.0
 _FADED = 0.4
 #: A swing under this share of the series' range may be only the baseline's misfit.
 _FAINTEST = 0.004
+_OVERTONES_PASS = 40.0
 _MOST_CYCLES = 32
 #: Samples are averaged down to this many a cycle, so that denser sampling only lessens the noise.
 _TO_TEST, _TO_TRACK = 8, 20
@@ -243,7 +244,9 @@ def _measured(courses: Sequence[Course], odds: float, question: _Question) -> Rh
     period, span, (shortest, longest) = 2 * np.pi / speed, question.span, question.searched
     period_se = period * speed_se / speed
     reach = period * speed_reach / speed
-    if not question.asked and not shortest <= period <= longest:
+    # Within a day or so, the overtones of a daily wave pass for rhythms of their own.
+    overtone = span < _OVERTONES_PASS and span / 5 < period < CIRCADIAN[0]
+    if not question.asked and (overtone or not shortest <= period <= longest):
         return None
     at_edge = bool(period - reach <= shortest or period + reach >= longest)
     if not question.asked and at_edge and span < 2 * period:

@@ -11,7 +11,8 @@ from kai.analysis.summary import Series
 from kai.analysis.verdict import Finding
 from kai.plots import style
 
-_COLOURS = {"measured": style.GREY, "fit": style.BLUE, "outlier": style.RED}
+_OUTLIER = "outlier (at the edge if beyond)"
+_COLOURS = {"measured": style.GREY, "fit": style.BLUE, _OUTLIER: style.RED}
 _TITLES = {"phosphorylated": "Fraction phosphorylated", "signal": "Signal"}
 #: Points in the whole chart, and the fewest to which one panel is thinned.
 _MOST_POINTS, _FEWEST_IN_A_PANEL = 12_000, 120
@@ -28,9 +29,10 @@ def rhythm_chart(findings: Mapping[str, Finding], column: str, title: str) -> st
         _points(each, most).with_columns(panel=place)
         for place, each in enumerate(findings.values())
     )
+    hours = table.select(pl.min("time_h").fill_null(0), end=pl.max("time_h").fill_null(1)).row(0)
     y_title = _TITLES.get(column, column) if across == 1 else None
     base = style.chart(table).encode(
-        style.time_axis(),
+        alt.X("time_h:Q", title="Time (h)", scale=alt.Scale(domain=hours, nice=False)),
         alt.Y("value:Q", title=y_title, scale=alt.Scale(zero=False)),
         style.colour_by("part", _COLOURS),
     )
@@ -58,7 +60,7 @@ def rhythm_chart(findings: Mapping[str, Finding], column: str, title: str) -> st
             columns=across,
         )
         .transform_lookup("panel", from_=named)
-        .resolve_scale(y="independent")
+        .resolve_scale(x="independent", y="independent")
         .properties(title=alt.Title(title, subtitle=_TITLES.get(column, column), anchor="start"))
     )
     return panels
@@ -83,7 +85,11 @@ def _points(finding: Finding, most: int) -> pl.DataFrame:
     parts = [part("measured", np.array([np.nan]), np.array([np.nan]))]
     step = math.ceil(sum(map(len, finding.series)) / most)
     parts += [part("measured", each.times[::step], each.values[::step]) for each in finding.series]
-    parts += [part("outlier", each.times, each.values) for each in finding.outliers]
+    for out, kept in zip(finding.outliers, finding.series, strict=True):
+        # Drawn where it lies, a wild one would flatten all the rest.
+        usual = np.quantile(kept.values, [0.05, 0.95])
+        reach = usual + np.ptp(usual) * np.array([-0.6, 0.6])
+        parts.append(part(_OUTLIER, out.times, out.values.clip(*reach)))
     # With fewer than eight points to a cycle, a line would no longer show the wave.
     step = min(9, math.ceil(sum(len(times) for times, _ in finding.curves) / most))
     for number, (times, values) in enumerate(finding.curves):

@@ -69,6 +69,11 @@ LAYOUTS = {
         [["Time (h)", "A1", "Time (min)", "A2"]]
         + [[hour, A1[n], 60 * hour, A2[n]] for n, hour in enumerate(HOURS)]
     ),
+    "a time after each": _text(
+        [["A1", "Time (h)", "A2", "Time (min)"]]
+        + [[A1[n], hour, A2[n], 60 * hour] for n, hour in enumerate(HOURS)]
+    ),
+    "a row of units": _text([["Time", "A1", "A2"], ["h", "-", "-"], *_down()[1:]]),
     "h:mm:ss": _text(_down([f"{hour}:00:00" for hour in HOURS], "Time")),
     "h:mm": _text(_down([f"{hour}:00" for hour in HOURS], "Time")),
     "d.hh:mm:ss": _text(_down([f"{h // 24}.{h % 24:02}:00:00" for h in HOURS], "Time")),
@@ -137,6 +142,9 @@ def test_a_signal_beside_a_gel():
         ("Time,A1\n9:00:00,1\n11:00:00,2", {}, "time of day"),
         ("Time,A1\n0:00:00,1\n5,2", {}, "row 3.*not h:mm:ss"),
         ("Time,A1\n2024-03-04 09:00,1\n2024-13-04 10:00,2", {}, "row 3.*not a date"),
+        ("Time,A1\n45355.375,1\n45355.5,2", {}, "a date as a number"),
+        ("Well,,1.5,2,3\nA1,5,6,7,8", {}, "row 1, column 2: '' is no time"),
+        ("when,1,2,3\n0,5,6,7\n4,8,9,9", {}, "known as a time"),
         ("<>,1,2,3\nA,5,6,7\nB,8,9,9", {}, "map of a plate"),
         ("Well,0,1,2\nA1,5,6x,7", {}, "row 2, column 3: '6x' is not a number"),
         ("Time,A1\n0,OVER\n1,OVER", {}, "no reading in 'A1'"),

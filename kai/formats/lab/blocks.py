@@ -177,7 +177,7 @@ def _upright(block: _Block, path: Path | str) -> Sheet:
     header[0] = header[0].lstrip("# ")
     if body and _is_units(body[0][1]):
         header = [
-            f"{name} ({unit.strip('()[]')})" if unit and name else name
+            f"{name} ({unit.strip('()[]')})" if unit.strip("-()[]") and name else name
             for name, unit in zip(header, body[0][1] + [""] * len(header), strict=False)
         ]
         body = body[1:]
@@ -271,6 +271,11 @@ def _rows_of_times(rows: list[Row]) -> list[int]:
         return named
     for place in rising:
         above = rows[place - 1][1] if place else []
+        # Numbered wells, over times in a column whose name is not known.
+        if rows[place][1][1] == "1" and _values(
+            [cells[0] for _, cells in rows[place + 1 : place + 2]]
+        ):
+            continue
         # Under a header of names, a row of rising numbers is only data.
         if _values(above, 3) < 3 and sum(map(bool, above)) < sum(map(bool, rows[place][1])) - 1:
             return [each for each in rising if rows[each][1] == rows[place][1]]
@@ -289,6 +294,10 @@ def _turned(block: _Block, path: Path | str) -> Sheet:
             "plate or a list of cycles, and nothing gives their times. Export the readings with "
             f"their times. If these are hours, write 'Time (h)' in the row's first cell."
         )
+    last_label = header[first - 1]
+    no_name = first > 1 and (is_missing(last_label) or re.search(r"^#|\b\d", last_label))
+    if no_name and all(looks_like_number(_at(cells, first - 1)) for _, cells in block.body[:2]):
+        raise InputError(f"{path}, row {number}, column {first}: {last_label!r} is no time.")
     unit = [word for word in words(corner) if word in HOURS_PER and len(word) > 1]
     name = corner if role_of(corner) == "time" else " ".join(["time", *unit])
     columns = [Column(name, 0, [_as_time(cell) for cell in header[first:end]], row=number)]

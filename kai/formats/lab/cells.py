@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from kai.errors import InputError
+from kai.formats.lab.sheet import has_failed
 from kai.formats.text import (
     MEGABYTE,
     Row,
@@ -78,7 +79,10 @@ def _header_lacks_one_name(rows: list[Row]) -> bool:
 
 def _fit_of(rows: list[Row]) -> tuple[bool, int, int]:
     """Whether a delimiter gives a header of several names, and how many rows then suit it."""
-    numeric = [sum(map(looks_like_value, cells[:_CELLS_TO_JUDGE])) for _, cells in rows]
+    numeric = [
+        sum(looks_like_value(c) or has_failed(c) for c in cells[:_CELLS_TO_JUDGE])
+        for _, cells in rows
+    ]
     widths = Counter(
         len(cells) for (_, cells), count in zip(rows, numeric, strict=True) if count > 1
     )

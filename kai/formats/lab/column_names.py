@@ -81,7 +81,10 @@ def role_of(name: str) -> str | None:
 
 
 def is_well(name: str) -> bool:
-    return re.fullmatch(r"(well ?)?([a-z]|a[a-f])?\d{1,4}", name, re.IGNORECASE) is not None
+    return (
+        re.fullmatch(r"(well ?)?([a-z]|a[a-f])?\d{1,4}(\.0)?( ?[(\[].*)?", name, re.IGNORECASE)
+        is not None
+    )
 
 
 def names_a_signal(name: str) -> bool:

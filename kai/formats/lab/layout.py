@@ -138,11 +138,13 @@ def _time_columns(sheet: Sheet, found: _Found) -> list[Column]:
     chosen = {each.place for each in found.get("time", [])}
     times = [e for e in sheet.columns if e.place in chosen or _role_in(sheet, e) == "time"]
     by_place = {each.place: each for each in sheet.columns}
-    after = [by_place.get(each.place + 1) for each in times]
-    roles = {role_of(each.name) if each else "time" for each in after}
-    alike = roles in ({None}, {"phosphorylated"})
-    holds_readings = all(each and _could_be_readings(each) for each in after)
-    return times if len(times) > 1 and alike and holds_readings else []
+    for side in (1, -1) if len(times) > 1 else ():
+        beside = [by_place.get(each.place + side) for each in times]
+        roles = {role_of(each.name) if each else "time" for each in beside}
+        alike = roles in ({None}, {"phosphorylated"})
+        if alike and all(each and _could_be_readings(each) for each in beside):
+            return times
+    return []
 
 
 def _could_be_readings(column: Column) -> bool:
@@ -172,7 +174,7 @@ def _inferred(
     if totals := [each for each in readings if mentions_phosphorylation(each.name)]:
         return {"phosphorylated": totals if times else [_the_one(sheet, "phosphorylated", totals)]}
     known = [each for each in readings if is_well(each.name) or names_a_signal(each.name)]
-    if sheet.is_turned or times or (eager and not known):
+    if eager or sheet.is_turned or times or any(is_well(each.name) for each in known):
         known = readings
     else:
         known = [each for column in known for each in with_unnamed_neighbours(sheet, column)]
@@ -221,6 +223,8 @@ def _readouts(sheet: Sheet, found: _Found, times: list[Column], stated: _Found) 
             f"give --column {other}=none."
         )
     own = [next((t for t in reversed(times) if t.place < each.place), None) for each in columns]
+    if times and times[-1].place > max(each.place for each in columns) and not all(own):
+        own = [next(time for time in times if time.place > each.place) for each in columns]
     # A time that the user names is for all series, unless they plainly have their own.
     if not all(own) or ("time" in stated and len({each.place for each in own if each}) == 1):
         own = [_the_one(sheet, "time", found["time"])] * len(columns)
@@ -229,7 +233,7 @@ def _readouts(sheet: Sheet, found: _Found, times: list[Column], stated: _Found) 
         return [Readout("", clocks[0], {role: each[0] for role, each in measured.items()})]
     names = filled_down([" ".join(filter(None, (each.group, each.name))) for each in columns])
     if paired := len({each.place for each in clocks}) > 1:
-        note(f"{sheet.path}: each series is read at the times to its left.")
+        note(f"{sheet.path}: each series is read at its own times, in the column beside it.")
     return [
         Readout(
             f"{name} #{each.place + 1}" if not name or (paired and names.count(name) > 1) else name,

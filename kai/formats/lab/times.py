@@ -54,6 +54,10 @@ def _numbers(sheet: Sheet, column: Column) -> Series:
     unit = next(iter(units.values()), None)
     values, has_unit = converted(sheet, column, HOURS_PER, unit)
     if not has_unit:
+        # A spreadsheet counts days from 1900, and shows that number if a date loses its format.
+        if 30_000 < np.nanmin(values) <= np.nanmax(values) < min(np.nanmin(values) + 100, 80_000):
+            cause = "looks like a date as a number. Format it as a date, or head it 'Time (days)'"
+            refuse_where(sheet, column, ~np.isnan(values), cause)
         note(f"{column.name!r} states no unit, and is read as hours.")
     elif unit and HOURS_PER[unit] != 1:
         note(f"{column.name!r} is read in {unit!r}, and converted to hours.")
