@@ -53,7 +53,7 @@ def test_a_trace(benchmark: BenchmarkFixture, rows: int) -> None:
     benchmark(kai.simulate(seed=1, dt=240 / rows).rhythm)
 
 
-def false_alarms(count: int = 500) -> None:
+def false_alarms(count: int = 200) -> None:
     generator = np.random.default_rng(1)
     for step, hours in SAMPLINGS:
         times = np.arange(0, hours + step / 2, step)

@@ -10,6 +10,7 @@ import kai
 from support import ROOT
 
 
+@pytest.mark.long
 def test_a_plate_gives_a_row_and_a_panel_for_each_well(cli):
     cli("rhythm --out rows.csv --plot plate.svg", ROOT / "examples/plate.csv")
     rows = pl.read_csv("rows.csv")
