@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from kai.cli.options import gathered, listed, pairs
-from kai.errors import note
+from kai.cli.options import gathered, pairs
 
 if TYPE_CHECKING:
-    from kai.formats.lab import Measurements
+    pass
 
 Data = Annotated[
     Path,
@@ -73,25 +72,3 @@ def reading(
 
 
 on_lab_data = gathered("how_to_read", reading)
-
-
-def read_data(path: Path, how_to_read: dict[str, Any], settings: dict[str, Any]) -> "Measurements":
-    """Also brings --kaia and --kaic in `settings` to oligomers, if the user counts monomers."""
-    from kai.formats.lab import read_measurements
-    from kai.formats.lab.units import MONOMERS_IN
-
-    data = read_measurements(path, **how_to_read)
-    if how_to_read["concentrations"] == "monomer":
-        for name in sorted(settings.keys() & MONOMERS_IN.keys()):
-            note(f"--{name} is read as µM of monomers, and divided by {MONOMERS_IN[name]}.")
-            settings[name] /= MONOMERS_IN[name]
-    return data
-
-
-def chosen(texts: list[str] | None, data: "Measurements") -> list[str]:
-    """Reaction names, with commas between them unless a name itself has one."""
-    return [
-        name
-        for text in texts or ()
-        for name in ([text] if text in data.reactions else listed([text]))
-    ]

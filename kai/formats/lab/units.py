@@ -11,8 +11,8 @@ from kai.analysis.summary import Series
 from kai.errors import InputError, note
 from kai.formats.lab.column_names import RELATIVE, words
 from kai.formats.lab.sheet import Column, Sheet
+from kai.model.units import MONOMERS_IN
 
-MONOMERS_IN = {"kaia": 2, "kaic": 6}
 _MICROMOLAR_PER = {"nm": 1e-3, "um": 1.0, "mm": 1e3}
 #: Background subtraction can leave a fraction a little outside 0 to 1.
 _LOWEST, _HIGHEST = -0.15, 1.15
