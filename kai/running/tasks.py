@@ -3,21 +3,19 @@
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    Executor,
-    Future,
-    ThreadPoolExecutor,
-    wait,
-)
-from contextlib import closing, contextmanager
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import TypeVar
 
-from kai.errors import InputError, KaiError
+from kai.errors import InputError, KaiError, note, passing_notes_to
+from kai.errors.forks import refuse_broken_fork
+from kai.errors.keywords import keeping_flags, with_flags
+from kai.running import errands
+from kai.running.interrupts import held_interrupts
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -40,6 +38,8 @@ class _Abandoned(BaseException):
 @dataclass
 class _Watch:
     abandoned: threading.Event
+    notes: SimpleQueue[str]
+    flags: bool = field(default_factory=with_flags.get)
     fraction: float = 0.0
 
     def hear(self, fraction: float) -> None:
@@ -48,7 +48,7 @@ class _Watch:
             raise _Abandoned
 
     def run(self, function: Callable[[Item], Outcome], item: Item) -> Outcome:
-        with listening(self.hear):
+        with listening(self.hear), passing_notes_to(self.notes.put), keeping_flags(self.flags):
             return function(item)
 
 
@@ -63,6 +63,7 @@ def listening(progress: Progress | None) -> Iterator[None]:
     """Send this thread's checkpoints to `progress`, or to the present listener if it is None."""
     if not (progress is None or callable(progress)):
         raise InputError("progress should be a function of the fraction done, such as print.")
+    refuse_broken_fork()
     token = _listener.set(progress or _listener.get())
     try:
         yield
@@ -103,28 +104,54 @@ def finished(
     window = _IN_FLIGHT_ELSEWHERE if executor else 2 * threads
     abandoned, waiting, done = threading.Event(), iter(items), 0
     running: dict[Future[Outcome], tuple[Item, _Watch]] = {}
-    try:
-        while True:
-            for item in islice(waiting, window - len(running)):
-                watch = _Watch(abandoned)
-                if shares_memory:
-                    running[pool.submit(watch.run, function, item)] = item, watch
-                else:
-                    running[pool.submit(function, item)] = item, watch
-            if not running:
-                return
-            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-                if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
-                    raise KaiError("The executor stopped before the work was complete.")
-                done += 1
-                yield running.pop(future)[0], future
-            checkpoint((done + sum(watch.fraction for _, watch in running.values())) / count)
-    finally:
-        abandoned.set()
-        for future in running:
-            future.cancel()
-        if executor is None:
-            pool.shutdown(wait=False)
+    notes: SimpleQueue[str] = SimpleQueue()
+    ended: SimpleQueue[Future[Outcome]] = SimpleQueue()
+    with held_interrupts() as heed_interrupt:
+        try:
+            while True:
+                for item in islice(waiting, window - len(running)):
+                    heed_interrupt()
+                    watch = _Watch(abandoned, notes)
+                    if shares_memory:
+                        future = pool.submit(watch.run, function, item)
+                    else:
+                        future = errands.send(pool, function, item)
+                    running[future] = item, watch
+                    future.add_done_callback(ended.put)
+                if not running:
+                    return
+                for future in _arrivals(ended):
+                    heed_interrupt()
+                    _give(notes)
+                    if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
+                        raise BrokenExecutor
+                    done += 1
+                    item, _ = running.pop(future)
+                    yield item, future if shares_memory else errands.received(future)
+                heed_interrupt()
+                _give(notes)
+                checkpoint((done + sum(watch.fraction for _, watch in running.values())) / count)
+        except BrokenExecutor:
+            raise KaiError("The executor stopped before the work was complete.") from None
+        finally:
+            abandoned.set()
+            for future in running:
+                future.cancel()
+            if executor is None:
+                pool.shutdown(wait=False)
+
+
+def _arrivals(queue: SimpleQueue[Item]) -> list[Item]:
+    """All that it holds, after a short wait for the first."""
+    with suppress(Empty):
+        first = queue.get(timeout=_POLL_SECONDS)
+        return [first, *(queue.get() for _ in range(queue.qsize()))]
+    return []
+
+
+def _give(notes: SimpleQueue[str]) -> None:
+    while not notes.empty():
+        note(notes.get())
 
 
 def map_tasks(

@@ -39,7 +39,7 @@ TABLE = ROOT / "examples" / "phosphorylation.csv"
         ({"kinds": [{"name": str(n), "share": 0.01} for n in range(64)]}, "limit is 64"),
         ({"kinds": {"name": "a"}}, "needs 'share'"),
         ({"kinds": {"name": "a", "share": 1, "parameters": {"kUTT": 1}}}, "Did you mean 'kUT'"),
-        ({"temperature": 25}, "--q10 all=2"),
+        ({"temperature": 25}, "q10={'all': 2}"),
         ({"protocol": {"at": 1, "temperature": 25}}, "no Q10"),
         ({"temperature": 303, "q10": "all=2"}, "Give °C"),
         ({"q10": "adp_energy=2"}, "no rate"),
