@@ -77,7 +77,6 @@ def figure(
     name: str, caption: str, panels: Sequence[Panel], main: bool = False, across: int = 2
 ) -> Figure:
     """The panels in a grid, and their data in one table."""
-    chart = alt.ConcatChart(concat=[each for each, _ in panels], columns=across)
     titles = [each.title if isinstance(each.title, str) else each.title.text for each, _ in panels]
     data = pl.concat(
         [
@@ -86,4 +85,17 @@ def figure(
         ],
         how="diagonal_relaxed",
     )
-    return Figure(name, caption, chart.resolve_scale(color="independent"), data, main)
+    return Figure(name, caption, _grid(panels, across), data, main)
+
+
+def _grid(panels: Sequence[Panel], across: int) -> style.Chart:
+    """Panels with the same series share a legend: all of them, or those of a row."""
+
+    def joined(parts: Sequence[Any], shown: Sequence[Panel], columns: int) -> alt.ConcatChart:
+        series = [set(table["series"]) if "series" in table else None for _, table in shown]
+        alike = series[0] is not None and all(each == series[0] for each in series)
+        chart = alt.ConcatChart(concat=parts, columns=columns)
+        return chart.resolve_scale(color="shared" if alike else "independent")
+
+    rows = [panels[first : first + across] for first in range(0, len(panels), across)]
+    return joined([joined([each for each, _ in row], row, across) for row in rows], panels, 1)

@@ -10,14 +10,15 @@ import jinja2
 import polars as pl
 
 from kai._engine import VERSION
-from kai.errors import InputError, unknown_name
+from kai.errors import InputError, KaiError, note, unknown_name
 from kai.formats.atomic import PathLike, check_writable, write_atomically
+from kai.formats.own import ledger
 from kai.formats.own.tables import write_csv
 from kai.model.experiment import Experiment, seeded
 from kai.paper.catalogue import EXPERIMENTS
 from kai.paper.claims import ABOUT, SIGMAS
-from kai.paper.runner import Result, Runner
-from kai.plots.output import save_chart, svg_of
+from kai.paper.runner import Figure, Result, Runner
+from kai.plots.output import picture_html, save_chart
 from kai.running.tasks import Progress, checkpoint, listening, stage, worker_count
 
 
@@ -48,6 +49,7 @@ def reproduce(
     folder = _folder(Path(out).expanduser())
     report = report_path(folder, chosen)
     results: dict[str, Result] = {}
+    drawn: list[str] = []
     done, total = 0, sum(EXPERIMENTS[name].RUNS for name in chosen)
     with listening(progress):
         for name in chosen:
@@ -56,9 +58,8 @@ def reproduce(
                 results[name] = EXPERIMENTS[name].run(Runner(seed, workers, executor, runs))
                 for figure in results[name].figures:
                     write_csv(folder / f"{figure.name}.csv", figure.data)
-                    for suffix in ("png", "svg"):
-                        save_chart(figure.chart, folder / f"{figure.name}.{suffix}")
-                        checkpoint(1)
+                    if _draw(figure, folder) and figure.main:
+                        drawn.append(f"{figure.name}.png")
     claims = pl.DataFrame(
         {"experiment": name, **asdict(claim), "seed": seed}
         for name, result in results.items()
@@ -74,12 +75,24 @@ def reproduce(
     write_atomically(report, _rendered("report.html", facts))
     if markdown:
         figures = _folder(markdown.parent / "figures")
-        for figure in (each for result in results.values() for each in result.figures if each.main):
-            write_atomically(
-                figures / f"{figure.name}.png", (folder / f"{figure.name}.png").read_bytes()
-            )
+        for picture in drawn:
+            write_atomically(figures / picture, (folder / picture).read_bytes())
         write_atomically(markdown, _rendered("page.md", facts))
     return claims
+
+
+def _draw(figure: Figure, folder: Path) -> bool:
+    """Whether it could be drawn. If not, its data and the claims are still worth having."""
+    for suffix in ("png", "svg"):
+        path = folder / f"{figure.name}.{suffix}"
+        try:
+            save_chart(figure.chart, path)
+        except KaiError as error:
+            note(f"A figure is left out. {error}")
+            ledger.current().failed.append(path)
+            return False
+        checkpoint(1)
+    return True
 
 
 def report_path(folder: Path, chosen: Sequence[str]) -> Path:
@@ -113,5 +126,5 @@ def _rendered(template: str, facts: dict[str, Any]) -> str:
         keep_trailing_newline=True,
     )
     return environment.get_template(template).render(
-        facts, version=VERSION, sigmas=SIGMAS, about=f"{ABOUT:.0%}", svg=svg_of
+        facts, version=VERSION, sigmas=SIGMAS, about=f"{ABOUT:.0%}", svg=picture_html
     )

@@ -1,6 +1,7 @@
-"""Charts of sweeps, phase responses, entrainment and comparisons with data."""
+"""Charts of sweeps, phase responses and entrainment."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import altair as alt
 import polars as pl
@@ -26,6 +27,8 @@ _TITLES = {
     "atpase_cii": "CII ATPase (per monomer and day)",
 }
 _MOST_PANELS = 60
+_WIDTH, _HEIGHT = 480, 280
+_BAND_COLOURS = {"irregular": style.ORANGE, "too short": style.SKY, "failed": style.RED}
 
 
 def _title(name: str) -> str:
@@ -68,7 +71,7 @@ def sweep_chart(
         for group in groups[:_MOST_PANELS]
     ]
     heading = alt.Title(_title(measure), subtitle="○ not rhythmic; blank: no value", anchor="start")
-    return alt.ConcatChart(concat=panels, columns=3, title=heading)
+    return style.offline(alt.ConcatChart(concat=panels, columns=3, title=heading))
 
 
 def _error_column(measure: str) -> str:
@@ -83,17 +86,43 @@ def _sweep_line(means: pl.DataFrame, axis: str, title: str, measure: str) -> alt
         scale = alt.Scale(
             type="log" if wide else "linear", domain=[low, high], nice=False, padding=12
         )
-        x = alt.X(f"{axis}:Q", title=title, scale=scale)
-    layers: list[alt.Chart | alt.LayerChart] = [
-        style.with_errors(means.cast({"error": pl.Float64}), x, "value", "error", _title(measure))
-    ]
-    if (flagged := means.filter(pl.col("verdict") != "rhythmic")).height:
-        marks = style.chart(flagged).mark_point(color=style.RED, size=60, opacity=1)
-        layers.append(
-            marks.encode(x, alt.Shape("verdict:N", title="Not rhythmic"), y=alt.value(10))
+        ticks = style.log_ticks(low, high) if wide else alt.Axis()
+        x = alt.X(f"{axis}:Q", title=title, scale=scale, axis=ticks)
+    curve = style.with_errors(
+        means.cast({"error": pl.Float64}), x, "value", "error", _title(measure)
+    )
+    flags = pl.when(pl.col("verdict") != "rhythmic").then("verdict")
+    return _framed(
+        [*_bands(means, x, flags), curve], _title(measure), ["Bars are ± one standard error."]
+    )
+
+
+def _bands(table: pl.DataFrame, x: alt.X, flag: pl.Expr) -> list[alt.Chart]:
+    """Over the whole height at each flagged point, since a marker would be read as a value."""
+    flagged = table.with_columns(flag=flag)
+    names = flagged["flag"].drop_nulls().unique().sort().to_list()
+    if not names:
+        return []
+    colours = [_BAND_COLOURS.get(name, style.GREY) for name in names]
+    colour = alt.Color(
+        "flag:N",
+        title="Shaded",
+        scale=alt.Scale(domain=names, range=colours),
+        legend=alt.Legend(symbolType="stroke", symbolStrokeWidth=12, symbolOpacity=0.3),
+    )
+    # Every row is kept, so that an axis of names keeps its order.
+    seen = alt.condition(alt.datum.flag, alt.value(0.3), alt.value(0))
+    bands = style.chart(flagged.with_columns(pl.col("flag").fill_null("")))
+    return [
+        bands.mark_rule(strokeWidth=min(20, _WIDTH / 2 / table.height)).encode(
+            x, colour, opacity=seen
         )
-    heading = alt.Title(_title(measure), subtitle="Bars are ± one standard error.", anchor="start")
-    return alt.LayerChart(layer=layers, width=460, height=280, title=heading)
+    ]
+
+
+def _framed(layers: Sequence[Any], title: str, remarks: list[str]) -> alt.LayerChart:
+    heading = alt.Title(title, subtitle=remarks, anchor="start")
+    return style.offline(alt.LayerChart(layer=layers, width=_WIDTH, height=_HEIGHT, title=heading))
 
 
 def _heat_map(means: pl.DataFrame, titles: dict[str, str], colour: alt.Color) -> alt.LayerChart:
@@ -117,24 +146,15 @@ def phase_response_chart(table: pl.DataFrame, period: float, pulse: str) -> styl
         "phase_h:Q",
         title="Start of the pulse (h after the phosphorylation peak)",
         scale=alt.Scale(domain=[0, period], nice=False),
+        axis=style.hour_ticks(0, period),
     )
     curve = style.with_errors(
         table, x, "shift_h", "shift_se", "Phase shift (h; advance is positive)"
     )
-    layers = [
-        style.chart(pl.DataFrame({"zero": [0]})).mark_rule(color=style.GREY).encode(y="zero:Q"),
-        curve,
-    ]
+    zero = style.chart(pl.DataFrame({"zero": [0]})).mark_rule(color=style.GREY).encode(y="zero:Q")
+    stopped = _bands(table, x, pl.when("stopped").then(pl.lit("the pulse stops the rhythm")))
     remarks = [pulse, "Bars are ± one standard error."]
-    if (stopped := table.filter("stopped")).height:
-        layers.append(
-            style.chart(stopped)
-            .mark_text(text="×", size=20, color=style.RED)
-            .encode(x, y=alt.value(12))
-        )
-        remarks.append("×: the pulse stops the rhythm.")
-    heading = alt.Title("Phase response", subtitle=remarks, anchor="start")
-    return alt.LayerChart(layer=layers, width=480, height=280, title=heading)
+    return _framed([*stopped, zero, curve], "Phase response", remarks)
 
 
 def entrainment_chart(table: pl.DataFrame, period: float, remark: str) -> style.Chart:
@@ -144,16 +164,9 @@ def entrainment_chart(table: pl.DataFrame, period: float, remark: str) -> style.
         color=style.GREY, strokeDash=[5, 4]
     )
     layers = [
+        *_bands(table, x, pl.when(~pl.col("locked")).then(pl.lit("the clock does not lock"))),
         dusk.encode(x, alt.Y("dusk:Q", title=y_title)),
         style.with_errors(table, x, "peak_after_dawn_h", "peak_after_dawn_se", y_title),
     ]
     remarks = [remark, "Dashed: dusk. Bars are ± one standard error."]
-    if (free := table.filter(~pl.col("locked"))).height:
-        layers.append(
-            style.chart(free)
-            .mark_text(text="×", size=20, color=style.RED)
-            .encode(x, y=alt.value(12))
-        )
-        remarks.append("×: the clock does not lock.")
-    heading = alt.Title(f"Entrainment to {period:g} h cycles", subtitle=remarks, anchor="start")
-    return alt.LayerChart(layer=layers, width=480, height=280, title=heading)
+    return _framed(layers, f"Entrainment to {period:g} h cycles", remarks)

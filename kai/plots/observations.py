@@ -18,6 +18,13 @@ POOLS = {
 }
 _THREONINES, _SERINES = "Phosphorylated threonines", "Phosphorylated serines"
 _MOST_HISTORIES = 4
+_HISTORY_COLOURS = {form: style.FORM_COLOURS[form] for form in "TDS"} | {
+    "ADP in CI": style.GREY,
+    "KaiB": style.ORANGE,
+    "KaiA on CI": style.PURPLE,
+    "KaiA on CII": style.SKY,
+    "inactive": style.BLACK,
+}
 
 
 def labels_chart(labels: pl.DataFrame) -> alt.LayerChart:
@@ -67,9 +74,8 @@ def flux_chart(flux: pl.DataFrame, longest: float | None = None) -> alt.LayerCha
             heads.encode(alt.Angle("angle:Q", scale=None), alt.Size("head:Q", scale=None)),
         ]
     key = f"Full arrow: {longest:.2g} per hexamer and hour"
-    return alt.LayerChart(
-        layer=layers, width=250, height=250, title=alt.Title("Net flux", subtitle=key)
-    )
+    heading = alt.Title("Net flux", subtitle=key)
+    return style.offline(alt.LayerChart(layer=layers, width=250, height=250, title=heading))
 
 
 def bound_time_density(bound_times: pl.DataFrame, column: str, longest: float) -> pl.DataFrame:
@@ -90,17 +96,17 @@ def bound_times_chart(bound_times: pl.DataFrame) -> alt.HConcatChart:
         density = bound_time_density(bound_times, column, hours.max() or 1)
         title = alt.Title(f"KaiA on {domain}", subtitle=f"{np.mean(hours == 0):.1%} never bind")
         bars = style.chart(density).mark_area(interpolate="step", color=style.BLUE, opacity=0.8)
-        x = alt.X("hours:Q", title=f"Time bound {per} (h)")
+        x = alt.X("hours:Q", title=f"Time bound {per} (h)", axis=style.hour_ticks(0, hours.max()))
         y = alt.Y("density:Q", title="Probability density (1/h)")
         panels.append(bars.encode(x, y).properties(width=320, height=220, title=title))
-    return alt.HConcatChart(hconcat=panels)
+    return style.offline(alt.HConcatChart(hconcat=panels))
 
 
 def history_chart(history: pl.DataFrame) -> alt.VConcatChart:
     """The path of each of the first few hexamers in the first replicate."""
     paths = history.filter(pl.col("replicate") == pl.col("replicate").min()).partition_by("hexamer")
     panels = [_path(path) for path in paths[:_MOST_HISTORIES]]
-    return alt.VConcatChart(vconcat=panels, resolve=alt.Resolve(scale={"color": "independent"}))
+    return style.offline(alt.VConcatChart(vconcat=panels))
 
 
 def _path(path: pl.DataFrame) -> alt.VConcatChart:
@@ -111,21 +117,19 @@ def _path(path: pl.DataFrame) -> alt.VConcatChart:
         "kaia_cii": "KaiA on CII",
     }
     table = path.rename(names).with_columns(inactive=~pl.col("active"))
-    on_ci = {"ADP in CI": style.GREY, "KaiB": style.ORANGE, "KaiA on CI": style.PURPLE}
     panels = [
-        _staircases(table, {form: style.FORM_COLOURS[form] for form in "TDS"}, "Monomers", 6),
-        _staircases(table, on_ci, "Bound to CI", 6),
-        _staircases(table, {"KaiA on CII": style.SKY}, "KaiA", 1),
-        _staircases(table, {"inactive": style.BLACK}, "Inactive", 1),
+        _staircases(table, ["T", "D", "S"], "Monomers", 6),
+        _staircases(table, ["ADP in CI", "KaiB", "KaiA on CI"], "Bound to CI", 6),
+        _staircases(table, ["KaiA on CII"], "KaiA", 1),
+        _staircases(table, ["inactive"], "Inactive", 1),
     ]
-    return style.stacked(
-        panels, f"Hexamer {path['hexamer'][0]} of replicate {path['replicate'][0]}"
-    )
+    title = f"Hexamer {path['hexamer'][0]} of replicate {path['replicate'][0]}"
+    return style.stacked(panels, title, one_legend=True)
 
 
-def _staircases(table: pl.DataFrame, colours: dict[str, str], title: str, top: int) -> alt.Chart:
+def _staircases(table: pl.DataFrame, columns: list[str], title: str, top: int) -> alt.Chart:
     lines = (
-        table.select("time_h", *colours)
+        table.select("time_h", *columns)
         .cast(pl.Float64)
         .unpivot(index="time_h", variable_name="series")
     )
@@ -137,7 +141,8 @@ def _staircases(table: pl.DataFrame, colours: dict[str, str], title: str, top: i
     line = style.chart(lines.filter(corners.over("series"))).mark_line(
         interpolate="step-after", strokeWidth=1.3
     )
-    drawn: alt.Chart = line.encode(style.time_axis(), y, style.colour_by("series", colours))
+    x = style.time_axis(times=table["time_h"])
+    drawn: alt.Chart = line.encode(x, y, style.colour_by("series", _HISTORY_COLOURS))
     return drawn.properties(width=720, height=25 + 15 * top)
 
 

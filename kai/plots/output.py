@@ -1,58 +1,61 @@
 """Charts as files and in notebooks. Nothing here needs a network."""
 
 import html
-import json
-from typing import Any
+from collections.abc import Iterable
 
-import altair as alt
-import vl_convert
+import polars as pl
 
+from kai.errors import KaiError
 from kai.formats.atomic import CHART_SUFFIXES, PathLike, check_writable, write_atomically
+from kai.formats.own.cell_text import cell_text
+from kai.plots import rendering
 from kai.plots.style import Chart
 
-_VEGA_LITE = "_".join(alt.SCHEMA_VERSION.split(".")[:2])
-_PAGE = """<!DOCTYPE html>
-<html lang="en">
-<head><meta charset="utf-8"><title>kai</title><script>{library}</script></head>
-<body>
-<div id="chart"></div>
-<script>vegaEmbed("#chart", {specification}, {{renderer: "svg", actions: {actions}}});</script>
-</body>
-</html>
-"""
-
-
-def _specification(chart: Chart) -> dict[str, Any]:
-    return chart.to_dict(validate=False) | {"background": "white"}
+_RENDERINGS = (rendering.page, rendering.svg, rendering.png, rendering.pdf)
+_MOST_ROWS = 24
 
 
 def svg_of(chart: Chart) -> str:
-    return vl_convert.vegalite_to_svg(_specification(chart), vl_version=_VEGA_LITE)
-
-
-def _page(chart: Chart) -> str:
-    # A name such as </script> in a user's data must not end the script.
-    specification = json.dumps(_specification(chart)).replace("<", "\\u003c")
-    library = vl_convert.javascript_bundle(vl_version=_VEGA_LITE)  # type: ignore[call-arg]
-    actions = json.dumps({"export": True, "source": False, "compiled": False, "editor": False})
-    return _PAGE.format(library=library, specification=specification, actions=actions)
+    return rendering.svg(chart.to_dict(validate=False))
 
 
 def save_chart(chart: Chart, path: PathLike) -> None:
     """Write an altair chart as .html (which works offline), .svg, .png or .pdf."""
     path = check_writable(path, CHART_SUFFIXES)
-    content: str | bytes
-    match path.suffix.lower():
-        case ".html":
-            content = _page(chart)
-        case ".svg":
-            content = svg_of(chart)
-        case ".png":
-            content = vl_convert.vegalite_to_png(_specification(chart), _VEGA_LITE, scale=1.5)
-        case _:
-            content = vl_convert.vegalite_to_pdf(_specification(chart), _VEGA_LITE)
-    write_atomically(path, content)
+    render = _RENDERINGS[CHART_SUFFIXES.index(path.suffix.lower())]
+    write_atomically(path, render(chart.to_dict(validate=False)))
 
 
-def notebook_html(summary: str, chart: Chart) -> str:
-    return f"<pre>{html.escape(summary)}</pre>{svg_of(chart)}"
+def picture_html(chart: Chart) -> str:
+    """The chart, or in its place the reason why it cannot be drawn."""
+    try:
+        return svg_of(chart)
+    except KaiError as error:
+        return f"<p>The chart cannot be drawn. {_text(error)}</p>"
+
+
+def notebook_html(
+    summary: str, chart: Chart | None = None, table: pl.DataFrame | None = None
+) -> str:
+    return "".join(
+        [
+            f'<pre style="white-space:pre-wrap">{_text(summary)}</pre>',
+            "" if chart is None else picture_html(chart),
+            "" if table is None else _table_html(table),
+        ]
+    )
+
+
+def _text(value: object) -> str:
+    return html.escape(rendering.printable(str(value)))
+
+
+def _table_html(table: pl.DataFrame) -> str:
+    def row(tag: str, cells: Iterable[object]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{_text(cell_text(each))}</{tag}>' for each in cells)}</tr>"
+
+    body = "".join(row("td", each) for each in table.head(_MOST_ROWS).rows())
+    more = table.height - _MOST_ROWS
+    return f"<table><thead>{row('th', table.columns)}</thead><tbody>{body}</tbody></table>" + (
+        f"<p>… and {more:,} more rows in <code>.table</code></p>" if more > 0 else ""
+    )

@@ -1,10 +1,13 @@
 """What all charts share: colours that colour-blind readers can tell apart, data, and axes."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import altair as alt
 import polars as pl
+
+from kai.plots.offline import offline as offline
 
 Chart: TypeAlias = (
     alt.Chart
@@ -26,6 +29,19 @@ FORM_LABELS = {"phosphorylated": TOTAL, "U": "U", "T": "T", "D": "D", "S": "S"}
 
 #: A line is thinned to about this many points: more than a page has pixels.
 MOST_POINTS = 2400
+#: Hours between ticks: parts of half a day, then whole days.
+_TICK_HOURS = (
+    1,
+    2,
+    3,
+    6,
+    12,
+    24,
+    48,
+    96,
+    *(24 * n * 10**k for k in range(1, 6) for n in (1, 2, 5)),
+)
+_MOST_TICKS = 10
 
 
 def chart(table: pl.DataFrame) -> alt.Chart:
@@ -35,11 +51,37 @@ def chart(table: pl.DataFrame) -> alt.Chart:
         name: "number" if kind.is_numeric() else "string" for name, kind in table.schema.items()
     }
     layout = alt.CsvDataFormat(type="csv", parse=kinds)
-    return alt.Chart(alt.InlineData(values=table.write_csv(), format=layout))
+    return offline(alt.Chart(alt.InlineData(values=table.write_csv(), format=layout)))
 
 
-def time_axis(title: str | None = "Time (h)") -> alt.X:
-    return alt.X("time_h:Q", title=title, scale=alt.Scale(nice=False, zero=False))
+def time_axis(title: str | None = "Time (h)", times: pl.Series | None = None) -> alt.X:
+    """Given the `times` that it shows, its ticks follow the day."""
+    x = alt.X("time_h:Q", title=title, scale=alt.Scale(nice=False, zero=False))
+    if times is None or not times.count():
+        return x
+    hours = times.drop_nulls().to_numpy()
+    return x.axis(hour_ticks(hours.min(), hours.max()))
+
+
+def hour_ticks(first: float, last: float) -> alt.Axis:
+    """Ticks that fall on multiples of 12 or 24 h, or divide them."""
+    if last - first < 3:
+        return alt.Axis()
+    fitting = (each for each in _TICK_HOURS if last - first <= _MOST_TICKS * each)
+    step = next(fitting, _TICK_HOURS[-1])
+    values = list(range(math.ceil(first / step) * step, math.floor(last) + 1, step))
+    return alt.Axis(values=values, format=",d", labelOverlap="parity", labelSeparation=4)
+
+
+def log_ticks(low: float, high: float) -> alt.Axis:
+    """Round values, as many to a decade as there is room for."""
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for digits in ((1, 2, 5), (1, 3), (1,)):
+        round_values = (float(f"{digit}e{power}") for power in powers for digit in digits)
+        if len(values := [each for each in round_values if low <= each <= high]) <= _MOST_TICKS:
+            break
+    shown = "format(datum.value, datum.value < 1e-3 || datum.value >= 1e5 ? '~e' : ',~g')"
+    return alt.Axis(values=values[:: math.ceil(len(values) / _MOST_TICKS)], labelExpr=shown)
 
 
 def colour_by(field: str, colours: Mapping[str, str], title: str | None = None) -> alt.Color:
@@ -89,14 +131,14 @@ def time_lines(
     banded = bool((lines["high"] > lines["low"]).any())
     scale = alt.Scale(domain=[0, top]) if top else alt.Scale()
     base = chart(lines if banded else lines.drop("low", "high")).encode(
-        time_axis(), colour_by("series", colours, legend)
+        time_axis(times=lines["time_h"]), colour_by("series", colours, legend)
     )
     line = base.mark_line(strokeWidth=1.5, point=lines["time_h"].n_unique() == 1, clip=True)
     layers = [line.encode(alt.Y("value:Q", title=y_title, scale=scale))]
     if banded:
         band = base.mark_area(opacity=0.2, clip=True)
         layers.insert(0, band.encode(alt.Y("low:Q", title=y_title, scale=scale), alt.Y2("high:Q")))
-    return alt.LayerChart(layer=layers)
+    return offline(alt.LayerChart(layer=layers))
 
 
 def with_errors(
@@ -120,14 +162,16 @@ def with_errors(
 
 
 def stacked(
-    panels: Sequence[Any], title: str, subtitle: str | Sequence[str] = "", one_x_axis: bool = True
+    panels: Sequence[Any],
+    title: str,
+    subtitle: str | Sequence[str] = "",
+    one_x_axis: bool = True,
+    one_legend: bool = False,
 ) -> alt.VConcatChart:
-    """Panels one above the other, each with its own legend."""
+    """Panels one above the other."""
+    shared = {"x": one_x_axis, "color": one_legend}
+    scales: Any = {name: "shared" if one else "independent" for name, one in shared.items()}
     heading = alt.Title(title, subtitle=subtitle, anchor="start")
-    return alt.VConcatChart(
-        vconcat=list(panels),
-        title=heading,
-        resolve=alt.Resolve(
-            scale={"x": "shared" if one_x_axis else "independent", "color": "independent"}
-        ),
+    return offline(
+        alt.VConcatChart(vconcat=list(panels), title=heading, resolve=alt.Resolve(scale=scales))
     )

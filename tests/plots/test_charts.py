@@ -1,11 +1,13 @@
 import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import polars as pl
 import pytest
 
 import kai
+from kai.paper import drawing
 from kai.plots import style
 from kai.plots.output import svg_of
 from support import SMALL
@@ -32,7 +34,7 @@ def test_the_page_loads_nothing_from_a_network(cli):
 
 def test_the_trace_chart_is_labelled_with_bands_and_shaded_steps():
     steps = [kai.Step(at=2, until=3, every=4, atp=0.2), kai.Step(at=5, add_kaia=0.1)]
-    chart = kai.simulate(**SMALL, hours=12, replicates=3, protocol=steps).plot()
+    chart = kai.simulate(**SMALL, hours=12, kaib=False, replicates=3, protocol=steps).plot()
     chart.to_dict(validate=True)
     drawn = svg_of(chart)
     for text in (
@@ -111,3 +113,57 @@ def test_sweeps_of_any_shape_are_drawn(grid, measure):
     chart = kai.sweep(grid, volume=0.05, hours=5, replicates=2).plot(measure)
     chart.to_dict(validate=True)
     assert {"mean": "Mean phosphorylated", "period_h": "Period (h)"}[measure] in svg_of(chart)
+
+
+def _texts(chart):
+    return list(ElementTree.fromstring(svg_of(chart)).itertext())
+
+
+def test_steps_are_named_and_time_ticks_follow_the_day():
+    steps = [kai.Step(at=24, until=36, every=48, atp=0.25), kai.Step(at=50, add_kaib=True)]
+    run = kai.simulate(volume=0.02, hours=130, dt=5, protocol=steps)
+    texts = _texts(run.plot(columns=["U", "T"]))
+    assert texts[: texts.index("Time (h)")] == ["0", "24", "48", "72", "96", "120"]
+    assert (texts.count("25% ATP"), texts.count("+ KaiB")) == (3, 1)
+    assert {"U", "T"} == set(texts) & {"U", "T", "D", "S", "CI"}
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.25, 8), (0.01, 100), (1e-9, 1e12)])
+def test_log_ticks_are_few_and_apart(low, high):
+    ticks = np.log(style.log_ticks(low, high).to_dict()["values"])
+    assert len(ticks) >= 4
+    assert np.diff(ticks).min() > np.log(high / low) / 14
+
+
+def test_a_point_without_a_rhythm_is_a_band_and_has_no_height():
+    chart = kai.sweep({"atp": [0.5, 1]}, volume=0.02, hours=1).plot()
+    bands = chart.to_dict()["layer"][0]
+    assert (bands["mark"]["type"], "y" in bands["encoding"]) == ("rule", False)
+    assert "too short" in _texts(chart)
+
+
+def test_panels_with_the_same_series_share_a_legend():
+    trace = kai.simulate(volume=0.02, hours=1).trace
+    figure = drawing.figure("f", "", [drawing.phosphoforms(name, trace) for name in "ABC"])
+    assert _texts(figure.chart).count(style.TOTAL) == 1
+
+
+@pytest.mark.parametrize("table", ["s.csv", "s.parquet"])
+def test_a_sweep_is_drawn_again_from_its_folder_or_its_table(cli, table):
+    tube = "--concentrations monomer --volume 0.02 --hours 1"
+    cli(f"sweep --vary kaia=1,2 {tube} --out {table} --plot first.svg --show mean")
+    for saved in ("s.sweep", table):
+        cli(f"plot {saved} --show mean --out again.svg")
+        texts = [
+            list(ElementTree.parse(f"{it}.svg").getroot().itertext()) for it in ("first", "again")
+        ]
+        assert texts[0] == texts[1]
+        assert "KaiA (µM of monomers)" in texts[1]
+
+
+def test_the_command_chooses_columns_and_refuses_unknown_ones(cli):
+    cli("simulate --volume 0.02 --hours 1 --out r.csv")
+    cli("plot r.csv --columns active,ci_hydrolysed --out r.svg")
+    drawn = Path("r.svg").read_text()
+    assert ("Fraction of hexamers" in drawn, "Fraction of monomers" in drawn) == (True, False)
+    assert "Did you mean 'active'" in cli("plot r.csv --columns activ", status=2).stderr
