@@ -9,8 +9,9 @@ from typer import Option
 
 from kai.cli.options import Command, Json, Plot, gathered
 from kai.cli.output import tell
-from kai.errors import InputError
+from kai.errors import KaiError
 from kai.formats.atomic import CHART_SUFFIXES, TABLE_SUFFIXES, check_writable
+from kai.formats.own import ledger
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -26,14 +27,10 @@ class Destinations:
 
     def check(self, *inputs: Path | None, suffixes: Sequence[str] = TABLE_SUFFIXES) -> None:
         """Before any work, so that none is lost to a mistyped path."""
+        ledger.current().protect(*inputs)
         for path, endings in ((self.out, suffixes), (self.plot, CHART_SUFFIXES)):
-            if path is None:
-                continue
-            target = check_writable(path, endings).resolve()
-            if any(each and each.expanduser().resolve() == target for each in inputs):
-                raise InputError(
-                    f"{path} is also an input, and would be lost. Choose another name."
-                )
+            if path is not None:
+                check_writable(path, endings)
 
     def write(self, save: Callable[[Path], object]) -> None:
         if self.out is not None:
@@ -43,10 +40,18 @@ class Destinations:
             )
 
     def draw(self, chart: Callable[[], "Chart"]) -> None:
-        if self.plot is not None:
+        """A chart that fails costs only the chart: the command goes on, and exits with 1."""
+        if self.plot is None:
+            return
+        try:
             from kai.plots.output import save_chart
 
             save_chart(chart(), self.plot)
+        except Exception as error:
+            cause = error if isinstance(error, KaiError) else f"It failed with {error!r}."
+            tell(f"Error: {self.plot} is not drawn. {cause}")
+            ledger.current().failed.append(self.plot)
+        else:
             tell(f"Wrote {self.plot}")
 
 

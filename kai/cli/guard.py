@@ -1,30 +1,68 @@
-"""Turning errors into one message, and warnings into notes."""
+"""What surrounds every command: errors become one message, warnings notes, and files are safe."""
 
 import functools
+import inspect
 import os
-import sys
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from kai.cli.output import tell
+from kai.cli import ctrl_c
+from kai.cli.output import flush, tell
 from kai.errors import InputError, KaiError, KaiWarning, StalledError
+from kai.errors.keywords import keeping_flags
+from kai.formats.own.ledger import Ledger, keeping
 
-MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
+MISTAKE, FAILURE = 2, 1
+#: The arguments that name what a command writes. Every other path is an input.
+_OUTPUTS = {"out", "plot", "save_state", "page"}
+_FORCE = inspect.Parameter(
+    "force",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[
+        bool, typer.Option("--force", help="Replace a file that would be refused or kept.")
+    ],
+)
+_MOST_NAMED = 5
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        with warnings.catch_warnings():
-            _show_notes()
-            status = _status_of(lambda: command(**arguments))
-        if status:
-            raise typer.Exit(status)
+    """A command that writes files also gets --force."""
 
+    @functools.wraps(command)
+    def run(force: bool = False, **arguments: Any) -> None:
+        ledger = Ledger(force)
+        ledger.protect(*_inputs(arguments))
+        with warnings.catch_warnings(), keeping_flags(), keeping(ledger):
+            _show_notes()
+            try:
+                status = _status_of(lambda: command(**arguments))
+            finally:
+                _tell_replaced(ledger.replaced)
+        if status or ledger.failed:
+            raise typer.Exit(status or FAILURE)
+
+    own = inspect.signature(command).parameters
+    flags = [*own.values(), *([_FORCE] if own.keys() & _OUTPUTS else [])]
+    run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in flags}
     return run
+
+
+def _inputs(arguments: Mapping[str, Any]) -> list[Path]:
+    given = [value for name, value in arguments.items() if name not in _OUTPUTS]
+    items = [item for each in given for item in (each if isinstance(each, list) else [each])]
+    return [item for item in items if isinstance(item, Path)]
+
+
+def _tell_replaced(paths: list[Path]) -> None:
+    if paths:
+        more = f" and {len(paths) - _MOST_NAMED} more" if len(paths) > _MOST_NAMED else ""
+        tell(f"Note: replaced the earlier {', '.join(map(str, paths[:_MOST_NAMED]))}{more}.")
 
 
 def _show_notes() -> None:
@@ -39,28 +77,28 @@ def _show_notes() -> None:
     warnings.showwarning = show
 
 
-def _tell_with_notes(message: str, stop: BaseException) -> None:
-    tell(" ".join([message, *getattr(stop, "__notes__", ())]))
-
-
 def _status_of(work: Callable[[], None]) -> int:
     try:
         work()
-        sys.stdout.flush()
-    except KaiError as error:
-        _tell_with_notes(f"Error: {error}", error)
-        return MISTAKE if isinstance(error, InputError | StalledError) else FAILURE
-    except KeyboardInterrupt as interruption:
-        _tell_with_notes("Interrupted.", interruption)
-        return INTERRUPTED
-    except MemoryError:
-        tell("Error: out of memory. Lower the volume, the replicates or the number of samples.")
-        return FAILURE
+        flush()
     except (typer.Exit, BrokenPipeError):
         raise
-    except BaseException as error:  # A panic in Rust is no Exception.
-        if os.environ.get("KAI_DEBUG") == "1":
-            raise
-        tell(f"Error: kai failed unexpectedly ({error!r}). Set KAI_DEBUG=1 to see where.")
-        return FAILURE
+    except BaseException as stop:  # A panic in Rust is no Exception.
+        message, status = _explained(stop)
+        tell(" ".join([message, *getattr(stop, "__notes__", ())]))
+        return status
     return 0
+
+
+def _explained(stop: BaseException) -> tuple[str, int]:
+    # A library may have turned the interrupt into an error of its own.
+    if isinstance(stop, KeyboardInterrupt) or ctrl_c.was_pressed():
+        return "Interrupted.", ctrl_c.INTERRUPTED
+    if isinstance(stop, KaiError):
+        return f"Error: {stop}", MISTAKE if isinstance(stop, InputError | StalledError) else FAILURE
+    if isinstance(stop, MemoryError):
+        remedy = "Lower the volume, the replicates or the number of samples."
+        return f"Error: out of memory. {remedy}", FAILURE
+    if os.environ.get("KAI_DEBUG") == "1":
+        raise stop
+    return f"Error: kai failed unexpectedly ({stop!r}). Set KAI_DEBUG=1 to see where.", FAILURE

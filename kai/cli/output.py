@@ -1,12 +1,20 @@
 """What commands print and write. Results go to standard output, and all else to standard error."""
 
+import errno
 import json
+import os
 import re
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from kai.cli.tables import table_lines
+from kai.errors import KaiError
+from kai.formats.own.cell_text import cell_text
 
 if TYPE_CHECKING:
     import polars as pl
@@ -24,15 +32,44 @@ def _harmless(text: str) -> str:
 
 
 def tell(message: str) -> None:
-    print(_harmless(message), file=sys.stderr, flush=True)
+    try:
+        print(_harmless(message), file=sys.stderr, flush=True)
+    except OSError:  # A full log is no reason to lose the work.
+        _discard(sys.stderr)
 
 
 def show(text: object) -> None:
-    print(_harmless(str(text)))
+    with printing():
+        print(_harmless(str(text)))
 
 
 def show_json(**facts: Any) -> None:
-    print(json.dumps(facts, allow_nan=False))
+    show(json.dumps(facts, allow_nan=False))
+
+
+def flush() -> None:
+    with printing():
+        sys.stdout.flush()
+
+
+@contextmanager
+def printing() -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # The reader has all that it wants, as with `| head`.
+    except OSError as error:
+        _discard(sys.stdout)
+        cause = "it is closed" if error.errno == errno.EBADF else error.strerror
+        raise KaiError(
+            f"Cannot print to standard output: {cause}. Send it somewhere else."
+        ) from None
+
+
+def _discard(stream: TextIO) -> None:
+    """Python would try again to write what is left when it exits, and complain."""
+    with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def show_tube(experiment: "Experiment") -> None:
@@ -41,16 +78,13 @@ def show_tube(experiment: "Experiment") -> None:
     show("\n".join(describe(experiment)))
 
 
-def show_table(table: "pl.DataFrame") -> None:
-    def cell(value: object) -> str:
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
-
-    rows = [table.columns, *([cell(each) for each in row] for row in table.head(_MOST_ROWS).rows())]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        show("  ".join(text.ljust(width) for text, width in zip(row, widths, strict=True)).rstrip())
+def show_table(table: "pl.DataFrame", keys: int = 1) -> None:
+    """A table too wide for the terminal goes on below, where its first `keys` columns repeat."""
+    columns = [[each.name, *map(cell_text, each)] for each in table.head(_MOST_ROWS)]
+    # In a file or a pipe, a row stays on one line.
+    limited = sys.stdout.isatty() or "COLUMNS" in os.environ
+    room = shutil.get_terminal_size().columns if limited else sys.maxsize
+    show("\n".join(table_lines(columns, room, keys)))
     if table.height > _MOST_ROWS:
         show(f"... and {table.height - _MOST_ROWS:,} more rows")
 

@@ -8,6 +8,7 @@ import typer
 from kai.cli import options, output
 from kai.cli.destinations import Destinations
 from kai.errors import InputError
+from kai.formats.own import ledger
 
 
 @options.on_a_tube("times", "first_replicate", "engine")
@@ -21,18 +22,18 @@ def command(
             metavar="FILE.toml", help="Write a commented file to start from. Converts a .par file."
         ),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace a file of that name.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """List the parameters, or write them to a TOML file."""
     import polars as pl
 
+    from kai.formats.authors.par import filled_in
     from kai.formats.experiments import experiment_from, write_experiment
     from kai.model.parameters import DECLARATIONS
     from kai.model.variants import VARIANTS
 
-    Destinations(out).check(file, suffixes=[".toml"])
-    experiment = experiment_from(file, settings)
+    Destinations(out).check(suffixes=[".toml"])
+    experiment = experiment_from(filled_in(file, settings), settings)
     values = dict(experiment.parameters)
     rows = [
         {
@@ -46,7 +47,7 @@ def command(
     ]
     if out is not None:
         # Unlike a result, a TOML file may hold what someone typed.
-        if not force and out.expanduser().exists():
+        if not ledger.current().force and out.expanduser().exists():
             raise InputError(f"{out} exists already. Choose another name, or add --force.")
         write_experiment(experiment, out)
         output.tell(f"Wrote {out}. Run it with: kai simulate {out}")

@@ -1,18 +1,26 @@
 """`kai plot`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from kai.cli import options
 from kai.cli.destinations import Destinations
+from kai.errors import InputError
+from kai.formats.own import ledger
+
+if TYPE_CHECKING:
+    from kai.plots.style import Chart
 
 
 def command(
     result: Annotated[
         Path,
         typer.Argument(
-            metavar="RESULT", help="A run as .parquet, .csv or .dat.", show_default=False
+            metavar="RESULT",
+            help="A run as .parquet, .csv or .dat; or a sweep's folder or table.",
+            show_default=False,
         ),
     ],
     out: Annotated[
@@ -25,17 +33,37 @@ def command(
         ),
     ] = None,
     show: Annotated[
-        str,
+        str | None,
         typer.Option(
-            metavar="NAME", help="trace, kinds, or an observer: labels, flux, bound-times, history."
+            metavar="NAME",
+            help="Of a run: trace (default), kinds, or an observer: labels, flux, bound-times, "
+            "history. Of a sweep: a measure, by default period_h.",
         ),
-    ] = "trace",
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B,...", help="Draw only these columns of a run's trace or kinds."),
+    ] = None,
 ) -> None:
-    """Draw a saved run."""
-    import kai
-
-    run = kai.load(result)
-    out = out or result.with_suffix(".html" if show == "trace" else f".{show}.html")
+    """Draw a saved run or sweep."""
+    if out is None:
+        beside = result.expanduser()
+        beside = beside if beside.name not in ("", "..") else beside.resolve() / "sweep"
+        ending = ".html" if show in (None, "trace") else f".{show}.html"
+        out = beside.parent / ((beside.name if beside.is_dir() else beside.stem) + ending)
+        ledger.current().keep_earlier(out)
     to = Destinations(plot=out)
     to.check()
-    to.draw(lambda: run.plot(show))
+    chart = _chart(result.expanduser(), show, options.listed(columns) if columns else None)
+    to.draw(lambda: chart)
+
+
+def _chart(path: Path, show: str | None, columns: list[str] | None) -> "Chart":
+    import kai
+    from kai.experiments.sweep.saved import chart_of_saved, is_saved_sweep
+
+    if not is_saved_sweep(path):
+        return kai.load(path).plot(show or "trace", columns=columns)
+    if columns:
+        raise InputError("A sweep is drawn one measure at a time. Name it with --show.")
+    return chart_of_saved(path, show or "period_h")

@@ -57,4 +57,4 @@ def command(
         f"{claims['seed'][0]}."
     )
     if differing.height:
-        output.show_table(differing.select("verdict", "claim", "paper", "simulated"))
+        output.show_table(differing.select("verdict", "claim", "paper", "simulated"), keys=2)

@@ -7,6 +7,7 @@ import typer
 
 from kai.cli import options, output
 from kai.cli.run_report import RunReport, with_run_report
+from kai.formats.own import ledger
 
 
 @with_run_report
@@ -72,6 +73,7 @@ def command(
         tube, warmth = tube.mix(*map(kai.Tube.load, mix), seed=seed, **given), {}
     elif seed is not None:
         tube = tube.copy(seed)
+    ledger.current().release(state)
     report.check_run(tube.time + hours)
     amounts = add_kaia or add_kaib or add_kaib_total or dilute != 1
     if amounts or parameters or any(each is not None for each in (atp, *warmth.values())):

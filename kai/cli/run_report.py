@@ -56,9 +56,7 @@ class RunReport(Destinations):
         self.write(run.save)
         self.draw(run.plot)
         if self.plot is not None:
-            for name in sorted(run.observations.keys() - {"census"}):
-                beside = self.plot.with_suffix(f".{name}{self.plot.suffix}")
-                Destinations(plot=beside).draw(partial(run.plot, name))
+            self._draw_beside(run, self.plot)
         if run.observations.keys() - {"kinds"} and not (self.out or self.plot):
             output.tell("Note: give --out or --plot to keep what the observers measured.")
         found, of_kinds = run.rhythm(self.transient), self._of_kinds(run)
@@ -79,6 +77,15 @@ class RunReport(Destinations):
             output.show_table(pl.DataFrame([{it: row[it] for it in shown} for row in of_kinds]))
         output.show_tube(run.experiment)
         output.show(f"Seed {run.seed}; {run.events:,} reactions in {run.engine_seconds:.2f} s.")
+
+    def _draw_beside(self, run: "Run", plot: Path) -> None:
+        from kai.running.run import note_leftovers
+
+        names = sorted(run.observations.keys() - {"census"})
+        paths = [plot.expanduser().with_suffix(f".{name}{plot.suffix}") for name in names]
+        for name, path in zip(names, paths, strict=True):
+            Destinations(plot=path).draw(partial(run.plot, name))
+        note_leftovers(plot.expanduser(), plot.suffix, paths)
 
     def _of_kinds(self, run: "Run") -> list[dict[str, Any]]:
         table = run.observations.get("kinds")

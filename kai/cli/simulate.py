@@ -9,6 +9,7 @@ import typer
 from kai.cli import options, output
 from kai.cli.run_report import RunReport, with_run_report
 from kai.errors import InputError
+from kai.formats.own import ledger
 
 if TYPE_CHECKING:
     from kai.formats.experiments import Source
@@ -37,7 +38,7 @@ def command(
     from kai.formats.experiments import experiment_from
     from kai.model.decimal_times import later
 
-    described, named_out = _described(file)
+    described, named_out = _described(file, settings)
     report = replace(report, out=report.out or named_out)
     experiment = experiment_from(described, settings | options.observers(observe))
     if report.needs_census:
@@ -59,9 +60,10 @@ def command(
     report.give(run)
 
 
-def _described(file: Path | None) -> tuple["Source", Path | None]:
+def _described(file: Path | None, settings: dict[str, Any]) -> tuple["Source", Path | None]:
     """The file's experiment, and the output that it names."""
     import kai
+    from kai.formats.authors.dat import dat_names
     from kai.formats.authors.par import read_par
     from kai.running.run import experiment_to_repeat
 
@@ -70,6 +72,8 @@ def _described(file: Path | None) -> tuple["Source", Path | None]:
     if file.suffix.lower() == ".parquet":
         return experiment_to_repeat(file), None
     if file.suffix.lower() == ".par":
-        par = read_par(file.expanduser())
+        par = read_par(file.expanduser(), settings)
+        if not par.names_output:
+            ledger.current().keep_earlier(*dat_names(par.output))
         return kai.Experiment(**par.settings), par.output
     return file, None

@@ -1,5 +1,6 @@
 """`kai sweep`"""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,7 +25,8 @@ def command(
         typer.Option(
             metavar="NAME=VALUES",
             help="A condition or parameter, with values as 0.5,0.75,1 or FIRST:LAST:COUNT or "
-            "FIRST:LAST:COUNT:log. Repeat it for a grid.",
+            "FIRST:LAST:COUNT:log; or with / between values that have commas, as in "
+            "start=D=1,U=5/T=6. Repeat it for a grid.",
             show_default=False,
         ),
     ],
@@ -50,7 +52,7 @@ def command(
 ) -> None:
     """Run a grid of conditions or parameters. Run it again to finish an interrupted one."""
     import kai
-    from kai.experiments.sweep import checked_measure
+    from kai.experiments.sweep import HEADLINES, checked_measure
 
     named_table = out.suffix.lower() in TABLE_SUFFIXES
     folder, table = (out.with_suffix(".sweep"), out) if named_table else (out, out / "summary.csv")
@@ -91,8 +93,7 @@ def command(
             table=result.table.to_dicts(),
         )
     else:
-        shown = ["replicate", "verdict", "period_h", "period_sd", "peak", "trough", "mean"]
-        output.show_table(result.table.select(*result.axes, *shown))
+        output.show_table(result.table.select(*result.axes, *HEADLINES), len(result.axes) + 1)
         unit = "monomers" if result.in_monomers else "dimers and hexamers"
         if {"kaia", "kaic"} & set(result.axes):
             output.show(f"The varied KaiA or KaiC is in µM of {unit}.")
@@ -103,11 +104,31 @@ def command(
         raise typer.Exit(FAILURE)
 
 
+def _starts(items: list[str]) -> list[str]:
+    """Commas part the starts and also the forms within one, so each takes as many as fit."""
+    from kai.model.start import FORMS, checked_start
+
+    starts = []
+    while items:
+        for size in range(min(len(FORMS), len(items)), 0, -1):
+            with suppress(InputError):
+                checked_start(",".join(items[:size]))
+                break
+        else:
+            size = len(items)  # To be refused as the user typed it.
+        starts.append(",".join(items[:size]))
+        items = items[size:]
+    return starts
+
+
 def _values(name: str, text: str) -> list[Any]:
     import numpy as np
 
+    if "/" in text and "=" in text:
+        return [value for part in text.split("/") if (value := part.strip())]
     if ":" not in text:
-        return list(options.listed([text]))
+        items = options.listed([text])
+        return _starts(items) if name.lower() == "start" else items
     logarithmic = text.endswith(":log")
     first, last, count = options.numbers(text.removesuffix(":log"), f"--vary {name}", ":", 3)
     if not (count.is_integer() and 2 <= count <= _MOST_VALUES):

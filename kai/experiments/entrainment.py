@@ -75,6 +75,13 @@ class Entrainment:
 
         return entrainment_chart(self.table, self.period_h, str(self))
 
+    def _repr_html_(self) -> str:
+        from kai.plots.output import notebook_html
+
+        return notebook_html(
+            f"kai.Entrainment: seed {self.experiment.seed}", self.plot(), self.table
+        )
+
     def save(self, path: PathLike) -> None:
         """Write the table as .csv or .parquet."""
         write_table(path, self.table)

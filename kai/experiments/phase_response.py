@@ -64,6 +64,13 @@ class PhaseResponse:
         )
         return phase_response_chart(self.table, self.period_h, pulse)
 
+    def _repr_html_(self) -> str:
+        from kai.plots.output import notebook_html
+
+        return notebook_html(
+            f"kai.PhaseResponse: seed {self.experiment.seed}", self.plot(), self.table
+        )
+
     def save(self, path: PathLike) -> None:
         """Write the table as .csv or .parquet."""
         write_table(path, self.table)

@@ -15,6 +15,7 @@ from scipy import stats
 import kai_ref
 from kai import _engine
 from kai.errors import InputError
+from kai.formats.authors.par import filled_in
 from kai.formats.experiments import Source, experiment_from
 from kai.model.conditions import Conditions
 from kai.model.decimal_times import grid
@@ -80,6 +81,11 @@ class Validation:
             f"Verdict: the engine and the reference {word[self.agree]}."
         )
 
+    def _repr_html_(self) -> str:
+        from kai.plots.output import notebook_html
+
+        return notebook_html(str(self), table=self.table)
+
 
 def validate(
     experiment: Source = None,
@@ -97,7 +103,7 @@ def validate(
     24 `replicates`, for 48 `hours` or to the protocol's last step. The other arguments are those
     of `simulate`.
     """
-    base = experiment_from(experiment, settings)
+    base = experiment_from(filled_in(experiment, settings), settings)
     if not isinstance(hexamers, int) or not 1 <= hexamers <= 2000:
         raise InputError(f"hexamers = {hexamers!r} is refused: give 1 to 2000.")
     last_step = max((step.until or step.at for step in base.protocol), default=0)

@@ -132,16 +132,11 @@ class Experiment(Frozen):
     @model_validator(mode="after")
     def _check_sampling(self) -> Self:
         if self.record_from > self.hours:
-            raise InputError(f"Replicate would begin after the end, which is {self.hours:g} h.")
+            raise InputError(f"Recording would begin after the end, which is {self.hours:g} h.")
         if self.times and not self.record_from <= self.times[0] <= self.times[-1] <= self.hours:
             span = f"{self.record_from:g} and {self.hours:g} h"
             raise InputError(f"Sample times must lie between {span}. Change them, or hours.")
-        rows = len(self.times) if self.times else (self.hours - self.record_from) / self.dt + 1
-        if rows * self.replicates > MOST_ROWS:
-            raise InputError(
-                f"The trace would have {rows * self.replicates:.3g} rows, and the limit is "
-                f"{MOST_ROWS:,}. Raise dt, or lower hours or replicates."
-            )
+        check_trace_size(self, replicates=1)
         return self
 
     @property
@@ -223,6 +218,17 @@ def seeded(experiment: Experiment) -> Experiment:
     if experiment.seed is not None:
         return experiment
     return experiment.model_copy(update={"seed": secrets.randbits(32)})
+
+
+def check_trace_size(experiment: Experiment, replicates: int) -> None:
+    """Only what holds the traces of all replicates at once needs to count them all."""
+    span = experiment.hours - experiment.record_from
+    rows = replicates * (len(experiment.times) if experiment.times else span / experiment.dt + 1)
+    if rows > MOST_ROWS:
+        raise InputError(
+            f"The trace would have {rows:.3g} rows, and the limit is {MOST_ROWS:,}. Raise dt, or "
+            f"lower hours{' or replicates' if replicates > 1 else ''}."
+        )
 
 
 def sample_times(experiment: Experiment) -> NDArray[np.float64]:

@@ -1,5 +1,6 @@
 """The result of a simulation, and reading one back."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from kai._engine import VERSION
 from kai.analysis.rhythm import rhythm_of_run
 from kai.analysis.summary import Rhythm
 from kai.errors import InputError, note, unknown_name
+from kai.errors.forks import refuse_broken_fork
 from kai.formats.atomic import PathLike, check_writable
 from kai.formats.authors import dat
 from kai.formats.own import parquet, trace_table
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from kai.plots.style import Chart
 
 RUN_SUFFIXES = (".parquet", ".csv", ".dat")
+_TABLES = ("labels", "flux", "bound_times", "history", "census", "kinds")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +56,7 @@ class Run:
         Hours up to `transient` are left out: by default 48, or none in a run under 96 h.
         `kind` names a kind of hexamer, or a mutant, to take alone.
         """
+        refuse_broken_fork()
         protocol = self.experiment.protocol if self.experiment else ()
         return rhythm_of_run(self.trace if kind is None else self._of(kind), protocol, transient)
 
@@ -63,14 +67,17 @@ class Run:
             raise unknown_name("kind", kind, table["kind"].unique(maintain_order=True))
         return table.filter(kind=kind).drop("kind")
 
-    def plot(self, what: str = "trace") -> "Chart":
-        """An altair chart of the trace, of the `kinds`, or of an observer's table by its name."""
+    def plot(self, what: str = "trace", *, columns: Sequence[str] | None = None) -> "Chart":
+        """An altair chart of the trace, of the `kinds`, or of an observer's table by its name.
+
+        `columns` chooses what to draw of the trace or the kinds.
+        """
         from kai.plots.observations import OBSERVATION_CHARTS
         from kai.plots.trace import kinds_chart, trace_chart
 
         name = what.replace("-", "_")
         if name == "trace":
-            return trace_chart(self.trace, self.experiment)
+            return trace_chart(self.trace, self.experiment, columns)
         if name not in (*OBSERVATION_CHARTS, "kinds"):
             raise unknown_name("plot", what, ["trace", "kinds", *OBSERVATION_CHARTS])
         if self.experiment is None:
@@ -78,7 +85,9 @@ class Run:
         if name == "kinds":
             if name not in self.observations:
                 raise InputError("This tube has no mutant or kinds to draw apart.")
-            return kinds_chart(self.observations[name], self.experiment)
+            return kinds_chart(self.observations[name], self.experiment, columns)
+        if columns is not None:
+            raise InputError(f"The chart of {name} has no columns to choose. Drop --columns.")
         if name not in self.observations:
             raise InputError(f"This run did not observe {name}. Run it again with that observer.")
         return OBSERVATION_CHARTS[name](self.observations[name])
@@ -95,13 +104,16 @@ class Run:
         tables = dict(self.observations)
         if path.suffix.lower() == ".dat":
             tables.pop("census", None)
+        beside = {name: check_writable(path.with_suffix(f".{name}.csv")) for name in tables}
+        if path.suffix.lower() == ".dat":
             written = dat.write_dat(path, *self._for_dat())
         else:
             write_csv(path, self.trace)
             written = [path]
         for name, table in tables.items():
-            written.append(path.with_suffix(f".{name}.csv"))
-            write_csv(written[-1], table)
+            write_csv(beside[name], table)
+            written.append(beside[name])
+        note_leftovers(path, ".csv", written)
         return written
 
     def _provenance(self) -> dict[str, Any]:
@@ -141,6 +153,14 @@ class Run:
         return notebook_html(f"{repr(self)[1:-1]}\n{self.rhythm()}", self.plot())
 
 
+def note_leftovers(path: Path, suffix: str, written: Sequence[Path]) -> None:
+    """An earlier run's files beside `path` would pass for this run's."""
+    beside = (path.with_suffix(f".{name}{suffix}") for name in _TABLES)
+    for each in beside:
+        if each not in written and os.path.lexists(each):
+            note(f"{each} is left from an earlier run, and does not belong to the new {path}.")
+
+
 def run_from(
     experiment: Experiment, replicates: Sequence[Replicate], repeatable: bool = True
 ) -> Run:
@@ -160,6 +180,7 @@ def run_from(
 
 def load(path: PathLike) -> Run:
     """Read a run from .parquet or .csv, or a .dat file of the authors' program."""
+    refuse_broken_fork()
     path = Path(path).expanduser()
     if path.suffix.lower() in trace_table.SUFFIXES:
         return Run(trace_table.read_trace(path))

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from kai.errors import note
+from kai.formats.authors.par import filled_in
 from kai.formats.experiments import Source, experiment_from
-from kai.model.experiment import Experiment, seeded
+from kai.model.experiment import Experiment, check_trace_size, seeded
 from kai.running.replicate import run_replicates
 from kai.running.run import Run, experiment_to_repeat, run_from
 from kai.running.tasks import Progress, listening
@@ -36,7 +37,8 @@ def simulate(
     """
     if isinstance(experiment, str | os.PathLike) and Path(experiment).suffix.lower() == ".parquet":
         experiment = experiment_to_repeat(experiment)
-    described = seeded(experiment_from(experiment, settings))
+    described = seeded(experiment_from(filled_in(experiment, settings), settings))
+    check_trace_size(described, described.replicates)
     note_late_steps(described)
     with listening(progress):
         return run_from(described, run_replicates(described, workers, executor))

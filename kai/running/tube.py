@@ -8,7 +8,9 @@ import polars as pl
 
 from kai import _engine
 from kai.errors import InputError, note
+from kai.errors.forks import refuse_broken_fork
 from kai.formats.atomic import PathLike, check_writable, write_atomically
+from kai.formats.authors.par import filled_in
 from kai.formats.experiments import Source, experiment_from
 from kai.formats.own import saved_tube
 from kai.formats.text import read_bytes
@@ -49,10 +51,11 @@ class Tube:
         time: float = 0.0,
         **settings: Any,
     ) -> None:
+        refuse_broken_fork()
         _refuse_sampling(settings)
         if hexamers is not None and (fixed := sorted(settings.keys() & {"kaic", "start"})):
             raise InputError(f"The hexamers and the volume settle {fixed[0]}. Leave it out.")
-        described = _of_one_tube(experiment_from(experiment, settings))
+        described = _of_one_tube(experiment_from(filled_in(experiment, settings), settings))
         rows = None if hexamers is None else table_to_rows(hexamers, described)
         if rows is not None:
             described = holding(described, rows)
@@ -108,6 +111,7 @@ class Tube:
 
     def hexamers(self) -> pl.DataFrame:
         """One row for each hexamer: its monomers by form and CII nucleotide, and the rest."""
+        refuse_broken_fork()
         table = rows_to_table(self._driver.engine.hexamers(), self.experiment)
         return table.select(pl.int_range(pl.len()).alias("hexamer"), pl.all())
 

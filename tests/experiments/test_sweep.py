@@ -11,6 +11,7 @@ from distributed import Client, LocalCluster
 
 import kai
 from kai.experiments import sweep as sweeping
+from kai.formats.own import sweep_folder
 from support import start_kai, wait_for
 
 GRID = {"atp": [0.5, 1], "kUT": [0.4, 0.5, 0.6]}
@@ -201,3 +202,25 @@ def test_an_executor_that_dies_is_reported():
     dying = ProcessPoolExecutor(1, get_context("spawn"), initializer=os._exit, initargs=(1,))
     with dying, pytest.raises(kai.KaiError, match="executor stopped"):
         kai.simulate(hours=1, executor=dying)
+
+
+def test_sweeps_that_start_together_in_one_folder_share_its_seed(monkeypatch):
+    honest, rival = sweep_folder.seeded, []
+
+    def overtaken(experiment):
+        """Another sweep does it all after this one has found the folder empty."""
+        monkeypatch.setattr(sweep_folder, "seeded", honest)
+        rival.append(kai.sweep({"atp": [1]}, **QUICK, folder="s"))
+        return honest(experiment)
+
+    monkeypatch.setattr(sweep_folder, "seeded", overtaken)
+    assert kai.sweep({"atp": [1]}, **QUICK, folder="s").table.equals(rival[0].table)
+
+
+def test_only_traces_that_are_held_at_once_count_towards_the_limit(monkeypatch):
+    monkeypatch.setattr("kai.model.experiment.MOST_ROWS", 150)
+    assert kai.sweep({"atp": [1]}, **QUICK).table["error"].to_list() == [None, None]
+    with pytest.raises(kai.InputError, match="202 rows"):
+        kai.sweep({"atp": [1]}, **QUICK, traces=True)
+    with pytest.raises(kai.InputError, match="202 rows"):
+        kai.simulate(**QUICK)

@@ -39,6 +39,22 @@ def test_parquet_keeps_everything_and_repeats_the_run(cli):
     assert pl.read_parquet("again.parquet").equals(run.trace)
 
 
+def test_large_tables_stay_out_of_the_footer_which_readers_limit(monkeypatch):
+    run = kai.simulate(RICH, observe={"history": list(range(30)), "flux": True})
+    monkeypatch.setattr(parquet, "_MOST_IN_FOOTER", 1000)
+    run.save("run.parquet")
+    content = Path("run.parquet").read_bytes()
+    assert int.from_bytes(content[-8:-4], "little") < len(content) / 4
+    back = kai.load("run.parquet").observations
+    assert all(back[name].equals(table) for name, table in run.observations.items())
+    trace = pl.read_parquet("run.parquet")
+    assert trace.equals(run.trace)
+    own = {k: v for k, v in pl.read_parquet_metadata("run.parquet").items() if k.startswith("kai")}
+    trace.write_parquet("resaved.parquet", metadata=own)
+    with pytest.warns(kai.KaiWarning, match="lost its history"):
+        assert kai.load("resaved.parquet").trace.equals(run.trace)
+
+
 def test_csv_keeps_the_trace_even_after_a_spreadsheet():
     run = kai.simulate(RICH)
     assert [path.name for path in run.save("run.csv")] == [

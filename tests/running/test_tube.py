@@ -188,3 +188,10 @@ def test_settings_that_a_tube_would_ignore_are_refused():
         kai.Tube(hexamers=hexamers, kaic=1.2)
     with pytest.raises(kai.InputError, match="to `advance`"):
         kai.Tube(times=[1, 2])
+
+
+def test_a_whole_parameters_object_also_sets_the_values_that_are_defaults():
+    tube = kai.Tube(volume=0.05, parameters={"ci_hydrolysis": 0})
+    assert tube.advance(2).trace["ci_hydrolysed"][-1] == 0
+    tube.change(parameters=kai.Parameters())
+    assert tube.advance(2).trace["ci_hydrolysed"][-1] > 0

@@ -13,14 +13,17 @@ import polars as pl
 
 from kai.analysis.rhythm import checked_transient, rhythm_of_run
 from kai.errors import InputError, KaiError, note, unknown_name
-from kai.experiments.sweep.grid import Grid, as_settings
+from kai.errors.forks import refuse_broken_fork
+from kai.experiments.sweep.grid import Grid, as_settings, first_point, with_lists
 from kai.formats.atomic import PathLike
+from kai.formats.authors.par import filled_in
 from kai.formats.experiments import Source, experiment_from, with_unit
 from kai.formats.own.sweep_folder import SweepFolder
 from kai.formats.own.tables import write_table
-from kai.model.experiment import Experiment, seeded
+from kai.model.experiment import Experiment, check_trace_size, seeded
 from kai.model.kinds import MUTANTS
 from kai.model.observers import Observers
+from kai.model.parameters import by_own_names
 from kai.running.replicate import run_replicate
 from kai.running.streams import child_seed
 from kai.running.tasks import Progress, finished, listening, stage, worker_count
@@ -32,12 +35,15 @@ MEASURES = (
     *("period_h", "period_se", "period_sd", "coherence", "peak", "peak_se", "trough", "trough_se"),
     *("mean", "mean_se", "atpase_ci", "atpase_ci_se", "atpase_cii", "atpase_cii_se", "transient_h"),
 )
+#: The columns that a summary shows.
+HEADLINES = ("replicate", "verdict", "period_h", "period_sd", "peak", "trough", "mean")
 _SUMMARY = pl.Schema(
     {"verdict": pl.String, "rhythmic": pl.Boolean, "cycles": pl.Int64}
     | dict.fromkeys(MEASURES, pl.Float64)
     | {"final": pl.Float64, "hexamers": pl.Int64, "events": pl.Int64, "error": pl.String}
 )
 _ROWS_AT_A_TIME = 500
+_MISSING = "This run is not in the folder. Run the sweep again."
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,16 +70,29 @@ class Sweep:
         """A line for one varied name, a heat map for more."""
         from kai.plots.experiments import sweep_chart
 
-        return sweep_chart(self.table, self.axes, checked_measure(measure), self._titles())
+        titles = titles_of(self.experiment, self.in_monomers)
+        return sweep_chart(self.table, self.axes, checked_measure(measure), titles)
 
-    def _titles(self) -> dict[str, str]:
-        shares = [*MUTANTS, *(kind.name for kind in self.experiment.kinds)]
-        monomers = {name: f"Kai{name[-1].upper()} (µM of monomers)" for name in self.in_monomers}
-        return {name: f"Share of {name}" for name in shares} | monomers
+    def _repr_html_(self) -> str:
+        from kai.plots.output import notebook_html
+
+        failed = f", of which {self.failures.height:,} failed" if self.failures.height else ""
+        return notebook_html(
+            f"kai.Sweep: {self.table.height:,} runs{failed}; seed {self.experiment.seed}",
+            self.plot("period_h" if self.table["period_h"].count() else "mean"),
+            self.table.select(*self.axes, *HEADLINES, *(["error"] if failed else [])),
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the table as .csv or .parquet."""
         write_table(path, self.table)
+
+
+def titles_of(experiment: Experiment, in_monomers: Iterable[str]) -> dict[str, str]:
+    """For the varied names whose meaning depends on the sweep."""
+    shares = [*MUTANTS, *(kind.name for kind in experiment.kinds)]
+    monomers = {name: f"Kai{name[-1].upper()} (µM of monomers)" for name in in_monomers}
+    return {name: f"Share of {name}" for name in shares} | monomers
 
 
 def checked_measure(measure: str) -> str:
@@ -140,7 +159,12 @@ def sweep(
 
     The other arguments are those of `simulate`.
     """
-    experiment, settings = with_unit(experiment, settings)
+    refuse_broken_fork()
+    grid = with_lists(grid)
+    first = first_point(grid)
+    first["parameters"] |= by_own_names(settings.get("parameters") or {})
+    supplied = first | settings | {"parameters": first["parameters"]}
+    experiment, settings = with_unit(filled_in(experiment, supplied), settings)
     base = experiment_from(experiment, settings)
     points = Grid(grid, base, settings.get("concentrations"))
     points.note_overridden(settings)
@@ -148,11 +172,15 @@ def sweep(
     worker_count(workers)
     if base.observe != Observers():
         raise InputError("A sweep keeps no observations. Drop `observe`.")
+    if traces and folder is None:
+        check_trace_size(base, base.replicates)
     plan = {"grid": list(points.axes.items()), "traces": traces, "transient": transient}
     plan["fixed_parameters"] = points.fixed_parameters(base) or None
     plan["in_monomers"] = points.in_monomers or None
-    disk = SweepFolder(Path(folder).expanduser(), base, plan) if folder is not None else None
-    base = base.replace(seed=disk.seed) if disk else seeded(base)
+    disk = (
+        SweepFolder.for_sweep(Path(folder).expanduser(), base, plan) if folder is not None else None
+    )
+    base = base.replace(seed=disk.experiment.seed) if disk else seeded(base)
     store = _Store(disk, traces)
     total = points.size * base.replicates
     missing = [number for number in range(total) if store.summary(number) is None]
@@ -179,6 +207,20 @@ def sweep(
     return Sweep(table, tuple(points.axes), base, store.all_traces(total), points.in_monomers)
 
 
+def read_sweep(path: Path) -> Sweep:
+    """As far as its folder has got, without the traces."""
+    disk = SweepFolder(path)
+    base, unit = disk.experiment, "monomer" if disk.stored.get("in_monomers") else None
+    try:
+        points = Grid(with_lists(dict(disk.stored["grid"])), base, unit)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path} is damaged: it does not say what the sweep varies.") from None
+    table = pl.concat(_tables(points, base, _Store(disk, traces=False)))
+    if missing := table["error"].count():
+        note(f"{missing} of the {table.height} runs in {path} failed, or are still to do.")
+    return Sweep(table, tuple(points.axes), base, None, points.in_monomers)
+
+
 def _task(points: Grid, base: Experiment, number: int) -> _Task:
     point, replicate = divmod(number, base.replicates)
     return _Task(
@@ -196,7 +238,7 @@ def _tables(points: Grid, base: Experiment, store: "_Store") -> Iterator[pl.Data
             [
                 task.point
                 | {"replicate": task.replicate, "seed": task.seed}
-                | (store.summary(task.number) or {"error": store.errors.get(task.number, "lost")})
+                | (store.summary(task.number) or {"error": store.errors.get(task.number, _MISSING)})
                 for task in some
             ],
             schema,

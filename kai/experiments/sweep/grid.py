@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from kai.errors import InputError, note, unknown_name
@@ -33,8 +34,6 @@ class Grid:
     def __init__(
         self, given: Mapping[str, Iterable[Any]], base: Experiment, concentrations: str | None
     ) -> None:
-        if not isinstance(given, Mapping) or not given:
-            raise InputError("A sweep needs something to vary, as in {'atp': [0.5, 1]}.")
         self.axes: dict[str, list[Any]] = {}
         #: The names whose values are µM of monomers.
         self.in_monomers: tuple[str, ...] = ()
@@ -44,8 +43,6 @@ class Grid:
             if varied & set(targets):
                 raise InputError(f"{typed} is varied twice. Keep one.")
             varied |= set(targets)
-            if isinstance(values, str) or not isinstance(values, Iterable):
-                raise InputError(f"{typed} needs a list of values, not {values!r}.")
             self.axes[name] = [_checked(name, value, base) for value in values]
             if not self.axes[name] or len(set(self.axes[name])) < len(self.axes[name]):
                 raise InputError(f"{typed} needs one or more values, each of them once.")
@@ -75,6 +72,33 @@ class Grid:
         return stated(base.parameters) if "model" in self.axes else {}
 
 
+def first_point(given: Mapping[str, list[Any]]) -> dict[str, Any]:
+    """The conditions and parameters of the first point, unchecked, as settings."""
+    point: dict[str, Any] = {"parameters": {}}
+    for typed, values in given.items():
+        if values:
+            if (name := _plain(typed)) in CONDITIONS:
+                point[name] = values[0]
+            else:
+                with suppress(InputError):
+                    point["parameters"] |= dict.fromkeys(names_for(name), values[0])
+    return point
+
+
+def with_lists(given: Mapping[str, Iterable[Any]]) -> dict[str, Any]:
+    """So that the values can be gone through twice."""
+    if not isinstance(given, Mapping) or not given:
+        raise InputError("A sweep needs something to vary, as in {'atp': [0.5, 1]}.")
+    for typed, values in given.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"{typed} needs a list of values, not {values!r}.")
+    return {typed: list(values) for typed, values in given.items()}
+
+
+def _plain(typed: str) -> str:
+    return str(typed).strip().lower().replace("-", "_")
+
+
 def as_settings(
     point: Mapping[str, Any], base: Experiment, monomers: bool = False
 ) -> dict[str, Any]:
@@ -91,7 +115,7 @@ def as_settings(
 
 def _resolved(typed: str, base: Experiment) -> tuple[str, tuple[str, ...]]:
     """The name of the table's column, and all that it sets."""
-    plain, kinds = str(typed).strip().lower().replace("-", "_"), [it.name for it in base.kinds]
+    plain, kinds = _plain(typed), [it.name for it in base.kinds]
     for name, known in ((plain, CONDITIONS), (typed, kinds), (plain.upper(), MUTANTS)):
         if name in known:
             return name, (name,)

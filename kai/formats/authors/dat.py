@@ -22,9 +22,14 @@ _MOST_BYTES = 1024 * MEGABYTE
 _OF_WHOLE_TUBE = ("time_h", "kaia_total", "cii_counter")
 
 
-def dat_paths(path: Path) -> list[Path]:
+def dat_names(path: Path) -> list[Path]:
     """For the whole tube, the active hexamers and the inactive ones."""
-    paths = [check_writable(path.with_name(prefix + path.name)) for prefix in ("", "A", "I")]
+    return [path.with_name(prefix + path.name) for prefix in ("", "A", "I")]
+
+
+def dat_paths(path: Path) -> list[Path]:
+    """`dat_names`, if all can be written."""
+    paths = [check_writable(each) for each in dat_names(path)]
     for companion in paths[1:]:
         # ATP.dat beside AATP.dat is a run of its own, not the active half of TP.dat.
         if companion.exists() and companion.with_name(f"A{companion.name}").exists():

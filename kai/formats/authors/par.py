@@ -1,16 +1,19 @@
 """The parameter files of the authors' program."""
 
+import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from kai.errors import InputError, note, unknown_name
+from kai.formats.atomic import PathLike
 from kai.formats.own.toml import SETTING_OF_KEY
 from kai.formats.text import MEGABYTE, decimal_mark, parse_number, read_text
 from kai.model.decimal_times import as_typed, grid
 from kai.model.experiment import Experiment
-from kai.model.parameters import NAMES_OF_KEY, Parameters
+from kai.model.parameters import NAMES_OF_KEY, Parameters, by_own_names
 from kai.model.units import MOLECULES
 
 #: Read or carried by the authors' program, and without effect on a free-running tube.
@@ -23,6 +26,8 @@ _OLD_DIALECT = ("KaiB0", "input_filename", "start_frac_reg")
 _OPTIONAL = ("kAkIDoff", "kTUs", "kDTs", "kDSs", "kSUs")
 _USED = (*SETTING_OF_KEY, "volume", "start_phosphorylated", "output_filename", *NAMES_OF_KEY)
 _KEYS = {key.lower(): key for key in (*_USED, *UNUSED)}
+_SETTING_OF = SETTING_OF_KEY | {"volume": "volume", "start_phosphorylated": "start"}
+_PLACEHOLDER = re.compile(r"\[\w+\]")
 _ENTRY = re.compile(r"([A-Za-z_]\w*)(?:\s*[=:]\s*|\s+|$)(.*)")
 
 
@@ -31,20 +36,38 @@ class ParFile:
     settings: dict[str, Any]
     #: The .dat file that it names.
     output: Path
+    #: If not, `output` is named after the .par file.
+    names_output: bool
 
 
-def read_par(path: Path) -> ParFile:
-    entries = _entries(path)
+def filled_in(
+    source: Experiment | PathLike | None, given: Mapping[str, Any]
+) -> Experiment | PathLike | None:
+    """A .par file as an experiment, with `given` for its placeholders. Any other as it is."""
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".par":
+        return Experiment(**read_par(Path(source).expanduser(), given).settings)
+    return source
+
+
+def read_par(path: Path, given: Mapping[str, Any] | None = None) -> ParFile:
+    """`given` are the settings that will override the file, and so may fill its placeholders."""
+    entries, given = _entries(path), given or {}
+    filled = [
+        key
+        for key, (_, text) in entries.items()
+        if _PLACEHOLDER.fullmatch(text) and _supplies(given, key)
+    ]
     marks = {decimal_mark(text) for key, (_, text) in entries.items() if key not in UNUSED}
     numbers = {
         key: _number(path, key, *entry, marks)
         for key, entry in entries.items()
-        if key not in (*UNUSED, "output_filename")
+        if key not in (*UNUSED, "output_filename", *filled)
     }
     settings = _settings(path, numbers, old_dialect=any(key in entries for key in _OLD_DIALECT))
     for key, name in SETTING_OF_KEY.items():
         if name in ("atp", "kaia", "seed") and name in settings:
             _blame(path, key, entries[key][0], Experiment, {name: settings[name]})
+    settings |= {_SETTING_OF[key]: given[_SETTING_OF[key]] for key in filled if key in _SETTING_OF}
     for key, value in settings["parameters"].items():
         _blame(path, key, entries[key][0], Parameters, {key: value})
     try:
@@ -74,7 +97,13 @@ def read_par(path: Path) -> ParFile:
             "`kai simulate --model no-cii-hydrolysis --atp 0.5`."
         )
     stem = entries["output_filename"][1].strip("\"'") if "output_filename" in entries else path.stem
-    return ParFile(settings, Path(f"{stem}.dat"))
+    return ParFile(settings, Path(f"{stem}.dat"), "output_filename" in entries)
+
+
+def _supplies(given: Mapping[str, Any], key: str) -> bool:
+    if key in NAMES_OF_KEY:
+        return by_own_names(given.get("parameters") or {}).keys() >= set(NAMES_OF_KEY[key])
+    return key in _SETTING_OF and given.get(_SETTING_OF[key]) is not None
 
 
 def _list(keys: list[str]) -> str:
@@ -113,7 +142,9 @@ def _number(path: Path, key: str, line: int, text: str, marks: set[str | None]) 
     try:
         value = parse_number(text, marks)
     except ValueError as error:
-        cause = f"{text} is a placeholder; put a number in its place" if "[" in text else error
+        flag = f"--{_SETTING_OF[key]}" if key in _SETTING_OF else f"--set {key}=VALUE"
+        remedy = "put a number in its place" + ("" if key == "tequ" else f", or give {flag}")
+        cause = f"{text} is a placeholder; {remedy}" if "[" in text else error
         raise InputError(f"{path}, line {line}, {key}: {cause}.") from None
     return value
 

@@ -3,13 +3,13 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 
 from kai._engine import VERSION
 from kai.errors import InputError, note
-from kai.formats.atomic import check_writable, write_atomically
+from kai.formats.atomic import check_writable, write_atomically, write_if_absent
 from kai.formats.own.parquet import parquet_bytes
 from kai.formats.own.versions import check_format, experiment_from_json, experiment_to_json
 from kai.formats.text import MEGABYTE, read_bytes
@@ -19,37 +19,49 @@ FORMAT = 2
 _MANIFEST = "sweep.json"
 
 
-class SweepFolder:
-    """Opens this very sweep's folder, or starts one. A sweep with no seed takes the folder's."""
+def holds_a_sweep(path: Path) -> bool:
+    return (path / _MANIFEST).exists()
 
-    def __init__(self, path: Path, experiment: Experiment, plan: dict[str, Any]) -> None:
+
+class SweepFolder:
+    """A folder that holds a sweep."""
+
+    def __init__(self, path: Path) -> None:
         self.path = path
-        manifest = path / _MANIFEST
+        content = read_bytes(path / _MANIFEST, 256 * MEGABYTE)
         try:
-            path.mkdir(parents=True, exist_ok=True)
-            resumed = manifest.exists()
-            if not resumed and any(not each.name.startswith(".") for each in path.iterdir()):
-                raise InputError(f"{path} holds other files. Give the sweep a new or empty folder.")
-            check_writable(manifest)
-            if not resumed:
-                described = experiment_to_json(seeded(experiment))
-                stored = {"format": FORMAT, "version": VERSION, "experiment": described, **plan}
-                write_atomically(manifest, json.dumps(stored, indent=1))
-            content = read_bytes(manifest, 256 * MEGABYTE)
-            self.seed = self._matching(content, experiment, plan).seed
-            (path / "runs").mkdir(exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot use the folder {path}: {error.strerror or error}.") from None
+            #: The manifest: the release, the grid and the rest of the plan.
+            self.stored: dict[str, Any] = dict(json.loads(content))
+        except (ValueError, TypeError):
+            raise InputError(f"{path / _MANIFEST} is damaged. Use a new folder.") from None
+        check_format(self.stored.get("format"), FORMAT, path)
+        self.experiment = experiment_from_json(self.stored.get("experiment"), path / _MANIFEST)
         # Each run names its sweep, so that a file from any other is never taken for its own.
         self._identity = hashlib.sha256(content).hexdigest()[:16]
 
-    def _matching(self, content: bytes, asked: Experiment, plan: dict[str, Any]) -> Experiment:
+    @classmethod
+    def for_sweep(cls, path: Path, experiment: Experiment, plan: dict[str, Any]) -> Self:
+        """Opens this very sweep's folder, or starts one. With no seed, it takes the folder's."""
         try:
-            stored = dict(json.loads(content))
-        except (ValueError, TypeError):
-            raise InputError(f"{self.path / _MANIFEST} is damaged. Use a new folder.") from None
-        check_format(stored.get("format"), FORMAT, self.path)
-        held = experiment_from_json(stored.get("experiment"), self.path / _MANIFEST)
+            path.mkdir(parents=True, exist_ok=True)
+            names = [each.name for each in path.iterdir() if not each.name.startswith(".")]
+            if names and not holds_a_sweep(path):
+                raise InputError(f"{path} holds other files. Give the sweep a new or empty folder.")
+            manifest = check_writable(path / _MANIFEST)
+            if not names:
+                described = experiment_to_json(seeded(experiment))
+                stored = {"format": FORMAT, "version": VERSION, "experiment": described, **plan}
+                # Of sweeps that start together one writes it, and the others read that one's.
+                write_if_absent(manifest, json.dumps(stored, indent=1))
+            folder = cls(path)
+            folder._refuse_another(experiment, plan)
+            (path / "runs").mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot use the folder {path}: {error.strerror or error}.") from None
+        return folder
+
+    def _refuse_another(self, asked: Experiment, plan: dict[str, Any]) -> None:
+        held, stored = self.experiment, self.stored
         if asked.seed is None:
             asked = asked.replace(seed=held.seed)
         differing = [name for name, value in asked if getattr(held, name) != value]
@@ -63,7 +75,6 @@ class SweepFolder:
             )
         if stored.get("version") != VERSION:
             note(f"{self.path} was begun by kai {stored.get('version')}; its runs are kept.")
-        return held
 
     def _file(self, run: int, suffix: str) -> Path:
         return self.path / "runs" / f"{run:07d}{suffix}"

@@ -1,0 +1,138 @@
+"""Tables, flags, and streams and signals that misbehave."""
+
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import kai
+from kai.model.parameters import DECLARATIONS
+
+TINY = "--volume 0.02 --hours 1"
+
+
+def test_a_wide_table_goes_on_below_with_every_cell_whole(cli, monkeypatch):
+    line = f"sweep --vary ci_hydrolysis=0.12345,1 --vary model=published,as-written {TINY}"
+
+    def table(columns):
+        monkeypatch.setenv("COLUMNS", str(columns))
+        return cli(line).stdout.partition("Apart from")[0]
+
+    wide, narrow = table(200), table(60)
+    assert max(map(len, narrow.splitlines())) <= 60 < max(map(len, wide.splitlines()))
+    assert set(narrow.split()) == set(wide.split())
+    assert narrow.count("ci_hydrolysis") > 1
+
+
+def test_prose_in_a_table_is_wrapped(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    table = cli("params").stdout.partition("Models for")[0]
+    assert max(map(len, table.splitlines())) <= 80
+    assert set(table.split()) >= {
+        it for each in DECLARATIONS.values() for it in each.meaning.split()
+    }
+
+
+def test_a_flag_of_another_command_names_it(cli):
+    assert "is a flag of `kai sweep`" in cli("simulate --vary atp=1,0", status=2).stderr
+    assert "No such option" in cli("simulate --atpp 1", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("values", "phosphorylated"),
+    [
+        ("D=1,U=5", [1 / 6]),
+        ("D=1,U=5,T=3,U=3,unphosphorylated", [1 / 6, 0.5, 0]),
+        ("D=1,U=5/T=6", [1 / 6, 1]),
+        ("T=1,U=1", [1, 0]),
+    ],
+)
+def test_starts_with_commas_can_be_varied(cli, values, phosphorylated):
+    cli(f"sweep --vary start={values} --volume 0.02 --hours 0")
+    assert pl.read_csv("sweep/summary.csv")["final"].to_list() == pytest.approx(phosphorylated)
+
+
+def test_a_flag_or_a_varied_value_fills_a_placeholder(cli):
+    Path("t.par").write_text("ATPfrac [PARAM1]\nkUT [PARAM2]\ntend 1\nvolume 0.02\n")
+    assert "or give --set kUT=" in cli("simulate t.par --atp 0.5", status=2).stderr
+    cli("simulate t.par --atp 0.5 --set transfer_ut=2 --out r.parquet")
+    ran = kai.load("r.parquet").experiment
+    assert (ran.atp, ran.parameters.transfer_ut, ran.hours) == (0.5, 2, 1)
+    rows = cli("sweep t.par --vary atp=0.5,1 --vary kUT=1 --json").json["table"]
+    assert [(row["atp"], row["error"]) for row in rows] == [(0.5, None), (1, None)]
+    assert kai.Tube("t.par", atp=0.3, parameters={"kUT": 1}).experiment.atp == 0.3
+
+
+def _in_a_shell(line, before=""):
+    command = f'{before} "{sys.executable}" -m kai {line}'
+    return subprocess.run(command, shell=True, capture_output=True, text=True, timeout=300)
+
+
+@pytest.mark.long
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize(("where", "cause"), [(">/dev/full", "No space"), (">&-", "it is closed")])
+def test_a_full_or_closed_output_is_named_and_the_files_are_written(where, cause):
+    for line in (f"simulate {TINY} --out r.csv", "--help"):
+        done = _in_a_shell(f"{line} {where}")
+        assert done.returncode == 1
+        assert f"Cannot print to standard output: {cause}" in done.stderr.splitlines()[-1]
+    assert kai.load("r.csv").trace.height == 11
+
+
+@pytest.mark.long
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems ignore the limit")
+def test_a_limit_on_address_space_costs_only_the_chart():
+    few = "POLARS_MAX_THREADS=2 OPENBLAS_NUM_THREADS=1"
+    done = _in_a_shell(f"simulate {TINY} --out r.csv --plot r.png", f"ulimit -v 8000000; {few}")
+    assert (done.returncode, "Seed" in done.stdout) == (1, True)
+    assert "r.png is not drawn" in done.stderr
+    assert "ulimit -v" in done.stderr
+    assert list(Path().iterdir()) == [Path("r.csv")]
+
+
+_INTERRUPTED = """
+import signal, threading, time
+import kai.cli.main, kai.cli.destinations
+
+class Finalised:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+def swallowed(*_, **__):
+    Finalised()
+    while True:
+        time.sleep(0.01)
+
+def stuck(*_, **__):
+    try:
+        signal.raise_signal(signal.SIGINT)
+    finally:
+        threading.Event().wait()
+
+def disguised(*_, **__):
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except KeyboardInterrupt:
+        raise ImportError from None
+
+kai.cli.destinations.Destinations.check = {how}
+kai.cli.main.main()
+"""
+
+
+@pytest.mark.parametrize(
+    "how", ["swallowed", "disguised", pytest.param("stuck", marks=pytest.mark.long)]
+)
+def test_ctrl_c_always_ends_with_130(how):
+    done = subprocess.run(
+        [sys.executable, "-c", _INTERRUPTED.format(how=how), "plot", "run.csv"],
+        capture_output=True,
+        text=True,
+        timeout=120,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert done.returncode == 130
+    assert done.stderr in ("Interrupted.\n", "")
