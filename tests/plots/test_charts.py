@@ -70,7 +70,7 @@ def test_a_long_trace_is_thinned_without_losing_a_spike():
 
 
 def test_a_run_of_many_cycles_shows_its_end_in_detail():
-    chart = kai.simulate(volume=0.02, hours=2000, dt=1).plot()
+    chart = kai.simulate(volume=0.02, hours=2000, dt=1, kaib=False).plot()
     chart.to_dict(validate=True)
     assert style.GREEN in svg_of(chart)
     axes = re.findall(r"X-axis titled 'Time \(h\)'[^\"]* from ([\d,]+) to 2,000", svg_of(chart))

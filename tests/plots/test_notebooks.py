@@ -36,7 +36,7 @@ def test_other_charts_and_a_chosen_renderer_are_left_alone(chart):
     assert "<script" in own._repr_mimebundle_()["text/html"]
     assert type(alt.Chart.from_dict((own & own).to_dict())) is alt.VConcatChart
     with alt.renderers.enable("json"):
-        assert "application/json" in chart._repr_mimebundle_()
+        assert "application/json" in chart._repr_mimebundle_()[0]
 
 
 def test_an_interactive_chart_brings_its_own_script(chart):
