@@ -85,6 +85,7 @@ fork = multiprocessing.get_context("fork")
 with fork.Pool(1) as pool:
     early = pool.map(events, [1, 1])
 print(early == [events(1)] * 2)
+kai.simulate(volume=0.02, hours=1).trace.group_by("replicate").mean()
 with fork.Pool(1) as pool:
     attempt(lambda: pool.map(events, [1]))
 with ProcessPoolExecutor(1, fork) as pool:
