@@ -273,9 +273,8 @@ class _Store:
             if not files:
                 return None
             # Runs that an earlier release made lack the newer columns.
-            schema = pl.read_parquet_schema(
-                max(files, key=lambda it: it.stat().st_mtime_ns).read_bytes()
-            )
+            newest = max(files, key=lambda it: it.stat().st_mtime_ns)
+            schema = pl.scan_parquet(newest, glob=False).collect_schema()
             return pl.scan_parquet(files, glob=False, schema=schema, missing_columns="insert")
         kept = [trace for _, (_, trace) in sorted(self._memory.items()) if trace is not None]
         return pl.concat(kept).lazy() if kept else None

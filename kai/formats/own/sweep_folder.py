@@ -10,6 +10,7 @@ import polars as pl
 from kai._engine import VERSION
 from kai.errors import InputError, note
 from kai.formats.atomic import check_writable, write_atomically, write_if_absent
+from kai.formats.own import ledger
 from kai.formats.own.parquet import parquet_bytes
 from kai.formats.own.versions import check_format, experiment_from_json, experiment_to_json
 from kai.formats.text import MEGABYTE, read_bytes
@@ -80,10 +81,13 @@ class SweepFolder:
         return self.path / "runs" / f"{run:07d}{suffix}"
 
     def keep(self, run: int, summary: dict[str, Any], trace: pl.DataFrame | None) -> None:
-        # The summary comes last, so that its presence vouches for the trace.
-        if trace is not None:
-            write_atomically(self._file(run, ".parquet"), parquet_bytes(trace))
-        write_atomically(self._file(run, ".json"), json.dumps({"sweep": self._identity} | summary))
+        # These are no files of the user's, and too many for the command's ledger to remember.
+        with ledger.keeping(ledger.Ledger()):
+            # The summary comes last, so that its presence vouches for the trace.
+            if trace is not None:
+                write_atomically(self._file(run, ".parquet"), parquet_bytes(trace))
+            marked = {"sweep": self._identity} | summary
+            write_atomically(self._file(run, ".json"), json.dumps(marked))
 
     def summary(self, run: int) -> dict[str, Any] | None:
         """None if the run is missing or unreadable, and so must be done."""
