@@ -1,5 +1,6 @@
 """`kai sweep`"""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -108,14 +109,16 @@ def _starts(items: list[str]) -> list[str]:
     """Commas part the starts and also the forms within one, so each takes as many as fit."""
     from kai.model.start import FORMS, checked_start
 
-    starts = []
+    starts: list[str] = []
     while items:
         for size in range(min(len(FORMS), len(items)), 0, -1):
             with suppress(InputError):
                 checked_start(",".join(items[:size]))
                 break
         else:
-            size = len(items)  # To be refused as the user typed it.
+            # To be refused whole: in D=1,U=4 the first item only looks like a start of its own.
+            begun = [starts.pop()] if starts and re.fullmatch(r"\w=1", starts[-1]) else []
+            return [*starts, ",".join([*begun, *items])]
         starts.append(",".join(items[:size]))
         items = items[size:]
     return starts

@@ -94,8 +94,8 @@ def _grid(panels: Sequence[Panel], across: int) -> style.Chart:
     def joined(parts: Sequence[Any], shown: Sequence[Panel], columns: int) -> alt.ConcatChart:
         series = [set(table["series"]) if "series" in table else None for _, table in shown]
         alike = series[0] is not None and all(each == series[0] for each in series)
-        chart = alt.ConcatChart(concat=parts, columns=columns)
-        return chart.resolve_scale(color="shared" if alike else "independent")
+        resolve = alt.Resolve(scale={"color": "shared" if alike else "independent"})
+        return alt.ConcatChart(concat=parts, columns=columns, resolve=resolve)
 
     rows = [panels[first : first + across] for first in range(0, len(panels), across)]
     return joined([joined([each for each, _ in row], row, across) for row in rows], panels, 1)

@@ -55,6 +55,10 @@ def test_starts_with_commas_can_be_varied(cli, values, phosphorylated):
     assert pl.read_csv("sweep/summary.csv")["final"].to_list() == pytest.approx(phosphorylated)
 
 
+def test_a_wrong_start_is_refused_whole(cli):
+    assert "add up to 5" in cli("sweep --vary start=D=1,U=4", status=2).stderr
+
+
 def test_a_flag_or_a_varied_value_fills_a_placeholder(cli):
     Path("t.par").write_text("ATPfrac [PARAM1]\nkUT [PARAM2]\ntend 1\nvolume 0.02\n")
     assert "or give --set kUT=" in cli("simulate t.par --atp 0.5", status=2).stderr
