@@ -1,0 +1,24 @@
+"""`kai export`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kai.cli import options
+from kai.cli.destinations import Destinations
+
+
+@options.on_a_tube()
+def command(
+    *,
+    file: options.File = None,
+    out: Annotated[Path, typer.Option(metavar="FILE.bngl", help="The model to write.")],
+    settings: dict[str, Any],
+) -> None:
+    """Write the tube as a BioNetGen model, to add proteins to."""
+    from kai.formats.bngl import export
+
+    to = Destinations(out)
+    to.check(file, suffixes=[".bngl"])
+    to.write(lambda path: export(path, file, **settings))
