@@ -8,8 +8,8 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import chdir
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -25,6 +25,7 @@ from kai.running.driver import Driver
 from kai.running.tasks import map_tasks
 
 AUTHORS_VARIABLE = "KAI_AUTHORS_PROGRAM"
+EARLIER_VARIABLE = "KAI_EARLIER_PYTHON"
 KAI = [str(Path(sys.executable).with_name("kai"))]
 
 
@@ -46,6 +47,30 @@ def portable_ns_per_event(seed: int) -> float:
 
 def process_seconds(command: list[str], folder: str | None = None) -> float:
     return seconds(lambda: subprocess.run(command, cwd=folder, capture_output=True, check=True))
+
+
+_TIMER = """
+import sys, time, kai
+kai.simulate(hours=1)
+print(kai.__version__, flush=True)
+for line in sys.stdin:
+    began = time.perf_counter()
+    kai.simulate(**eval(line))
+    print(time.perf_counter() - began, flush=True)
+"""
+
+
+@contextmanager
+def timer_in(python: str) -> Iterator[tuple[str, Callable[..., float]]]:
+    """The release of kai that another Python has, and a way to time its `simulate`."""
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([python, "-I", "-c", _TIMER], **pipes) as other:
+
+        def timed(seed: int, **settings: Any) -> float:
+            print({"seed": seed} | settings, file=other.stdin, flush=True)
+            return float(other.stdout.readline())
+
+        yield other.stdout.readline().strip(), timed
 
 
 def authors_seconds(seed: int, **settings: Any) -> float:

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,8 +12,10 @@ from statistics import median
 import altair as alt
 import polars as pl
 
+import instructions
 import kai
 import measure
+import nfsim
 from cases import REGIMES, SIZES, STANDARD, of_size
 from kai.plots import style
 from measure import ns_per_event, peak_bytes, seconds
@@ -71,6 +74,32 @@ def speed() -> Iterator[Row]:
     yield "of polars, altair and scipy, `kai --help` imports", heavy
 
 
+def peers() -> Iterator[Row]:
+    case = "instructions per event, 50% ATP"
+    if shutil.which("valgrind"):
+        yield case, f"{instructions.per_event(atp=0.5):.0f}"
+    else:
+        yield case, "left out: valgrind is not installed"
+    for name, settings in STANDARD.items():
+        case = f"standard tube, 240 h, {name}"
+        if measure.EARLIER_VARIABLE not in os.environ:
+            yield (
+                case,
+                f"left out: {measure.EARLIER_VARIABLE} does not name another release's Python",
+            )
+            continue
+        with measure.timer_in(os.environ[measure.EARLIER_VARIABLE]) as (release, earlier):
+            timers = (partial(each, **settings) for each in (earlier, whole_call))
+            ratio, theirs, ours = paired(*timers, 21)
+        yield case, f"{ratio:.2f} times release {release} ({ours:.3f} s against {theirs:.3f} s)"
+    case = "cost per event, 24 h"
+    if nfsim.MISSING:
+        yield case, f"NFsim left out: {nfsim.MISSING}"
+    else:
+        ratio, theirs, ours = paired(nfsim.ns_per_event, partial(ns_per_event, hours=24), 1)
+        yield case, f"{ratio:.0f} times NFsim ({ours:.0f} ns against {theirs / 1000:.0f} µs)"
+
+
 def scaling(plot: Path | None) -> Iterator[Row]:
     rounds = [{size: ns_per_event(seed, **of_size(size)) for size in SIZES} for seed in range(5)]
     costs = {size: median(each[size] for each in rounds) for size in SIZES}
@@ -121,6 +150,8 @@ def waiting() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         taken = measure.process_seconds([*measure.KAI, "reproduce"], folder)
         yield "`kai reproduce`", f"{taken:.0f} s"
+        taken = measure.process_seconds([*measure.KAI, "score", "--model", "calibrated"], folder)
+        yield "`kai score --model calibrated`", f"{taken:.0f} s"
         case = "`kai fit`, six parameters, all of Hong et al."
         data = os.environ.get("KAI_OUTSIDE_DATA")
         if data is None:
@@ -130,17 +161,25 @@ def waiting() -> Iterator[Row]:
         flags = "--time real_time --seed 1 --free kaia_cii_off KATPoKADP kUT kTD kSD kUS"
         taken = measure.process_seconds([*measure.KAI, "fit", str(file), *flags.split()], folder)
         yield case, f"{taken:.0f} s"
+    (alone, share), (together, _) = (
+        measure.calibration_round(each, file.parent) for each in (1, 2)
+    )
+    yield (
+        "candidates of the calibration",
+        f"{share:.0%} of the time in the engine; {alone / together:.2f} times as fast on two cores",
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--only", choices=["speed", "scaling", "memory", "waiting"], help="one part"
+        "--only", choices=["speed", "peers", "scaling", "memory", "waiting"], help="one part"
     )
     parser.add_argument("--plot", type=Path, help="draw the cost against the tube's size")
     arguments = parser.parse_args()
     parts = {
         "speed": speed(),
+        "peers": peers(),
         "scaling": scaling(arguments.plot),
         "memory": memory(),
         "waiting": waiting(),

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from kai.experiments.sensitivity import Sensitivity, sensitivity
     from kai.experiments.sweep import Sweep, sweep
     from kai.experiments.validate import Validation, validate
+    from kai.formats.bngl import export
     from kai.formats.experiments import read_experiment, write_experiment
     from kai.formats.lab import Measurements, read_measurements
     from kai.model.experiment import Experiment
@@ -66,6 +67,7 @@ __all__ = [
     "Validation",
     "compare",
     "entrainment",
+    "export",
     "fit",
     "load",
     "phase_response",
@@ -97,6 +99,7 @@ _HOMES = {
     "experiments.phase_response": ("PhaseResponse", "phase_response"),
     "experiments.sweep": ("Sweep", "sweep"),
     "experiments.validate": ("Validation", "validate"),
+    "formats.bngl": ("export",),
     "formats.experiments": ("read_experiment", "write_experiment"),
     "formats.lab": ("Measurements", "read_measurements"),
     "model.experiment": ("Experiment",),

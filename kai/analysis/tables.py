@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from kai.errors import InputError
+from kai.errors.forks import refuse_broken_fork
 
 #: The columns that tell apart series which must never be pooled.
 SEPARATE = ("reaction", "kind")
@@ -13,6 +14,7 @@ SEPARATE = ("reaction", "kind")
 
 def as_polars(table: Any) -> pl.DataFrame | None:
     """None for what is no table. Neither pandas nor pyarrow need be installed."""
+    refuse_broken_fork()
     if isinstance(table, pl.DataFrame | pl.LazyFrame):
         return table.collect() if isinstance(table, pl.LazyFrame) else table
     if not any(

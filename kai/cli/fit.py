@@ -1,6 +1,5 @@
 """`kai fit`"""
 
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +9,7 @@ from kai.cli import data_options, options, output
 from kai.cli.destinations import Destinations
 from kai.cli.matching_options import given, with_matching
 from kai.errors import InputError
-from kai.formats.atomic import write_atomically
+from kai.formats.own import ledger
 
 _USUAL_OUT = Path("fit.toml")
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -111,8 +110,8 @@ def command(
         ]
     shared = given(how_to_read, how_to_match) | parallel | settings
     chosen = given(how_to_search, {"free": _bounds(options.listed(names)), "reactions": reactions})
-    if out is None:
-        _keep_earlier(_USUAL_OUT)
+    if out is None and not _is_unfinished(_USUAL_OUT):
+        ledger.current().keep_earlier(_USUAL_OUT)
     with output.progress_bar("Fitting") as progress:
         result = kai.fit(weighed, protocol, out=to.out, progress=progress, **chosen, **shared)
     output.tell(f"Wrote {to.out}. Run it with: kai simulate {to.out}")
@@ -138,15 +137,8 @@ def command(
         )
 
 
-def _keep_earlier(path: Path) -> None:
-    """Nobody chose this name, so an earlier result under it gets another."""
-    if not path.is_file() or (content := path.read_bytes()).startswith(b"# Unfinished"):
-        return
-    for copy in (path.with_suffix(f".{number}.toml") for number in count(1)):
-        if not copy.exists():
-            write_atomically(copy, content)
-        if copy.is_file() and copy.read_bytes() == content:
-            return output.tell(f"Note: the earlier {path} is kept as {copy}.")
+def _is_unfinished(path: Path) -> bool:
+    return path.is_file() and path.read_bytes().startswith(b"# Unfinished")
 
 
 def _bounds(texts: list[str]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from kai.cli import (
     compare,
     ctrl_c,
     entrainment,
+    export,
     fit,
     output,
     params,
@@ -60,7 +61,7 @@ app = typer.Typer(
 
 for module in (
     *(simulate, resume, params, plot, rhythm, sweep, phase_response, entrainment),
-    *(compare, fit, score, sensitivity, validate, reproduce),
+    *(compare, fit, score, sensitivity, export, validate, reproduce),
 ):
     name = module.__name__.rpartition(".")[2].replace("_", "-")
     app.command(name, cls=_Command)(guarded(module.command))

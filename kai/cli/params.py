@@ -27,13 +27,12 @@ def command(
     """List the parameters, or write them to a TOML file."""
     import polars as pl
 
-    from kai.formats.authors.par import filled_in
     from kai.formats.experiments import experiment_from, write_experiment
     from kai.model.parameters import DECLARATIONS
     from kai.model.variants import VARIANTS
 
     Destinations(out).check(suffixes=[".toml"])
-    experiment = experiment_from(filled_in(file, settings), settings)
+    experiment = experiment_from(file, settings)
     values = dict(experiment.parameters)
     rows = [
         {

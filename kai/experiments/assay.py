@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from kai.errors import InputError
-from kai.formats.authors.par import filled_in
 from kai.formats.experiments import Source, experiment_from
 from kai.model.experiment import SAMPLING, Experiment, seeded
 
@@ -16,7 +15,7 @@ def assay_experiment(source: Source, settings: Mapping[str, Any], replicates: in
     """
     if sampling := [name for name in SAMPLING if name in settings]:
         raise InputError(f"This assay sets its own sampling, so {sampling[0]} cannot be given.")
-    base = experiment_from(filled_in(source, settings), settings)
+    base = experiment_from(source, settings)
     if base.protocol:
         raise InputError("This assay makes its own protocol. Give it an experiment without one.")
     if base.replicates == 1 and "replicates" in settings:

@@ -15,7 +15,6 @@ from scipy import stats
 import kai_ref
 from kai import _engine
 from kai.errors import InputError
-from kai.formats.authors.par import filled_in
 from kai.formats.experiments import Source, experiment_from
 from kai.model.conditions import Conditions
 from kai.model.decimal_times import grid
@@ -103,7 +102,7 @@ def validate(
     24 `replicates`, for 48 `hours` or to the protocol's last step. The other arguments are those
     of `simulate`.
     """
-    base = experiment_from(filled_in(experiment, settings), settings)
+    base = experiment_from(experiment, settings)
     if not isinstance(hexamers, int) or not 1 <= hexamers <= 2000:
         raise InputError(f"hexamers = {hexamers!r} is refused: give 1 to 2000.")
     last_step = max((step.until or step.at for step in base.protocol), default=0)

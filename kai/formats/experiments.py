@@ -19,13 +19,13 @@ from kai.model.units import molecules
 Source = Experiment | PathLike | None
 
 
-def read_settings(path: PathLike) -> dict[str, Any]:
-    """Just the settings that a file states."""
+def read_settings(path: PathLike, given: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Just the settings that a file states. Those `given` may fill a .par file's placeholders."""
     path = Path(path).expanduser()
     if path.suffix.lower() == ".toml":
         return read_toml(path)
     if path.suffix.lower() == ".par":
-        return read_par(path).settings
+        return read_par(path, given).settings
     if looks_like_number(str(path)):
         raise InputError(
             f"The number {path} belongs to no flag. (For µM of KaiB, give --kaib-total.)"
@@ -38,19 +38,19 @@ def read_experiment(path: PathLike) -> Experiment:
     return Experiment(**_of_one_tube(path))
 
 
-def _of_one_tube(path: PathLike) -> dict[str, Any]:
-    settings = read_settings(path)
+def _of_one_tube(path: PathLike, given: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    settings = read_settings(path, given)
     if "reactions" in settings:
         raise InputError(f"{path} describes several reactions, so it is for `compare` and `fit`.")
     return settings
 
 
 def with_unit(
-    source: Source, settings: Mapping[str, Any]
+    source: Source, settings: Mapping[str, Any], varied: Mapping[str, Any] | None = None
 ) -> tuple[Experiment | None, dict[str, Any]]:
     """The source's experiment, and settings that by default count KaiA and KaiC as it does."""
     if isinstance(source, str | os.PathLike):
-        stated = _of_one_tube(source)
+        stated = _of_one_tube(source, varied or settings)
         unit = {name: stated[name] for name in stated.keys() & {"concentrations"}}
         return Experiment(**stated), unit | dict(settings)
     if not isinstance(source, Experiment | None):

@@ -1,10 +1,11 @@
 """Detailed balance round U → T → D → S → U, a cycle on which no ATP is spent."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from kai.errors import note
+from kai.model.conditions import Conditions
 from kai.model.experiment import Experiment, timeline_of
 from kai.model.parameters import DECLARATIONS
 from kai.model.temperature import at_temperature
@@ -31,9 +32,14 @@ def balancing(name: str, values: Mapping[str, Any]) -> float:
 
 def note_imbalance(experiment: Experiment, remedy: str = "") -> None:
     """If the user's changes leave the cycle out of balance at any time, or in any kind."""
+    timeline = timeline_of(experiment, experiment.hours)
+    note_imbalance_under((then for _, then in timeline), experiment.model, remedy)
+
+
+def note_imbalance_under(conditions: Iterable[Conditions], model: str, remedy: str = "") -> None:
     defaults = {name: DECLARATIONS[name].default for name in (*FORWARD, *BACKWARD)}
-    usual = imbalance(defaults | changes_of(experiment.model))
-    for _, then in timeline_of(experiment, experiment.hours):
+    usual = imbalance(defaults | changes_of(model))
+    for then in conditions:
         for kind in then.kinds:
             values = vars(then.parameters) | kind.parameters
             ratio = imbalance(at_temperature(values, then.temperature, then.q10))

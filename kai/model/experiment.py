@@ -189,12 +189,13 @@ def _in_oligomers(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _under_model(model: str, given: dict[str, Any]) -> Parameters:
     """The model's parameters with some changed. They remember which were set on purpose."""
     variant = changes_of(model)
-    values = dict(Parameters(**variant | given))
+    parameters = Parameters(**variant | given)
     # A file that lists them all, as templates and results do, sets only those that it changes.
     if len(given) > len(DECLARATIONS) / 2:
         usual = {name: each.default for name, each in DECLARATIONS.items()} | variant
-        given = {name: value for name, value in values.items() if value != usual[name]}
-    return Parameters.model_construct(set(given), **values)
+        given = {name: value for name, value in parameters if value != usual[name]}
+    parameters.model_fields_set.intersection_update(given)
+    return parameters
 
 
 def _unknown_setting(name: str) -> InputError:

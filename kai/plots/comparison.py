@@ -1,7 +1,5 @@
 """Charts of measurements beside simulations."""
 
-import math
-
 import altair as alt
 import polars as pl
 
@@ -34,8 +32,9 @@ def comparison_chart(residuals: pl.DataFrame, curves: pl.DataFrame, error: float
     if len(parts) > _MOST_PANELS:
         remarks.append(f"The first {_MOST_PANELS} of {len(parts)} reactions.")
     heading = alt.Title("Measured and simulated", subtitle=remarks, anchor="start")
-    return alt.ConcatChart(
-        concat=panels, columns=4, title=heading, resolve=alt.Resolve(scale={"color": "shared"})
+    one_legend = alt.Resolve(scale={"color": "shared"})
+    return style.offline(
+        alt.ConcatChart(concat=panels, columns=4, title=heading, resolve=one_legend)
     )
 
 
@@ -45,15 +44,11 @@ def _overlay(
     labels = {name: label for name, label in _SERIES.items() if name in points["quantity"]}
     lines = style.thinned(style.long_form(curves, labels))
     first, last = lines["time_h"].sort().gather([0, -1]).to_list()
-    hours = next(
-        each for each in (0.25, 1, 3, 6, 12, 24, 48, 96, 240, last) if last - first <= 6 * each
-    )
-    ticks = [hours * nth for nth in range(math.ceil(first / hours), math.floor(last / hours) + 1)]
     x = alt.X(
         "time_h:Q",
         title="Time (h)",
         scale=alt.Scale(domain=[first, last], nice=False),
-        axis=alt.Axis(values=ticks, format="~g"),
+        axis=style.hour_ticks(first, last),
     )
     title, scale = (
         ("Signal", alt.Scale(zero=False))
@@ -120,7 +115,7 @@ def score_chart(table: pl.DataFrame, experiment: Experiment, summary: str) -> st
         "Shaded: within tolerance. Bars are ± one standard error. Figures: measured | simulated.",
     ]
     heading = alt.Title("The model against measured facts", subtitle=remarks, anchor="start")
-    return alt.VConcatChart(vconcat=panels, title=heading)
+    return style.offline(alt.VConcatChart(vconcat=panels, title=heading))
 
 
 def _misses(rows: pl.DataFrame) -> alt.LayerChart:

@@ -21,7 +21,8 @@ def _ranked(
         rows.mark_rule(strokeWidth=1.5).encode(alt.X("low:Q", title=x_title), alt.X2("high:Q")),
         rows.mark_circle(size=50, opacity=1).encode(alt.X("x:Q", title=x_title)),
     ]
-    return alt.LayerChart(layer=layers, width=400, height=max(40, 15 * table.height), title=heading)
+    height = max(40, 15 * table.height)
+    return style.offline(alt.LayerChart(layer=layers, width=400, height=height, title=heading))
 
 
 def sensitivity_chart(table: pl.DataFrame, measure: str, remark: str) -> style.Chart:

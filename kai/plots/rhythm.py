@@ -63,7 +63,7 @@ def rhythm_chart(findings: Mapping[str, Finding], column: str, title: str) -> st
         .resolve_scale(x="independent", y="independent")
         .properties(title=alt.Title(title, subtitle=_TITLES.get(column, column), anchor="start"))
     )
-    return panels
+    return style.offline(panels)
 
 
 def _label(name: str, finding: Finding) -> str:

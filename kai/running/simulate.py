@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from kai.errors import note
-from kai.formats.authors.par import filled_in
 from kai.formats.experiments import Source, experiment_from
 from kai.model.experiment import Experiment, check_trace_size, seeded
 from kai.running.replicate import run_replicates
@@ -37,7 +36,7 @@ def simulate(
     """
     if isinstance(experiment, str | os.PathLike) and Path(experiment).suffix.lower() == ".parquet":
         experiment = experiment_to_repeat(experiment)
-    described = seeded(experiment_from(filled_in(experiment, settings), settings))
+    described = seeded(experiment_from(experiment, settings))
     check_trace_size(described, described.replicates)
     note_late_steps(described)
     with listening(progress):

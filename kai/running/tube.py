@@ -10,10 +10,10 @@ from kai import _engine
 from kai.errors import InputError, note
 from kai.errors.forks import refuse_broken_fork
 from kai.formats.atomic import PathLike, check_writable, write_atomically
-from kai.formats.authors.par import filled_in
 from kai.formats.experiments import Source, experiment_from
 from kai.formats.own import saved_tube
 from kai.formats.text import read_bytes
+from kai.model.balance import note_imbalance_under
 from kai.model.decimal_times import later
 from kai.model.experiment import Experiment, conditions_at, seeded, timeline_of
 from kai.model.parameters import Parameters
@@ -55,7 +55,7 @@ class Tube:
         _refuse_sampling(settings)
         if hexamers is not None and (fixed := sorted(settings.keys() & {"kaic", "start"})):
             raise InputError(f"The hexamers and the volume settle {fixed[0]}. Leave it out.")
-        described = _of_one_tube(experiment_from(filled_in(experiment, settings), settings))
+        described = _of_one_tube(experiment_from(experiment, settings))
         rows = None if hexamers is None else table_to_rows(hexamers, described)
         if rows is not None:
             described = holding(described, rows)
@@ -153,6 +153,8 @@ class Tube:
         changed = self.experiment.replace(protocol=(*self.experiment.protocol, step), **changes)
         now = conditions_at(changed, self.time)
         _engine.check_model(model_json(now))
+        if step.parameters or temperature is not None:
+            note_imbalance_under([now], changed.model)
         self._driver.follow(changed)
 
     def mix(self, *others: "Tube", **settings: Any) -> Self:

@@ -271,6 +271,12 @@ class TestDetailedBalance:
         with pytest.warns(kai.KaiWarning, match="break detailed balance"):
             kai.simulate(**settings, hours=0)
 
+    def test_so_do_a_change_to_a_tube_in_hand_and_a_sweep(self):
+        with pytest.warns(kai.KaiWarning, match="break detailed balance"):
+            kai.Tube(volume=0.05).change(parameters={"kUT": 5})
+        with pytest.warns(kai.KaiWarning, match="transfer_ut breaks detailed balance"):
+            kai.sweep({"kUT": [0.5, 5]}, volume=0.05, hours=1)
+
     @pytest.mark.parametrize(
         "flags",
         ["--set kUT=5 --set kSU=0.02", "--model direct-release", "--temperature 35 --q10 all=2"],

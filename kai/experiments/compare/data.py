@@ -7,6 +7,7 @@ from typing import Any
 
 from kai.analysis.tables import as_polars
 from kai.errors import InputError
+from kai.errors.forks import refuse_broken_fork
 from kai.formats.experiments import Source, read_settings
 from kai.formats.lab import Measurements, measurements_in, read_measurements
 from kai.formats.lab.cells import rows_of_table
@@ -24,6 +25,7 @@ def read_data(
     data: Data, keywords: Mapping[str, Any]
 ) -> tuple[Measurements | list[Feature], dict[str, Any]]:
     """The data, and the keywords that were not for reading them."""
+    refuse_broken_fork()
     how = {name: keywords[name] for name in READING if keywords.get(name)}
     settings = {name: value for name, value in keywords.items() if name not in READING}
     unit = settings.get("concentrations")
@@ -53,7 +55,7 @@ def stated_in(source: Source, settings: Mapping[str, Any]) -> tuple[dict[str, An
     if sampling := [name for name in SAMPLING if name in settings]:
         raise InputError(f"The data set the sampling, so {sampling[0]} cannot be given.")
     if isinstance(source, str | os.PathLike):
-        stated = read_settings(source)
+        stated = read_settings(source, settings)
     elif isinstance(source, Experiment | None):
         usual = Experiment()
         stated = {name: value for name, value in source or () if value != getattr(usual, name)}

@@ -16,7 +16,6 @@ from kai.errors import InputError, KaiError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
 from kai.experiments.sweep.grid import Grid, as_settings, first_point, with_lists
 from kai.formats.atomic import PathLike
-from kai.formats.authors.par import filled_in
 from kai.formats.experiments import Source, experiment_from, with_unit
 from kai.formats.own.sweep_folder import SweepFolder
 from kai.formats.own.tables import write_table
@@ -164,10 +163,10 @@ def sweep(
     first = first_point(grid)
     first["parameters"] |= by_own_names(settings.get("parameters") or {})
     supplied = first | settings | {"parameters": first["parameters"]}
-    experiment, settings = with_unit(filled_in(experiment, supplied), settings)
+    experiment, settings = with_unit(experiment, settings, supplied)
     base = experiment_from(experiment, settings)
     points = Grid(grid, base, settings.get("concentrations"))
-    points.note_overridden(settings)
+    points.note_surprises(settings)
     checked_transient(transient, min(points.axes.get("hours", [base.hours])))
     worker_count(workers)
     if base.observe != Observers():

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from kai.errors import InputError, note, unknown_name
+from kai.model.balance import BACKWARD, FORWARD
 from kai.model.experiment import Experiment
 from kai.model.kinds import MUTANTS
 from kai.model.parameters import (
@@ -62,7 +63,12 @@ class Grid:
             values[name] = axis[place]
         return dict(reversed(values.items()))
 
-    def note_overridden(self, settings: Mapping[str, Any]) -> None:
+    def note_surprises(self, settings: Mapping[str, Any]) -> None:
+        if cycle := sorted(self._varied & {*FORWARD, *BACKWARD}):
+            note(
+                f"Varying {', '.join(cycle)} breaks detailed balance round U → T → D → S → U, "
+                "which drives a flux that no ATP pays for."
+            )
         given = {*settings, *by_own_names(settings.get("parameters") or {})}
         if both := sorted(given & self._varied):
             note(f"The varied values of {', '.join(both)} take the place of the single ones given.")

@@ -1,6 +1,5 @@
 """The parameter files of the authors' program."""
 
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from kai.errors import InputError, note, unknown_name
-from kai.formats.atomic import PathLike
 from kai.formats.own.toml import SETTING_OF_KEY
 from kai.formats.text import MEGABYTE, decimal_mark, parse_number, read_text
 from kai.model.decimal_times import as_typed, grid
@@ -38,15 +36,6 @@ class ParFile:
     output: Path
     #: If not, `output` is named after the .par file.
     names_output: bool
-
-
-def filled_in(
-    source: Experiment | PathLike | None, given: Mapping[str, Any]
-) -> Experiment | PathLike | None:
-    """A .par file as an experiment, with `given` for its placeholders. Any other as it is."""
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".par":
-        return Experiment(**read_par(Path(source).expanduser(), given).settings)
-    return source
 
 
 def read_par(path: Path, given: Mapping[str, Any] | None = None) -> ParFile:

@@ -15,6 +15,7 @@ from kai.analysis.summary import Rhythm, Series, html_table
 from kai.analysis.tables import as_polars
 from kai.analysis.verdict import Finding, Periods
 from kai.errors import InputError, note, unknown_name
+from kai.errors.forks import refuse_broken_fork
 from kai.formats.lab import grouping, units
 from kai.formats.lab.blocks import sheet_in
 from kai.formats.lab.cells import read_rows, rows_of_table
@@ -120,6 +121,7 @@ def read_measurements(
         time: The column of times.
         block: The title or the number of one of several tables that lie one above another.
     """
+    refuse_broken_fork()
     source: Path | str
     if isinstance(path, str | os.PathLike):
         source = Path(path).expanduser()
