@@ -40,6 +40,7 @@ class Feature(Frozen):
     first: Number = Field(WINDOW[0], ge=0, description="from: the window's start, in hours")
     last: Number = Field(WINDOW[1], le=1e5, description="until: the window's end, in hours")
     phase: Number | None = Field(None, description="for a running clock: hours after its peak")
+    pooled: bool = Field(False, description="whether it is judged with the fact's other such rows")
     #: Of the tube, as `Experiment` takes them.
     settings: dict[str, Any] = Field(default_factory=dict)
 
@@ -56,6 +57,8 @@ class Feature(Frozen):
             raise InputError(f"A {self.measure} needs a tolerance: how near is near enough.")
         if self.measure in ("mean", "peak", "trough", *COLUMNS) and not -0.2 <= self.value <= 1.2:
             raise InputError(f"A {self.measure} is a fraction from 0 to 1, not {self.value:g}.")
+        if self.pooled and self.measure not in COLUMNS:
+            raise InputError(f"Only points of a time course can be pooled, not a {self.measure}.")
         least = _SHORTEST if self.measure in (*OF_RHYTHM, *YES_OR_NO) else 0
         if self.last - self.first < least or (self.measure in ATPASE and self.last == self.first):
             raise InputError(

@@ -144,9 +144,19 @@ def test_a_table_of_features_is_scored(cli):
     assert "3 of 4 test rows" in shown
 
 
+@pytest.mark.parametrize(("tolerance", "verdict"), [(0.4, "met"), (0.3, "missed")])
+def test_pooled_points_are_judged_by_their_root_mean_square(tolerance, verdict):
+    points = {"measure": ["D", "U"], "value": [0.7, 0.4], "tolerance": tolerance, "pooled": "yes"}
+    table = pl.DataFrame({"fact": "start", "start": "D=6", "at": 0} | points)
+    (row,) = kai.score(facts=table, hexamers=10).table.to_dicts()
+    assert row["simulated"] == pytest.approx(math.sqrt((0.3**2 + 0.4**2) / 2))
+    assert (row["measure"], row["verdict"]) == ("rms_error", verdict)
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [
+        ("measure,value,tolerance,pooled\nperiod,24,1,yes", "Only points of a time course"),
         (
             "measure,value,tolerance\nperod,24,1",
             "row 2: Unknown measure 'perod'. Did you mean 'period'",

@@ -144,13 +144,18 @@ def score_of(
     found = [
         completed(targets, parts[nth * len(families) :][: len(families)]) for nth in range(count)
     ]
-    table = pl.DataFrame(
-        [_row(*each) for each in zip(targets, zip(*found, strict=True), strict=True)],
-        _SCHEMA,
-        orient="row",
-    )
+    judged: dict[Any, list[tuple[Target, Sequence[Found]]]] = {}
+    for nth, (target, replicates) in enumerate(zip(targets, zip(*found, strict=True), strict=True)):
+        key = (target.feature.fact, target.feature.use) if target.feature.pooled else nth
+        judged.setdefault(key, []).append((target, replicates))
+    firsts = [group[0][0] for group in judged.values()]
+    rows = [
+        _pooled_row(group) if first.feature.pooled else _row(*group[0])
+        for first, group in zip(firsts, judged.values(), strict=True)
+    ]
+    table = pl.DataFrame(rows, _SCHEMA, orient="row")
     conditions = pl.DataFrame(
-        [{"fact": each.feature.fact} | facts_of(each.experiment) for each in targets],
+        [{"fact": each.feature.fact} | facts_of(each.experiment) for each in firsts],
         infer_schema_length=None,
     )
     return Score(table, pl.DataFrame(), base, conditions)
@@ -177,6 +182,18 @@ def _row(target: Target, replicates: Sequence[Found]) -> tuple[Any, ...]:
         miss = residual / (feature.tolerance or 1)
         outcome = simulated, error, residual, miss, "met" if abs(miss) <= 1 else "missed"
     measured = feature.fact, _in_words(target), feature.measure, feature.value, feature.tolerance
+    return *measured, *outcome, feature.use, feature.source
+
+
+def _pooled_row(group: Sequence[tuple[Target, Sequence[Found]]]) -> tuple[Any, ...]:
+    """The points of a time course, as one error that should be 0."""
+    feature = group[0][0].feature
+    misses = np.array([[it.miss for it in replicates] for _, replicates in group])
+    tolerance = float(np.mean([target.feature.tolerance or 1 for target, _ in group]))
+    miss = float(np.sqrt(np.mean(misses.mean(axis=1) ** 2)))
+    error = mean_and_error((tolerance * np.sqrt(np.mean(misses**2, axis=0))).tolist())[1]
+    measured = feature.fact, f"{len(group)} figures", "rms_error", 0.0, tolerance
+    outcome = miss * tolerance, error, -miss * tolerance, -miss, "met" if miss <= 1 else "missed"
     return *measured, *outcome, feature.use, feature.source
 
 

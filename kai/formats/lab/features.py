@@ -27,7 +27,7 @@ from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, names_for
 FACTS, FACTS_NAME = Path(__file__).with_name("facts.csv"), "facts"
 _TEXT = {"fact": "fact", "name": "fact", "measure": "measure", "use": "use", "source": "source"}
 _NUMBERS = {"from": "first", "until": "last"} | {
-    name: name for name in ("value", "tolerance", "weight", "phase", "at")
+    name: name for name in ("value", "tolerance", "weight", "phase", "at", "pooled")
 }
 _SETTINGS = (
     *("atp", "kaia", "kaic", "kaib", "kaib_total", "start", "mutant", "mixed"),
