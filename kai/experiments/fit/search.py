@@ -25,6 +25,8 @@ _NARROWING = 0.4
 _SIGNAL = 4.0
 #: The slopes come from about this many candidates for each parameter.
 _NEIGHBOURS = 5
+#: The plane is made to pass through the steps that were offered in this many last rounds.
+_RECENT = 3
 
 
 @dataclass
@@ -66,6 +68,7 @@ def search(
     widest = np.minimum(min(_WIDEST, 2 / math.sqrt(count)), (space.upper - space.lower) / 4)
     strategy = _strategy(space.start, widest * min(1, 3 / math.sqrt(count)), seed)
     kept, centres = list(history.residuals), []
+    offered, tried = 0, History()
     for each in (history.points, history.residuals):
         each.clear()
     for generation in range(generations):
@@ -74,6 +77,9 @@ def search(
         residuals = kept[generation] if generation < len(kept) else evaluate(generation, points)
         history.points.append(points)
         history.residuals.append(residuals)
+        # The library hands back what it was offered before its own candidates.
+        tried.points.append(points[:offered])
+        tried.residuals.append(residuals[:offered])
         costs = np.sum(residuals**2, axis=1) + pull**2 * np.sum((points - space.start) ** 2, axis=1)
         costs *= 1 + 0.1 * np.sum(((asked[:, :count] - points) / widest) ** 2, axis=1)
         strategy.tell(list(asked), np.nan_to_num(costs, nan=1e30).tolist())
@@ -82,7 +88,9 @@ def search(
         estimate = np.clip(strategy.mean[:count], space.lower, space.upper)
         if len(history.usable()[0]) >= 2 * count + 2:
             narrowed = widest * _NARROWING ** (generation / generations)
-            estimate = _steer(strategy, space, pull, history, narrowed)
+            steps = _steer(strategy, space, pull, history, tried.usable(-_RECENT), narrowed)
+            strategy.inject(steps, force=True)
+            estimate, offered = steps[0][:count], len(steps)
         centres.append(estimate)
         yield np.mean(centres[-1 - generation // 5 :], axis=0)
 
@@ -105,8 +113,18 @@ def _strategy(start: Series, spreads: Series, seed: int | None) -> Any:
     return cma.CMAEvolutionStrategy(start, 1.0, options)
 
 
-def _steer(strategy: Any, space: Space, pull: float, history: History, widest: Series) -> Series:
-    """Fit a plane to the residuals near the centre, tell the search, and give the shortest step."""
+def _steer(
+    strategy: Any,
+    space: Space,
+    pull: float,
+    history: History,
+    tried: tuple[Series, Series],
+    widest: Series,
+) -> list[Series]:
+    """Fit a plane to the residuals near the centre, shape the search by it, and give steps to try.
+
+    The shortest comes first. `tried` are the last such steps, and their residuals.
+    """
     count, (points, residuals) = len(space.axes), history.usable()
     centre = np.clip(strategy.mean[:count], space.lower, space.upper)
     distances = np.array(
@@ -118,6 +136,9 @@ def _steer(strategy: Any, space: Space, pull: float, history: History, widest: S
     noise = np.average(
         np.sum((residuals - level - offsets @ slopes.T) ** 2, axis=1), weights=weights
     )
+    if len(tried[0]):
+        # On a curved surface the plane lies at the mean of the whole cloud, off its middle.
+        level = np.mean(tried[1] - (tried[0] - centre) / widest @ slopes.T, axis=0)
     # A QR step leaves a square problem, however many residuals there are.
     pulled = np.column_stack([np.diag(pull * widest), pull * (space.start - centre)])
     square = np.linalg.qr(np.vstack([np.column_stack([slopes, -level]), pulled]), mode="r")[:count]
@@ -142,5 +163,4 @@ def _steer(strategy: Any, space: Space, pull: float, history: History, widest: S
         damped = np.vstack([matrix, dampings[min(too_long, len(dampings) - 1)] * shape])
         step = optimize.lsq_linear(damped, np.append(wanted, np.zeros(count)), bounds, "bvls").x
         steps.append(np.append(centre + widest * step, strategy.mean[count:]))
-    strategy.inject(steps, force=True)
-    return np.asarray(steps[0][:count])
+    return steps
