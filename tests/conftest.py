@@ -17,7 +17,8 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("KAI_DEBUG", raising=False)
+    for name in ("KAI_DEBUG", "COLUMNS"):
+        monkeypatch.delenv(name, raising=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", kai.KaiWarning)
         yield

@@ -27,7 +27,7 @@ LAYERS = [
     "cli",
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-QUICK_PAGES = ("README.md", "library.md", "protocols.md", "switching.md")
+QUICK_PAGES = ("README.md", "library.md")
 _BLOCK = re.compile(r"(<!-- not run[^>]*-->\n)?```(\w+)(?: title=\"(.+?)\")?\n(.*?)```", re.DOTALL)
 
 

@@ -73,7 +73,9 @@ def test_every_flag_is_still_there():
         assert now[command].items() >= old.items()
 
 
-@pytest.mark.parametrize("part", [surface.json_keys, surface.columns])
+@pytest.mark.parametrize(
+    "part", [pytest.param(surface.json_keys, marks=pytest.mark.long), surface.columns]
+)
 def test_new_keys_and_columns_come_after_the_old_ones(part):
     now, promised = part(), PROMISED[part.__name__]
     assert {name: now[name][: len(old)] for name, old in promised.items()} == promised

@@ -50,7 +50,7 @@ def _alone(**settings):
         {"atp": 0},
         {"model": "direct-release", "atp": 0.6},
         {"parameters": {"kCIInucloff0": 0.4, "adp_energy": 40}, "atp": 0.3},
-        {"engine": "reference", "volume": 0.5},
+        pytest.param({"engine": "reference", "volume": 0.5}, marks=pytest.mark.long),
     ],
     ids=str,
 )

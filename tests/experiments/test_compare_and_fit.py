@@ -48,6 +48,7 @@ def _worst_residual(comparison, hexamers):
     return (table["residual"] / error).abs().max() / z_limit(table.height)
 
 
+@pytest.mark.long
 def test_each_reaction_runs_under_its_own_conditions_from_its_own_start():
     data = _measured({"a": (1, 0.6), "b": (0.3, 0.2), "c": (0.5, 0)})
     result = kai.compare(data, volume=30, seed=2)
@@ -83,6 +84,7 @@ def test_totals_alone_need_a_named_start(cli):
     assert table["residual"].abs().max() < z_limit(3) * 0.5 * np.sqrt(1 / 64_800 + 1 / 216_000)
 
 
+@pytest.mark.long
 def test_names_stay_text_in_tables_and_charts(cli):
     _measured({NASTY: (1, 0.6)}, times=[0, 1])
     cli("compare lab.csv --out r.csv --plot r.html")

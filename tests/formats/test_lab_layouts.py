@@ -149,7 +149,7 @@ def test_a_signal_beside_a_gel():
         ("Well,0,1,2\nA1,5,6x,7", {}, "row 2, column 3: '6x' is not a number"),
         ("Time,A1\n0,OVER\n1,OVER", {}, "no reading in 'A1'"),
         (LAYOUTS["plain"], {"columns": {"signal": "A1:A9"}}, "Unknown column 'A9'"),
-        (LAYOUTS["plain"], {"columns": {"phosphorylated": "A1"}}, "--column signal=NAME"),
+        (LAYOUTS["plain"], {"columns": {"phosphorylated": "A1"}}, "'signal': 'NAME'"),
         (LAYOUTS["plain"], {"columns": {"time": "A1"}, "time": "A2"}, "named twice"),
         (LAYOUTS["blocks"], {"block": "Intensty"}, "Did you mean 'Intensity'"),
     ],
@@ -161,7 +161,7 @@ def test_a_refusal_names_the_cause(content, options, message):
 
 def test_kaib_is_counted_only_on_request():
     content = "rxn,time,pNet,KaiB (nM)\na,0,10,3500\nb,0,10,0\n"
-    with pytest.warns(kai.KaiWarning, match="kaib_total=KaiB"):
+    with pytest.warns(kai.KaiWarning, match="'kaib_total': 'KaiB"):
         assert _read(content).table.columns[-1] == "kaib"
     table = _read(content, columns={"kaib_total": "KaiB (nM)"}).table
     assert table.select("kaib", "kaib_total").rows() == [(True, 3.5), (False, 0)]
