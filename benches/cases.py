@@ -5,6 +5,7 @@ from typing import Any
 STANDARD: dict[str, dict[str, Any]] = {"100% ATP": {}, "50% ATP": {"atp": 0.5}}
 
 REGIMES: dict[str, dict[str, Any]] = {
+    "calibrated": {"model": "calibrated"},
     "no KaiB": {"kaib": False},
     "tenfold KaiA": {"kaia": 6},
     "no-cii-hydrolysis": {"model": "no-cii-hydrolysis", "atp": 0.5},

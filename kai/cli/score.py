@@ -44,7 +44,7 @@ def command(
     parallel: dict[str, Any],
     to: Destinations,
 ) -> None:
-    """Set a model beside what the proteins do. 3 tubes of 2,880 hexamers by default."""
+    """Set a model beside what the proteins do. 4 tubes of 2,880 hexamers by default."""
     import kai
 
     to.check(file, facts)

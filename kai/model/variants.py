@@ -1,4 +1,4 @@
-"""The named models: each is a few changes to the published parameters."""
+"""The named models: each is a change of the published parameters."""
 
 from kai.errors import unknown_name
 from kai.model.parameters import Value
@@ -32,6 +32,46 @@ VARIANTS: dict[str, dict[str, Value]] = {
         "loss_tu": 0.25,
         "loss_ds": 0.20,
         "loss_su": 0.08,
+    },
+    # From examples/calibration/plan.toml, to four digits. transfer_su keeps detailed balance.
+    "calibrated": {
+        "ci_hydrolysis": 0.7662,
+        "ci_adp_release": 3.091,
+        "barrier_open_t": -0.1069,
+        "barrier_open_d": 0.6261,
+        "barrier_open_s": 0.7217,
+        "barrier_closed_u": -0.7334,
+        "barrier_closed_t": -0.2779,
+        "barrier_closed_d": 0.818,
+        "barrier_closed_s": 1.06,
+        "barrier_per_kaib": 0.4535,
+        "adp_balance": 4.467,
+        "kaib_on_active": 0.115,
+        "kaib_on_inactive": 2.497,
+        "kaib_off_inactive": 0.01455,
+        "kaia_cii_on": 683.2,
+        "kaia_cii_off": 1.525,
+        "kaia_energy_t": -0.8269,
+        "kaia_energy_d": -0.5076,
+        "kaia_energy_s": 0.9678,
+        "cii_hydrolysis": 3.406,
+        "cii_hydrolysis_kaia": 0.6336,
+        "atp_off_active_kaia": 0.2671,
+        "atp_off_inactive_kaia": 0.2671,
+        "kd_ratio_active": 0.05166,
+        "kd_ratio_inactive": 0.05166,
+        "kd_factor_u": 0.2343,
+        "kd_factor_t": 0.2499,
+        "kd_factor_d": 5.274,
+        "transfer_ut": 0.2868,
+        "transfer_tu": 1.855,
+        "transfer_td": 0.2326,
+        "transfer_dt": 0.08329,
+        "transfer_sd": 3.082,
+        "transfer_ds": 1.885,
+        "transfer_us": 0.1069,
+        "transfer_su": 0.1011610107,
+        "kaib_order": 0.09913,
     },
 }
 

@@ -203,6 +203,14 @@ def test_a_running_clock_starts_at_the_phase_that_a_feature_names():
     assert found["simulated"].to_list() == pytest.approx([24.3 - 6, 24.3 - 18], abs=1.5)
 
 
+def test_peaks_half_a_cycle_off_either_way_do_not_average_to_a_match():
+    row = {"measure": "peak_time", "value": 24.3, "tolerance": 6, "phase": 12.15}
+    table = pl.DataFrame(row | {"from": 0, "until": 48})
+    (found,) = kai.score(facts=table, hexamers=360, replicates=8, seed=1).table.to_dicts()
+    assert found["verdict"] == "missed"
+    assert found["simulated_se"] < 1.5
+
+
 class TestSeveralFiles:
     @pytest.fixture(autouse=True)
     def _files(self):

@@ -50,6 +50,8 @@ class Found(NamedTuple):
     faintness: float = 0.0
     #: None unless a verdict was asked for.
     verdict: str | None = None
+    #: Of a peak time: the hours after which it comes round again.
+    turn: float | None = None
 
 
 def targets_of(
@@ -213,7 +215,8 @@ def _found(feature: Feature, windows: Sequence[_Window], verdicts: bool) -> Foun
         return Found(is_locked, apart if feature.value else max(0.0, 2 - apart))
     value = _value(feature, windows)
     faintness = 3 * window.swing.shortfall(swings.FAINT) if measure in OF_RHYTHM else 0.0
-    return Found(value, _miss(feature, value), faintness, verdict)
+    turn = window.swing.period if measure == "peak_time" else None
+    return Found(value, _miss(feature, value), faintness, verdict, turn)
 
 
 def _spread(windows: Sequence[_Window]) -> float:

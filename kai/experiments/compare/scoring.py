@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from kai.analysis.phase import wrapped
 from kai.analysis.summary import mean_and_error
 from kai.errors import InputError
 from kai.experiments.compare import Comparison
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from kai.plots.style import Chart
 
 #: A test tube has no counting noise, so the simulated one is large enough not to decide a verdict.
-HEXAMERS, REPLICATES = 2880, 3
+HEXAMERS, REPLICATES = 2880, 4
 _SCHEMA = pl.Schema(
     dict.fromkeys(("fact", "conditions", "measure"), pl.String)
     | dict.fromkeys(
@@ -92,7 +93,7 @@ def score(
         only: The names of some facts, or a `use` such as "calibration".
         hexamers: The size of every tube: 2,880 unless a `volume` is given.
 
-    There are 3 `replicates` unless set otherwise. The other arguments are those of `simulate`.
+    There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
     """
     features, settings = read_data(facts, settings)
     if not isinstance(features, list):
@@ -168,7 +169,11 @@ def _judged(task: tuple[Family, Variation]) -> dict[int, Found]:
 
 def _row(target: Target, replicates: Sequence[Found]) -> tuple[Any, ...]:
     feature = target.feature
-    simulated, error = mean_and_error([float(each.value) for each in replicates])
+    values = np.array([each.value for each in replicates], float)
+    if turn := replicates[0].turn:
+        # Half a cycle early and half a cycle late must not average to being on time.
+        values = values[0] + wrapped(values - values[0], turn)
+    simulated, error = mean_and_error(values.tolist())
     residual = feature.value - simulated
     outcome: tuple[Any, ...]
     if feature.measure in YES_OR_NO:

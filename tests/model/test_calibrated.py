@@ -1,0 +1,51 @@
+"""The named model `calibrated`, and the plan that gave it."""
+
+import tomllib
+
+import polars as pl
+import pytest
+
+import kai
+from kai.model.balance import imbalance
+from kai.model.parameters import names_for
+from kai.model.variants import VARIANTS
+from support import ROOT
+
+PLAN = tomllib.loads((ROOT / "examples/calibration/plan.toml").read_text())
+
+
+def test_it_keeps_detailed_balance():
+    assert imbalance(dict(kai.Experiment(model="calibrated").parameters)) == pytest.approx(1, 1e-9)
+
+
+def test_it_changes_what_the_plan_frees_and_opens_no_new_reaction():
+    assert VARIANTS["calibrated"].keys() == {each for it in PLAN["free"] for each in names_for(it)}
+    closed = {name for name, value in kai.Parameters() if value == 0}
+    assert closed & VARIANTS["calibrated"].keys() == {"barrier_per_kaib"}
+
+
+@pytest.mark.parametrize("kaib_total", [None, 3.5])
+@pytest.mark.parametrize(
+    ("model", "atp", "verdict"),
+    [
+        ("calibrated", 0.21, "rhythmic"),
+        ("calibrated", 1, "rhythmic"),
+        ("published", 0.21, "no rhythm"),
+    ],
+)
+def test_it_runs_on_where_the_published_clock_stops(model, atp, verdict, kaib_total):
+    run = kai.simulate(model=model, atp=atp, kaib_total=kaib_total, replicates=3, seed=1)
+    assert run.rhythm().verdict == verdict
+
+
+@pytest.mark.long
+def test_it_is_nearer_than_the_published_model_to_the_facts_that_it_was_fitted_to():
+    published, calibrated = (
+        kai.score(model=model, only=["calibration"], replicates=1, seed=1)
+        for model in ("published", "calibrated")
+    )
+    assert "no rhythm" in published.table["verdict"]
+    assert "no rhythm" not in calibrated.table["verdict"]
+    titrations = pl.col("fact").str.ends_with("titration")
+    assert calibrated.table.filter(titrations)["miss"].abs().max() < 3
+    assert published.table.filter(titrations)["miss"].abs().max() > 6
