@@ -51,12 +51,12 @@ def against_standard(case: str, cost: Timer) -> Row:
 def speed() -> Iterator[Row]:
     for name, settings in STANDARD.items():
         own = partial(whole_call, **settings)
-        yield against_authors(f"standard tube, 240 h, {name}", own, 9, **settings)
+        yield against_authors(f"standard tube, 240 h, {name}", own, 5, **settings)
     large = of_size(7200)
-    yield against_authors("7,200 hexamers, 24 h", partial(whole_call, **large), 3, **large)
+    yield against_authors("7,200 hexamers, 24 h", partial(whole_call, **large), 1, **large)
     command = [*measure.KAI, "simulate", "--atp", "0.5"]
     case = "the process `kai simulate --atp 0.5`"
-    yield against_authors(case, lambda _: measure.process_seconds(command), 7, atp=0.5)
+    yield against_authors(case, lambda _: measure.process_seconds(command), 3, atp=0.5)
     for name, settings in REGIMES.items():
         yield against_standard(name, partial(ns_per_event, **settings))
     yield against_standard("without AVX2", measure.portable_ns_per_event)
@@ -101,7 +101,7 @@ def peers() -> Iterator[Row]:
 
 
 def scaling(plot: Path | None) -> Iterator[Row]:
-    rounds = [{size: ns_per_event(seed, **of_size(size)) for size in SIZES} for seed in range(5)]
+    rounds = [{size: ns_per_event(seed, **of_size(size)) for size in SIZES} for seed in range(3)]
     costs = {size: median(each[size] for each in rounds) for size in SIZES}
     ratio = median(each[720_000] / each[720] for each in rounds)
     found = f"{ratio:.2f} times that at 720 ({costs[720_000]:.0f} ns against {costs[720]:.0f} ns)"

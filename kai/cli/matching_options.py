@@ -34,5 +34,5 @@ with_matching = gathered("how_to_match", matching)
 
 def given(*groups: dict[str, Any]) -> dict[str, Any]:
     """The keywords whose flags were used, so that the others leave a file's own in force."""
-    unused = (None, {}, [])
+    unused: tuple[Any, ...] = (None, {}, [])
     return {name: value for each in groups for name, value in each.items() if value not in unused}

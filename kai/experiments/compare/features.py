@@ -104,7 +104,8 @@ class Family:
         free = ((), None)
         if phases := [phase for _, phase in ends if phase is not None]:
             ends[free] = max(ends.get(free, 0), WINDOW[1])
-        traces, starts = {}, {}
+        traces: dict[Any, list[Columns]] = {}
+        starts: dict[float | None, Any] = {}
         if free in ends:
             clock = tube_for(variation.of(self.experiment), ends[free])
             traces[free] = [sampled(clock, until(ends[free]))]

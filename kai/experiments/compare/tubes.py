@@ -51,7 +51,7 @@ def checked_size(hexamers: object) -> int:
 
 def until(end: float, first: float = 0.0) -> Series:
     """Even times, from `first` to `end` or just past it."""
-    return first + STEP * np.arange(math.ceil((end - first) / STEP - 1e-9) + 1)
+    return first + STEP * np.arange(math.ceil((end - first) / STEP - 1e-9) + 1, dtype=np.float64)
 
 
 def tube_for(

@@ -166,15 +166,16 @@ def fit(
             kept = f" It is in {path}, and the same command goes on from there." if path else ""
             interruption.add_note(f"The best so far: {shown}.{kept}")
         raise
+    first, last = _overall(fitted, before, after, len(parts))
+    on_held = (before[len(fitted) :], after[len(fitted) :])
+    held_first, held_last = _overall(held, *on_held, len(parts)) if held else (None, None)
     result = Fit(
         interval_table(objective, space, best, history, at_best),
         base.replace(parameters=values),
-        *_overall(fitted, before, after, len(parts)),
-        *(
-            _overall(held, before[len(fitted) :], after[len(fitted) :], len(parts))
-            if held
-            else (None, None)
-        ),
+        first,
+        last,
+        held_first,
+        held_last,
         _error_table(fitted, held, before, after),
         space.follower,
     )

@@ -37,6 +37,7 @@ def interval_table(
             sum(each.independent for each in objective.evidence),
             space.upper - space.lower,
             _VARIANCE_OF_FEATURE * has_tolerances,
+            _VARIANCE_OF_FEATURE * np.concatenate([each.periods for each in objective.evidence]),
         )
     rows = []
     for axis, centre, reach in zip(space.axes, best, half, strict=True):
@@ -64,6 +65,7 @@ def half_widths(
     independent: int,
     widths: Series,
     known_variance: float = 0.0,
+    extra_variances: Series | None = None,
 ) -> Series:
     """Half the 95% interval of each parameter, by linearising about the fit.
 
@@ -74,6 +76,8 @@ def half_widths(
         independent: How many of the residuals are independent.
         widths: The range of each parameter: what is known of it without any data.
         known_variance: The least that a residual's is, if the data say; 0 if only the misfit does.
+        extra_variances: By residual. A series' period is unsure however well its points are met,
+            because a clock's phase wanders.
     """
     count = len(widths)
     half = np.full(count, np.inf)
@@ -89,7 +93,10 @@ def half_widths(
     information = directions * strengths @ directions.T
     inverse = np.linalg.inv(information + np.diag(variance / (widths[acting] / 2) ** 2))
     factor = stats.norm.ppf(0.975) if known_variance else stats.t.ppf(0.975, freedom)
-    half[acting] = factor * np.sqrt(variance * np.diag(inverse))
+    spread = variance * np.diag(inverse)
+    if extra_variances is not None:
+        spread = spread + extra_variances @ ((first + second) / 2 @ inverse) ** 2
+    half[acting] = factor * np.sqrt(spread)
     if (number := len(np.unique(groups))) >= _FEWEST_GROUPS:
         seen = directions[:, strengths > 0]
         pulls = ((first + second) / 2 @ seen @ seen.T) * residuals[:, None]

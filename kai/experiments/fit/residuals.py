@@ -32,6 +32,8 @@ class Evidence(Protocol):
     name: str
     #: By residual of a search: a number that those share which may be wrong together.
     groups: NDArray[np.intp]
+    #: By residual: its weight if it compares a series' period, and otherwise 0.
+    periods: Series
     #: How many of those residuals are independent.
     independent: int
     #: How many rows of features it counts as, and what `misses` are divided by to be tolerances.
@@ -63,6 +65,12 @@ class Courses:
         )
         guides = [2 * bool(each.period) for each in courses]
         self.groups = np.repeat(range(len(courses)), np.add(sizes, guides))
+        self.periods = np.concatenate(
+            [
+                [0.0] * size + [weight, 0.0][:count]
+                for size, count in zip(sizes, guides, strict=True)
+            ]
+        )
         # The four forms of a sample add up to one, so one of them tells nothing new.
         self.independent = sum(int((each.measured["quantity"] != "U").sum()) for each in courses)
 
@@ -113,7 +121,7 @@ class Features:
         self.weight, self.independent = float(weights.sum()), len(targets)
         self._of_rhythm = np.flatnonzero([each.feature.measure in OF_RHYTHM for each in targets])
         self.groups = np.concatenate([np.arange(len(targets)), self._of_rhythm])
-        self._scales = np.sqrt(weights[self.groups])
+        self._scales, self.periods = np.sqrt(weights[self.groups]), np.zeros(len(self.groups))
 
     @property
     def tubes(self) -> dict[str, Experiment]:

@@ -141,7 +141,8 @@ def _steer(
         level = np.mean(tried[1] - (tried[0] - centre) / widest @ slopes.T, axis=0)
     # A QR step leaves a square problem, however many residuals there are.
     pulled = np.column_stack([np.diag(pull * widest), pull * (space.start - centre)])
-    square = np.linalg.qr(np.vstack([np.column_stack([slopes, -level]), pulled]), mode="r")[:count]
+    stacked = np.vstack([np.column_stack([slopes, -level]), pulled])
+    square = np.asarray(np.linalg.qr(stacked, mode="r"))[:count]
     matrix, wanted = square[:, :count], square[:, count]
     # Narrow where the residuals are steep, and no wider than `widest` where they are flat.
     variation = max(_SIGNAL * noise, wanted @ wanted, 1e-12) / count
