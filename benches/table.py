@@ -1,4 +1,4 @@
-"""Print the table of docs/performance.md. It takes about 15 minutes on an idle machine."""
+"""Print the table of docs/performance.md. It takes up to half an hour."""
 
 import argparse
 import os
