@@ -101,7 +101,9 @@ def _experiment(case):
 def _sampled(case):
     engine = Driver.set_up(_experiment(case), np.array(CASES[case][0], dtype=np.uint8)).engine
     records, events = [], []
-    for time in SPACING * np.arange(1.0, SAMPLES + 1)[:, None]:
+    # One of the mixed hexamer's many rates moves its means little, so it needs more samples.
+    count = SAMPLES * (4 if case == "mixed" else 1)
+    for time in SPACING * np.arange(1.0, count + 1)[:, None]:
         while not len(engine.sample(time)):
             pass
         records.append(engine.hexamers().tobytes())
@@ -124,15 +126,15 @@ def _evidence(case, **fault):
     exact = np.array(states, dtype=np.uint8).reshape(len(states), -1)
     records, events = _sampled(case)
 
-    counted = Counter(records)
+    count, counted = len(records), Counter(records)
     seen = np.array([counted[state.tobytes()] for state in exact])
-    assert seen.sum() == SAMPLES, "the engine reached an impossible state"
-    rare = SAMPLES * probabilities < 10
-    pooled = [np.append(each[~rare], each[rare].sum()) for each in (seen, SAMPLES * probabilities)]
+    assert seen.sum() == count, "the engine reached an impossible state"
+    rare = count * probabilities < 10
+    pooled = [np.append(each[~rare], each[rare].sum()) for each in (seen, count * probabilities)]
     whole = stats.chisquare(*(each[pooled[1] > 0] for each in pooled)).pvalue
 
-    values = np.frombuffer(b"".join(records), np.uint8).reshape(SAMPLES, -1)
-    batches = np.column_stack([values, events]).reshape(BATCHES, SAMPLES // BATCHES, -1)
+    values = np.frombuffer(b"".join(records), np.uint8).reshape(count, -1)
+    batches = np.column_stack([values, events]).reshape(BATCHES, count // BATCHES, -1)
     mean, error = mean_and_se(batches.mean(axis=1))
     z = (mean - np.append(probabilities @ exact, event_rate))[error > 0] / error[error > 0]
     return whole, np.abs(z).max() / z_limit(len(z), BATCHES - 1)
