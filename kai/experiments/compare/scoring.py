@@ -33,8 +33,10 @@ from kai.running.tasks import Progress, listening, map_tasks, stage
 if TYPE_CHECKING:
     from kai.plots.style import Chart
 
-#: A test tube has no counting noise, so the simulated one is large enough not to decide a verdict.
-HEXAMERS, REPLICATES = 2880, 4
+#: A test tube has no counting noise, so the simulated one must be too large to decide a verdict.
+#: One of this size that is found irregular is run again, this many times as large.
+HEXAMERS, _ENLARGED = 2880, 4
+REPLICATES = 4
 _SCHEMA = pl.Schema(
     dict.fromkeys(("fact", "conditions", "measure"), pl.String)
     | dict.fromkeys(
@@ -91,7 +93,8 @@ def score(
     Args:
         facts: A table of features; by default the one that comes with kai.
         only: The names of some facts, or a `use` such as "calibration".
-        hexamers: The size of every tube: 2,880 unless a `volume` is given.
+        hexamers: The size of every tube. Without it or a `volume` they hold 2,880, and one whose
+            rhythm is irregular is run again with four times as many.
 
     There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
     """
@@ -131,16 +134,11 @@ def score_of(
     size = checked_size(HEXAMERS if hexamers is None else hexamers)
     count = base.replicates if base.replicates > 1 or "replicates" in settings else REPLICATES
     families = families_of(targets)
-    tasks = [
-        (
-            family,
-            Variation(
-                path=(nth,), hexamers=None if hexamers is None and "volume" in settings else size
-            ),
-        )
-        for nth in range(count)
-        for family in families
-    ]
+    has_volume = hexamers is None and "volume" in settings
+    sizes: list[int | None] = (
+        [None] if has_volume else [size] if hexamers else [size, _ENLARGED * size]
+    )
+    tasks = [(family, nth, sizes) for nth in range(count) for family in families]
     parts = map_tasks(_judged, tasks, workers, executor)
     found = [
         completed(targets, parts[nth * len(families) :][: len(families)]) for nth in range(count)
@@ -162,9 +160,16 @@ def score_of(
     return Score(table, pl.DataFrame(), base, conditions)
 
 
-def _judged(task: tuple[Family, Variation]) -> dict[int, Found]:
-    with stage(0, 0):
-        return task[0].measure(task[1], verdicts=True)
+def _judged(task: tuple[Family, int, Sequence[int | None]]) -> dict[int, Found]:
+    """At the first size that leaves no row about being rhythmic in doubt, or else the last."""
+    family, replicate, sizes = task
+    asked = [nth for nth, each in family.targets.items() if each.feature.measure == "rhythmic"]
+    for size in sizes:
+        with stage(0, 0):
+            found = family.measure(Variation(path=(replicate,), hexamers=size), verdicts=True)
+        if all(found[nth].verdict != "irregular" for nth in asked):
+            break
+    return found
 
 
 def _row(target: Target, replicates: Sequence[Found]) -> tuple[Any, ...]:
