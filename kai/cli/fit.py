@@ -22,6 +22,10 @@ def _searching(
     generations: Annotated[
         int | None, typer.Option(metavar="N", help="Rounds of the search. Default 50.")
     ] = None,
+    refine: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Further rounds that average out the noise. Default 0."),
+    ] = None,
     pull: Annotated[
         float | None,
         typer.Option(
@@ -126,7 +130,11 @@ def command(
     if as_json:
         errors = ("error_before", "error_after", "held_out_before", "held_out_after")
         facts = {name: getattr(result, name) for name in errors}
-        more = {"errors": result.errors.to_dicts(), "follower": result.follower}
+        more = {
+            "errors": result.errors.to_dicts(),
+            "follower": result.follower,
+            "alone": result.alone.to_dicts(),
+        }
         output.show_json(
             seed=result.experiment.seed, **facts, table=result.table.to_dicts(), **more
         )

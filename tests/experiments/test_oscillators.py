@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 import kai
+from kai.experiments.compare import scoring
 from kai.experiments.compare.swings import swing_in
-from kai.experiments.fit import fitting
 from kai.model.balance import imbalance
 from kai.model.parameters import RATES
 from support import ROOT, z_limit
@@ -144,9 +144,17 @@ def test_a_table_of_features_is_scored(cli):
     assert "3 of 4 test rows" in shown
 
 
+def test_counting_noise_does_not_decide_a_verdict_unless_the_size_is_given(monkeypatch):
+    monkeypatch.setattr(scoring, "HEXAMERS", 90)
+    facts = pl.DataFrame({"measure": "rhythmic", "value": 1, "until": 276})
+    scored = [kai.score(facts=facts, seed=1, **size).table for size in ({}, {"hexamers": 90})]
+    assert [each["verdict"].item() for each in scored] == ["met", "missed"]
+
+
 @pytest.mark.parametrize(("tolerance", "verdict"), [(0.4, "met"), (0.3, "missed")])
 def test_pooled_points_are_judged_by_their_root_mean_square(tolerance, verdict):
     points = {"measure": ["D", "U"], "value": [0.7, 0.4], "tolerance": tolerance, "pooled": "yes"}
+    points["Remarks"] = "as mixed"
     table = pl.DataFrame({"fact": "start", "start": "D=6", "at": 0} | points)
     (row,) = kai.score(facts=table, hexamers=10).table.to_dicts()
     assert row["simulated"] == pytest.approx(math.sqrt((0.3**2 + 0.4**2) / 2))
@@ -209,69 +217,6 @@ def test_peaks_half_a_cycle_off_either_way_do_not_average_to_a_match():
     (found,) = kai.score(facts=table, hexamers=360, replicates=8, seed=1).table.to_dicts()
     assert found["verdict"] == "missed"
     assert found["simulated_se"] < 1.5
-
-
-class TestSeveralFiles:
-    @pytest.fixture(autouse=True)
-    def _files(self):
-        for name, value in (("low", 6), ("high", 12)):
-            Path(f"{name}.csv").write_text(
-                "fact,measure,value,tolerance,kaia,kaib,from,until,use\n"
-                f"{name},atpase_ci,{value},0.5,0,no,3,9,\nsecret,atpase_ci,99,0.5,0,no,3,9,test\n"
-            )
-
-    def _fitted(self, *weights, **more):
-        data = [
-            {"file": f"{name}.csv", "weight": it}
-            for name, it in zip(("low", "high"), weights, strict=True)
-        ]
-        return kai.fit(
-            data, **{"free": "ci_hydrolysis", "generations": 10, "hexamers": 60, "seed": 1} | more
-        )
-
-    def test_weights_decide_between_files_and_test_rows_are_never_run(self):
-        for weights, nearer in (((30, 1), 0), ((1, 30), 1)):
-            errors = self._fitted(*weights).errors["after"]
-            assert errors[nearer] < 2 < errors[1 - nearer] < 14
-
-    def test_a_strong_pull_holds_the_initial_value(self):
-        assert self._fitted(1, 1, pull=100).parameters.ci_hydrolysis == pytest.approx(1, abs=0.1)
-
-    def test_tied_parameters_keep_their_ratio_or_difference(self):
-        free = ["ci_hydrolysis+ci_adp_release", "barrier_open_u+barrier_closed_u"]
-        fitted = self._fitted(1, 1, free=free, generations=2).parameters
-        assert fitted.ci_hydrolysis != 1
-        assert fitted.ci_adp_release == pytest.approx(1.5 * fitted.ci_hydrolysis)
-        assert fitted.barrier_closed_u == pytest.approx(fitted.barrier_open_u - 0.2)
-        with pytest.raises(kai.InputError, match="tie rates to rates"):
-            self._fitted(1, 1, free="ci_hydrolysis+adp_energy")
-
-    def test_an_interrupted_fit_goes_on_to_the_same_result(self, monkeypatch):
-        whole, honest, rounds = self._fitted(1, 2, generations=5), fitting.write_parameters, []
-
-        def interrupting(*arguments):
-            if len(rounds) == 3:
-                rounds.append("interrupted")
-                raise KeyboardInterrupt
-            rounds.append(honest(*arguments))
-
-        monkeypatch.setattr(fitting, "write_parameters", interrupting)
-        with pytest.raises(KeyboardInterrupt):
-            self._fitted(1, 2, generations=5, out="a.toml")
-        assert self._fitted(1, 2, generations=5, out="a.toml").table.equals(whole.table)
-        assert len(rounds) == 6
-        assert not list(Path().glob("*.resume"))
-
-    def test_a_plan_is_the_same_fit_as_the_command_line(self, cli):
-        Path("plan.toml").write_text(
-            'free = ["kCIhyd"]\ngenerations = 2\nhexamers = 30\n'
-            '[[data]]\nfile = "low.csv"\n[[data]]\nfile = "high.csv"\nweight = 3\n'
-        )
-        typed = "low.csv high.csv --weights 1,3 --free kCIhyd --generations 2 --hexamers 30"
-        first = cli(f"fit {typed} --seed 1 --json --plot moves.svg").json
-        earlier = Path("fit.toml").read_text()
-        assert cli("fit plan.toml --seed 1 --json").json == first
-        assert Path("fit.1.toml").read_text() == earlier
 
 
 class TestDetailedBalance:

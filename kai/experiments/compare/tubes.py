@@ -1,8 +1,8 @@
 """The tubes of a comparison. A fit makes thousands, so they skip checks and tables."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,6 +32,13 @@ class Variation:
     path: tuple[int, ...] = ()
     #: The size of each tube, whatever its concentration; None keeps its volume.
     hexamers: int | None = None
+    #: Factors on that size, by the name of a reaction or fact.
+    larger: Mapping[str, float] = field(default_factory=dict)
+
+    def sized_for(self, names: Iterable[str]) -> "Variation":
+        """For a tube that serves all of these."""
+        factor = max(self.larger.get(name, 1.0) for name in names)
+        return replace(self, hexamers=self.hexamers and round(self.hexamers * factor), larger={})
 
     def of(self, experiment: Experiment, *path: int) -> Experiment:
         changes = {

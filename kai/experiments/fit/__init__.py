@@ -35,19 +35,30 @@ class Fit:
     errors: pl.DataFrame = field(default_factory=pl.DataFrame)
     #: The parameter that followed from the others, to keep detailed balance.
     follower: str | None = None
+    #: Like `table`, but each interval is that with all the other parameters held.
+    alone: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from an earlier release has no table of errors."""
-        vars(self).update({"errors": pl.DataFrame()} | state)
+        """A pickle from an earlier release has only the first table."""
+        vars(self).update({"errors": pl.DataFrame(), "alone": pl.DataFrame()} | state)
 
     @property
     def parameters(self) -> Parameters:
         return self.experiment.parameters
 
     def __str__(self) -> str:
+        with_others_held = {
+            name: f"; {low:.3g} to {high:.3g} with the others held"
+            for name, _, _, low, high, determined in self.alone.iter_rows()
+            if determined
+        }
         lines = [
             f"{name}: {initial:.4g} -> {fitted:.4g} (95% interval {low:.3g} to {high:.3g})"
-            + ("" if determined else ", not determined by these data")
+            + (
+                ""
+                if determined
+                else ", not determined by these data" + with_others_held.get(name, "")
+            )
             for name, initial, fitted, low, high, determined in self.table.iter_rows()
         ]
         if self.follower:

@@ -1,14 +1,13 @@
 """Fitting parameters to measurements."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
-from pydantic import Field, field_validator
 
 from kai.analysis.summary import Series
 from kai.errors import note
@@ -16,47 +15,25 @@ from kai.experiments.compare.data import READING, Data, shared_by_all, stated_in
 from kai.experiments.compare.tubes import Variation
 from kai.experiments.fit import Fit, write_parameters
 from kai.experiments.fit.checkpoint import Checkpoint
-from kai.experiments.fit.intervals import interval_table
+from kai.experiments.fit.intervals import interval_tables
+from kai.experiments.fit.linear import History
+from kai.experiments.fit.method import GENERATIONS, Method
 from kai.experiments.fit.plan import is_plan, read_plan
+from kai.experiments.fit.refine import refine
 from kai.experiments.fit.residuals import ERRORS, SEARCH, Courses, Evidence, Objective, misses_of
-from kai.experiments.fit.search import History, search
+from kai.experiments.fit.search import search
 from kai.experiments.fit.sources import evidence_of, parts_of
 from kai.experiments.fit.space import Free, Space
 from kai.formats.atomic import PathLike, check_writable
 from kai.formats.experiments import Source
 from kai.model.balance import note_imbalance
-from kai.model.base import Frozen, Number, Whole
 from kai.running.tasks import Progress, checkpoint, listening, map_tasks, stage
 
-GENERATIONS = 50
 #: Simulations averaged for each error that is reported.
 _ERROR_REPEATS = 8
 #: Allows for the noise in two errors that are really the same.
 _NO_WORSE = 1.05
 _OF_DATA = (*READING, "running", "match")
-
-
-class Method(Frozen):
-    free: Any
-    reactions: Any = None
-    hold_out: Any = ()
-    generations: Whole = Field(GENERATIONS, ge=1, description="rounds of the search")
-    pull: Number = Field(0.0, ge=0, description="tolerances that a move by a factor e costs")
-    detailed_balance: bool = Field(False, description="whether the fit keeps it")
-    hexamers: tuple[Annotated[Whole, Field(ge=1, le=10**7)], ...] = Field(
-        (), max_length=2, description="the size of each tube, or that in the first and last round"
-    )
-
-    @field_validator("hexamers", mode="before")
-    @classmethod
-    def _allow_just_one(cls, given: Any) -> Any:
-        return given if isinstance(given, list | tuple) else (given,)
-
-    def size_in(self, generation: int) -> int | None:
-        if not self.hexamers:
-            return None
-        along = generation / (self.generations - 1) if self.generations > 1 else 1
-        return round(self.hexamers[0] * math.pow(self.hexamers[-1] / self.hexamers[0], along))
 
 
 def fit(
@@ -86,8 +63,9 @@ def fit(
         generations: Rounds of the search.
         out: A TOML file that holds the best so far after every round, and the result at the end.
             With it, the same call goes on from where an interrupted one stopped.
-        settings: Also `pull`, towards the initial values; `detailed_balance`; and `hexamers`, which
-            may be two sizes to grow between.
+        settings: Also `pull`, towards the initial values; `detailed_balance`; `hexamers`, which
+            may be two sizes to grow between; and `refine`, a number of further rounds, or a list of
+            stages with their `generations`, `hexamers`, `weights` and `larger`.
 
     The other arguments are those of `compare`.
     """
@@ -110,28 +88,44 @@ def fit(
     )
     base, history = shared_by_all(*shared), History()
     saved = path and Checkpoint(path, repr((method, [part.fingerprint() for part in parts])))
-    if saved:
-        seed, history.residuals = saved.read()
-        base = base if seed is None else base.replace(seed=seed)
+    seed, rounds = saved.read() if saved else (None, [])
+    base = base if seed is None else base.replace(seed=seed)
     space = Space(method.free, base.parameters, method.detailed_balance)
     fitted, held = evidence_of(parts, base, method.reactions, method.hold_out)
     for each in (*fitted, *held):
         space.refuse_if_set_apart(each.tubes)
-    objective, count, replayed = Objective(fitted), method.generations, len(history.residuals)
+    objective, sizes, replayed = Objective(fitted), method.sizes, len(rounds)
+    stages = [(each.generations, objective.scales(each.weights)) for each in method.refine]
+    larger: list[dict[str, float]] = [{}] * method.generations
+    for part in method.refine:
+        larger += [objective.by_label(part.larger)] * part.generations
+    count = len(sizes)
 
-    def evaluate(generation: int, points: Series) -> Series:
-        # One round's candidates have streams of their own, so that their noise averages out.
-        size = method.size_in(generation)
-        tasks = [
-            Variation(space.values(it), (SEARCH, generation, nth), size)
-            for nth, it in enumerate(points)
-        ]
-        with stage(generation / count, (generation + 1) / count):
-            return np.array(map_tasks(objective, tasks, workers, executor))
+    def evaluate(points: Series) -> Series:
+        if (generation := len(history.points)) == len(rounds):
+            # One round's candidates have streams of their own, so that their noise averages out.
+            tasks = [
+                Variation(
+                    space.values(it),
+                    (SEARCH, generation, nth),
+                    sizes[generation],
+                    larger[generation],
+                )
+                for nth, it in enumerate(points)
+            ]
+            with stage(generation / count, (generation + 1) / count):
+                rounds.append(np.array(map_tasks(objective, tasks, workers, executor)))
+        history.add(points, rounds[generation])
+        return rounds[generation]
+
+    def estimates() -> Iterator[Series]:
+        for found in search(space, method.pull, method.generations, base.seed, history, evaluate):
+            yield found
+        yield from refine(space, method.pull, found, stages, base.seed, history, evaluate)
 
     def errors_at(values: Mapping[str, float]) -> list[float]:
         tasks = [
-            (each, Variation(values, (ERRORS, nth), method.size_in(count - 1)))
+            (each, Variation(values, (ERRORS, nth), sizes[-1]))
             for each in (*fitted, *held)
             for nth in range(_ERROR_REPEATS)
         ]
@@ -148,18 +142,16 @@ def fit(
             with stage(0, 0.02):
                 before = errors_at({})
             with stage(0.02, 0.97):
-                for done, best in enumerate(
-                    search(space, method.pull, count, base.seed, history, evaluate), 1
-                ):
+                for done, best in enumerate(estimates(), 1):
                     if path and saved and done > replayed:
                         remark = f"Unfinished: the best of `kai fit` after round {done} of {count}."
                         write_parameters(path, base.replace(parameters=space.values(best)), remark)
-                        saved.write(base.seed, history.residuals)
+                        saved.write(base.seed, rounds)
                     values = space.values(best)
                     checkpoint(done / count)
             with stage(0.97, 1):
                 after = errors_at(values)
-                at_best = objective(Variation(values, (ERRORS,), method.size_in(count - 1)))
+                at_best = objective(Variation(values, (ERRORS,), sizes[-1]))
     except KeyboardInterrupt as interruption:
         if values:
             shown = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
@@ -169,8 +161,9 @@ def fit(
     first, last = _overall(fitted, before, after, len(parts))
     on_held = (before[len(fitted) :], after[len(fitted) :])
     held_first, held_last = _overall(held, *on_held, len(parts)) if held else (None, None)
+    table, alone = interval_tables(objective, space, best, history, at_best)
     result = Fit(
-        interval_table(objective, space, best, history, at_best),
+        table,
         base.replace(parameters=values),
         first,
         last,
@@ -178,6 +171,7 @@ def fit(
         held_last,
         _error_table(fitted, held, before, after),
         space.follower,
+        alone,
     )
     if result.error_after > _NO_WORSE * result.error_before:
         note("The fit is worse than the initial values. Widen the bounds, or raise generations.")

@@ -9,8 +9,8 @@ from scipy import stats
 
 from kai.analysis.summary import Series
 from kai.errors import note
+from kai.experiments.fit.linear import History
 from kai.experiments.fit.residuals import Features, Objective
-from kai.experiments.fit.search import History, plane
 from kai.experiments.fit.space import Space
 
 #: With fewer groups than this, their scatter says too little to be used.
@@ -21,35 +21,50 @@ _VARIANCE_OF_FEATURE = 0.25
 DETERMINED_WITHIN = 3.0
 
 
-def interval_table(
+def interval_tables(
     objective: Objective, space: Space, best: Series, history: History, residuals: Series
-) -> pl.DataFrame:
-    """`residuals` are those of one simulation at `best`. The slopes come from the later rounds."""
-    points, found = history.usable(len(history.points) // 2)
-    half = np.full(len(best), np.inf)
-    if len(points) >= 2 * (len(best) + 2) and np.isfinite(residuals).all():
-        first, second = (plane(points[nth::2] - best, found[nth::2])[1] for nth in (0, 1))
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The intervals with all parameters free, and with each the only one.
+
+    `residuals` are those of one simulation at `best`. The slopes come from the later rounds.
+    """
+    count, rounds = len(best), np.arange(len(history.points))
+    halves = [(rounds >= len(rounds) // 2) & (rounds % 2 == parity) for parity in (0, 1)]
+    differences = np.array([max(len(each) - 1, 0) for each in history.points])
+    together, alone = np.full((2, count), np.inf)
+    if min(differences @ half for half in halves) > count and np.isfinite(residuals).all():
+        first, second = (history.slopes(half.astype(float)) for half in halves)
         has_tolerances = any(isinstance(each, Features) for each in objective.evidence)
-        half = half_widths(
-            (first, second),
-            residuals,
-            objective.groups,
-            sum(each.independent for each in objective.evidence),
-            space.upper - space.lower,
-            _VARIANCE_OF_FEATURE * has_tolerances,
-            _VARIANCE_OF_FEATURE * np.concatenate([each.periods for each in objective.evidence]),
+
+        def half_widths_of(free: slice) -> Series:
+            return half_widths(
+                (first[:, free], second[:, free]),
+                residuals,
+                objective.groups,
+                sum(each.independent for each in objective.evidence),
+                (space.upper - space.lower)[free],
+                _VARIANCE_OF_FEATURE * has_tolerances,
+                _VARIANCE_OF_FEATURE * np.concatenate([it.periods for it in objective.evidence]),
+            )
+
+        together = half_widths_of(slice(count))
+        alone = np.concatenate([half_widths_of(slice(nth, nth + 1)) for nth in range(count)])
+    table = _table(space, best, together)
+    if loose := table.filter(~pl.col("determined"))["parameter"].to_list():
+        note(
+            f"The data do not determine {', '.join(loose)}: wide intervals, or ones that "
+            "reach a bound."
         )
+    return table, _table(space, best, np.minimum(alone, together))
+
+
+def _table(space: Space, best: Series, half: Series) -> pl.DataFrame:
     rows = []
     for axis, centre, reach in zip(space.axes, best, half, strict=True):
         low, high = axis.value(centre - reach), axis.value(centre + reach)
         inside = axis.bounds[0] < low and high < axis.bounds[1]
         determined = bool(inside and reach < math.log(DETERMINED_WITHIN))
         rows.append((axis.name, axis.initial, axis.value(centre), low, high, determined))
-    if loose := [name for name, *_, determined in rows if not determined]:
-        note(
-            f"The data do not determine {', '.join(loose)}: wide intervals, or ones that "
-            "reach a bound."
-        )
     schema = (
         {"parameter": str}
         | dict.fromkeys(("initial", "fitted", "low", "high"), float)

@@ -1,7 +1,7 @@
 """How far candidate values leave the simulation from the measurements."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +12,7 @@ from kai.errors import KaiError
 from kai.experiments.compare.features import Target, completed, families_of
 from kai.experiments.compare.matching import Matcher
 from kai.experiments.compare.swings import FAINT
-from kai.experiments.compare.time_courses import TimeCourse
+from kai.experiments.compare.time_courses import TimeCourse, known_names
 from kai.experiments.compare.tubes import Variation
 from kai.model.experiment import Experiment
 from kai.model.feature import OF_RHYTHM
@@ -32,6 +32,8 @@ class Evidence(Protocol):
     name: str
     #: By residual of a search: a number that those share which may be wrong together.
     groups: NDArray[np.intp]
+    #: By group: its reaction or fact.
+    labels: list[str]
     #: By residual: its weight if it compares a series' period, and otherwise 0.
     periods: Series
     #: How many of those residuals are independent.
@@ -57,6 +59,7 @@ class Courses:
         self, name: str, courses: Sequence[TimeCourse], weight: float, tolerance: float
     ) -> None:
         self.name, self.weight, self.tolerance = name, weight * len(courses), tolerance
+        self.labels = [course.name for course in courses]
         self._matchers = [Matcher(course) for course in courses]
         sizes = [each.measured.height for each in courses]
         self._scale, self._guide_scale = (
@@ -81,7 +84,7 @@ class Courses:
     def residuals(self, variation: Variation) -> Series:
         parts = []
         for matcher in self._matchers:
-            matches = matcher.best(variation, stretched=True)
+            matches = matcher.best(variation.sized_for([matcher.course.name]), stretched=True)
             parts.append(self._scale * _misses(matcher, [matcher.simulated(it) for it in matches]))
             if period := matcher.course.period:
                 guides = [
@@ -118,9 +121,14 @@ class Features:
     def __init__(self, name: str, targets: Sequence[Target], weight: float) -> None:
         self.name, self._targets, self._families = name, targets, families_of(targets)
         weights = weight * np.array([each.feature.weight for each in targets])
+        self.labels = [each.feature.fact for each in targets]
         self.weight, self.independent = float(weights.sum()), len(targets)
         self._of_rhythm = np.flatnonzero([each.feature.measure in OF_RHYTHM for each in targets])
-        self.groups = np.concatenate([np.arange(len(targets)), self._of_rhythm])
+        self._timed = np.flatnonzero([each.feature.measure == "peak_time" for each in targets])
+        self._tolerances = np.array([each.feature.tolerance or 1.0 for each in targets])[
+            self._timed
+        ]
+        self.groups = np.concatenate([np.arange(len(targets)), self._of_rhythm, self._timed])
         self._scales, self.periods = np.sqrt(weights[self.groups]), np.zeros(len(self.groups))
 
     @property
@@ -130,24 +138,34 @@ class Features:
         }
 
     def _found(self, variation: Variation) -> Series:
-        """By feature: its miss and its faintness."""
-        replicates = [
-            completed(self._targets, [family.measure(own) for family in self._families])
-            for nth in range(self._targets[0].experiment.replicates)
-            for own in [Variation(variation.values, (*variation.path, nth), variation.hexamers)]
+        """By replicate and feature: the miss, the faintness and, of a peak time, the period."""
+        sized = [
+            (family, variation.sized_for(it.feature.fact for it in family.targets.values()))
+            for family in self._families
         ]
-        return np.asarray(
-            np.mean([[(it.miss, it.faintness) for it in each] for each in replicates], axis=0)
+        replicates = [
+            completed(
+                self._targets,
+                [family.measure(replace(own, path=(*own.path, nth))) for family, own in sized],
+            )
+            for nth in range(self._targets[0].experiment.replicates)
+        ]
+        return np.array(
+            [[(it.miss, it.faintness, it.turn) for it in each] for each in replicates], float
         )
 
     def residuals(self, variation: Variation) -> Series:
-        misses, faintness = self._found(variation).T
-        return np.asarray(
-            self._scales * _gentled(np.concatenate([misses, faintness[self._of_rhythm]]))
-        )
+        misses, faintness, turns = self._found(variation).T
+        # A peak half a cycle late is also half a cycle early. The chord across the dial, in two
+        # parts, has no jump there.
+        radii = turns[self._timed] / (2 * np.pi * self._tolerances[:, None])
+        angles = misses[self._timed] / radii
+        misses[self._timed] = radii * np.sin(angles)
+        parts = misses, faintness[self._of_rhythm], radii * (1 - np.cos(angles))
+        return np.asarray(self._scales * _gentled(np.concatenate(parts).mean(axis=1)))
 
     def misses(self, variation: Variation) -> Series:
-        misses, faintness = self._found(variation).T
+        misses, faintness, _ = self._found(variation).mean(axis=0).T
         return np.asarray(np.copysign(np.hypot(misses, faintness), misses))
 
 
@@ -160,6 +178,23 @@ class Objective:
         firsts = np.cumsum([0, *(each.groups.max() + 1 for each in self.evidence)])
         return np.concatenate(
             [it.groups + first for it, first in zip(self.evidence, firsts, strict=False)]
+        )
+
+    def by_label(self, factors: Mapping[str, float]) -> dict[str, float]:
+        """Those of reactions and facts as the data spell them. A file's go to all that it holds."""
+        meant = {label: [label] for each in self.evidence for label in each.labels}
+        meant |= {each.name: each.labels for each in self.evidence}
+        found: dict[str, float] = {}
+        for typed, factor in factors.items():
+            for label in {it for name in known_names([typed], list(meant)) for it in meant[name]}:
+                found[label] = found.get(label, 1.0) * factor
+        return found
+
+    def scales(self, weights: Mapping[str, float]) -> Series:
+        """By residual: the root of its factor among `weights`."""
+        named = self.by_label(weights)
+        return np.sqrt(
+            [named.get(it.labels[nth], 1.0) for it in self.evidence for nth in it.groups]
         )
 
     def __call__(self, variation: Variation) -> Series:

@@ -8,13 +8,12 @@ slopes shape its covariance, and it is offered a few Gauss–Newton steps, to ke
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from kai.analysis.summary import Series
+from kai.experiments.fit.linear import History, Linearised, plane
 from kai.experiments.fit.space import Space
 
 #: In coordinates (log rate, or kT): the widest spread of the search, with few parameters.
@@ -29,30 +28,8 @@ _NEIGHBOURS = 5
 _RECENT = 3
 
 
-@dataclass
-class History:
-    """Every candidate so far, and its residuals, by round."""
-
-    points: list[Series] = field(default_factory=list)
-    residuals: list[Series] = field(default_factory=list)
-
-    def usable(self, first: int = 0) -> tuple[Series, Series]:
-        points, residuals = (
-            np.concatenate(self.points[first:]),
-            np.concatenate(self.residuals[first:]),
-        )
-        ran = np.isfinite(residuals).all(axis=1)
-        return points[ran], residuals[ran]
-
-
-def plane(
-    offsets: Series, residuals: Series, weights: Series | None = None
-) -> tuple[Series, Series]:
-    """The residuals at the centre and their slopes, by regression on points about it."""
-    root = np.sqrt(np.ones(len(offsets)) if weights is None else weights)[:, None]
-    design = np.column_stack([np.ones(len(offsets)), offsets])
-    solved = np.linalg.lstsq(design * root, residuals * root)[0]
-    return solved[0], solved[1:].T
+def round_size(parameters: int) -> int:
+    return 8 + parameters
 
 
 def search(
@@ -61,34 +38,28 @@ def search(
     generations: int,
     seed: int | None,
     history: History,
-    evaluate: Callable[[int, Series], Series],
+    evaluate: Callable[[Series], Series],
 ) -> Iterator[Series]:
-    """The best estimate after each round. Those that `history` holds are only replayed."""
+    """The best estimate after each round. `evaluate` adds the round to `history`."""
     count = len(space.axes)
     widest = np.minimum(min(_WIDEST, 2 / math.sqrt(count)), (space.upper - space.lower) / 4)
     strategy = _strategy(space.start, widest * min(1, 3 / math.sqrt(count)), seed)
-    kept, centres = list(history.residuals), []
-    offered, tried = 0, History()
-    for each in (history.points, history.residuals):
-        each.clear()
+    centres, offered, tried = [], 0, History()
     for generation in range(generations):
         asked = np.array(strategy.ask())
         points = np.clip(asked[:, :count], space.lower, space.upper)
-        residuals = kept[generation] if generation < len(kept) else evaluate(generation, points)
-        history.points.append(points)
-        history.residuals.append(residuals)
+        residuals = evaluate(points)
         # The library hands back what it was offered before its own candidates.
-        tried.points.append(points[:offered])
-        tried.residuals.append(residuals[:offered])
+        tried.add(points[:offered], residuals[:offered])
         costs = np.sum(residuals**2, axis=1) + pull**2 * np.sum((points - space.start) ** 2, axis=1)
         costs *= 1 + 0.1 * np.sum(((asked[:, :count] - points) / widest) ** 2, axis=1)
         strategy.tell(list(asked), np.nan_to_num(costs, nan=1e30).tolist())
         # The luckiest sample is only lucky. The shortest step rests on all the samples near the
         # centre, and its mean over the last rounds sheds more of the noise.
         estimate = np.clip(strategy.mean[:count], space.lower, space.upper)
-        if len(history.usable()[0]) >= 2 * count + 2:
+        if len(history.since()[0]) >= 2 * count + 2:
             narrowed = widest * _NARROWING ** (generation / generations)
-            steps = _steer(strategy, space, pull, history, tried.usable(-_RECENT), narrowed)
+            steps = _steer(strategy, space, pull, history, tried.since(-_RECENT), narrowed)
             strategy.inject(steps, force=True)
             estimate, offered = steps[0][:count], len(steps)
         centres.append(estimate)
@@ -105,7 +76,7 @@ def _strategy(start: Series, spreads: Series, seed: int | None) -> Any:
     generator = np.random.default_rng(seed)
     options = {
         "CMA_stds": stds,
-        "popsize": 8 + len(spreads),
+        "popsize": round_size(len(spreads)),
         "randn": lambda *shape: generator.standard_normal(shape),
         "seed": math.nan,
         "verbose": -9,
@@ -125,7 +96,7 @@ def _steer(
 
     The shortest comes first. `tried` are the last such steps, and their residuals.
     """
-    count, (points, residuals) = len(space.axes), history.usable()
+    count, (points, residuals) = len(space.axes), history.since()
     centre = np.clip(strategy.mean[:count], space.lower, space.upper)
     distances = np.array(
         [strategy.mahalanobis_norm(np.resize(it, strategy.N)) for it in points - centre]
@@ -139,29 +110,14 @@ def _steer(
     if len(tried[0]):
         # On a curved surface the plane lies at the mean of the whole cloud, off its middle.
         level = np.mean(tried[1] - (tried[0] - centre) / widest @ slopes.T, axis=0)
-    # A QR step leaves a square problem, however many residuals there are.
-    pulled = np.column_stack([np.diag(pull * widest), pull * (space.start - centre)])
-    stacked = np.vstack([np.column_stack([slopes, -level]), pulled])
-    square = np.asarray(np.linalg.qr(stacked, mode="r"))[:count]
-    matrix, wanted = square[:, :count], square[:, count]
+    linear = Linearised(space, pull, centre, widest, level, slopes)
     # Narrow where the residuals are steep, and no wider than `widest` where they are flat.
-    variation = max(_SIGNAL * noise, wanted @ wanted, 1e-12) / count
-    shape = np.linalg.cholesky(matrix.T @ matrix / variation + np.eye(count)).T
+    shape = linear.shape(max(_SIGNAL * noise, linear.gain, 1e-12) / count)
     covariance = np.eye(strategy.N)
     scaled = widest / (strategy.sigma_vec * np.ones(strategy.N))[:count]
     covariance[:count, :count] = np.linalg.inv(shape.T @ shape) * np.outer(scaled, scaled)
     strategy.sigma, strategy.sm.C = 1.0, covariance
     strategy.sm.update_now(-1)
     # Damped steps of several lengths, up to that of a usual candidate.
-    left, strengths, _ = np.linalg.svd(matrix @ np.linalg.inv(shape))
-    dampings = max(strengths[0], 1e-9) * np.geomspace(1e-3, 1e2, 200)
-    lengths = np.linalg.norm(
-        strengths * (left.T @ wanted) / (strengths**2 + dampings[:, None] ** 2), axis=1
-    )
-    bounds, steps = ((space.lower - centre) / widest, (space.upper - centre) / widest), []
-    for share in np.linspace(0.4, 1, max(2, strategy.popsize // 6)):
-        too_long = int(np.sum(lengths > share * (math.sqrt(count) + 1)))
-        damped = np.vstack([matrix, dampings[min(too_long, len(dampings) - 1)] * shape])
-        step = optimize.lsq_linear(damped, np.append(wanted, np.zeros(count)), bounds, "bvls").x
-        steps.append(np.append(centre + widest * step, strategy.mean[count:]))
-    return steps
+    lengths = np.linspace(0.4, 1, max(2, strategy.popsize // 6)) * (math.sqrt(count) + 1)
+    return [np.append(each, strategy.mean[count:]) for each in linear.steps(shape, lengths)]

@@ -33,7 +33,7 @@ _SETTINGS = (
     *("atp", "kaia", "kaic", "kaib", "kaib_total", "start", "mutant", "mixed"),
     *("temperature", "q10", "protocol"),
 )
-_REMARKS = ("note", "notes", "remark", "comment", "unit")
+_REMARKS = ("note", "remark", "comment", "unit")
 _WORDS = dict.fromkeys(("yes", "true"), 1) | dict.fromkeys(("no", "false"), 0)
 
 
@@ -109,7 +109,7 @@ def _feature(cells: dict[str, str], marks: set[str | None], concentrations: str 
             fields[_NUMBERS[name]] = value
         elif name in _SETTINGS:
             settings[name] = _steps(cell) if name == "protocol" else value
-        elif name not in _REMARKS:
+        elif name.removesuffix("s") not in _REMARKS:
             settings["parameters"][_parameter(name)] = value
     if "at" in fields:
         fields["first"] = fields["last"] = fields.pop("at")
