@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 import kai
+from kai.experiments.compare.data import read_data
 from kai.model.balance import imbalance
 from kai.model.parameters import names_for
 from kai.model.variants import VARIANTS
@@ -14,8 +15,22 @@ from support import ROOT
 PLAN = tomllib.loads((ROOT / "examples/calibration/plan.toml").read_text())
 
 
-def test_it_keeps_detailed_balance():
-    assert imbalance(dict(kai.Experiment(model="calibrated").parameters)) == pytest.approx(1, 1e-9)
+def test_it_keeps_detailed_balance_by_its_transfer_rates_alone():
+    values = dict(kai.Experiment(model="calibrated").parameters)
+    assert imbalance(values) == pytest.approx(1, 1e-9)
+    assert values["kd_factor_t"] == values["kd_factor_s"]
+
+
+def test_the_plans_rows_are_facts_for_calibration():
+    def described(features):
+        return {
+            (it.measure, it.value, it.tolerance, kai.Experiment(**it.settings)) for it in features
+        }
+
+    own = ("forms", "standard tube", "least KaiA")
+    rows = read_data(ROOT / "examples/calibration/rows.csv", {"concentrations": "monomer"})[0]
+    facts = [each for each in read_data("facts", {})[0] if each.use == "calibration"]
+    assert described(each for each in rows if each.fact not in own) <= described(facts)
 
 
 def test_it_changes_what_the_plan_frees_and_opens_no_new_reaction():
