@@ -17,7 +17,8 @@ from kai.experiments.fit.space import Space
 
 #: The spread of the pairs where the residuals are flat. An energy acts once for each monomer.
 _RATE_SPREAD, _ENERGY_SPREAD = 0.25, 0.125
-#: Where they are steep, the squared tolerances by which each direction may move them.
+#: Where they are steep, the squared tolerances by which each direction may move them, unless its
+#: share of the noise is more: narrower pairs would then measure only that.
 _VARIATION = 2.0
 #: At first: the longest step in spreads, and the share of a step that is taken.
 _LONGEST, _TAKEN = 2.0, 0.7
@@ -40,7 +41,7 @@ def refine(
     count, size = len(begin), round_size(len(begin))
     units = np.array([_RATE_SPREAD if it.logarithmic else _ENERGY_SPREAD for it in space.axes])
     pairs, directions = (size - max(3, size // 6)) // 2, _directions(count, seed)
-    estimate, done = begin, 0
+    estimate, done, noise = begin, 0, np.zeros(history.residuals[0].shape[1])
 
     def linearised(centre: Series, level: Series, factors: Series) -> Linearised:
         rounds = len(history.points)
@@ -49,9 +50,12 @@ def refine(
             space, pull, centre, units, factors * level, factors[:, None] * slopes * units
         )
 
+    def shape_of(linear: Linearised, factors: Series) -> Series:
+        return linear.shape(max(_VARIATION, float(factors**2 @ noise) / count))
+
     for rounds, factors in stages:
         centres = [estimate]
-        shape = linearised(estimate, 0 * factors, factors).shape(_VARIATION)
+        shape = shape_of(linearised(estimate, 0 * factors, factors), factors)
         for nth in range(rounds):
             centre = centres[-1]
             drawn = np.transpose([next(directions) for _ in range(pairs)])
@@ -63,7 +67,8 @@ def refine(
                 shrunk = 1 / np.sqrt(1 + 3 * done / _HALVED_AFTER)
                 (end,) = linear.steps(np.eye(count), [shrunk * _LONGEST])
                 centres.append(centre + shrunk * _TAKEN * (end - centre))
-                shape = linear.shape(_VARIATION)
+                noise = at_centre.var(axis=0, ddof=1)
+                shape = shape_of(linear, factors)
             else:
                 centres.append((centre + estimate) / 2)
             estimate, done = np.mean(centres[-1 - nth // 3 :], axis=0), done + 1
