@@ -15,7 +15,7 @@ from kai.experiments.compare.data import READING, Data, shared_by_all, stated_in
 from kai.experiments.compare.tubes import Variation
 from kai.experiments.fit import Fit, write_parameters
 from kai.experiments.fit.checkpoint import Checkpoint
-from kai.experiments.fit.intervals import interval_tables
+from kai.experiments.fit.intervals import interval_tables, two_slopes
 from kai.experiments.fit.linear import History
 from kai.experiments.fit.method import GENERATIONS, Method
 from kai.experiments.fit.plan import is_plan, read_plan
@@ -161,7 +161,8 @@ def fit(
     first, last = _overall(fitted, before, after, len(parts))
     on_held = (before[len(fitted) :], after[len(fitted) :])
     held_first, held_last = _overall(held, *on_held, len(parts)) if held else (None, None)
-    table, alone = interval_tables(objective, space, best, history, at_best)
+    slopes = two_slopes(history, method.generations, best)
+    table, alone = interval_tables(objective, space, best, slopes, at_best)
     result = Fit(
         table,
         base.replace(parameters=values),

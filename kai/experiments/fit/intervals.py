@@ -9,7 +9,7 @@ from scipy import stats
 
 from kai.analysis.summary import Series
 from kai.errors import note
-from kai.experiments.fit.linear import History
+from kai.experiments.fit.linear import History, plane
 from kai.experiments.fit.residuals import Features, Objective
 from kai.experiments.fit.space import Space
 
@@ -21,19 +21,45 @@ _VARIANCE_OF_FEATURE = 0.25
 DETERMINED_WITHIN = 3.0
 
 
+def two_slopes(history: History, searched: int, best: Series) -> tuple[Series, Series] | None:
+    """Independent estimates from the later rounds, of which the first `searched` are the search's.
+
+    A refinement's pairs are narrow, so they are used only if it is the longer part.
+    """
+    rounds = np.arange(len(history.points))
+    if len(rounds) > 2 * searched:
+        halves = [(rounds >= len(rounds) // 2) & (rounds % 2 == parity) for parity in (0, 1)]
+        differences = np.array([max(len(each) - 1, 0) for each in history.points])
+        if min(differences @ half for half in halves) <= len(best):
+            return None
+        return history.slopes(halves[0].astype(float)), history.slopes(halves[1].astype(float))
+    points, found = History(history.points[:searched], history.residuals[:searched]).since(
+        searched // 2
+    )
+    if len(points) < 2 * (len(best) + 2):
+        return None
+    first, second = (
+        plane(points[nth::2] - best, found[nth::2], np.ones(len(points))[nth::2])[1]
+        for nth in (0, 1)
+    )
+    return first, second
+
+
 def interval_tables(
-    objective: Objective, space: Space, best: Series, history: History, residuals: Series
+    objective: Objective,
+    space: Space,
+    best: Series,
+    slopes: tuple[Series, Series] | None,
+    residuals: Series,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The intervals with all parameters free, and with each the only one.
 
-    `residuals` are those of one simulation at `best`. The slopes come from the later rounds.
+    `residuals` are those of one simulation at `best`.
     """
-    count, rounds = len(best), np.arange(len(history.points))
-    halves = [(rounds >= len(rounds) // 2) & (rounds % 2 == parity) for parity in (0, 1)]
-    differences = np.array([max(len(each) - 1, 0) for each in history.points])
+    count = len(best)
     together, alone = np.full((2, count), np.inf)
-    if min(differences @ half for half in halves) > count and np.isfinite(residuals).all():
-        first, second = (history.slopes(half.astype(float)) for half in halves)
+    if slopes is not None and np.isfinite(residuals).all():
+        first, second = slopes
         has_tolerances = any(isinstance(each, Features) for each in objective.evidence)
 
         def half_widths_of(free: slice) -> Series:
