@@ -36,6 +36,9 @@ _WITH_JSON = [
     "validate --hexamers 1 --hours 1 --replicates 8 --seed 1",
     "reproduce diagrams --seed 1",
     "reproduce --list",
+    f"score --only 'KaiA titration' --replicates 2 {_SMALL}",
+    f"sensitivity --measure mean --vary transfer_ut --hours 96 --replicates 2 {_SMALL}",
+    f"simulate --mutant AE=0.5 --hours 2 {_SMALL}",
 ]
 
 
@@ -110,11 +113,12 @@ def json_keys():
     for line in _WITH_JSON:
         words = [str(_TABLE) if word == "DATA" else word for word in shlex.split(line)]
         printed = json.loads(CliRunner().invoke(app, [*words, "--json"]).stdout)
-        name = line if "--list" in line else words[0]
+        name = line if words[0] in found else words[0]
         found[name] = list(printed)
         for key, rows in printed.items():
-            if isinstance(rows, list) and rows and isinstance(rows[0], dict):
-                found[f"{name}: {key}"] = list(rows[0])
+            first = rows[0] if isinstance(rows, list) and rows else rows
+            if isinstance(first, dict):
+                found[f"{name}: {key}"] = list(first)
     return found
 
 
@@ -128,6 +132,8 @@ def columns():
     measured = kai.read_measurements(_TABLE)
     compared = kai.compare(measured, **small)
     swept = kai.sweep({"atp": [1]}, **small, hours=1, traces=True)
+    mixture = kai.Tube(**small, mutant={"AE": 0.5}, mixed=True)
+    scored = kai.score(only=["KaiA titration"], hexamers=5, replicates=1, seed=1)
     tables = {
         "trace": run.trace,
         "run.csv": pl.read_csv("run.csv"),
@@ -141,6 +147,10 @@ def columns():
         "Comparison.conditions": compared.conditions,
         "Sweep.traces": swept.traces.collect(),
         "Sweep.failures": swept.failures,
+        "hexamers of a mixture": mixture.hexamers(),
+        "kinds": mixture.advance(1).observations["kinds"],
+        "Score.conditions": scored.conditions,
+        "Score.by_reaction": scored.by_reaction(),
     }
     return {name: table.columns for name, table in tables.items()}
 

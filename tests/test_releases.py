@@ -2,15 +2,22 @@
 
 import json
 import pickle
+import shutil
+from pathlib import Path
 
+import polars as pl
 import pytest
 
 import kai
 import surface
 from support import DATA
 
-RELEASE = DATA / "release-0.1.0"
-PROMISED = json.loads((RELEASE / "surface.json").read_text())
+FIRST, SECOND = DATA / "release-0.1.0", DATA / "release-0.2.0"
+each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda it: it.name)
+
+
+def _promised(release, part):
+    return json.loads((release / "surface.json").read_text())[part]
 
 
 def _still_takes(old, new):
@@ -28,11 +35,10 @@ def _still_takes(old, new):
     )
 
 
-def test_every_call_still_fits():
-    now = surface.calls()
-    assert [
-        name for name, old in PROMISED["calls"].items() if not _still_takes(old, now[name])
-    ] == []
+@each_release
+def test_every_call_still_fits(release):
+    now, promised = surface.calls(), _promised(release, "calls")
+    assert [name for name, old in promised.items() if not _still_takes(old, now[name])] == []
 
 
 @pytest.mark.parametrize(
@@ -50,26 +56,29 @@ def test_a_changed_call_is_caught(changed):
     assert not _still_takes(old, surface._arguments(changed))
 
 
-def test_every_class_is_where_it_was_and_holds_what_it_held():
+@each_release
+def test_every_class_is_where_it_was_and_holds_what_it_held(release):
     now = surface.classes()
-    for name, old in PROMISED["classes"].items():
+    for name, old in _promised(release, "classes").items():
         assert (now[name]["module"], now[name]["errors"]) == (old["module"], old["errors"])
         assert set(now[name]["holds"]) >= set(old["holds"])
 
 
-def test_defaults_and_named_models_keep_their_values():
+@each_release
+def test_defaults_and_named_models_keep_their_values(release):
     def kept(old, new):
         if isinstance(old, dict):
             return all(kept(value, new[name]) for name, value in old.items())
         return old == new
 
-    now = surface.defaults()
-    assert [name for name, old in PROMISED["defaults"].items() if not kept(old, now[name])] == []
+    now, promised = surface.defaults(), _promised(release, "defaults")
+    assert [name for name, old in promised.items() if not kept(old, now[name])] == []
 
 
-def test_every_flag_is_still_there():
+@each_release
+def test_every_flag_is_still_there(release):
     now = surface.flags()
-    for command, old in PROMISED["flags"].items():
+    for command, old in _promised(release, "flags").items():
         assert now[command].items() >= old.items()
 
 
@@ -77,12 +86,13 @@ def test_every_flag_is_still_there():
     "part", [pytest.param(surface.json_keys, marks=pytest.mark.long), surface.columns]
 )
 def test_new_keys_and_columns_come_after_the_old_ones(part):
-    now, promised = part(), PROMISED[part.__name__]
-    assert {name: now[name][: len(old)] for name, old in promised.items()} == promised
+    now = part()
+    for promised in (_promised(release, part.__name__) for release in (FIRST, SECOND)):
+        assert {name: now[name][: len(old)] for name, old in promised.items()} == promised
 
 
-def _unpickled(name):
-    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+def _unpickled(name, release=FIRST):
+    return pickle.loads((release / f"{name}.pickle").read_bytes())
 
 
 def test_a_pickled_experiment_is_whole():
@@ -103,16 +113,67 @@ def test_a_description_pickled_before_a_field_existed_takes_its_default():
     assert older == kai.Step(at=1, atp=0.5)
 
 
-def test_a_pickled_rhythm_is_whole():
-    old = _unpickled("rhythm")
-    assert old.to_dict().items() >= json.loads((RELEASE / "rhythm.json").read_text()).items()
+def _holds_all(now, old):
+    if isinstance(old, dict):
+        return all(_holds_all(now[name], value) for name, value in old.items())
+    if isinstance(old, list):
+        return len(now) == len(old) and all(map(_holds_all, now, old))
+    return now == old
+
+
+@each_release
+def test_a_pickled_rhythm_is_whole(release):
+    old = _unpickled("rhythm", release)
+    assert _holds_all(old.to_dict(), json.loads((release / "rhythm.json").read_text()))
     assert f"{old.period_h:.2f}" in str(old)
 
 
-def test_a_pickled_tube_has_its_molecules_and_goes_on():
+@pytest.mark.parametrize(("release", "files"), [(FIRST, "format-1"), (SECOND, "format-2")])
+def test_a_pickled_tube_has_its_molecules_and_goes_on(release, files):
     with pytest.warns(kai.KaiWarning, match="new random stream"):
-        old = _unpickled("tube")
-    saved = kai.Tube.load(DATA / "format-1" / "tube.kai")
+        old = _unpickled("tube", release)
+    saved = kai.Tube.load(DATA / files / "tube.kai")
     assert (old.time, old.experiment) == (saved.time, saved.experiment)
     assert old.hexamers().equals(saved.hexamers())
     assert old.advance(1).events > 0
+
+
+def test_a_pickled_mixture_is_whole():
+    old = _unpickled("experiment", SECOND)
+    assert old == kai.read_experiment(DATA / "format-2" / "experiment.toml")
+    assert old.replace(atp=0.5).kinds == old.kinds
+    assert _unpickled("run", SECOND).experiment == old
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["run", "sweep", "comparison", "score", "fit", "sensitivity", "phase_response", "entrainment"],
+)
+def test_a_pickled_result_is_still_drawn_and_saved(name):
+    old = _unpickled(name, SECOND)
+    assert old.plot().to_dict()
+    old.save(path := Path("old.toml" if name == "fit" else "old.parquet"))
+    if name == "fit":
+        assert kai.read_experiment(path).parameters == old.parameters
+    else:
+        assert pl.read_parquet(path).equals(old.trace if name == "run" else old.table)
+    assert str(old)
+
+
+def test_pickled_measurements_and_a_validation_are_whole():
+    read = kai.read_measurements(SECOND / "fit" / "gel.csv")
+    assert _unpickled("measurements", SECOND).table.equals(read.table)
+    assert "the engine and the reference agree" in str(_unpickled("validation", SECOND))
+
+
+def test_a_fits_result_has_its_values():
+    fitted = _unpickled("fit", SECOND).parameters
+    assert kai.read_experiment(SECOND / "fit" / "result.toml").parameters == fitted
+
+
+def test_a_plan_goes_on_from_the_rounds_that_the_release_had_done():
+    shutil.copytree(SECOND / "fit", "fit")
+    with pytest.warns(kai.KaiWarning, match="Going on after round 4"):
+        fitted = kai.fit("fit/plan.toml", out="fit/unfinished.toml")
+    assert fitted.table["parameter"].equals(_unpickled("fit", SECOND).table["parameter"])
+    assert not list(Path("fit").glob("*.resume"))

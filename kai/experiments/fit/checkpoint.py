@@ -7,17 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from kai._engine import VERSION
 from kai.analysis.summary import Series
 from kai.errors import note
 from kai.formats.atomic import write_atomically
+
+#: Part of the digest. Every release that can replay the same rounds must keep it.
+_FORMAT_SINCE = "0.2.0"
 
 
 class Checkpoint:
     """Its name holds a digest of the whole problem, so no other fit uses or replaces it."""
 
     def __init__(self, out: Path, problem: str) -> None:
-        digest = hashlib.sha256(f"{VERSION} {problem}".encode()).hexdigest()[:12]
+        digest = hashlib.sha256(f"{_FORMAT_SINCE} {problem}".encode()).hexdigest()[:12]
         self.path = out.with_suffix(f".{digest}.resume")
 
     def read(self) -> tuple[int | None, list[Series]]:
