@@ -24,7 +24,7 @@ class _Offline(_Base):  # type: ignore[misc,valid-type]
     def _repr_mimebundle_(self, *arguments: Any, **keywords: Any) -> Any:
         if alt.renderers.active != "default":  # The user chose how charts are shown.
             return super()._repr_mimebundle_(*arguments, **keywords)
-        specification = self.to_dict(validate=False)
+        specification = rendering.specification_of(self)
         try:
             picture = rendering.svg(specification)
             if "params" not in specification:

@@ -16,14 +16,14 @@ _MOST_ROWS = 24
 
 
 def svg_of(chart: Chart) -> str:
-    return rendering.svg(chart.to_dict(validate=False))
+    return rendering.svg(rendering.specification_of(chart))
 
 
 def save_chart(chart: Chart, path: PathLike) -> None:
     """Write an altair chart as .html (which works offline), .svg, .png or .pdf."""
     path = check_writable(path, CHART_SUFFIXES)
     render = _RENDERINGS[CHART_SUFFIXES.index(path.suffix.lower())]
-    write_atomically(path, render(chart.to_dict(validate=False)))
+    write_atomically(path, render(rendering.specification_of(chart)))
 
 
 def picture_html(chart: Chart) -> str:

@@ -3,6 +3,7 @@
 import json
 import re
 import zlib
+from functools import cache
 from typing import Any
 
 import altair as alt
@@ -11,7 +12,6 @@ from kai.plots.renderer import convert
 
 Specification = dict[str, Any]
 
-_VEGA_LITE = "_".join(alt.SCHEMA_VERSION.split(".")[:2])
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _OWN_NAMES = re.compile(r'(<(?:clipPath|\w+Gradient) id="|="url\(#)')
 _PAGE = """<!DOCTYPE html>
@@ -34,27 +34,51 @@ def printable(part: Any) -> Any:
     return [printable(each) for each in part] if isinstance(part, list | tuple) else part
 
 
+def specification_of(chart: Any) -> Specification:
+    """Plain Vega-Lite with its data inside, even if the user has enabled VegaFusion."""
+    if alt.data_transformers.active != "vegafusion":
+        return dict(chart.to_dict(validate=False))
+    with alt.data_transformers.enable("default", max_rows=None):
+        return dict(chart.to_dict(validate=False))
+
+
+@cache
+def _vega_lite() -> str:
+    """The renderer's newest that is not beyond altair's. The two are released at their own pace."""
+
+    def numbers(version: str) -> list[int]:
+        return [int(part) for part in re.findall(r"\d+", version)[:2]]
+
+    offered: list[str] = sorted(convert("get_vegalite_versions"), key=numbers)
+    fitting = [each for each in offered if numbers(each) <= numbers(alt.SCHEMA_VERSION)]
+    return fitting[-1] if fitting else offered[0]
+
+
+def _drawn(kind: str, specification: Specification, **options: Any) -> Any:
+    return convert(f"vegalite_to_{kind}", _ready(specification), vl_version=_vega_lite(), **options)
+
+
 def _ready(specification: Specification) -> Specification:
     return {"background": "white"} | dict(printable(specification))
 
 
 def svg(specification: Specification) -> str:
-    drawn: str = convert("vegalite_to_svg", _ready(specification), _VEGA_LITE)
+    drawn: str = _drawn("svg", specification)
     # Pictures on one page share their names, and would be clipped to each other's frames.
     return _OWN_NAMES.sub(rf"\g<1>k{zlib.crc32(drawn.encode()):x}", drawn)
 
 
 def png(specification: Specification) -> bytes:
-    return bytes(convert("vegalite_to_png", _ready(specification), _VEGA_LITE, scale=1.5))
+    return bytes(_drawn("png", specification, scale=1.5))
 
 
 def pdf(specification: Specification) -> bytes:
-    return bytes(convert("vegalite_to_pdf", _ready(specification), _VEGA_LITE))
+    return bytes(_drawn("pdf", specification))
 
 
 def page(specification: Specification) -> str:
     # A name such as </script> in a user's data must not end the script.
     text = json.dumps(_ready(specification)).replace("<", "\\u003c")
-    library = convert("javascript_bundle", vl_version=_VEGA_LITE)
+    library = convert("javascript_bundle", vl_version=_vega_lite())
     actions = json.dumps({"export": True, "source": False, "compiled": False, "editor": False})
     return _PAGE.format(library=library, specification=text, actions=actions)
