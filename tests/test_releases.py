@@ -151,7 +151,7 @@ def test_a_pickled_mixture_is_whole():
 )
 def test_a_pickled_result_is_still_drawn_and_saved(name):
     old = _unpickled(name, SECOND)
-    assert old.plot().to_dict()
+    assert "published" in old.plot().to_json(validate=False)
     old.save(path := Path("old.toml" if name == "fit" else "old.parquet"))
     if name == "fit":
         assert kai.read_experiment(path).parameters == old.parameters

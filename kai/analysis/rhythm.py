@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from numbers import Real
+from statistics import median_high
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from kai.analysis.averages import rate_of, time_average
+from kai.analysis.counting_noise import enough_for_rhythm, largest
 from kai.analysis.cycles import extremes
 from kai.analysis.samples import in_order
 from kai.analysis.summary import Rhythm, Series
@@ -64,6 +66,26 @@ def rhythm_of_run(
 ) -> Rhythm:
     """That of the last steady stretch, with all of them as `stretches` if there are several."""
     return finding_in_run(trace, protocol, transient).rhythm
+
+
+def enough_hexamers(trace: pl.DataFrame, found: Rhythm, hexamers: int) -> int | None:
+    """A size of tube that would do, if counting noise may have decided what was found."""
+
+    def enough_for(stretch: Rhythm) -> int:
+        analysed = trace.filter(pl.col("time_h").is_between(stretch.from_h, stretch.to_h))
+        tubes = analysed.select("replicate", "phosphorylated").partition_by("replicate")
+        has_period = stretch.period_h is not None
+        # The median tube's, since among many replicates one is always noisier than the rest.
+        return median_high(
+            enough_for_rhythm(each["phosphorylated"].to_numpy(), hexamers, has_period) or 0
+            for each in tubes
+        )
+
+    return largest(enough_for(it) for it in found.stretches or [found] if it.verdict != "too short")
+
+
+def with_noise_check(found: Rhythm, trace: pl.DataFrame, hexamers: int) -> Rhythm:
+    return replace(found, enough_hexamers=enough_hexamers(trace, found, hexamers))
 
 
 def finding_in_run(

@@ -9,6 +9,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from kai.analysis.counting_noise import noise_advice
+from kai.errors.keywords import worded
+
 Verdict = Literal["rhythmic", "irregular", "no rhythm", "too short"]
 Series = NDArray[np.float64]
 
@@ -85,6 +88,8 @@ class Rhythm:
     to_h: float | None = None
     #: The rhythm of each steady stretch, if lasting steps divide the run.
     stretches: tuple["Rhythm", ...] = ()
+    #: Of a simulation: a size of tube that would do, if counting noise may have decided the result.
+    enough_hexamers: int | None = None
 
     @property
     def rhythmic(self) -> bool:
@@ -103,11 +108,18 @@ class Rhythm:
         lines = []
         for heading, measures in self._sections():
             lines += [heading, *(f"  {label:<11} {text}" for label, text in measures)]
-        return "\n".join([*lines, self._footnote()])
+        return "\n".join([*lines, self._footnote(), *self._cautions()])
 
     def _repr_html_(self) -> str:
         tables = "".join(html_table(*section) for section in self._sections())
-        return f"{tables}<p>{html.escape(self._footnote())}</p>"
+        remarks = self._footnote(), *self._cautions()
+        return tables + "".join(f"<p>{html.escape(each)}</p>" for each in remarks)
+
+    def _cautions(self) -> list[str]:
+        if self.enough_hexamers is None:
+            return []
+        what = "this verdict" + " and period" * (self.period_h is not None)
+        return [worded(noise_advice(what, self.enough_hexamers))]
 
     def _sections(self) -> list[tuple[str, list[tuple[str, str]]]]:
         if not self.stretches:

@@ -4,7 +4,7 @@ from typing import Any
 
 from kai.cli import data_options, options, output
 from kai.cli.destinations import Destinations, with_destinations
-from kai.cli.matching_options import Hexamers, given, with_matching
+from kai.cli.matching_options import given, with_matching
 from kai.cli.score import report_score
 
 
@@ -20,16 +20,16 @@ def command(
     protocol: data_options.Protocol = None,
     reactions: data_options.Reactions = None,
     how_to_match: dict[str, Any],
-    hexamers: Hexamers = None,
     settings: dict[str, Any],
     parallel: dict[str, Any],
     to: Destinations,
 ) -> None:
     """Simulate each reaction of a lab table, and give the residuals."""
     import kai
+    from kai.model.describe import describe_model
 
     to.check(data, protocol)
-    keywords = given(how_to_read, how_to_match, {"reactions": reactions, "hexamers": hexamers})
+    keywords = given(how_to_read, how_to_match, {"reactions": reactions})
     with output.progress_bar("Simulating") as progress:
         result = kai.compare(data, protocol, progress=progress, **keywords, **parallel, **settings)
     if isinstance(result, kai.Score):
@@ -39,7 +39,10 @@ def command(
     table = result.by_reaction()
     if to.as_json:
         return output.show_json(
-            seed=result.experiment.seed, error=result.error, table=table.to_dicts()
+            seed=result.experiment.seed,
+            error=result.error,
+            table=table.to_dicts(),
+            enough_hexamers=result.enough_hexamers,
         )
     idle = [name for name in table.columns if table[name].null_count() == table.height]
     idle += ["temperature"] * bool((table["temperature"] == 30).all())
@@ -47,4 +50,4 @@ def command(
     output.show("kaia is in µM of dimers, and kaic of hexamers. flat_error is that of a flat line.")
     if "phase_h" not in idle:
         output.show("phase_h: the clock was running, and stood this long after its peak at time 0.")
-    output.show(f"{result} Seed {result.experiment.seed}.")
+    output.show(f"{describe_model(*result.tubes)}\n{result} Seed {result.experiment.seed}.")

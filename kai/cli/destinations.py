@@ -9,7 +9,7 @@ from typer import Option
 
 from kai.cli.options import Command, Json, Plot, gathered
 from kai.cli.output import tell
-from kai.errors import KaiError
+from kai.errors import FAILURE, MISTAKE, InputError, KaiError
 from kai.formats.atomic import CHART_SUFFIXES, TABLE_SUFFIXES, check_writable
 from kai.formats.own import ledger
 
@@ -34,10 +34,7 @@ class Destinations:
 
     def write(self, save: Callable[[Path], object]) -> None:
         if self.out is not None:
-            written = save(self.out)
-            tell(
-                f"Wrote {', '.join(map(str, written if isinstance(written, list) else [self.out]))}"
-            )
+            write_and_tell(self.out, save)
 
     def draw(self, chart: Callable[[], "Chart"]) -> None:
         """A chart that fails costs only the chart: the command goes on, and exits with 1."""
@@ -50,9 +47,21 @@ class Destinations:
         except Exception as error:
             cause = error if isinstance(error, KaiError) else f"It failed with {error!r}."
             tell(f"Error: {self.plot} is not drawn. {cause}")
-            ledger.current().failed.append(self.plot)
+            ledger.current().fail(FAILURE)
         else:
-            tell(f"Wrote {self.plot}")
+            tell(f"Wrote {ledger.current().destination(self.plot)}")
+
+
+def write_and_tell(path: Path, save: Callable[[Path], object]) -> None:
+    """A file that cannot be written costs only that file: the summary and its seed still follow."""
+    try:
+        written = save(path)
+    except InputError as error:
+        tell(f"Error: {error}")
+        ledger.current().fail(MISTAKE)
+    else:
+        paths = written if isinstance(written, list) else [ledger.current().destination(path)]
+        tell(f"Wrote {', '.join(map(str, paths))}")
 
 
 def with_destinations(*without: str) -> Callable[[Command], Command]:

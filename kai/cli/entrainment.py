@@ -56,8 +56,17 @@ def command(
             slope=result.slope,
             slope_se=result.slope_se,
             table=result.table.to_dicts(),
+            slope_low=result.slope_low,
+            slope_high=result.slope_high,
+            enough_hexamers=result.enough_hexamers,
         )
         return
     output.show_tube(result.experiment)
-    output.show_table(result.table)
+    peak = ("peak_after_dawn_h", "peak_after_dawn_low", "peak_after_dawn_high")
+    table = result.table.select("day_h", "locked", *peak, "agreement", "peaks_per_cycle")
+    output.show_table(table.rename({peak[1]: "low", peak[2]: "high"}))
+    output.show(
+        f"Nights are at {night_atp * 100:.4g}% ATP. low to high is the peak's 95% interval, from "
+        f"{result.experiment.replicates} tubes."
+    )
     output.show(f"{result}\nSeed {result.experiment.seed}.")

@@ -36,7 +36,7 @@ def _searching(
     detailed_balance: Annotated[
         bool | None,
         typer.Option(
-            "--detailed-balance",
+            "--detailed-balance/--no-detailed-balance",
             help="Let one transfer rate follow, to keep it.",
             show_default=False,
         ),
@@ -51,7 +51,7 @@ def _searching(
     )
 
 
-@options.on_a_tube(*options.SAMPLING, "concentrations", "first_replicate", "engine")
+@options.on_a_tube(*options.SAMPLING, "concentrations", "hexamers", "first_replicate", "engine")
 @options.gathered("how_to_search", _searching)
 @data_options.on_lab_data
 @with_matching
@@ -97,6 +97,8 @@ def command(
 ) -> None:
     """Fit parameters to lab tables. Run it again to finish an interrupted one."""
     import kai
+    from kai.experiments.fit.recipe import shared_recipe
+    from kai.model.describe import describe_model
 
     more_files = [
         it for it in more_free or () if it == "facts" or it.lower().endswith(_DATA_SUFFIXES)
@@ -118,7 +120,12 @@ def command(
         ledger.current().keep_earlier(_USUAL_OUT)
     with output.progress_bar("Fitting") as progress:
         result = kai.fit(weighed, protocol, out=to.out, progress=progress, **chosen, **shared)
-    output.tell(f"Wrote {to.out}. Run it with: kai simulate {to.out}")
+    written = ledger.current().destination(out or _USUAL_OUT)
+    differing = shared_recipe(result.experiment, result.tubes)[1]
+    rest = (
+        f"\nThe reactions differ in {', '.join(differing)}, so give your own." if differing else ""
+    )
+    output.tell(f"Wrote {written}. Run it with: kai simulate {written}{rest}")
     if len(files) > 1 or data.suffix.lower() == ".toml":
         to.draw(result.plot)
     else:
@@ -126,6 +133,8 @@ def command(
         # A table of features is drawn without the rows that are kept for testing.
         only = only or (["calibration"] if "tolerances" in result.errors["unit"] else None)
         fitted = shared | {"parameters": dict(result.parameters), "reactions": only or None}
+        if "hexamers" in chosen:
+            fitted["hexamers"] = chosen["hexamers"][-1]
         to.draw(lambda: kai.compare(data, protocol, **fitted).plot())
     if as_json:
         errors = ("error_before", "error_after", "held_out_before", "held_out_after")
@@ -134,14 +143,15 @@ def command(
             "errors": result.errors.to_dicts(),
             "follower": result.follower,
             "alone": result.alone.to_dicts(),
+            "enough_hexamers": result.enough_hexamers,
         }
         output.show_json(
             seed=result.experiment.seed, **facts, table=result.table.to_dicts(), **more
         )
     else:
         output.show(
-            f"{result}\nErrors are root mean squares, on fresh seeds. Seed "
-            f"{result.experiment.seed}."
+            f"{result}\n{describe_model(*result.tubes)}\nErrors are root mean squares, on fresh "
+            f"seeds. Seed {result.experiment.seed}."
         )
 
 

@@ -12,11 +12,10 @@ import typer
 
 from kai.cli import ctrl_c
 from kai.cli.output import flush, tell
-from kai.errors import InputError, KaiError, KaiWarning, StalledError
+from kai.errors import FAILURE, MISTAKE, InputError, KaiError, KaiWarning, StalledError
 from kai.errors.keywords import keeping_flags
 from kai.formats.own.ledger import Ledger, keeping
 
-MISTAKE, FAILURE = 2, 1
 #: The arguments that name what a command writes. Every other path is an input.
 _OUTPUTS = {"out", "plot", "save_state", "page"}
 _FORCE = inspect.Parameter(
@@ -43,8 +42,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 status = _status_of(lambda: command(**arguments))
             finally:
                 _tell_replaced(ledger.replaced)
-        if status or ledger.failed:
-            raise typer.Exit(status or FAILURE)
+        if status or ledger.status:
+            raise typer.Exit(status or ledger.status)
 
     own = inspect.signature(command).parameters
     flags = [*own.values(), *([_FORCE] if own.keys() & _OUTPUTS else [])]
@@ -66,15 +65,30 @@ def _tell_replaced(paths: list[Path]) -> None:
 
 
 def _show_notes() -> None:
+    """Other libraries' warnings mean nothing to a user, so they show only with KAI_DEBUG=1."""
     shown: set[str] = set()
 
-    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        if issubclass(category, KaiWarning) and str(message) not in shown:
+    def show(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        *_: Any,
+        **__: Any,
+    ) -> None:
+        if not issubclass(category, KaiWarning):
+            if _is_debugging():
+                tell(warnings.formatwarning(message, category, filename, lineno).rstrip())
+        elif str(message) not in shown:
             shown.add(str(message))
             tell(f"Note: {message}")
 
     warnings.simplefilter("always", KaiWarning)
     warnings.showwarning = show
+
+
+def _is_debugging() -> bool:
+    return os.environ.get("KAI_DEBUG") == "1"
 
 
 def _status_of(work: Callable[[], None]) -> int:
@@ -99,6 +113,6 @@ def _explained(stop: BaseException) -> tuple[str, int]:
     if isinstance(stop, MemoryError):
         remedy = "Lower the volume, the replicates or the number of samples."
         return f"Error: out of memory. {remedy}", FAILURE
-    if os.environ.get("KAI_DEBUG") == "1":
+    if _is_debugging():
         raise stop
     return f"Error: kai failed unexpectedly ({stop!r}). Set KAI_DEBUG=1 to see where.", FAILURE

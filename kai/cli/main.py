@@ -27,8 +27,8 @@ from kai.cli import (
     sweep,
     validate,
 )
-from kai.cli.guard import FAILURE, guarded
-from kai.errors import KaiError
+from kai.cli.guard import guarded
+from kai.errors import FAILURE, KaiError
 
 
 class _Command(TyperCommand):

@@ -6,10 +6,6 @@ from typer import Option
 
 from kai.cli.options import gathered
 
-Hexamers = Annotated[
-    int | None, Option(metavar="N", help="The size of every tube, in place of --volume.")
-]
-
 
 def matching(
     running: Annotated[

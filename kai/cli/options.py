@@ -190,8 +190,21 @@ def tube_settings(
     ] = None,
     temperature: Temperature = None,
     q10: Q10 = None,
+    hexamers: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            help="How many KaiC hexamers to simulate. More have less counting noise, and take "
+            "longer. The standard tube has 720.",
+        ),
+    ] = None,
     volume: Annotated[
-        float | None, Option(metavar="µm³", help="Default 2, which holds 720 hexamers.")
+        float | None,
+        Option(
+            metavar="µm³",
+            help="The simulated volume, not your reaction's: another way to set --hexamers. "
+            "Default 2.",
+        ),
     ] = None,
     start: Annotated[
         str | None,
@@ -207,7 +220,10 @@ def tube_settings(
     parameters: Annotated[
         list[str] | None,
         Option(
-            "--set", metavar="NAME=VALUE", help="Set a parameter from `kai params`. Repeatable."
+            "--set",
+            metavar="NAME=VALUE",
+            help="Set a parameter from `kai params`, to a number or to a multiple of the model's "
+            "value such as 1.5x. Repeatable.",
         ),
     ] = None,
     seed: Seed = None,

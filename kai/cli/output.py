@@ -47,6 +47,13 @@ def show_json(**facts: Any) -> None:
     show(json.dumps(facts, allow_nan=False))
 
 
+def around(facts: dict[str, Any], first_later: str, **inserted: Any) -> dict[str, Any]:
+    """With `inserted` before the key `first_later`: each release's keys follow the earlier ones."""
+    place = list(facts).index(first_later) if facts else 0
+    items = list(facts.items())
+    return dict(items[:place]) | inserted | dict(items[place:])
+
+
 def flush() -> None:
     with printing():
         sys.stdout.flush()
@@ -72,10 +79,11 @@ def _discard(stream: TextIO) -> None:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
-def show_tube(experiment: "Experiment") -> None:
+def show_tube(*tubes: "Experiment") -> None:
     from kai.model.describe import describe
 
-    show("\n".join(describe(experiment)))
+    if tubes:
+        show("\n".join(describe(*tubes)))
 
 
 def show_table(table: "pl.DataFrame", keys: int = 1) -> None:

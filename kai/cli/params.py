@@ -48,8 +48,9 @@ def command(
         # Unlike a result, a TOML file may hold what someone typed.
         if not ledger.current().force and out.expanduser().exists():
             raise InputError(f"{out} exists already. Choose another name, or add --force.")
-        write_experiment(experiment, out)
-        output.tell(f"Wrote {out}. Run it with: kai simulate {out}")
+        write_experiment(experiment, out, concentrations=settings.get("concentrations"))
+        written = ledger.current().destination(out)
+        output.tell(f"Wrote {written}. Run it with: kai simulate {written}")
     if as_json:
         output.show_json(model=experiment.model, parameters=rows)
     elif out is None:

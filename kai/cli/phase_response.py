@@ -41,12 +41,16 @@ def command(
     to.draw(result.plot)
     if to.as_json:
         output.show_json(
-            seed=result.experiment.seed, period_h=result.period_h, table=result.table.to_dicts()
+            seed=result.experiment.seed,
+            period_h=result.period_h,
+            table=result.table.to_dicts(),
+            enough_hexamers=result.enough_hexamers,
         )
         return
     output.show_tube(result.experiment)
-    output.show_table(result.table)
+    output.show_table(result.table.drop("shift_se"))
     output.show(
         "Phase 0 is the peak of phosphorylation, and a positive shift is an advance.\n"
+        f"shift_low to shift_high is a 95% interval, from {result.experiment.replicates} tubes.\n"
         f"Period {result.period_h:.2f} h; seed {result.experiment.seed}."
     )

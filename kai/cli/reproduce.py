@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from kai.cli import options, output
+from kai.formats.own import ledger
 
 
 @options.in_parallel
@@ -47,7 +48,8 @@ def command(
         return
     with output.progress_bar("Reproducing") as progress:
         claims = kai.reproduce(out, names, seed=seed, page=page, progress=progress, **parallel)
-    output.tell(f"Wrote {report_path(out.expanduser(), names or ())}")
+    report = report_path(out.expanduser(), names or ())
+    output.tell(f"Wrote {ledger.current().destination(report)}")
     if as_json:
         output.show_json(seed=claims["seed"][0], table=claims.to_dicts())
         return

@@ -33,7 +33,12 @@ def command(
         float | None, typer.Option(metavar="FRACTION", help="The ATP fraction from now on.")
     ] = None,
     add_kaia: Annotated[
-        float, typer.Option(metavar="µM", help="Add KaiA, in µM of dimers.", show_default=False)
+        float,
+        typer.Option(
+            metavar="µM",
+            help="Add KaiA, in µM of dimers unless --concentrations says monomer.",
+            show_default=False,
+        ),
     ] = 0,
     add_kaib: Annotated[bool, typer.Option("--add-kaib", help="Add KaiB.")] = False,
     add_kaib_total: Annotated[

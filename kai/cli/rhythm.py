@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from kai.analysis.summary import Rhythm
     from kai.analysis.verdict import Finding
     from kai.formats.lab import Measurements
+    from kai.model.experiment import Experiment
     from kai.plots.style import Chart
     from kai.running.run import Run
 
@@ -47,22 +48,25 @@ def command(
     to: Destinations,
 ) -> None:
     """Find the period, peak and trough of a run, a gel series or a plate."""
+    from kai.analysis.rhythm import with_noise_check
     from kai.formats.own.tables import write_table
+    from kai.running.run import Run
 
     to.check(file)
     searched: Any = periods and tuple(options.numbers(periods, "--periods", ":", 2))
     read = _read(file.expanduser(), how_to_read)
     findings, read_out, leads = _findings(read, how_to_read["columns"], transient, searched)
     found = {name: each.rhythm for name, each in findings.items()}
+    tube = read.experiment if isinstance(read, Run) else None
+    if isinstance(read, Run) and tube and leads and read_out == "phosphorylated":
+        found["run"] = with_noise_check(found["run"], read.trace, tube.hexamers)
     to.write(lambda path: write_table(path, _table(found)))
-    to.draw(lambda: _chart(findings, read_out, file))
+    to.draw(lambda: _chart(findings, read_out, file, tube))
     if to.as_json:
         rows = [{"reaction": name} | each.to_dict() for name, each in found.items()]
         # A whole run or a lone series also stands at the top, where `kai simulate --json` has it.
-        top = list(rows[0].items()) if leads or len(rows) == 1 else []
-        # Keys that came after the first release go after `reactions`.
-        later = next((place for place, (key, _) in enumerate(top) if key == "decay_h"), 0)
-        output.show_json(**dict(top[:later]), reactions=rows, **dict(top[later:]))
+        top = rows[0] if leads or len(rows) == 1 else {}
+        output.show_json(**output.around(top, "decay_h", reactions=rows))
     elif len(found) == 1:
         output.show(*found.values())
     else:
@@ -158,13 +162,17 @@ def _table(found: dict[str, "Rhythm"]) -> "pl.DataFrame":
     return table.cast({"outliers_h": pl.String}).with_columns(pl.col(pl.Null).cast(pl.Float64))
 
 
-def _chart(findings: dict[str, "Finding"], read_out: str, file: Path) -> "Chart":
+def _chart(
+    findings: dict[str, "Finding"], read_out: str, file: Path, tube: "Experiment | None"
+) -> "Chart":
     from kai.plots.rhythm import rhythm_chart
 
-    return rhythm_chart(findings, read_out, file.name)
+    return rhythm_chart(findings, read_out, file.name, tube)
 
 
 def _show_rows(found: dict[str, "Rhythm"]) -> None:
+    from kai.analysis.counting_noise import noise_advice
+
     table = _table(found)
     shown = ["reaction", "verdict", "period_h", "period_low", "period_high", "peak", "trough"]
     shown += ["peak_time_h", *["decay_h"] * bool(table["decay_h"].count())]
@@ -181,4 +189,6 @@ def _show_rows(found: dict[str, "Rhythm"]) -> None:
             remarks.setdefault(f"outliers left out at {outliers:.100} h.", []).append(name)
     for remark, names in remarks.items():
         output.show(f"{', '.join(names)}: {remark}")
+    if "run" in found and (enough := found["run"].enough_hexamers):
+        output.show(noise_advice("these verdicts and periods", enough))
     output.show("period_low to period_high is a 95% interval. peak_time_h is the first peak's.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from kai.cli import options, output
-from kai.cli.destinations import Destinations
+from kai.cli.destinations import Destinations, write_and_tell
 from kai.cli.sketch import sketch
 from kai.formats.atomic import check_writable
 
@@ -49,8 +49,7 @@ class RunReport(Destinations):
 
     def keep(self, tube: "Tube") -> None:
         if self.save_state is not None:
-            tube.save(self.save_state)
-            output.tell(f"Wrote {self.save_state}")
+            write_and_tell(self.save_state, tube.save)
 
     def give(self, run: "Run") -> None:
         self.write(run.save)
@@ -65,8 +64,13 @@ class RunReport(Destinations):
             from kai.model.describe import facts_of
 
             cost = {"events": run.events, "engine_seconds": run.engine_seconds}
-            more = {"conditions": facts_of(run.experiment), "kinds": of_kinds}
-            output.show_json(seed=run.seed, **cost, **found.to_dict(), **more)
+            facts = output.around(
+                found.to_dict(),
+                "enough_hexamers",
+                conditions=facts_of(run.experiment),
+                kinds=of_kinds,
+            )
+            output.show_json(seed=run.seed, **cost, **facts, hexamers=run.experiment.hexamers)
             return
         output.show(sketch(run.trace))
         output.show(found)

@@ -7,7 +7,6 @@ from typer import Option
 
 from kai.cli import options, output
 from kai.cli.destinations import Destinations, with_destinations
-from kai.cli.matching_options import Hexamers
 
 if TYPE_CHECKING:
     from kai.experiments.compare.scoring import Score
@@ -39,7 +38,6 @@ def command(
         list[str] | None,
         Option(metavar="A,B,...", help="Just these facts; or calibration, or test."),
     ] = None,
-    hexamers: Hexamers = None,
     settings: dict[str, Any],
     parallel: dict[str, Any],
     to: Destinations,
@@ -53,7 +51,6 @@ def command(
             file,
             facts=facts or "facts",
             only=only or None,
-            hexamers=hexamers,
             progress=progress,
             **parallel,
             **settings,
@@ -64,20 +61,27 @@ def command(
 def report_score(result: "Score", to: Destinations) -> None:
     import polars as pl
 
-    from kai.model.describe import describe
+    from kai.model.describe import describe_model
 
     to.write(result.save)
     to.draw(result.plot)
     if to.as_json:
         return output.show_json(
-            seed=result.experiment.seed, error=result.error, table=result.table.to_dicts()
+            seed=result.experiment.seed,
+            error=result.error,
+            table=result.table.to_dicts(),
+            enough_hexamers=result.enough_hexamers,
         )
     for part in result.table.partition_by("fact", "use"):
         fact, use, source = part.select("fact", "use", "source").row(0)
         output.show(f"\n{fact} ({'; '.join(filter(None, (use, source)))})")
         output.show_table(pl.DataFrame([_in_words(row) for row in part.iter_rows(named=True)]))
-    output.show("\nA/B/C is KaiA, KaiB and KaiC in the table's units. ± is one standard error.")
-    output.show(f"{describe(result.experiment)[-1]} {result} Seed {result.experiment.seed}.")
+    output.show(
+        "\nA/B/C is KaiA, KaiB and KaiC in the table's units. In brackets: the 95% interval."
+    )
+    if result.enough_hexamers:
+        output.show("? marks a verdict that counting noise may have decided.")
+    output.show(f"{describe_model(*result.tubes)} {result} Seed {result.experiment.seed}.")
 
 
 def _in_words(row: dict[str, Any]) -> dict[str, str]:
@@ -86,7 +90,8 @@ def _in_words(row: dict[str, Any]) -> dict[str, str]:
     else:
         measured = f"{row['measured']:.3g}"
         simulated = "-" if row["simulated"] is None else f"{row['simulated']:.3g}"
-        simulated += f" ± {row['simulated_se']:.1g}" if row["simulated_se"] else ""
+        if row["simulated_se"]:
+            simulated += f" ({row['simulated_low']:.3g} to {row['simulated_high']:.3g})"
     within = (
         f"{row['verdict']} (± {row['tolerance']:g})" if row["miss"] is not None else row["verdict"]
     )
@@ -95,5 +100,5 @@ def _in_words(row: dict[str, Any]) -> dict[str, str]:
         "measure": row["measure"],
         "measured": measured,
         "simulated": simulated,
-        "verdict": within,
+        "verdict": within + " ?" * row["in_doubt"],
     }

@@ -45,10 +45,17 @@ def command(
         facts = {
             name: getattr(result, name) for name in ("measure", "value", "rate_sum", "rate_sum_se")
         }
-        return output.show_json(seed=result.experiment.seed, **facts, table=result.table.to_dicts())
+        return output.show_json(
+            seed=result.experiment.seed,
+            **facts,
+            table=result.table.to_dicts(),
+            enough_hexamers=result.enough_hexamers,
+        )
     output.show_tube(result.experiment)
-    output.show_table(result.table)
+    table = result.table.rename({"coefficient_low": "low", "coefficient_high": "high"})
+    output.show_table(table.select("parameter", "value", "coefficient", "low", "high", "per"))
     output.show(
-        f"A coefficient is the change in ln({result.measure}) per e-fold change, or per kT."
+        f"A coefficient is the change in ln({result.measure}) per e-fold change, or per kT.\n"
+        "low to high is its 95% interval."
     )
     output.show(f"{result} Seed {result.experiment.seed}.")

@@ -9,8 +9,7 @@ import typer
 
 from kai.cli import options, output
 from kai.cli.destinations import Destinations
-from kai.cli.guard import FAILURE
-from kai.errors import InputError, KaiError
+from kai.errors import FAILURE, InputError, KaiError
 from kai.formats.atomic import TABLE_SUFFIXES
 
 _MOST_VALUES = 1_000_000
@@ -27,7 +26,8 @@ def command(
             metavar="NAME=VALUES",
             help="A condition or parameter, with values as 0.5,0.75,1 or FIRST:LAST:COUNT or "
             "FIRST:LAST:COUNT:log; or with / between values that have commas, as in "
-            "start=D=1,U=5/T=6. Repeat it for a grid.",
+            "start=D=1,U=5/T=6. A parameter also takes multiples of the model's value, as "
+            "0.5x,1x,2x. Repeat it for a grid.",
             show_default=False,
         ),
     ],
@@ -47,13 +47,18 @@ def command(
     ] = False,
     plot: options.Plot = None,
     show: Annotated[
-        str, typer.Option(metavar="MEASURE", help="The column that --plot draws.")
+        str,
+        typer.Option(
+            metavar="MEASURE",
+            help="The column that --plot draws: period_h, amplitude, peak, mean, ...",
+        ),
     ] = "period_h",
     as_json: options.Json = False,
 ) -> None:
     """Run a grid of conditions or parameters. Run it again to finish an interrupted one."""
     import kai
-    from kai.experiments.sweep import HEADLINES, checked_measure
+    from kai.experiments.sweep import HEADLINES, checked_measure, tubes_of
+    from kai.experiments.sweep.means import summary_of
 
     named_table = out.suffix.lower() in TABLE_SUFFIXES
     folder, table = (out.with_suffix(".sweep"), out) if named_table else (out, out / "summary.csv")
@@ -94,12 +99,20 @@ def command(
             table=result.table.to_dicts(),
         )
     else:
-        output.show_table(result.table.select(*result.axes, *HEADLINES), len(result.axes) + 1)
+        replicates, keys = result.experiment.replicates, len(result.axes)
+        if replicates == 1:
+            output.show_table(result.table.select(*result.axes, *HEADLINES), keys + 1)
+        else:
+            output.show_table(summary_of(result.table, result.axes), keys)
+            output.show(
+                f"Means of {replicates} replicates; period_low to period_high is a 95% interval. "
+                "The table on disk has each run."
+            )
         unit = "monomers" if result.in_monomers else "dimers and hexamers"
         if {"kaia", "kaic"} & set(result.axes):
             output.show(f"The varied KaiA or KaiC is in µM of {unit}.")
         output.show("Apart from what is varied:")
-        output.show_tube(result.experiment)
+        output.show_tube(*tubes_of(result))
         output.show(f"Seed {result.experiment.seed}.")
     if result.failures.height:
         raise typer.Exit(FAILURE)
@@ -127,13 +140,21 @@ def _starts(items: list[str]) -> list[str]:
 def _values(name: str, text: str) -> list[Any]:
     import numpy as np
 
+    from kai.model.parameters import multiple_in
+
     if "/" in text and "=" in text:
         return [value for part in text.split("/") if (value := part.strip())]
     if ":" not in text:
         items = options.listed([text])
         return _starts(items) if name.lower() == "start" else items
     logarithmic = text.endswith(":log")
-    first, last, count = options.numbers(text.removesuffix(":log"), f"--vary {name}", ":", 3)
+    parts = text.removesuffix(":log").split(":")
+    factors = [multiple_in(part) for part in parts[:2]]
+    if are_multiples := None not in factors:
+        parts[:2] = map(str, factors)
+    elif any(factor is not None for factor in factors):
+        raise InputError(f"In --vary {name}={text}, give both ends as multiples: 0.5x:2x:4.")
+    first, last, count = options.numbers(":".join(parts), f"--vary {name}", ":", 3)
     if not (count.is_integer() and 2 <= count <= _MOST_VALUES):
         raise InputError(
             f"In --vary {name}={text} the third number is how many values to take, so 2 or more."
@@ -141,4 +162,4 @@ def _values(name: str, text: str) -> list[Any]:
     if logarithmic and min(first, last) <= 0:
         raise InputError(f"--vary {name}={text} is on a log scale, so both ends must be above 0.")
     spaced = (np.geomspace if logarithmic else np.linspace)(first, last, int(count))
-    return [float(f"{value:.12g}") for value in spaced]
+    return [f"{value:.12g}x" if are_multiples else float(f"{value:.12g}") for value in spaced]

@@ -6,10 +6,10 @@ import typer
 
 from kai.cli import options, output
 from kai.cli.destinations import Destinations, with_destinations
-from kai.cli.guard import FAILURE
+from kai.errors import FAILURE
 
 
-@options.on_a_tube("dt", "times", "volume", "first_replicate", "engine")
+@options.on_a_tube("dt", "times", "volume", "hexamers", "first_replicate", "engine")
 @options.in_parallel
 @with_destinations("plot")
 def command(

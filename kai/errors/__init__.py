@@ -9,6 +9,8 @@ from contextvars import ContextVar
 
 from kai.errors.keywords import worded
 
+#: The command's exit status after a mistake in the input, and after any other failure.
+MISTAKE, FAILURE = 2, 1
 #: Packages whose frames lie between a user's line and a note.
 _NOT_THE_USERS = ("kai", "pydantic", "contextlib", "functools", "copy")
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from kai.errors import InputError
+from kai.errors import InputError, note
 from kai.formats.experiments import Source, experiment_from
-from kai.model.experiment import SAMPLING, Experiment, seeded
+from kai.model.experiment import SAMPLING, Experiment, replicates_or, seeded
 
 
 def assay_experiment(source: Source, settings: Mapping[str, Any], replicates: int) -> Experiment:
@@ -18,7 +18,18 @@ def assay_experiment(source: Source, settings: Mapping[str, Any], replicates: in
     base = experiment_from(source, settings)
     if base.protocol:
         raise InputError("This assay makes its own protocol. Give it an experiment without one.")
-    if base.replicates == 1 and "replicates" in settings:
-        raise InputError("This assay takes its errors from replicates, so it needs 2 or more.")
-    count = base.replicates if base.replicates > 1 else replicates
+    count = replicates_for_errors(base, settings, replicates)
     return seeded(base.replace(hours=288, dt=0.1, record_from=0, observe=(), replicates=count))
+
+
+def replicates_for_errors(
+    base: Experiment, settings: Mapping[str, Any], usual: int, fewest: int = 2
+) -> int:
+    """As many as were asked for. A file that asks for too few gets `usual`, with a note."""
+    if (count := replicates_or(base, usual)) >= fewest:
+        return count
+    why = f"Errors come from the spread of replicates, so this needs {fewest} or more replicates"
+    if "replicates" in settings:
+        raise InputError(f"{why}.")
+    note(f"{why}. It runs {usual}, in place of the experiment's {count}.")
+    return usual

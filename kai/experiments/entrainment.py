@@ -11,9 +11,11 @@ import polars as pl
 from pydantic import Field, model_validator
 from scipy import stats
 
+from kai.analysis.counting_noise import noise_remarks, note_noise
 from kai.analysis.cycles import FLAT, extremes
+from kai.analysis.intervals import at_least_typical, t_factor, with_interval
 from kai.analysis.phase import agreement, mean_phase
-from kai.analysis.rhythm import rhythm
+from kai.analysis.rhythm import enough_hexamers, rhythm
 from kai.analysis.summary import Series, with_error
 from kai.errors import InputError, note
 from kai.experiments.assay import assay_experiment
@@ -36,6 +38,7 @@ MEASURED_SLOPE = (0.51, 0.04)
 LOCKED = 0.9
 #: Replicates meet their first dawn spread over a natural cycle, so agreeing is no accident.
 _NATURAL_PERIOD = 24.0
+_AT_STAKE = "whether the clock locks, and where it peaks"
 
 
 class Schedule(Frozen):
@@ -55,16 +58,26 @@ class Schedule(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Entrainment:
-    """One row for each day length. The slope needs two at which the clock locks."""
+    """One row for each day length. The slope needs two at which the clock locks.
+
+    Each `_low` to `_high` is a 95% interval.
+    """
 
     table: pl.DataFrame
     period_h: float
     slope: float | None
     slope_se: float | None
     experiment: Experiment
+    slope_low: float | None = None
+    slope_high: float | None = None
+    #: A size of tube that would do, if counting noise may have decided the result.
+    enough_hexamers: int | None = None
+    night_atp: float | None = None
 
     def __str__(self) -> str:
         found = "none" if self.slope is None else with_error(self.slope, self.slope_se, 2)
+        if self.slope_low is not None:
+            found += f", 95% interval {self.slope_low:.2f} to {self.slope_high:.2f}"
         return (
             f"Slope of peak time against day length: {found}; measured "
             f"{with_error(*MEASURED_SLOPE, 2)}."
@@ -73,7 +86,10 @@ class Entrainment:
     def plot(self) -> "Chart":
         from kai.plots.experiments import entrainment_chart
 
-        return entrainment_chart(self.table, self.period_h, str(self))
+        nights = "" if self.night_atp is None else f"Nights are at {self.night_atp * 100:.4g}% ATP."
+        remarks = [nights, str(self), *noise_remarks(_AT_STAKE, self.enough_hexamers)]
+        table = _with_intervals(self.table, self.experiment)
+        return entrainment_chart(table, self.period_h, self.experiment, remarks)
 
     def _repr_html_(self) -> str:
         from kai.plots.output import notebook_html
@@ -119,7 +135,7 @@ def entrainment(
     ]
     with listening(progress):
         with stage(0, 0):
-            _note_if_no_clock(base)
+            enough = _check_free_run(base)
         peaks = map_tasks(partial(_peaks_after_dawn, base, schedule), tasks, workers, executor)
     rows = [
         (day, *_locking(peaks[index * base.replicates :][: base.replicates], schedule))
@@ -129,18 +145,36 @@ def entrainment(
         ("peak_after_dawn_h", "peak_after_dawn_se", "agreement", "peaks_per_cycle"), float
     )
     table = pl.DataFrame(rows, schema, orient="row")
+    table = table.with_columns(at_least_typical("peak_after_dawn_se", pl.lit(base.replicates)))
+    slope, error, low, high = _slope(table.filter("locked"), schedule.period, base.replicates)
+    note_noise(_AT_STAKE, enough)
     return Entrainment(
-        table, schedule.period, *_slope(table.filter("locked"), schedule.period), base
+        _with_intervals(table, base),
+        schedule.period,
+        slope,
+        error,
+        base,
+        low,
+        high,
+        enough,
+        schedule.night_atp,
     )
 
 
-def _note_if_no_clock(base: Experiment) -> None:
-    found = rhythm(run_replicate(base, base.first_replicate).trace)
+def _with_intervals(table: pl.DataFrame, base: Experiment) -> pl.DataFrame:
+    return with_interval(table, "peak_after_dawn_h", "peak_after_dawn_se", base.replicates - 1)
+
+
+def _check_free_run(base: Experiment) -> int | None:
+    """Notes a tube that is no clock. Returns a size that would do, if this one is too small."""
+    trace = run_replicate(base, base.first_replicate).trace
+    found = rhythm(trace)
     if not found.rhythmic:
         note(
             f"In constant conditions this tube's verdict is '{found.verdict}', so where it locks "
             "it may only be following the ATP."
         )
+    return enough_hexamers(trace, found, base.hexamers)
 
 
 def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, float, int]) -> Series:
@@ -177,12 +211,16 @@ def _locking(
     return True, peak % period, error, alike, per_cycle
 
 
-def _slope(locked: pl.DataFrame, period: float) -> tuple[float | None, float | None]:
+def _slope(locked: pl.DataFrame, period: float, replicates: int) -> tuple[float | None, ...]:
+    """With its standard error, and the ends of its 95% interval."""
     if locked.height < 2:
-        return None, None
+        return None, None, None, None
     days = locked["day_h"].to_numpy()
     line = stats.linregress(days, np.unwrap(locked["peak_after_dawn_h"].to_numpy(), period=period))
     # The scatter about the line, unless the points' own errors imply more.
     weights = (days - days.mean()) / np.sum((days - days.mean()) ** 2)
     from_points = np.linalg.norm(weights * locked["peak_after_dawn_se"].to_numpy())
-    return float(line.slope), float(np.fmax(line.stderr, from_points))
+    errors = np.array([line.stderr, from_points])
+    half_width = np.nanmax(errors * t_factor([len(days) - 2, len(days) * (replicates - 1)]))
+    found = line.slope, np.nanmax(errors), line.slope - half_width, line.slope + half_width
+    return tuple(map(float, found))

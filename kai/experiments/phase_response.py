@@ -9,8 +9,11 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
+from kai.analysis.counting_noise import enough_for_interval, largest, noise_remarks, note_noise
 from kai.analysis.cycles import extremes
+from kai.analysis.intervals import at_least_typical, with_interval
 from kai.analysis.phase import fundamental, mean_phase
+from kai.analysis.rhythm import enough_hexamers, rhythm_of_run
 from kai.analysis.summary import Series
 from kai.errors import InputError
 from kai.experiments.assay import assay_experiment
@@ -34,6 +37,8 @@ if TYPE_CHECKING:
 SETTLE, RECOVER, MEASURE = 2, 1, 3
 #: A pulsed copy with less than this share of its control's amplitude has stopped.
 STOPPED = 0.5
+#: Hours either way. A wider interval hides a shift that a bench experiment would see.
+_WIDEST_INTERVAL = 1.0
 
 
 class Pulse(Frozen):
@@ -46,7 +51,8 @@ class Pulse(Frozen):
 class PhaseResponse:
     """`shift_h` is positive for an advance. Phase zero is the peak of phosphorylation.
 
-    `stopped` marks a phase at which most pulsed copies lost the rhythm; it has no shift.
+    `shift_low` to `shift_high` is its 95% interval. `stopped` marks a phase at which most pulsed
+    copies lost the rhythm; it has no shift.
     """
 
     table: pl.DataFrame
@@ -54,6 +60,8 @@ class PhaseResponse:
     pulse_atp: float
     pulse_hours: float
     experiment: Experiment
+    #: A size of tube that would do, if counting noise may have decided the shifts.
+    enough_hexamers: int | None = None
 
     def plot(self) -> "Chart":
         from kai.plots.experiments import phase_response_chart
@@ -62,7 +70,10 @@ class PhaseResponse:
             f"{self.pulse_hours:g} h at {self.pulse_atp * 100:g}% ATP; period "
             f"{self.period_h:.1f} h."
         )
-        return phase_response_chart(self.table, self.period_h, pulse)
+        remarks = [f"Pulse: {pulse}", *noise_remarks("these shifts", self.enough_hexamers)]
+        return phase_response_chart(
+            _with_intervals(self.table), self.period_h, self.experiment, remarks
+        )
 
     def _repr_html_(self) -> str:
         from kai.plots.output import notebook_html
@@ -96,11 +107,14 @@ def phase_response(
     base = assay_experiment(experiment, settings, replicates=8)
     with listening(progress):
         with stage(0, 0.05):
-            free = simulate(base, replicates=2, workers=workers, executor=executor).rhythm()
+            trace = simulate(base, replicates=2, workers=workers, executor=executor).trace
+        free = rhythm_of_run(trace, ())
+        enough = enough_hexamers(trace, free, base.hexamers)
         if not free.rhythmic or free.period_h is None:
+            remedy = f" Counting noise may be the cause: try --hexamers {enough}." if enough else ""
             raise InputError(
                 f"A phase response needs a running clock. This tube is {free.verdict!r}: "
-                f"{free.reason}"
+                f"{free.reason}{remedy}"
             )
         numbers = range(base.first_replicate, base.first_replicate + base.replicates)
         with stage(0.05, 1):
@@ -117,7 +131,16 @@ def phase_response(
         "running": int,
     }
     table = pl.DataFrame(rows, schema, orient="row")
-    return PhaseResponse(table, free.period_h, pulse.pulse_atp, pulse.pulse_hours, base)
+    table = _with_intervals(table.with_columns(at_least_typical("shift_se", pl.col("running"))))
+    # Two standard errors, since what Student's t adds comes of few replicates, not of a small tube.
+    half_width = 2 * (table.select(pl.median("shift_se")).item() or 0)
+    enough = largest([enough, enough_for_interval(half_width, _WIDEST_INTERVAL, base.hexamers)])
+    note_noise("these shifts", enough)
+    return PhaseResponse(table, free.period_h, pulse.pulse_atp, pulse.pulse_hours, base, enough)
+
+
+def _with_intervals(table: pl.DataFrame) -> pl.DataFrame:
+    return with_interval(table, "shift_h", "shift_se", table["running"] - 1)
 
 
 def _series(run: Run) -> tuple[Series, Series]:

@@ -11,15 +11,18 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
+from kai.analysis.counting_noise import largest, noise_remarks, note_noise
+from kai.analysis.intervals import with_interval
 from kai.analysis.summary import with_error
 from kai.errors import InputError, KaiError, note
+from kai.experiments.assay import replicates_for_errors
 from kai.experiments.compare.features import Family, Target
 from kai.experiments.compare.tubes import Variation
 from kai.formats.atomic import PathLike
 from kai.formats.experiments import Source, experiment_from
 from kai.formats.own.tables import write_table
 from kai.model.base import Frozen, Number
-from kai.model.experiment import Experiment, seeded
+from kai.model.experiment import Experiment, replicates_or, seeded
 from kai.model.feature import YES_OR_NO, Feature, measure_named
 from kai.model.parameters import DECLARATIONS, RATES, names_for
 from kai.running.tasks import Progress, listening, map_tasks, stage
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
     from kai.plots.style import Chart
 
 _REPLICATES, _TRANSIENT = 4, 48.0
+_AT_STAKE = "these coefficients"
 _OF_A_POOL = ("kaib_reference", "kaib_order")
 
 
@@ -38,7 +42,8 @@ class Probe(Frozen):
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
     """`table` has each parameter's `coefficient`, the largest first: d ln(measure) / d ln(value),
-    or per kT for an energy. It is null where a change lost the rhythm."""
+    or per kT for an energy. It is null where a change lost the rhythm. `coefficient_low` to
+    `coefficient_high` is its 95% interval."""
 
     table: pl.DataFrame
     measure: str
@@ -48,6 +53,8 @@ class Sensitivity:
     rate_sum: float | None
     rate_sum_se: float | None
     experiment: Experiment
+    #: A size of tube that would do, if counting noise may have decided the coefficients.
+    enough_hexamers: int | None = None
 
     def __str__(self) -> str:
         text = f"The {self.measure} is {self.value:.4g}."
@@ -59,7 +66,11 @@ class Sensitivity:
     def plot(self) -> "Chart":
         from kai.plots.parameters import sensitivity_chart
 
-        return sensitivity_chart(self.table, self.measure, str(self))
+        table = self.table
+        if "coefficient_low" not in table.columns:  # It was pickled by release 0.2.0.
+            table = _with_intervals(table, replicates_or(self.experiment, _REPLICATES))
+        remarks = [str(self), *noise_remarks(_AT_STAKE, self.enough_hexamers)]
+        return sensitivity_chart(table, self.measure, self.experiment, remarks)
 
     def save(self, path: PathLike) -> None:
         """Write the table as .csv or .parquet."""
@@ -92,9 +103,9 @@ def sensitivity(
     There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
     """
     base, step = seeded(experiment_from(experiment, settings)), Probe(step=step).step
-    count = base.replicates if base.replicates > 1 or "replicates" in settings else _REPLICATES
-    if count < 2 or base.hours < 2 * _TRANSIENT:
-        raise InputError("A sensitivity needs 2 or more replicates, and 96 hours or more.")
+    count = replicates_for_errors(base, settings, _REPLICATES)
+    if base.hours < 2 * _TRANSIENT:
+        raise InputError("A sensitivity needs 96 hours or more.")
     if (name := measure_named(measure)) in (*YES_OR_NO, "peak_time_slope"):
         raise InputError(f"{name} has no derivative here. Choose a measure such as period or peak.")
     feature = Feature(
@@ -113,15 +124,15 @@ def sensitivity(
     ]
     with listening(progress):
         with stage(0, 0.02):
-            usual = map_tasks(
-                work, [Variation(path=(0, nth)) for nth in range(count)], workers, executor
-            )
+            unchanged = [Variation(path=(0, nth)) for nth in range(count)]
+            usual, sizes = zip(*map_tasks(work, unchanged, workers, executor), strict=True)
         if np.isnan(usual).any():
             raise InputError(
                 f"This tube has no rhythm, or its {name} is not above 0. Choose another measure."
             )
         with stage(0.02, 1):
-            logs = np.reshape(map_tasks(work, tasks, workers, executor), (len(names), 2, count))
+            changed = [log for log, _ in map_tasks(work, tasks, workers, executor)]
+    logs = np.reshape(changed, (len(names), 2, count))
     spans = np.array([span for _, span in sides])
     variances = logs.var(axis=2, ddof=1).mean(axis=1)
     # A few replicates say little of their own spread, so none is taken as below the usual one.
@@ -135,6 +146,8 @@ def sensitivity(
             "per": [DECLARATIONS[each].unit if _is_linear(each) else "e-fold" for each in names],
         }
     ).fill_nan(None)
+    table = _with_intervals(table, count)
+    note_noise(_AT_STAKE, enough := largest(sizes))
     if lost := table.filter(pl.col("coefficient").is_null())["parameter"].to_list():
         note(f"Moving {', '.join(lost)} loses the rhythm. Try a smaller --step.")
     rates = table.filter(pl.col("parameter").is_in(RATES))
@@ -148,7 +161,12 @@ def sensitivity(
         float(rates["coefficient"].sum()) if whole else None,
         float(np.linalg.norm(rates["coefficient_se"])) if whole else None,
         base,
+        enough,
     )
+
+
+def _with_intervals(table: pl.DataFrame, replicates: int) -> pl.DataFrame:
+    return with_interval(table, "coefficient", "coefficient_se", 2 * (replicates - 1))
 
 
 def _is_linear(name: str) -> bool:
@@ -182,11 +200,12 @@ def _sides(name: str, value: float, step: float) -> tuple[tuple[float, float], f
     return (value * math.exp(-step), value * math.exp(step)), 2 * step
 
 
-def _measured(family: Family, variation: Variation) -> float:
-    """The logarithm of the measure; NaN if there is none."""
+def _measured(family: Family, variation: Variation) -> tuple[float, int | None]:
+    """The logarithm of the measure, or NaN; and a size that would do, if the tube is too small."""
     try:
         with stage(0, 0):
             found = family.measure(variation, verdicts=True)[0]
     except KaiError:
-        return math.nan
-    return math.log(found.value) if found.value > 0 and found.verdict != "no rhythm" else math.nan
+        return math.nan, None
+    exists = found.value > 0 and found.verdict != "no rhythm"
+    return math.log(found.value) if exists else math.nan, found.enough_hexamers

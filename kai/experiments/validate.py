@@ -15,13 +15,13 @@ from scipy import stats
 import kai_ref
 from kai import _engine
 from kai.errors import InputError
+from kai.experiments.assay import replicates_for_errors
 from kai.formats.experiments import Source, experiment_from
 from kai.model.conditions import Conditions
 from kai.model.decimal_times import grid
 from kai.model.experiment import Experiment, has_kinds, seeded, timeline_of
 from kai.model.kinds import fixed_sites
 from kai.model.start import FORMS
-from kai.model.units import MOLECULES
 from kai.running.driver import Driver
 from kai.running.engines import model_json
 from kai.running.hexamer_rows import HexamerRows
@@ -107,12 +107,12 @@ def validate(
         raise InputError(f"hexamers = {hexamers!r} is refused: give 1 to 2000.")
     last_step = max((step.until or step.at for step in base.protocol), default=0)
     hours = base.hours if "hours" in settings else min(base.hours, max(48, last_step + 12))
-    replicates = base.replicates if "replicates" in settings or base.replicates > 1 else 24
-    if replicates < 8 or hours == 0:
-        raise InputError("A cross-check needs 8 or more replicates, and hours above 0.")
+    replicates = replicates_for_errors(base, settings, usual=24, fewest=8)
+    if hours == 0:
+        raise InputError("A cross-check needs hours above 0.")
     base = seeded(
         base.replace(
-            volume=hexamers / (MOLECULES * base.kaic),
+            hexamers=hexamers,
             hours=hours,
             dt=hours,
             record_from=0,

@@ -3,18 +3,22 @@
 import errno
 import os
 import stat
+import time
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
-from kai.errors import InputError
+from kai.errors import InputError, note
 from kai.formats.own import ledger
 
 PathLike = str | os.PathLike[str]
 
 CHART_SUFFIXES = (".html", ".svg", ".png", ".pdf")
 TABLE_SUFFIXES = (".csv", ".parquet")
+#: Seconds between tries at a rename. A virus scanner or a backup holds a file only for a moment.
+_PAUSES = (0.05, 0.15, 0.3, 0.5)
 
 
 def _scratch_beside(path: Path) -> Path:
@@ -58,18 +62,69 @@ def check_writable(path: PathLike, suffixes: Collection[str] = ()) -> Path:
     return path
 
 
-def write_atomically(path: PathLike, content: bytes | str) -> None:
-    """Replace a file in one step, keeping its permissions. Text is written as UTF-8."""
-    path = Path(path).expanduser()
+def write_atomically(path: PathLike, content: bytes | str) -> Path:
+    """Replace a file in one step, keeping its permissions. Text is written as UTF-8.
+
+    Returns the file written, which has another name if `path` could not be replaced.
+    """
+    book = ledger.current()
+    path = book.destination(Path(path))
     try:
         if _is_stream(path):
             path.write_bytes(_encoded(content))
-            return
+            return path
+        if book.must_keep_earlier(path):
+            note(f"The earlier {path} is kept as {_write_beside(path, path.read_bytes())}.")
         target = _behind_links(path)
-        with _staged(target, content) as scratch, ledger.current().writing(path):
-            scratch.replace(target)
+        with _staged(target, content) as scratch:
+            try:
+                with book.writing(path):
+                    _rename_patiently(scratch, target)
+                return path
+            except OSError as error:
+                refusal = error
+        book.divert(path, instead := _write_beside(path, content))
     except OSError as error:
         raise _cannot_write(path, error) from None
+    note(
+        f"{path} could not be replaced ({refusal.strerror or refusal}), perhaps because another "
+        f"program has it open. The new result is in {instead}."
+    )
+    return instead
+
+
+def _rename_patiently(scratch: Path, target: Path) -> None:
+    for seconds in _PAUSES:
+        with suppress(OSError):
+            scratch.replace(target)
+            return
+        time.sleep(seconds)
+    scratch.replace(target)
+
+
+def _write_beside(path: Path, content: bytes | str) -> Path:
+    """Under the first free name such as `run.1.csv`, and with the permissions of `path`."""
+    for number in count(1):
+        free = path.with_suffix(f".{number}{path.suffix}")
+        with suppress(FileExistsError):
+            free.touch(exist_ok=False)
+            break
+    try:
+        with _staged(path, content) as scratch, suppress(OSError):
+            scratch.replace(free)
+            return free
+        _fill(free, content, like=path)  # This folder refuses every rename.
+    except BaseException:
+        free.unlink(missing_ok=True)
+        raise
+    return free
+
+
+@contextmanager
+def following_renames() -> Iterator[Callable[[Path], Path]]:
+    """For several writes. Gives a function from the name asked for to the one that was used."""
+    with ledger.keeping(book := ledger.current()):
+        yield book.destination
 
 
 def write_if_absent(path: Path, content: bytes | str) -> None:
@@ -94,16 +149,20 @@ def _staged(target: Path, content: bytes | str) -> Iterator[Path]:
     """The content, safely on disk beside its target."""
     scratch = _scratch_beside(target)
     try:
-        with scratch.open("xb") as stream:
-            if target.exists():  # Before the content, which may be private.
-                _copy_permissions(target.stat(), scratch)
-            stream.write(_encoded(content))
-            stream.flush()
-            os.fsync(stream.fileno())
+        _fill(scratch, content, like=target)
         yield scratch
     finally:
         if os.path.lexists(scratch):
             scratch.unlink()
+
+
+def _fill(path: Path, content: bytes | str, like: Path) -> None:
+    with path.open("wb") as stream:
+        if like.exists():  # Before the content, which may be private.
+            _copy_permissions(like.stat(), path)
+        stream.write(_encoded(content))
+        stream.flush()
+        os.fsync(stream.fileno())
 
 
 def _copy_permissions(earlier: os.stat_result, path: Path) -> None:

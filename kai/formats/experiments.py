@@ -1,19 +1,22 @@
 """Experiments from and to files, whatever their kind."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from kai.errors import InputError, note
 from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.authors.par import read_par
-from kai.formats.own.toml import read_toml, toml_text
+from kai.formats.own.toml import read_toml
+from kai.formats.own.toml_writer import toml_text
 from kai.formats.text import looks_like_number
 from kai.model.balance import note_imbalance
-from kai.model.experiment import Experiment, kinds_of
+from kai.model.experiment import Experiment, given_of, kinds_of
 from kai.model.kinds import hexamers_of
-from kai.model.units import molecules
+from kai.model.multiples import multiples_in
+from kai.model.units import counts_monomers, molecules
+from kai.model.variants import values_of
 
 #: An experiment, a file that describes one, or None for the standard tube.
 Source = Experiment | PathLike | None
@@ -51,22 +54,39 @@ def with_unit(
     """The source's experiment, and settings that by default count KaiA and KaiC as it does."""
     if isinstance(source, str | os.PathLike):
         stated = _of_one_tube(source, varied or settings)
-        unit = {name: stated[name] for name in stated.keys() & {"concentrations"}}
-        return Experiment(**stated), unit | dict(settings)
+        return Experiment(**stated), inheriting_unit(stated, settings)
     if not isinstance(source, Experiment | None):
         raise InputError(f"{source!r:.60} is neither an Experiment nor a file. Name each setting.")
     return source, dict(settings)
 
 
-def write_experiment(experiment: Experiment, path: PathLike) -> None:
-    """Write a commented TOML file that `read_experiment` and `kai simulate` take."""
-    write_atomically(check_writable(path, [".toml"]), toml_text(experiment))
+def inheriting_unit(stated: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings that name no unit take that of the file."""
+    unit = settings.get("concentrations") or stated.get("concentrations")
+    return {**settings, "concentrations": unit}
 
 
-def experiment_from(source: Source, settings: Mapping[str, Any]) -> Experiment:
+def write_experiment(
+    experiment: Experiment, path: PathLike, *, concentrations: str | None = None
+) -> None:
+    """Write a commented TOML file that `read_experiment` and `kai simulate` take.
+
+    Args:
+        concentrations: "monomer" or "oligomer". By default, as KaiA and KaiC were given.
+    """
+    monomers = None if concentrations is None else counts_monomers(concentrations)
+    text = toml_text(experiment, "An experiment for `kai simulate`.", monomers=monomers)
+    write_atomically(check_writable(path, [".toml"]), text)
+
+
+def experiment_from(
+    source: Source, settings: Mapping[str, Any], *, varies_mutant: bool = False
+) -> Experiment:
     """The source, with `settings` overriding it."""
     source, settings = with_unit(source, settings)
     experiment = source.replace(**settings) if source else Experiment(**settings)
+    if not varies_mutant:
+        check_mixed([experiment], settings)
     if experiment.times and "dt" in settings:
         note("The list of times takes the place of dt.")
     if experiment.times and "hours" in settings and experiment.times[-1] < experiment.hours:
@@ -76,7 +96,26 @@ def experiment_from(source: Source, settings: Mapping[str, Any]) -> Experiment:
     return experiment
 
 
+def check_mixed(tubes: Sequence[Experiment], settings: Mapping[str, Any]) -> None:
+    """`mixed` needs a mutant. A stored experiment that lacks one still runs, with a note."""
+    if any(tube.mixed for tube in tubes) and not any(tube.mutant for tube in tubes):
+        message = (
+            "mixed puts mutant and wild-type monomers in the same hexamers, but there is no "
+            "mutant. Name one with its share, as in --mutant AE=0.25, or leave mixed out."
+        )
+        if settings.get("mixed"):
+            raise InputError(message)
+        note(message)
+
+
 def _note_what_does_nothing(experiment: Experiment) -> None:
+    changes = [it.parameters for it in experiment.kinds] + [
+        it.parameters for it in experiment.protocol
+    ]
+    for factors in (given_of(experiment).multiples, *map(multiples_in, changes)):
+        for name in factors:
+            if not values_of(experiment.model)[name]:
+                note(f"{name} is 0 in the model {experiment.model}, and so is any multiple of it.")
     for amount, what in (
         (experiment.kaia, "KaiA is not one dimer"),
         (experiment.kaib_total, "KaiB is not one monomer"),

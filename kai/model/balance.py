@@ -7,9 +7,8 @@ from typing import Any
 from kai.errors import note
 from kai.model.conditions import Conditions
 from kai.model.experiment import Experiment, timeline_of
-from kai.model.parameters import DECLARATIONS
 from kai.model.temperature import at_temperature
-from kai.model.variants import changes_of
+from kai.model.variants import values_of
 
 #: The cycle exchanges nucleotide once on T and once on S, so their factors on K are part of it.
 FORWARD = ("transfer_ut", "transfer_td", "transfer_ds", "transfer_su", "kd_factor_s")
@@ -37,8 +36,7 @@ def note_imbalance(experiment: Experiment, remedy: str = "") -> None:
 
 
 def note_imbalance_under(conditions: Iterable[Conditions], model: str, remedy: str = "") -> None:
-    defaults = {name: DECLARATIONS[name].default for name in (*FORWARD, *BACKWARD)}
-    usual = imbalance(defaults | changes_of(model))
+    usual = imbalance(values_of(model))
     for then in conditions:
         for kind in then.kinds:
             values = vars(then.parameters) | kind.parameters

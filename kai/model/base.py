@@ -57,7 +57,9 @@ class Frozen(BaseModel):
             name: held[name] if name in held else field.get_default(call_default_factory=True)
             for name, field in type(self).model_fields.items()
         }
-        super().__setstate__(state | {"__dict__": values})
+        private = {name: each.get_default() for name, each in self.__private_attributes__.items()}
+        private |= state.get("__pydantic_private__") or {}
+        super().__setstate__(state | {"__dict__": values, "__pydantic_private__": private or None})
 
     @classmethod
     def _explain(cls, problem: Mapping[str, Any]) -> InputError:

@@ -1,14 +1,15 @@
 """A tube in words and as JSON, with KaiA and KaiC in both of the usual units."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kai.model.experiment import Experiment, conditions_at, has_kinds
 from kai.model.kinds import mutant_of
-from kai.model.parameters import DECLARATIONS
+from kai.model.parameters import Value
 from kai.model.start import start_text
 from kai.model.temperature import STANDARD
-from kai.model.units import MONOMERS_IN
-from kai.model.variants import changes_of
+from kai.model.units import MONOMERS_IN, in_monomers
+from kai.model.variants import differences, nearest_model
 
 _MOST_NAMED = 4
 
@@ -28,40 +29,111 @@ def facts_of(experiment: Experiment) -> dict[str, Any]:
     }
 
 
-def describe(experiment: Experiment) -> list[str]:
-    """Short lines on the tube as it is when the trace begins, and on what sets it apart."""
-    then, facts = conditions_at(experiment, experiment.record_from), facts_of(experiment)
-    when = f"At {experiment.record_from:g} h: " if experiment.protocol else ""
-    kaib = "with KaiB" if then.kaib_total is None else f"KaiB {then.kaib_total:.4g} µM"
-    mixture = [f"{then.atp * 100:.4g}% ATP", kaib if then.kaib else "no KaiB"]
-    if then.temperature != STANDARD:
-        mixture.append(f"{then.temperature:g} °C")
-    lines = [
-        f"{when}{', '.join(mixture)}, {experiment.hexamers:,} hexamers.",
-        f"KaiA {then.kaia:.4g} µM as dimers = {facts['kaia_monomers']:.4g} as monomers; "
-        f"KaiC {then.kaic:.4g} µM as hexamers = {facts['kaic_monomers']:.4g} as monomers.",
-    ]
-    if experiment.mixed and experiment.mutant:
-        mutant, share = mutant_of(then.kinds[0])
-        lines.append(f"{share * 100:.3g}% of the monomers are {mutant}, mixed within hexamers.")
-    if has_kinds(experiment) and (experiment.kinds or not experiment.mixed):
-        lines.append(
-            f"Hexamers: {_some([f'{it.share * 100:.3g}% {it.name}' for it in then.kinds])}."
+def describe(*tubes: Experiment) -> list[str]:
+    """Short lines on a tube as it is when its trace begins. The last names its model.
+
+    Of several tubes, they give what all share, and name what varies.
+    """
+    each = [_recipe(tube) for tube in tubes]
+    varied = _differing(each)
+    shared = {name: text for name, text in each[0].items() if text and name not in varied}
+
+    def sentence(separator: str, *names: str) -> str:
+        return separator.join(shared[name] for name in names if name in shared)
+
+    mixture = sentence(", ", "ATP", "KaiB", "temperature", "size")
+    if mixture and any(tube.protocol for tube in tubes):
+        begins = {tube.record_from for tube in tubes}
+        mixture = (
+            f"At {begins.pop():g} h: {mixture}" if len(begins) == 1 else f"At first: {mixture}"
         )
-    usual = {name: each.default for name, each in DECLARATIONS.items()} | changes_of(
-        experiment.model
-    )
-    changed = [
-        f"{name} = {value if isinstance(value, str) else format(value, '.4g')}"
-        for name, value in then.parameters
-        if value != usual[name]
+    model, varied_parameters = _model(tubes)
+    lines = [
+        mixture[:1].upper() + mixture[1:],
+        sentence("; ", "KaiA", "KaiC"),
+        sentence("", "mutant monomers"),
+        sentence("", "shares of the kinds"),
+        f"Varied: {', '.join(varied + varied_parameters)}" if varied or varied_parameters else "",
+        "; ".join(filter(None, [model, shared.get("start")])),
     ]
-    model = f"Model {experiment.model}" + (f" with {_some(changed)}" if changed else "")
-    if experiment.start != "unphosphorylated":
-        model += f"; start {start_text(experiment.start, '.3g')}"
-    return [*lines, f"{model}."]
+    return [f"{line}." for line in lines if line]
 
 
-def _some(items: list[str]) -> str:
+def describe_model(*tubes: Experiment) -> str:
+    """The model alone, for results whose rows each state their own recipe."""
+    return f"{_model(tubes)[0]}."
+
+
+def distinctions(tubes: Sequence[Experiment]) -> list[list[str]]:
+    """For each tube, the part of its recipe that `describe` names as varied."""
+    each = [_recipe(tube) for tube in tubes]
+    varied = _differing(each)
+    return [[recipe[name] for name in varied if recipe[name]] for recipe in each]
+
+
+def _recipe(tube: Experiment) -> dict[str, str]:
+    """Each part in words, or empty where it goes without saying."""
+    then = conditions_at(tube, tube.record_from)
+    kaib = "with KaiB" if then.kaib_total is None else f"KaiB {then.kaib_total:.4g} µM"
+    monomers = in_monomers({"kaia": then.kaia, "kaic": then.kaic})
+    mixed = shares = ""
+    if tube.mixed and tube.mutant:
+        mutant, share = mutant_of(then.kinds[0])
+        mixed = f"{share * 100:.3g}% of the monomers are {mutant}, mixed within hexamers"
+    if has_kinds(tube) and (tube.kinds or not tube.mixed):
+        shares = f"Hexamers: {_some([f'{it.share * 100:.3g}% {it.name}' for it in then.kinds])}"
+    return {
+        "ATP": f"{then.atp * 100:.4g}% ATP",
+        "KaiB": kaib if then.kaib else "no KaiB",
+        "temperature": "" if then.temperature == STANDARD else f"{then.temperature:g} °C",
+        "size": f"{tube.hexamers:,} hexamers",
+        "KaiA": f"KaiA {then.kaia:.4g} µM as dimers = {monomers['kaia']:.4g} as monomers",
+        "KaiC": f"KaiC {then.kaic:.4g} µM as hexamers = {monomers['kaic']:.4g} as monomers",
+        "mutant monomers": mixed,
+        "shares of the kinds": shares,
+        "start": ""
+        if tube.start == "unphosphorylated"
+        else f"start {start_text(tube.start, '.3g')}",
+    }
+
+
+def _differing(each: Sequence[Mapping[str, object]]) -> list[str]:
+    return [name for name, first in each[0].items() if any(it[name] != first for it in each)]
+
+
+def _model(tubes: Sequence[Experiment]) -> tuple[str, list[str]]:
+    """In words, by kind of hexamer if they differ; and the changed parameters that vary."""
+    by_kind: dict[str, list[tuple[str, dict[str, Value]]]] = {}
+    for tube in tubes:
+        then = conditions_at(tube, tube.record_from)
+        for kind in then.kinds:
+            values = dict(then.parameters) | kind.parameters
+            # A kind may come from a tube of another model, of which it keeps only the values.
+            model = nearest_model(values, tube.model) if kind.parameters else tube.model
+            by_kind.setdefault(kind.name, []).append((model, values))
+    kinds_with: dict[str, list[str]] = {}
+    varied: dict[str, None] = {}
+    for name, cases in by_kind.items():
+        changed = {
+            it: value for model, own in cases for it, value in differences(own, model).items()
+        }
+        differing = _differing([values for _, values in cases])
+        varied |= dict.fromkeys(it for it in changed if it in differing)
+        shared = [
+            f"{it} = {value if isinstance(value, str) else format(value, '.4g')}"
+            for it, value in changed.items()
+            if it not in differing
+        ]
+        models = " or ".join(dict.fromkeys(model for model, _ in cases))
+        words = f"{models} with {_some(shared)}" if shared else models
+        kinds_with.setdefault(words, []).append(name)
+    label = "Models" if len({tube.model for tube in tubes}) > 1 else "Model"
+    if len(kinds_with) == 1:
+        return f"{label} {next(iter(kinds_with))}", list(varied)
+    parts = [f"{_some(names)}: {words}" for words, names in kinds_with.items()]
+    return f"Model of {_some(parts, '; of ')}", list(varied)
+
+
+def _some(items: list[str], separator: str = ", ") -> str:
     more = f" and {len(items) - _MOST_NAMED} more" if len(items) > _MOST_NAMED else ""
-    return ", ".join(items[:_MOST_NAMED]) + more
+    return separator.join(items[:_MOST_NAMED]) + more

@@ -1,33 +1,45 @@
 """Everything that fixes a run."""
 
 import secrets
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from kai._engine import MOST_HEXAMERS
 from kai.errors import InputError, note, unknown_name
 from kai.model.base import Frozen, Number, Whole
 from kai.model.conditions import MOST_VOLUME, Conditions, Timeline, check_amounts, timeline
 from kai.model.decimal_times import grid
+from kai.model.given import Given
 from kai.model.kinds import Kind, Mutants, all_kinds
+from kai.model.multiples import multiple_text, multiples_in, multiplied, resolved
 from kai.model.observers import Observers, observers_from
 from kai.model.parameters import (
     DECLARATIONS,
     FIXED_FOR_LIFE,
     NAMES_OF_KEY,
     Parameters,
+    Value,
     by_own_names,
     stated,
 )
 from kai.model.protocol import MOST_CHANGES, AtpFraction, Step, occurrences, pipettes
 from kai.model.start import Start, checked_start
 from kai.model.temperature import Q10, STANDARD, Celsius, refuse_without_q10
-from kai.model.units import counts_monomers, in_oligomers, molecules
-from kai.model.variants import changes_of
+from kai.model.units import (
+    checked_size,
+    counts_monomers,
+    in_oligomers,
+    molecules,
+    note_unit_left_out,
+    volume_holding,
+    yes_or_no,
+)
+from kai.model.variants import changes_of, differences, values_of
 
 MOST_HOURS = 1e7
 MOST_ROWS = 20_000_000
@@ -36,12 +48,14 @@ MOST_REPLICATES = 1_000_000
 SAMPLING = ("hours", "dt", "times", "record_from", "observe")
 
 Hours = Annotated[Number, Field(ge=0, le=MOST_HOURS)]
+KindOrStep = TypeVar("KindOrStep", Kind, Step)
 
 
 class Experiment(Frozen):
     """A tube, what is done to it, and how it is sampled. The defaults are the standard tube.
 
     `parameters` may be `Parameters` or a mapping by name; either changes the named `model`.
+    In a mapping, "1.5x" is a multiple of the model's value. `hexamers` may stand for `volume`.
     With `concentrations="monomer"`, the KaiA and KaiC given beside it are µM of monomers. They are
     kept as dimers and hexamers.
     """
@@ -77,8 +91,11 @@ class Experiment(Frozen):
     temperature: Celsius = Field(STANDARD, description="°C")
     q10: Q10 = Field({}, description="Q10s by the name of a rate, or for all")
 
+    _given: Given = PrivateAttr(Given())
+
     def __init__(self, /, **settings: Any) -> None:
-        settings = _in_oligomers(settings)
+        monomers, named = counts_monomers(settings.get("concentrations")), _names_in(settings)
+        settings = _with_volume(_in_oligomers(settings))
         for name in settings.keys() - type(self).model_fields.keys():
             raise _unknown_setting(name)
         given = by_own_names(settings.get("parameters") or {})
@@ -87,6 +104,7 @@ class Experiment(Frozen):
             settings["times"] = _ascending(settings["times"])
             settings.setdefault("hours", settings["times"][-1])
         super().__init__(**settings)
+        self._given = Given(named, multiples_in(given), monomers)
 
     @field_validator("protocol", "kinds", mode="before")
     @classmethod
@@ -96,9 +114,7 @@ class Experiment(Frozen):
     @field_validator("kaib", mode="before")
     @classmethod
     def _refuse_an_amount(cls, given: Any) -> Any:
-        if isinstance(given, int | float) and given not in (0, 1):
-            raise InputError(f"kaib is true or false. For µM, give kaib_total = {given}.")
-        return given
+        return yes_or_no(given, "kaib")
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -111,7 +127,7 @@ class Experiment(Frozen):
             raise InputError(f"The protocol acts over {MOST_CHANGES:,} times. Raise `every`.")
         initial = initial_conditions(self)
         check_amounts(initial)
-        timeline(initial, [step for step in self.protocol if pipettes(step)], self.hours)
+        timeline(initial, [step for step in _steps_of(self) if pipettes(step)], self.hours)
         if any(index >= self.hexamers for index in self.observe.history):
             raise InputError(f"A history needs a hexamer from 0 to {self.hexamers - 1}.")
         return self
@@ -148,26 +164,122 @@ class Experiment(Frozen):
         """A copy with some settings changed.
 
         A mapping of `parameters` changes just those, and `Parameters` takes the place of all.
-        Another `model` keeps the values that were set.
+        Another `model` keeps the values that were set. `kaia` and `kaic` count dimers and hexamers
+        unless `concentrations="monomer"` is given beside them.
         """
         if not changes:
             return self
+        if self._given.monomers:
+            _note_units_left_out(changes, self.protocol)
+        monomers = self._given.monomers or counts_monomers(changes.get("concentrations"))
+        named, newly_named = set(self._given.settings), _names_in(changes)
         changes = _in_oligomers(changes)
         given = changes.pop("parameters", None) or {}
-        kept = {} if isinstance(given, Parameters) else stated(self.parameters)
+        kept = {} if isinstance(given, Parameters) else parameters_as_set(self)
         given, model = by_own_names(given), changes.get("model", self.model)
-        if model != self.model and (clash := kept.keys() & changes_of(model).keys() - given.keys()):
-            note(f"The values given for {', '.join(sorted(clash))} override those of {model}.")
+        _note_overrides(self, kept, given, model)
         settings = dict(self) | {"parameters": kept | given}
         if "dt" in changes:
             del settings["times"]
         if changes.get("times") is not None:
             del settings["hours"]
-        return type(self)(**settings | changes)
+        if newly_named & _SIZES:
+            named -= _SIZES
+            del settings["volume"]
+        elif "hexamers" in named and "kaic" in changes:
+            changes["hexamers"] = self.hexamers
+            del settings["volume"]
+        changed = type(self)(**settings | changes)
+        changed._given = Given(frozenset(named | newly_named), changed._given.multiples, monomers)
+        return changed
 
 
-#: `concentrations` says how others are given, and is not kept.
-SETTINGS = (*Experiment.model_fields, "concentrations")
+#: `hexamers` is kept as the volume, and `concentrations` says how others are given.
+SETTINGS = (*Experiment.model_fields, "concentrations", "hexamers")
+_SIZES = {"volume", "hexamers"}
+
+
+def given_of(experiment: Experiment) -> Given:
+    return experiment._given
+
+
+def with_given(experiment: Experiment, given: Given) -> Experiment:
+    copy = experiment.model_copy()
+    copy._given = given
+    return copy
+
+
+def stated_settings(experiment: Experiment) -> dict[str, Any]:
+    """Those that were given or differ from their defaults, with KaiA and KaiC as they are kept."""
+    usual, named = Experiment(), given_of(experiment).settings
+    found = {
+        name: value
+        for name, value in experiment
+        if value is not None and (name in named or value != getattr(usual, name))
+    }
+    if "hexamers" in named:
+        found.pop("volume", None)
+        found["hexamers"] = experiment.hexamers
+    return found
+
+
+def replicates_or(experiment: Experiment, usual: int) -> int:
+    """For a job with a default of its own."""
+    return experiment.replicates if "replicates" in stated_settings(experiment) else usual
+
+
+def parameters_as_set(experiment: Experiment) -> dict[str, Value]:
+    """Those that would outlast a change of model, with each multiple as its text."""
+    values = dict(experiment.parameters)
+    multiples = {
+        name: multiple_text(factor)
+        for name, factor in given_of(experiment).multiples.items()
+        if values[name] == multiplied(name, factor, experiment.model)
+    }
+    return differences(values, experiment.model) | stated(experiment.parameters) | multiples
+
+
+def _names_in(settings: Mapping[str, Any]) -> frozenset[str]:
+    return frozenset(name for name, it in settings.items() if it is not None) - {"concentrations"}
+
+
+def _with_volume(settings: dict[str, Any]) -> dict[str, Any]:
+    """In place of `hexamers`."""
+    if (hexamers := settings.pop("hexamers", None)) is None:
+        return settings
+    if "volume" in settings:
+        raise InputError("hexamers and volume both set the size of the tube. Keep one.")
+    size = checked_size(hexamers)
+    # A kaic that is no concentration is refused later, in its own words.
+    with suppress(TypeError, ValueError, ZeroDivisionError):
+        kaic = float(settings.get("kaic", Experiment.model_fields["kaic"].default))
+        settings["volume"] = volume_holding(size, kaic)
+    return settings
+
+
+def _note_units_left_out(changes: Mapping[str, Any], earlier: Sequence[Step]) -> None:
+    note_unit_left_out(changes)
+    steps = _listed(changes.get("protocol"))
+    for step in (
+        steps if changes.get("concentrations") is None and isinstance(steps, Sequence) else ()
+    ):
+        if isinstance(step, Step | Mapping) and dict(step).get("add_kaia") and step not in earlier:
+            note_unit_left_out(dict(step))
+
+
+def _note_overrides(
+    before: Experiment, kept: Mapping[str, Any], given: Mapping[str, Any], model: str
+) -> None:
+    """Where values that were set earlier meet another model, or a multiple of the model's."""
+    fixed = kept.keys() - multiples_in(kept).keys()
+    if model != before.model and (clash := fixed & changes_of(model).keys() - given.keys()):
+        note(f"The values given for {', '.join(sorted(clash))} override those of {model}.")
+    for name in sorted(fixed & multiples_in(given).keys()):
+        if kept[name] != (usual := values_of(model)[name]):
+            note(
+                f"{name} = {given[name]} multiplies the value in the model {model}, {usual:g}, "
+                f"and not the {kept[name]:g} that was set before. For that, give the number."
+            )
 
 
 def _listed(given: Any) -> Any:
@@ -188,12 +300,10 @@ def _in_oligomers(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def _under_model(model: str, given: dict[str, Any]) -> Parameters:
     """The model's parameters with some changed. They remember which were set on purpose."""
-    variant = changes_of(model)
-    parameters = Parameters(**variant | given)
-    # A file that lists them all, as templates and results do, sets only those that it changes.
+    parameters = Parameters(**changes_of(model) | resolved(given, model))
+    # A list of them all, as in a .par file or an older template, sets only those that it changes.
     if len(given) > len(DECLARATIONS) / 2:
-        usual = {name: each.default for name, each in DECLARATIONS.items()} | variant
-        given = {name: value for name, value in parameters if value != usual[name]}
+        given = differences(dict(parameters), model)
     parameters.model_fields_set.intersection_update(given)
     return parameters
 
@@ -256,7 +366,18 @@ def initial_conditions(experiment: Experiment) -> Conditions:
 
 def kinds_of(experiment: Experiment) -> tuple[Kind, ...]:
     """Every kind of hexamer in the tube, in the order in which the engine numbers them."""
-    return all_kinds(experiment.kinds, experiment.mutant, experiment.mixed)
+    kinds = [_without_multiples(kind, experiment.model) for kind in experiment.kinds]
+    return all_kinds(kinds, experiment.mutant, experiment.mixed)
+
+
+def _steps_of(experiment: Experiment) -> list[Step]:
+    return [_without_multiples(step, experiment.model) for step in experiment.protocol]
+
+
+def _without_multiples(part: KindOrStep, model: str) -> KindOrStep:
+    if not (part.parameters and multiples_in(part.parameters)):
+        return part
+    return part.model_copy(update={"parameters": resolved(part.parameters, model)})
 
 
 def has_kinds(experiment: Experiment) -> bool:
@@ -264,7 +385,7 @@ def has_kinds(experiment: Experiment) -> bool:
 
 
 def timeline_of(experiment: Experiment, end: float) -> Timeline:
-    return timeline(initial_conditions(experiment), experiment.protocol, end)
+    return timeline(initial_conditions(experiment), _steps_of(experiment), end)
 
 
 def conditions_at(experiment: Experiment, time: float) -> Conditions:

@@ -116,6 +116,12 @@ class Parameters(Frozen):
     )
 
     def __init__(self, /, **values: Any) -> None:
+        for name, value in values.items():
+            if multiple_in(value) is not None:
+                raise InputError(
+                    f"{name} = {value} needs a model to be a multiple of. Give it to the "
+                    f"experiment, as parameters={{{name!r}: {value!r}}}."
+                )
         super().__init__(**by_own_names(values))
 
     def replace(self, **changes: Any) -> Self:
@@ -158,7 +164,7 @@ RATES = tuple(name for name, each in DECLARATIONS.items() if each.unit in ("1/h"
 FIXED_FOR_LIFE = ("kaib_sites", "kaia_ci_sites")
 _OFTEN_MISTAKEN = (
     *("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours", "seed"),
-    *("kaib_total", "temperature", "mutant"),
+    *("kaib_total", "temperature", "mutant", "hexamers"),
 )
 
 
@@ -197,10 +203,11 @@ def by_own_names(values: Mapping[str, Any] | Parameters) -> dict[str, Any]:
     return named
 
 
-def checked_changes(given: Mapping[str, Any] | Parameters) -> dict[str, Value]:
-    """Values that take the place of others. A whole `Parameters` takes the place of all."""
-    if isinstance(given, Parameters):
-        return dict(given)
-    named = by_own_names(given)
-    checked = Parameters(**named)
-    return {name: getattr(checked, name) for name in named}
+def multiple_in(value: object) -> float | None:
+    """1.5 for the text `1.5x`, and None for anything that is no multiple."""
+    if not (isinstance(value, str) and value.strip().endswith(("x", "X", "×"))):
+        return None
+    try:
+        return float(value.strip()[:-1])
+    except ValueError:
+        return None

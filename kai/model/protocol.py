@@ -9,8 +9,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from kai.errors import InputError
 from kai.model.base import Frozen, Number, Whole
 from kai.model.decimal_times import as_typed, later
-from kai.model.parameters import Value, checked_changes
+from kai.model.multiples import checked_changes
+from kai.model.parameters import Value
 from kai.model.temperature import Celsius
+from kai.model.units import yes_or_no
 
 MOST_CHANGES = 200_000
 
@@ -52,9 +54,7 @@ class Step(Frozen):
     @field_validator("add_kaib", mode="before")
     @classmethod
     def _refuse_an_amount(cls, given: Any) -> Any:
-        if isinstance(given, int | float) and given not in (0, 1):
-            raise InputError(f"add_kaib is true or false. For µM, give add_kaib_total = {given}.")
-        return given
+        return yes_or_no(given, "add_kaib")
 
     @model_validator(mode="after")
     def _check_timing(self) -> Self:

@@ -4,12 +4,16 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from kai.errors import unknown_name
+from kai._engine import MOST_HEXAMERS
+from kai.errors import InputError, note, unknown_name
 
 #: Per µM and µm³: the paper's rounding of Avogadro's number.
 MOLECULES = 600
 MONOMERS_IN = {"kaia": 2, "kaic": 6}
 CONCENTRATIONS = ("monomer", "oligomer")
+#: For amounts that kai has converted already.
+AS_KEPT: dict[str, Any] = {"concentrations": "oligomer"}
+_AMOUNTS = MONOMERS_IN | {"add_kaia": MONOMERS_IN["kaia"]}
 
 
 def molecules(micromolar: float, volume: float) -> int:
@@ -28,17 +32,65 @@ def counts_monomers(concentrations: object) -> bool:
 def in_oligomers(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Without `concentrations`, which says what the KaiA and KaiC given beside it count."""
     converted = dict(settings)
-    if not counts_monomers(converted.pop("concentrations", None)):
-        return converted
-    for name, monomers in (*MONOMERS_IN.items(), ("add_kaia", MONOMERS_IN["kaia"])):
-        if name in converted:
-            converted[name] = _divided(converted[name], monomers)
+    if counts_monomers(converted.pop("concentrations", None)):
+        for name in converted.keys() & _AMOUNTS.keys():
+            converted[name] = _divided(converted[name], _AMOUNTS[name])
     return converted
+
+
+def in_monomers(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The reverse, in short decimals wherever those give the same amounts back."""
+    converted = dict(settings)
+    for name in converted.keys() & _AMOUNTS.keys():
+        amount, monomers = settings[name], _AMOUNTS[name]
+        short = float(f"{amount * monomers:.12g}")
+        converted[name] = short if short / monomers == amount else amount * monomers
+    return converted
+
+
+def note_unit_left_out(settings: Mapping[str, Any]) -> None:
+    """For changes to a tube that was described in monomers. Without a unit they count oligomers."""
+    if settings.get("concentrations") is not None:
+        return
+    for name, monomers in _AMOUNTS.items():
+        if amount := _number_in(settings.get(name)):
+            note(
+                f"This tube was described in monomers, but {name} = {amount:g} has no unit, so it "
+                f"counts {'hexamers' if name == 'kaic' else 'dimers'}: {amount * monomers:g} µM "
+                "of monomers. If you meant monomers, add --concentrations monomer. If not, "
+                "--concentrations oligomer says so."
+            )
+
+
+def yes_or_no(given: Any, name: str) -> Any:
+    """Refuses an amount of KaiB where only its presence is asked for."""
+    if _number_in(given) not in (None, 0, 1):
+        raise InputError(f"{name} is true or false. For µM, give {name}_total = {given}.")
+    return given
+
+
+def checked_size(hexamers: Any) -> int:
+    count = None if isinstance(hexamers, bool) else _number_in(hexamers)
+    if count is None or not (count.is_integer() and 1 <= count <= MOST_HEXAMERS):
+        raise InputError(
+            f"hexamers = {hexamers!r:.60} is refused: give a whole number from 1 to "
+            f"{MOST_HEXAMERS:,}."
+        )
+    return int(count)
+
+
+def volume_holding(hexamers: int, kaic: float) -> float:
+    return hexamers / (MOLECULES * kaic)
+
+
+def _number_in(value: Any) -> float | None:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
 def _divided(value: Any, monomers: int) -> Any:
     """What is no concentration stays as it is, to be refused as the user typed it."""
-    try:
-        return value if isinstance(value, bool) or float(value) < 0 else float(value) / monomers
-    except (TypeError, ValueError):
-        return value
+    amount = None if isinstance(value, bool) else _number_in(value)
+    return value if amount is None or amount < 0 else amount / monomers

@@ -1,7 +1,9 @@
 """The named models: each is a change of the published parameters."""
 
+from collections.abc import Mapping
+
 from kai.errors import unknown_name
-from kai.model.parameters import Value
+from kai.model.parameters import DECLARATIONS, Value
 
 VARIANTS: dict[str, dict[str, Value]] = {
     "published": {},
@@ -80,3 +82,19 @@ def changes_of(model: object) -> dict[str, Value]:
     if not isinstance(model, str) or model not in VARIANTS:
         raise unknown_name("model", model, VARIANTS)
     return VARIANTS[model]
+
+
+def values_of(model: object) -> dict[str, Value]:
+    """Every parameter of a named model."""
+    return {name: each.default for name, each in DECLARATIONS.items()} | changes_of(model)
+
+
+def differences(values: Mapping[str, Value], model: str) -> dict[str, Value]:
+    """Those of the values that are not the model's."""
+    usual = values_of(model)
+    return {name: value for name, value in values.items() if value != usual[name]}
+
+
+def nearest_model(values: Mapping[str, Value], preferred: str) -> str:
+    """The one from which the fewest of the values differ; in a tie, `preferred`."""
+    return min((preferred, *VARIANTS), key=lambda model: len(differences(values, model)))

@@ -61,10 +61,10 @@ def run(runner: Runner) -> Result:
 def _as_printed(runner: Runner) -> list[Claim]:
     """Two places where the text does not lead to the table."""
     slow = {"atp_off_active_kaia": 0.02, "atp_off_inactive_kaia": 0.02}
-    literal = runner.simulate(
+    literal = runner.simulate_aside(
         **WITH_KAIA, **_BLOCKS, parameters=slow, hours=300, replicates=4
     ).rhythm(100)
-    census = runner.simulate(
+    census = runner.simulate_aside(
         atp=0.5, times=[100, 400], observe="census", replicates=6
     ).observations["census"]
     counter = estimate(

@@ -68,8 +68,8 @@ def run(runner: Runner) -> Result:
         {atp: measure(published[atp], name) for atp in (1.0, 0.5)}
         for name in ("period_h", "peak", "trough")
     )
-    wrong_sign = runner.simulate(parameters={"adp_energy": -19}, replicates=2).rhythm()
-    weak = runner.simulate(parameters={"kaia_cii_on": 1e-3}, replicates=2).rhythm()
+    wrong_sign = runner.simulate_aside(parameters={"adp_energy": -19}, replicates=2).rhythm()
+    weak = runner.simulate_aside(parameters={"kaia_cii_on": 1e-3}, replicates=2).rhythm()
     claims = [
         *(
             oscillates(f"The tube at {atp:.0%} ATP", atp > 0.25, published[atp])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import jinja2
 import polars as pl
 
 from kai._engine import VERSION
-from kai.errors import InputError, KaiError, note, unknown_name
+from kai.errors import FAILURE, InputError, KaiError, note, unknown_name
 from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.own import ledger
 from kai.formats.own.tables import write_csv
@@ -18,6 +18,7 @@ from kai.model.experiment import Experiment, seeded
 from kai.paper.catalogue import EXPERIMENTS
 from kai.paper.claims import ABOUT, SIGMAS
 from kai.paper.runner import Figure, Result, Runner
+from kai.plots import style
 from kai.plots.output import picture_html, save_chart
 from kai.running.tasks import Progress, checkpoint, listening, stage, worker_count
 
@@ -55,7 +56,8 @@ def reproduce(
         for name in chosen:
             runs = EXPERIMENTS[name].RUNS
             with stage(done / total, (done := done + runs) / total):
-                results[name] = EXPERIMENTS[name].run(Runner(seed, workers, executor, runs))
+                runner = Runner(seed, workers, executor, runs)
+                results[name] = _titled(EXPERIMENTS[name].run(runner), name, runner.drawn)
                 for figure in results[name].figures:
                     write_csv(folder / f"{figure.name}.csv", figure.data)
                     if _draw(figure, folder) and figure.main:
@@ -81,6 +83,13 @@ def reproduce(
     return claims
 
 
+def _titled(result: Result, name: str, tubes: Sequence[Experiment]) -> Result:
+    """Each figure with its model and recipe. Diagrams simulate no tube."""
+    title = style.heading(EXPERIMENTS[name].TITLE, tubes, "" if tubes else "Model published.")
+    figures = [replace(it, chart=it.chart.properties(title=title)) for it in result.figures]
+    return replace(result, figures=figures)
+
+
 def _draw(figure: Figure, folder: Path) -> bool:
     """Whether it could be drawn. If not, its data and the claims are still worth having."""
     for suffix in ("png", "svg"):
@@ -89,7 +98,7 @@ def _draw(figure: Figure, folder: Path) -> bool:
             save_chart(figure.chart, path)
         except KaiError as error:
             note(f"A figure is left out. {error}")
-            ledger.current().failed.append(path)
+            ledger.current().fail(FAILURE)
             return False
         checkpoint(1)
     return True

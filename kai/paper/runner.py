@@ -46,9 +46,17 @@ class Runner:
     executor: Executor | None = None
     #: How many runs the present experiment is expected to make, for the progress bar.
     expected: int = 1
+    #: The tubes that its figures show.
+    drawn: list["kai.Experiment"] = field(default_factory=list, init=False)
     _made: int = field(default=0, init=False)
 
     def simulate(self, **settings: Any) -> "kai.Run":
+        """A run for a figure."""
+        run = self.simulate_aside(**settings)
+        self.drawn += [run.experiment] if run.experiment else []
+        return run
+
+    def simulate_aside(self, **settings: Any) -> "kai.Run":
         """`kai.simulate`, with a seed that depends on the settings and on nothing run before."""
         seed = child_seed(self.seed, zlib.crc32(json.dumps(settings, sort_keys=True).encode()))
         self._made += 1

@@ -1,9 +1,11 @@
 """Charts of measurements beside simulations."""
 
+from collections.abc import Sequence
+
 import altair as alt
 import polars as pl
 
-from kai.model.describe import describe
+from kai.model.describe import describe_model, distinctions
 from kai.model.experiment import Experiment
 from kai.plots import style
 
@@ -14,24 +16,35 @@ _COLOURS = style.FORM_COLOURS | {"signal": style.PURPLE}
 _WIDEST = 4
 
 
-def comparison_chart(residuals: pl.DataFrame, curves: pl.DataFrame, error: float) -> style.Chart:
-    """For each reaction, the measurements over the simulation, and the residuals beneath."""
+def comparison_chart(
+    residuals: pl.DataFrame,
+    curves: pl.DataFrame,
+    error: float,
+    tubes: Sequence[Experiment],
+    model: Experiment,
+) -> style.Chart:
+    """For each reaction, the measurements over the simulation, and the residuals beneath.
+
+    `tubes` has each reaction's, or none if only their `model` is known.
+    """
     labels = {name: label for name, label in _SERIES.items() if name in residuals["quantity"]}
     colour = style.colour_by("series", {label: _COLOURS[label] for label in labels.values()})
     points = residuals.with_columns(series=pl.col("quantity").replace(labels))
     reach = float(f"{1.1 * max(0.05, points.select(pl.col('residual').abs().max()).item()):.2g}")
     parts = points.partition_by("reaction")
+    recipes = distinctions(tubes) if tubes else [[]] * len(parts)
     panels = [
-        _overlay(part, curves.filter(reaction=part["reaction"][0]), colour, reach)
-        for part in parts[:_MOST_PANELS]
+        _overlay(part, curves.filter(reaction=part["reaction"][0]), colour, reach, recipe)
+        for part, recipe in zip(parts[:_MOST_PANELS], recipes, strict=False)
     ]
     remarks = [
+        "" if tubes else describe_model(model),
         "Points: measured. Lines: simulated.",
         f"Residual: measured − simulated, root mean square {error:.3g}.",
     ]
     if len(parts) > _MOST_PANELS:
         remarks.append(f"The first {_MOST_PANELS} of {len(parts)} reactions.")
-    heading = alt.Title("Measured and simulated", subtitle=remarks, anchor="start")
+    heading = style.heading("Measured and simulated", tubes, *remarks)
     one_legend = alt.Resolve(scale={"color": "shared"})
     return style.offline(
         alt.ConcatChart(concat=panels, columns=4, title=heading, resolve=one_legend)
@@ -39,7 +52,7 @@ def comparison_chart(residuals: pl.DataFrame, curves: pl.DataFrame, error: float
 
 
 def _overlay(
-    points: pl.DataFrame, curves: pl.DataFrame, colour: alt.Color, reach: float
+    points: pl.DataFrame, curves: pl.DataFrame, colour: alt.Color, reach: float, recipe: list[str]
 ) -> alt.VConcatChart:
     labels = {name: label for name, label in _SERIES.items() if name in points["quantity"]}
     lines = style.thinned(style.long_form(curves, labels))
@@ -64,7 +77,7 @@ def _overlay(
         ],
         width=_WIDTH,
         height=140,
-        title=alt.Title(points["reaction"][0], limit=_WIDTH),
+        title=alt.Title(points["reaction"][0], subtitle=recipe, subtitleFontSize=9, limit=_WIDTH),
     )
     beneath = dots.encode(
         alt.Y(
@@ -79,7 +92,7 @@ def _overlay(
     )
 
 
-def score_chart(table: pl.DataFrame, experiment: Experiment, summary: str) -> style.Chart:
+def score_chart(table: pl.DataFrame, tubes: Sequence[Experiment], summary: str) -> style.Chart:
     """Each feature's miss against its tolerance, with the figures beside it."""
     is_yes_or_no = pl.col("tolerance").is_null()
 
@@ -91,7 +104,11 @@ def score_chart(table: pl.DataFrame, experiment: Experiment, summary: str) -> st
             .otherwise(pl.col(column).round_sig_figs(3).cast(pl.String))
         )
 
-    off, error = -pl.col("miss"), (pl.col("simulated_se") / pl.col("tolerance")).fill_null(0)
+    off, error = -pl.col("miss"), pl.lit(0)
+    if "simulated_high" in table.columns:  # A score from release 0.2.0 has no intervals.
+        error = ((pl.col("simulated_high") - pl.col("simulated")) / pl.col("tolerance")).fill_null(
+            0
+        )
     unmeasured = pl.when(pl.col("verdict") == "met").then(0).otherwise(_WIDEST)
     rows = table.with_row_index().select(
         "index",
@@ -110,11 +127,11 @@ def score_chart(table: pl.DataFrame, experiment: Experiment, summary: str) -> st
         for part in rows.partition_by("fitted")
     ]
     remarks = [
-        describe(experiment)[-1],
+        f"{describe_model(*tubes)} Each row names its recipe.",
         summary,
-        "Shaded: within tolerance. Bars are ± one standard error. Figures: measured | simulated.",
+        "Shaded: within tolerance. Bars are 95% intervals. Figures: measured | simulated.",
     ]
-    heading = alt.Title("The model against measured facts", subtitle=remarks, anchor="start")
+    heading = style.heading("The model against measured facts", (), *remarks)
     return style.offline(alt.VConcatChart(vconcat=panels, title=heading))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from kai.analysis.flux import flux_vectors
+from kai.model.experiment import Experiment
 from kai.plots import style
 
 POOLS = {
@@ -152,3 +153,9 @@ OBSERVATION_CHARTS: dict[str, Callable[[pl.DataFrame], style.Chart]] = {
     "bound_times": bound_times_chart,
     "history": history_chart,
 }
+
+
+def observation_chart(name: str, table: pl.DataFrame, experiment: Experiment) -> style.Chart:
+    """With the tube's model and recipe above it."""
+    title = style.heading(f"Observer: {name.replace('_', ' ')}", [experiment])
+    return style.offline(alt.VConcatChart(vconcat=[OBSERVATION_CHARTS[name](table)], title=title))

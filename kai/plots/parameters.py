@@ -1,10 +1,15 @@
 """Charts with a row for each parameter."""
 
+from collections.abc import Sequence
+
 import altair as alt
 import polars as pl
 
+from kai.model.experiment import Experiment
 from kai.model.parameters import DECLARATIONS, names_for
 from kai.plots import style
+
+_BARS = "Bars are 95% intervals."
 
 
 def _ranked(
@@ -25,21 +30,22 @@ def _ranked(
     return style.offline(alt.LayerChart(layer=layers, width=400, height=height, title=heading))
 
 
-def sensitivity_chart(table: pl.DataFrame, measure: str, remark: str) -> style.Chart:
-    x, error = pl.col("coefficient"), pl.col("coefficient_se")
+def sensitivity_chart(
+    table: pl.DataFrame, measure: str, experiment: Experiment, remarks: Sequence[str]
+) -> style.Chart:
     rows = table.drop_nulls("coefficient").select(
-        "parameter", x=x, low=x - error, high=x + error, series="per " + pl.col("per")
+        "parameter",
+        x="coefficient",
+        low="coefficient_low",
+        high="coefficient_high",
+        series="per " + pl.col("per"),
     )
-    heading = alt.Title(
-        f"Sensitivity of the {measure}",
-        subtitle=[remark, "Bars are ± one standard error."],
-        anchor="start",
-    )
+    heading = style.heading(f"Sensitivity of the {measure}", [experiment], *remarks, _BARS)
     colours = style.colours_for(rows["series"].unique().sort(descending=True).to_list())
     return _ranked(rows, f"Change in ln({measure})", colours, heading)
 
 
-def moves_chart(table: pl.DataFrame) -> style.Chart:
+def moves_chart(table: pl.DataFrame, tubes: Sequence[Experiment]) -> style.Chart:
     units = [DECLARATIONS[names_for(name.split("+")[0])[0]].unit for name in table["parameter"]]
     is_linear = pl.Series([unit in ("kT", "ADP") for unit in units])
 
@@ -55,7 +61,7 @@ def moves_chart(table: pl.DataFrame) -> style.Chart:
         high=moved("high"),
         series=pl.when("determined").then(pl.lit("determined")).otherwise(pl.lit("not determined")),
     ).filter(pl.col("x").is_finite())
-    heading = alt.Title("What the fit moved", subtitle="Bars are 95% intervals.", anchor="start")
+    heading = style.heading("What the fit moved", tubes, _BARS)
     return _ranked(
         rows.sort(pl.col("x").abs(), descending=True),
         "ln(fitted / initial), or the change in kT",

@@ -9,6 +9,7 @@ import polars as pl
 
 from kai.analysis.summary import Series
 from kai.analysis.verdict import Finding
+from kai.model.experiment import Experiment
 from kai.plots import style
 
 _OUTLIER = "outlier (at the edge if beyond)"
@@ -18,7 +19,9 @@ _TITLES = {"phosphorylated": "Fraction phosphorylated", "signal": "Signal"}
 _MOST_POINTS, _FEWEST_IN_A_PANEL = 12_000, 120
 
 
-def rhythm_chart(findings: Mapping[str, Finding], column: str, title: str) -> style.Chart:
+def rhythm_chart(
+    findings: Mapping[str, Finding], column: str, title: str, tube: Experiment | None = None
+) -> style.Chart:
     """A panel for each series, each on a scale of its own."""
     count = len(findings)
     across = 1 if count <= 3 else 3 if count <= 12 else 4 if count <= 24 else 8
@@ -61,7 +64,7 @@ def rhythm_chart(findings: Mapping[str, Finding], column: str, title: str) -> st
         )
         .transform_lookup("panel", from_=named)
         .resolve_scale(x="independent", y="independent")
-        .properties(title=alt.Title(title, subtitle=_TITLES.get(column, column), anchor="start"))
+        .properties(title=style.heading(title, [tube] if tube else [], _TITLES.get(column, column)))
     )
     return style.offline(panels)
 

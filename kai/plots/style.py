@@ -1,12 +1,15 @@
 """What all charts share: colours that colour-blind readers can tell apart, data, and axes."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import altair as alt
 import polars as pl
 
+from kai.model.describe import describe
+from kai.model.experiment import Experiment
 from kai.plots.offline import offline as offline
 
 Chart: TypeAlias = (
@@ -42,6 +45,7 @@ _TICK_HOURS = (
     *(24 * n * 10**k for k in range(1, 6) for n in (1, 2, 5)),
 )
 _MOST_TICKS = 10
+_SUBTITLE_LETTERS = 100
 
 
 def chart(table: pl.DataFrame) -> alt.Chart:
@@ -141,37 +145,44 @@ def time_lines(
     return offline(alt.LayerChart(layer=layers))
 
 
-def with_errors(
-    table: pl.DataFrame, x: alt.X, y: str, error: str, y_title: str, **shared: Any
+def with_intervals(
+    table: pl.DataFrame, x: alt.X, y: str, y_title: str, colour: alt.Color | None = None
 ) -> alt.LayerChart:
-    """Points joined by a line, with bars of ± `error`. A missing value leaves a gap."""
-    spread = pl.col(error).fill_null(0)
-    base = chart(table.with_columns(low=pl.col(y) - spread, high=pl.col(y) + spread)).encode(
-        x, **shared
-    )
+    """Points joined by a line, with bars from `low` to `high`. A missing value leaves a gap."""
+    ends = [pl.col(end).cast(pl.Float64).fill_null(pl.col(y)) for end in ("low", "high")]
+    base = chart(table.with_columns(ends)).encode(x, color=colour or alt.value(BLUE))
     scale = alt.Scale(zero=False)
     return alt.LayerChart(
         layer=[
-            base.mark_rule(color=BLUE).encode(
-                alt.Y("low:Q", title=y_title, scale=scale), alt.Y2("high:Q")
-            ),
-            base.mark_line(color=BLUE).encode(alt.Y(f"{y}:Q", title=y_title, scale=scale)),
-            base.mark_circle(color=BLUE, size=45, opacity=1).encode(alt.Y(f"{y}:Q", title=y_title)),
+            base.mark_rule().encode(alt.Y("low:Q", title=y_title, scale=scale), alt.Y2("high:Q")),
+            base.mark_line().encode(alt.Y(f"{y}:Q", title=y_title, scale=scale)),
+            base.mark_circle(size=45, opacity=1).encode(alt.Y(f"{y}:Q", title=y_title)),
         ]
     )
+
+
+def heading(title: str, tubes: Sequence[Experiment], *remarks: str) -> alt.Title:
+    """Every figure of a simulation names its model and recipe, which are those of `tubes`."""
+    lines: list[str] = []
+    for sentence in [*(describe(*tubes) if tubes else ()), *filter(None, remarks)]:
+        if lines and len(lines[-1]) + len(sentence) < _SUBTITLE_LETTERS:
+            lines[-1] += f" {sentence}"
+        else:
+            lines += textwrap.wrap(sentence, _SUBTITLE_LETTERS)
+    return alt.Title(title, subtitle=lines, anchor="start")
 
 
 def stacked(
     panels: Sequence[Any],
     title: str,
-    subtitle: str | Sequence[str] = "",
+    subtitle: Sequence[str] = (),
     one_x_axis: bool = True,
     one_legend: bool = False,
 ) -> alt.VConcatChart:
     """Panels one above the other."""
     shared = {"x": one_x_axis, "color": one_legend}
     scales: Any = {name: "shared" if one else "independent" for name, one in shared.items()}
-    heading = alt.Title(title, subtitle=subtitle, anchor="start")
+    titled = heading(title, (), *subtitle)
     return offline(
-        alt.VConcatChart(vconcat=list(panels), title=heading, resolve=alt.Resolve(scale=scales))
+        alt.VConcatChart(vconcat=list(panels), title=titled, resolve=alt.Resolve(scale=scales))
     )

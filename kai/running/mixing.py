@@ -8,10 +8,11 @@ import numpy as np
 
 from kai.errors import InputError, note
 from kai.model.conditions import Conditions
-from kai.model.experiment import Experiment, has_kinds, kinds_of
+from kai.model.experiment import Experiment, given_of, has_kinds, kinds_of, with_given
+from kai.model.given import Given
 from kai.model.kinds import WILD_TYPE, Kind
 from kai.model.parameters import DECLARATIONS
-from kai.model.units import MOLECULES
+from kai.model.units import AS_KEPT, MOLECULES
 from kai.running.hexamer_rows import KIND, ROW, HexamerRows
 
 #: What the tubes settle, so that no setting can.
@@ -21,6 +22,7 @@ _SETTLED = (
     "kaib",
     "kaib_total",
     "volume",
+    "hexamers",
     "start",
     "mutant",
     "mixed",
@@ -40,7 +42,10 @@ class Portion(NamedTuple):
 
 def holding(experiment: Experiment, rows: HexamerRows) -> Experiment:
     """The description with the concentration and the shares of these hexamers."""
-    described: dict[str, Any] = {"kaic": len(rows) / (MOLECULES * experiment.volume)}
+    described: dict[str, Any] = AS_KEPT | {
+        "volume": experiment.volume,
+        "kaic": len(rows) / (MOLECULES * experiment.volume),
+    }
     if has_kinds(experiment):
         described |= {
             "kinds": _with_shares(kinds_of(experiment), rows),
@@ -83,7 +88,9 @@ def mixture(
         described[name] = settings.get(name, values[0])
     if any(_goes_on(portion) for portion in portions):
         note("Mixing ends the tubes' protocols: their conditions stay as they are now.")
-    return Experiment(**described).replace(**settings), rows
+    monomers = any(given_of(portion.experiment).monomers for portion in portions)
+    mixed = with_given(Experiment(**described), Given(frozenset(described), monomers=monomers))
+    return mixed.replace(**settings), rows
 
 
 def _goes_on(portion: Portion) -> bool:

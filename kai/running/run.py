@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from kai._engine import VERSION
-from kai.analysis.rhythm import rhythm_of_run
+from kai.analysis.rhythm import rhythm_of_run, with_noise_check
 from kai.analysis.summary import Rhythm
 from kai.errors import InputError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
-from kai.formats.atomic import PathLike, check_writable
+from kai.formats.atomic import PathLike, check_writable, following_renames
 from kai.formats.authors import dat
 from kai.formats.own import parquet, trace_table
 from kai.formats.own.tables import write_csv
@@ -58,7 +58,10 @@ class Run:
         """
         refuse_broken_fork()
         protocol = self.experiment.protocol if self.experiment else ()
-        return rhythm_of_run(self.trace if kind is None else self._of(kind), protocol, transient)
+        found = rhythm_of_run(self.trace if kind is None else self._of(kind), protocol, transient)
+        if self.experiment is None or kind is not None:
+            return found
+        return with_noise_check(found, self.trace, self.experiment.hexamers)
 
     def _of(self, kind: str) -> pl.DataFrame:
         if (table := self.observations.get("kinds")) is None:
@@ -72,7 +75,7 @@ class Run:
 
         `columns` chooses what to draw of the trace or the kinds.
         """
-        from kai.plots.observations import OBSERVATION_CHARTS
+        from kai.plots.observations import OBSERVATION_CHARTS, observation_chart
         from kai.plots.trace import kinds_chart, trace_chart
 
         name = what.replace("-", "_")
@@ -90,14 +93,17 @@ class Run:
             raise InputError(f"The chart of {name} has no columns to choose. Drop --columns.")
         if name not in self.observations:
             raise InputError(f"This run did not observe {name}. Run it again with that observer.")
-        return OBSERVATION_CHARTS[name](self.observations[name])
+        return observation_chart(name, self.observations[name], self.experiment)
 
     def save(self, path: PathLike) -> list[Path]:
         """Write .parquet (everything), .csv or the authors' .dat. Returns the files written.
 
         With .csv, each observer's table goes beside it, as in `run.flux.csv`.
         """
-        path = check_writable(path, RUN_SUFFIXES)
+        with following_renames() as destination:
+            return [destination(each) for each in self._write(check_writable(path, RUN_SUFFIXES))]
+
+    def _write(self, path: Path) -> list[Path]:
         if path.suffix.lower() == ".parquet":
             parquet.write_run(path, self.trace, self.observations, self._provenance())
             return [path]

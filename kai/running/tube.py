@@ -1,6 +1,7 @@
 """A tube in hand: advance it, look at it, change it, copy it, save it."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,11 +16,11 @@ from kai.formats.own import saved_tube
 from kai.formats.text import read_bytes
 from kai.model.balance import note_imbalance_under
 from kai.model.decimal_times import later
-from kai.model.experiment import Experiment, conditions_at, seeded, timeline_of
+from kai.model.experiment import Experiment, conditions_at, given_of, seeded, timeline_of
 from kai.model.parameters import Parameters
 from kai.model.protocol import Step
 from kai.model.temperature import STANDARD
-from kai.model.units import in_oligomers
+from kai.model.units import AS_KEPT, in_oligomers, note_unit_left_out
 from kai.running import streams
 from kai.running.driver import Driver
 from kai.running.engines import model_json
@@ -38,7 +39,8 @@ class Tube:
     """One tube, described as for `simulate`. Its protocol runs as it advances.
 
     Args:
-        hexamers: A table like that of `Tube.hexamers()`, in place of `start` and `kaic`.
+        hexamers: How many, in place of `volume`; or a table like that of `Tube.hexamers()`, in
+            place of `start` and `kaic`.
         time: What the clock reads at first, in hours.
     """
 
@@ -47,12 +49,14 @@ class Tube:
         experiment: Source = None,
         /,
         *,
-        hexamers: pl.DataFrame | None = None,
+        hexamers: int | pl.DataFrame | None = None,
         time: float = 0.0,
         **settings: Any,
     ) -> None:
         refuse_broken_fork()
         _refuse_sampling(settings)
+        if isinstance(hexamers, int | Real):
+            settings["hexamers"], hexamers = hexamers, None
         if hexamers is not None and (fixed := sorted(settings.keys() & {"kaic", "start"})):
             raise InputError(f"The hexamers and the volume settle {fixed[0]}. Leave it out.")
         described = _of_one_tube(experiment_from(experiment, settings))
@@ -134,12 +138,13 @@ class Tube:
             add_kaia: µM of dimers, or of monomers with `concentrations="monomer"`.
             q10: For a tube that has so far been at 30 °C.
         """
-        changes: dict[str, Any] = {}
+        changes = dict(AS_KEPT)
         if q10:
             past = timeline_of(self.experiment, self.time)
             if any(conditions.temperature != STANDARD for _, conditions in past):
                 raise InputError("The tube has run under its Q10s, so they cannot change now.")
             changes["q10"] = q10
+        amount = {"add_kaia": add_kaia, "concentrations": concentrations}
         step = Step(
             at=self.time,
             atp=atp,
@@ -148,9 +153,11 @@ class Tube:
             add_kaib_total=add_kaib_total,
             dilute=dilute,
             temperature=temperature,
-            **in_oligomers({"add_kaia": add_kaia, "concentrations": concentrations}),
+            **in_oligomers(amount),
         )
         changed = self.experiment.replace(protocol=(*self.experiment.protocol, step), **changes)
+        if given_of(changed).monomers:
+            note_unit_left_out(amount)
         now = conditions_at(changed, self.time)
         _engine.check_model(model_json(now))
         if step.parameters or temperature is not None:

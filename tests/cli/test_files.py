@@ -1,11 +1,18 @@
 """No command loses a file, or replaces one in silence."""
 
+import os
+import shutil
+import warnings
 from pathlib import Path
 
 import pytest
 
 import kai
+from kai.experiments.sweep import read_sweep
+from kai.formats import atomic
+from support import DATA, ROOT
 
+GEL = ROOT / "examples" / "phosphorylation.csv"
 RUN = "simulate --volume 0.02 --hours 1"
 
 
@@ -55,3 +62,86 @@ def test_a_name_that_the_user_did_not_choose_keeps_the_earlier_file(cli):
         assert f"a.dat is kept as a.{number}.dat" in cli("simulate a.par").stderr
     assert [Path(f"a.{n}.dat").read_text() for n in (1, 2)] == ["version 1", "version 2"]
     assert "kept as" not in cli("simulate a.par --force").stderr
+
+
+@pytest.fixture
+def refused(monkeypatch):
+    """How many more renames onto each name fail, as when Excel has that file open."""
+    counts, honest = {}, os.replace
+
+    def replace(source, target):
+        for pattern, left in counts.items():
+            if left and Path(target).match(pattern):
+                counts[pattern] -= 1
+                raise PermissionError(13, "Access is denied")
+        honest(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr(atomic, "_PAUSES", (0, 0))
+    return counts
+
+
+@pytest.mark.parametrize("pattern", ["run.csv", "*"])
+def test_a_refused_rename_keeps_the_result_under_another_name(cli, refused, pattern):
+    for name in ("run.csv", "run.1.csv"):
+        Path(name).write_text("earlier")
+    refused[pattern] = 99
+    result = cli(f"{RUN} --seed 7 --out run.csv")
+    assert ("Wrote run.2.csv" in result.stderr, "Seed 7" in result.stdout) == (True, True)
+    assert "replaced the earlier" not in result.stderr
+    assert kai.load("run.2.csv").trace.equals(kai.simulate(volume=0.02, hours=1, seed=7).trace)
+    assert [path.read_text() == "earlier" for path in sorted(Path().iterdir())] == [1, 0, 1]
+
+
+def test_a_file_held_for_a_moment_is_replaced(refused):
+    refused["run.csv"] = 2
+    assert kai.simulate(volume=0.02, hours=1).save("run.csv") == [Path("run.csv")]
+
+
+def test_every_round_of_a_fit_goes_to_the_same_other_name(refused):
+    refused["a.toml"] = 99
+    with pytest.warns(kai.KaiWarning, match="The new result is in a.1.toml"):
+        fit = kai.fit(GEL, free="kUT", generations=3, hexamers=5, out="a.toml")
+    assert list(Path().iterdir()) == [Path("a.1.toml")]
+    assert kai.read_experiment("a.1.toml").parameters == fit.parameters
+
+
+def test_a_full_disk_leaves_the_summary_and_its_seed(cli, monkeypatch):
+    def fail(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    result = cli(f"{RUN} --seed 7 --out run.csv --save-state a.kai", status=2)
+    assert ("Seed 7" in result.stdout, result.stderr.count("No space left")) == (True, 2)
+
+
+def test_a_second_fit_works_on_a_share_that_refuses_chmod(cli, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError(1, "Operation not permitted")
+
+    Path("fit.toml").write_text("earlier")
+    monkeypatch.setattr(os, "chmod", refuse)
+    cli(f"fit {GEL} --free kUT --generations 1 --hexamers 5")
+    assert Path("fit.1.toml").read_text() == "earlier"
+
+
+@pytest.mark.parametrize(
+    "resaved", [lambda it: it.replace("\n", "\r\n"), lambda it: f"\ufeff{it}\n"]
+)
+def test_a_sweep_keeps_its_runs_when_its_manifest_is_saved_again(resaved):
+    shutil.copytree(DATA / "format-2" / "sweep", "sweep")
+    Path("sweep/sweep.json").write_bytes(resaved(Path("sweep/sweep.json").read_text()).encode())
+    assert read_sweep(Path("sweep")).failures.is_empty()
+
+
+def test_other_warnings_show_only_when_debugging(cli, monkeypatch):
+    honest = kai.Run.rhythm
+
+    def warning(*arguments, **keywords):
+        warnings.warn("overflow in exp", RuntimeWarning, stacklevel=1)
+        return honest(*arguments, **keywords)
+
+    monkeypatch.setattr(kai.Run, "rhythm", warning)
+    assert not cli(RUN).stderr
+    monkeypatch.setenv("KAI_DEBUG", "1")
+    assert "RuntimeWarning: overflow in exp" in cli(RUN).stderr

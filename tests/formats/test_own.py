@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 import kai
+from kai.experiments.sweep import read_sweep
 from kai.formats.own import parquet
 from support import DATA, SMALL
 
@@ -146,8 +147,9 @@ def test_a_model_named_in_a_full_file_is_not_silently_undone(cli):
     assert {"name": "kd_factor_d", "value": 100}.items() <= next(
         p for p in flagged if p["name"] == "kd_factor_d"
     ).items()
-    Path("a.toml").write_text(Path("a.toml").read_text().replace('"published"', '"low-d-affinity"'))
-    assert "sets kd_factor_d back" in cli("params a.toml").stderr
+    earlier = (DATA / "release-0.2.0" / "template.toml").read_text()
+    Path("a.toml").write_text(earlier.replace('"calibrated"', '"published"'))
+    assert "back to the value in calibrated" in cli("params a.toml").stderr
 
 
 class TestFormat1:
@@ -234,3 +236,28 @@ class TestFormat2:
         kept = json.loads(Path("sweep/runs/0000001.json").read_text())
         result = kai.sweep({"kaia": [1, 2]}, MIXTURE, concentrations="monomer", folder="sweep")
         assert result.table["events"][1] == kept["events"]
+
+
+class TestFormat3:
+    """Nor these. Each remembers its monomers, its size and its multiple."""
+
+    folder = DATA / "format-3"
+
+    @pytest.mark.parametrize(
+        "opened",
+        [
+            lambda folder: kai.read_experiment(folder / "experiment.toml"),
+            lambda folder: kai.load(folder / "run.parquet").experiment,
+            lambda folder: kai.Tube.load(folder / "tube.kai").experiment,
+            lambda folder: read_sweep(folder / "sweep").experiment,
+        ],
+    )
+    def test_what_was_given(self, opened):
+        with pytest.warns(kai.KaiWarning, match="described in monomers"):
+            changed = opened(self.folder).replace(model="published", kaic=1)
+        assert (changed.kaia, changed.hexamers, changed.parameters.ci_hydrolysis) == (0.75, 10, 1.5)
+
+    def test_results(self):
+        run = kai.load(self.folder / "run.parquet")
+        assert kai.Tube.load(self.folder / "tube.kai").advance(0).trace.equals(run.trace[-1])
+        assert read_sweep(self.folder / "sweep").table["hexamers"].to_list() == [10, 10]

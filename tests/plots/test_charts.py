@@ -1,14 +1,16 @@
 import re
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
+import altair as alt
 import numpy as np
 import polars as pl
 import pytest
 
 import kai
 from kai.paper import drawing
-from kai.plots import style
+from kai.plots import rendering, style
 from kai.plots.output import svg_of
 from support import SMALL
 
@@ -167,3 +169,57 @@ def test_the_command_chooses_columns_and_refuses_unknown_ones(cli):
     drawn = Path("r.svg").read_text()
     assert ("Fraction of hexamers" in drawn, "Fraction of monomers" in drawn) == (True, False)
     assert "Did you mean 'active'" in cli("plot r.csv --columns activ", status=2).stderr
+
+
+def _grid(rows):
+    """A sweep's result with made-up periods: one wild cell, and one with no rhythm."""
+    result = kai.sweep({"atp": [0.5, 1], "kaia": np.linspace(1, 2, rows)}, hexamers=2, hours=0)
+    periods = [99.0, None, *np.linspace(22, 26, 2 * rows - 2)]
+    verdicts = ["irregular", "no rhythm"] + ["rhythmic"] * (2 * rows - 2)
+    table = result.table.with_columns(period_h=pl.Series(periods), verdict=pl.Series(verdicts))
+    return replace(result, table=table)
+
+
+def test_a_heat_map_has_numbers_and_two_marks_and_no_cell_rules_its_colours():
+    chart = _grid(6).plot()
+    _, tiles, _, marks = chart.to_dict()["layer"]
+    assert tiles["encoding"]["color"]["scale"]["domain"] == [22, 26]
+    assert len(set(marks["encoding"]["shape"]["scale"]["range"])) == 2
+    assert set(_texts(chart)) >= {"99", "22.4", "irregular", "no rhythm"}
+
+
+def test_a_second_name_with_few_values_gives_lines():
+    drawn = svg_of(_grid(3).plot())
+    assert (drawn.count('"line mark"'), drawn.count('"rect mark"')) == (3, 0)
+
+
+def test_a_sweep_prints_its_means_and_draws_amplitudes(cli):
+    line = "sweep --vary atp=0.9,1 --hexamers 200 --hours 144 --replicates 2 --seed 1"
+    shown = cli(f"{line} --show amplitude --plot a.svg").stdout
+    table = pl.read_csv("sweep/summary.csv")
+    assert table["amplitude"].to_numpy() == pytest.approx((table["peak"] - table["trough"]) / 2)
+    assert f" {table['period_h'][2:].mean():.4g} " in shown.splitlines()[2]
+    assert "Amplitude" in Path("a.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("schema", "used"), [("v6.0.0", "5.21"), ("v6.1.2", "6.1"), ("v9.0.0", "6.4")]
+)
+def test_the_renderer_is_asked_by_keyword_for_a_version_that_it_has(monkeypatch, schema, used):
+    def convert(function, specification=None, /, *, vl_version=None):
+        return ["5.8", "5.21", "6.1", "6.4"] if function == "get_vegalite_versions" else vl_version
+
+    monkeypatch.setattr(rendering, "convert", convert)
+    monkeypatch.setattr(rendering, "_vega_lite", rendering._vega_lite.__wrapped__)
+    monkeypatch.setattr(alt, "SCHEMA_VERSION", schema)
+    assert rendering.svg({}) == used
+
+
+def test_charts_are_drawn_with_vegafusion_enabled():
+    chart = kai.simulate(hexamers=5, hours=1).plot(columns=["U"])
+    own = alt.Chart(pl.DataFrame({"x": [1]})).mark_tick().encode(x="x")
+    with alt.data_transformers.enable("vegafusion"):
+        kai.save_chart(chart | own, "a.svg")
+        assert "Fraction of monomers" in chart._repr_mimebundle_()["image/svg+xml"]
+        assert alt.data_transformers.active == "vegafusion"
+    assert "x: 1" in Path("a.svg").read_text()

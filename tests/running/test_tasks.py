@@ -100,3 +100,21 @@ def test_a_fork_works_before_polars_has_run_and_names_spawn_after():
         [sys.executable, "-c", _FORKING], capture_output=True, text=True, timeout=300
     )
     assert done.stdout.split() == ["True"] * 3, done.stderr
+
+
+def test_a_threaded_job_leaves_polars_its_own_ctrl_c_handler():
+    program = """
+import ctypes, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+ctypes.pythonapi.PyOS_getsig.restype = ctypes.c_void_p
+pythons = ctypes.pythonapi.PyOS_getsig(signal.SIGINT)
+import polars, kai
+polars_own = ctypes.pythonapi.PyOS_getsig(signal.SIGINT)
+kai.simulate(hexamers=5, hours=1, replicates=2, workers=2)
+assert ctypes.pythonapi.PyOS_getsig(signal.SIGINT) == polars_own != pythons
+try:
+    signal.raise_signal(signal.SIGINT)
+except KeyboardInterrupt:
+    print("heard")
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "heard\n"

@@ -1,6 +1,6 @@
 """Measurements beside simulations. `comparing` makes these, from time courses or from features."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,6 +26,10 @@ class Comparison:
     #: Each reaction's first `atp`, `kaia` (µM of dimers), `kaic` (of hexamers), `kaib`, ...; the
     #: `phase_h` of a clock that was running; and a signal's `scale` and `offset`.
     conditions: pl.DataFrame
+    #: The tube that was simulated for each reaction.
+    tubes: tuple[Experiment, ...] = field(default=(), repr=False)
+    #: A size of tube that would do, if counting noise may have decided the result.
+    enough_hexamers: int | None = None
 
     @property
     def error(self) -> float:
@@ -58,7 +62,7 @@ class Comparison:
     def plot(self) -> "Chart":
         from kai.plots.comparison import comparison_chart
 
-        return comparison_chart(self.table, self.curves, self.error)
+        return comparison_chart(self.table, self.curves, self.error, self.tubes, self.experiment)
 
     def save(self, path: PathLike) -> None:
         """Write the table as .csv or .parquet."""

@@ -3,22 +3,25 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from kai.analysis.counting_noise import largest, note_noise
 from kai.analysis.phase import mean_phase
 from kai.experiments.compare import Comparison
 from kai.experiments.compare.data import Data, read_data
 from kai.experiments.compare.matching import Matcher
 from kai.experiments.compare.scoring import score_of
 from kai.experiments.compare.time_courses import TimeCourse, time_courses_of
-from kai.experiments.compare.tubes import Variation, checked_size
+from kai.experiments.compare.tubes import Variation
 from kai.formats.experiments import Source
 from kai.model.balance import note_imbalance
 from kai.model.describe import facts_of
+from kai.model.experiment import Experiment
 from kai.model.start import FORMS
+from kai.model.units import checked_size
 from kai.running.tasks import Progress, listening, map_tasks, stage
 
 _CURVE_POINTS = 240
@@ -70,16 +73,23 @@ def compare(
             ],
             how="diagonal",
         )
-        for parts in zip(*compared, strict=True)
+        for parts in zip(*(each.tables for each in compared), strict=True)
     )
-    return Comparison(table, curves, base, conditions)
+    note_noise("these errors", enough := largest(each.enough_hexamers for each in compared))
+    return Comparison(
+        table, curves, base, conditions, tuple(each.tube for each in compared), enough
+    )
 
 
-def _compared(
-    variation: Variation, course: TimeCourse
-) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """Its part of the table, of the curves and of the conditions."""
-    matcher, tube = Matcher(course), course.experiment
+class _Compared(NamedTuple):
+    #: One reaction's part of the table, of the curves and of the conditions.
+    tables: tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]
+    tube: Experiment
+    enough_hexamers: int | None
+
+
+def _compared(variation: Variation, course: TimeCourse) -> _Compared:
+    matcher, tube = Matcher(course), variation.sized(course.experiment)
     between = np.linspace(
         tube.record_from if course.fresh else matcher.times[0], tube.hours, _CURVE_POINTS + 1
     )
@@ -98,8 +108,11 @@ def _compared(
         name: np.mean([getattr(each, name) for each in matches]) if has_signal else None
         for name in ("scale", "offset")
     }
-    return (
+    tables = (
         course.measured.with_columns(simulated=simulated, residual=pl.col("measured") - simulated),
         pl.DataFrame({"time_h": times} | curves),
         pl.DataFrame(facts_of(tube) | fitted, schema_overrides=_MAY_BE_NULL),
     )
+    # A running clock has forgotten its start, so that is no part of its recipe.
+    described = tube.model_copy(update={"start": "unphosphorylated"}) if phases else tube
+    return _Compared(tables, described, matcher.enough_hexamers(matches, tube.hexamers))

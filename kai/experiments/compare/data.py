@@ -3,17 +3,18 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from kai.analysis.tables import as_polars
 from kai.errors import InputError
 from kai.errors.forks import refuse_broken_fork
-from kai.formats.experiments import Source, read_settings
+from kai.formats.experiments import Source, inheriting_unit, read_settings
 from kai.formats.lab import Measurements, measurements_in, read_measurements
 from kai.formats.lab.cells import rows_of_table
 from kai.formats.lab.features import FACTS, FACTS_NAME, features_in, header_in, rows_in
-from kai.model.experiment import SAMPLING, Experiment, seeded
+from kai.model.experiment import SAMPLING, Experiment, parameters_as_set, seeded, stated_settings
 from kai.model.feature import Feature
+from kai.model.units import AS_KEPT
 
 #: `Measurements`, a file, a polars or pandas table, or "facts" for those that come with kai.
 Data = Any
@@ -50,23 +51,39 @@ def read_data(
     return features_in(rows_of_table(table), "The table", unit), settings
 
 
-def stated_in(source: Source, settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """What a file or an experiment sets; and the settings, which by default count as it does."""
+class Described(NamedTuple):
+    """The tube that a comparison starts from, before the data add their own conditions."""
+
+    #: What all reactions share: the file or experiment, under the settings.
+    base: Experiment
+    #: What the file or experiment sets.
+    stated: dict[str, Any]
+    #: The settings, with the unit that they count in.
+    settings: dict[str, Any]
+
+
+def stated_in(source: Source, settings: Mapping[str, Any]) -> dict[str, Any]:
+    if isinstance(source, str | os.PathLike):
+        return read_settings(source, settings)
+    if not isinstance(source, Experiment | None):
+        raise InputError(f"{source!r:.60} is neither an Experiment nor a file. Name each setting.")
+    return stated_settings(source) if source else {}
+
+
+def described_by(source: Source, settings: Mapping[str, Any]) -> Described:
     if sampling := [name for name in SAMPLING if name in settings]:
         raise InputError(f"The data set the sampling, so {sampling[0]} cannot be given.")
-    if isinstance(source, str | os.PathLike):
-        stated = read_settings(source, settings)
-    elif isinstance(source, Experiment | None):
-        usual = Experiment()
-        stated = {name: value for name, value in source or () if value != getattr(usual, name)}
-    else:
-        raise InputError(f"{source!r:.60} is neither an Experiment nor a file. Name each setting.")
-    unit = {name: stated[name] for name in stated.keys() & {"concentrations"}}
-    return stated, unit | {
-        name: it for name, it in settings.items() if it is not None or name != "concentrations"
-    }
+    stated = stated_in(source, settings)
+    settings = inheriting_unit(stated, settings)
+    if not isinstance(source, Experiment):
+        source = Experiment(**{name: it for name, it in stated.items() if name != "reactions"})
+    base = seeded(source.replace(**settings).replace(dt=0.1, record_from=0, observe=()))
+    # A unit that was left out has had its note by now.
+    return Described(base, stated, inheriting_unit(AS_KEPT, settings))
 
 
-def shared_by_all(stated: Mapping[str, Any], settings: Mapping[str, Any]) -> Experiment:
-    own = {name: value for name, value in stated.items() if name != "reactions"}
-    return seeded(Experiment(**own).replace(**settings).replace(dt=0.1, record_from=0, observe=()))
+def model_of(base: Experiment) -> Experiment:
+    """For a table of features. Its rows say what is in each tube, so `base` lends only the rest."""
+    lent = ("model", "q10", "seed", "volume", "hexamers", "replicates", "engine")
+    settings = {name: it for name, it in stated_settings(base).items() if name in lent}
+    return Experiment(**settings, parameters=parameters_as_set(base))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from kai.analysis.counting_noise import enough_for_rhythm
 from kai.analysis.phase import mean_phase, wrapped
 from kai.analysis.rhythm import rhythm
 from kai.errors import InputError
@@ -22,6 +23,7 @@ from kai.experiments.compare.tubes import (
     until,
     without_protocol,
 )
+from kai.formats.experiments import check_mixed
 from kai.model.experiment import Experiment
 from kai.model.feature import ATPASE, OF_RHYTHM, WINDOW, YES_OR_NO, Feature
 from kai.running.streams import child_seed
@@ -52,6 +54,8 @@ class Found(NamedTuple):
     verdict: str | None = None
     #: Of a peak time: the hours after which it comes round again.
     turn: float | None = None
+    #: Of a rhythm: a size of tube that would do, if this one is too small for its rhythm.
+    enough_hexamers: int | None = None
 
 
 def targets_of(
@@ -67,6 +71,7 @@ def targets_of(
         except InputError as error:
             raise InputError(f"Fact {feature.fact!r}: {error}") from None
         targets.append(target)
+    check_mixed([each.experiment for each in targets], settings)
     for target in targets:
         if (
             target.feature.measure == "peak_time_slope"
@@ -134,6 +139,13 @@ class Family:
             if (key, span) not in windows:
                 windows[key, span] = [_Window(trace, *span, each.cycle) for trace in traces[key]]
             found[nth] = _found(each.feature, windows[key, span], verdicts)
+            if each.feature.measure in (*OF_RHYTHM, "rhythmic"):
+                enough = enough_for_rhythm(
+                    windows[key, span][0].of("phosphorylated")[1],
+                    variation.sized(self.experiment).hexamers,
+                    found[nth].verdict in ("rhythmic", "irregular"),
+                )
+                found[nth] = found[nth]._replace(enough_hexamers=enough)
         return found
 
 

@@ -1,11 +1,12 @@
 """Simulating a time course: from a fresh tube, or from a running clock at the best phase."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from kai.analysis.counting_noise import enough_for_error, enough_for_rhythm, largest
 from kai.analysis.summary import Series
 from kai.experiments.compare.swings import LONGEST, Swing, swing_in
 from kai.experiments.compare.time_courses import TimeCourse
@@ -96,6 +97,19 @@ class Matcher:
             self._nearest(self._candidates(variation.of(experiment, nth), times, stretched))
             for nth in range(experiment.replicates)
         ]
+
+    def enough_hexamers(self, matches: Sequence[Match], hexamers: int) -> int | None:
+        """A size of tube that would do, if counting noise may have decided these matches' error."""
+        misses = self.misses(matches)
+        sizes = [enough_for_error(float(np.sqrt(np.mean(misses**2))), hexamers, len(matches))]
+        if matches[0].swing:
+            sizes.append(enough_for_rhythm(matches[0].trace["phosphorylated"], hexamers, False))
+        return largest(sizes)
+
+    def misses(self, matches: Sequence[Match]) -> Series:
+        """Measured less the replicates' mean, as fractions of KaiC."""
+        simulated = np.mean([self.simulated(each) for each in matches], axis=0)
+        return np.asarray((self.measured - simulated) * self.as_fractions)
 
     def _nearest(self, candidates: Iterator[Match]) -> Match:
         scaled = [self._scaled(each) for each in candidates]

@@ -3,16 +3,19 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from statistics import median_high
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
+from kai.analysis.counting_noise import enough_for_interval, largest, noise_remarks, note_noise
+from kai.analysis.intervals import with_interval
 from kai.analysis.phase import wrapped
 from kai.analysis.summary import mean_and_error
 from kai.errors import InputError
 from kai.experiments.compare import Comparison
-from kai.experiments.compare.data import Data, read_data, shared_by_all, stated_in
+from kai.experiments.compare.data import Data, described_by, model_of, read_data
 from kai.experiments.compare.features import (
     Family,
     Found,
@@ -22,12 +25,14 @@ from kai.experiments.compare.features import (
     targets_of,
 )
 from kai.experiments.compare.time_courses import known_names
-from kai.experiments.compare.tubes import Variation, checked_size
+from kai.experiments.compare.tubes import Variation
 from kai.formats.experiments import Source
 from kai.formats.lab.features import FACTS_NAME
 from kai.model.balance import note_imbalance
 from kai.model.describe import facts_of
+from kai.model.experiment import Experiment, replicates_or, stated_settings
 from kai.model.feature import OF_RHYTHM, YES_OR_NO, Feature
+from kai.model.units import checked_size
 from kai.running.tasks import Progress, listening, map_tasks, stage
 
 if TYPE_CHECKING:
@@ -49,7 +54,9 @@ _SCHEMA = pl.Schema(
 @dataclass(frozen=True, eq=False)
 class Score(Comparison):
     """`table` has a row for each feature. Its `miss` is the residual in tolerances, and its
-    `verdict` "met", "missed" or "no rhythm". `use` says whether a calibration may see it."""
+    `verdict` "met", "missed" or "no rhythm". `use` says whether a calibration may see it.
+    `simulated_low` to `simulated_high` is a 95% interval. `in_doubt` marks a verdict that counting
+    noise may have decided."""
 
     @property
     def error(self) -> float:
@@ -73,7 +80,11 @@ class Score(Comparison):
     def plot(self) -> "Chart":
         from kai.plots.comparison import score_chart
 
-        return score_chart(self.table, self.experiment, str(self))
+        return score_chart(
+            self.table,
+            self.tubes or [self.experiment],
+            " ".join([str(self), *noise_remarks("some verdicts", self.enough_hexamers)]),
+        )
 
 
 def score(
@@ -122,22 +133,15 @@ def score_of(
     workers: int | None,
     executor: Executor | None,
 ) -> Score:
-    stated, settings = stated_in(source, settings)
-    base = shared_by_all(stated, settings)
+    base, _, settings = described_by(source, settings)
     note_imbalance(base)
-    # The rows say what is in each tube, so a file lends only its model and its Q10s.
-    model = {
-        name: getattr(base, name)
-        for name in ("model", "parameters", "q10", "seed", "volume", "engine")
-    }
-    targets = targets_of(chosen(features, only), type(base)(**model), settings)
-    size = checked_size(HEXAMERS if hexamers is None else hexamers)
-    count = base.replicates if base.replicates > 1 or "replicates" in settings else REPLICATES
-    families = families_of(targets)
-    has_volume = hexamers is None and "volume" in settings
-    sizes: list[int | None] = (
-        [None] if has_volume else [size] if hexamers else [size, _ENLARGED * size]
-    )
+    targets = targets_of(chosen(features, only), model_of(base), settings)
+    count, families = replicates_or(base, REPLICATES), families_of(targets)
+    sizes: list[int | None] = [HEXAMERS, _ENLARGED * HEXAMERS]
+    if hexamers is not None:
+        sizes = [checked_size(hexamers)]
+    elif stated_settings(base).keys() & {"volume", "hexamers"}:
+        sizes = [None]
     tasks = [(family, nth, sizes) for nth in range(count) for family in families]
     parts = map_tasks(_judged, tasks, workers, executor)
     found = [
@@ -157,7 +161,33 @@ def score_of(
         [{"fact": each.feature.fact} | facts_of(each.experiment) for each in firsts],
         infer_schema_length=None,
     )
-    return Score(table, pl.DataFrame(), base, conditions)
+    table = with_interval(table, "simulated", "simulated_se", count - 1)
+    tubes = tuple(Variation(hexamers=sizes[0]).sized(each.experiment) for each in firsts)
+    needed = [
+        _enough_for(row, group[0][1], tube)
+        for row, group, tube in zip(
+            table.iter_rows(named=True), judged.values(), tubes, strict=True
+        )
+    ]
+    table = table.with_columns(in_doubt=pl.Series([size is not None for size in needed]))
+    doubted = table["in_doubt"].sum()
+    note_noise(f"{doubted} of these {table.height} verdicts", enough := largest(needed))
+    return Score(table, pl.DataFrame(), base, conditions, tubes, enough)
+
+
+def _enough_for(
+    row: Mapping[str, Any], replicates: Sequence[Found], tube: Experiment
+) -> int | None:
+    """A size of tube that would do, if counting noise may have decided this row's verdict."""
+    sizes = [median_high(each.enough_hexamers or 0 for each in replicates) or None]
+    if row["simulated_high"] is not None:
+        half_width, tolerance = row["simulated_high"] - row["simulated"], row["tolerance"]
+        # A figure at the very edge of its tolerance stays there in a tube of any size.
+        to_edge = max(abs(abs(row["residual"]) - tolerance), tolerance / 2)
+        sizes.append(enough_for_interval(half_width, to_edge, tube.hexamers))
+    elif len({each.value for each in replicates}) > 1 and row["measure"] in YES_OR_NO:
+        sizes.append(_ENLARGED * tube.hexamers)
+    return largest(sizes)
 
 
 def _judged(task: tuple[Family, int, Sequence[int | None]]) -> dict[int, Found]:

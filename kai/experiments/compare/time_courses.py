@@ -9,13 +9,14 @@ import polars as pl
 
 from kai.analysis.rhythm import rhythm
 from kai.errors import InputError, note, unknown_name
-from kai.experiments.compare.data import shared_by_all, stated_in
-from kai.formats.experiments import Source
+from kai.experiments.compare.data import described_by
+from kai.formats.experiments import Source, check_mixed
 from kai.formats.lab import CONDITIONS, Measurements, read_out
 from kai.formats.text import tidy
 from kai.model.experiment import Experiment
 from kai.model.feature import COLUMNS
 from kai.model.start import FORMS
+from kai.model.units import AS_KEPT
 from kai.running.streams import child_seed
 
 _FROM_COLUMNS = (*CONDITIONS, "kaib_total")
@@ -54,8 +55,8 @@ def time_courses_of(
     """
     if match not in (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"):
         raise unknown_name("column to match", match, (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"))
-    stated, settings = stated_in(source, settings)
-    base, own = shared_by_all(stated, settings), stated.pop("reactions", {})
+    base, stated, settings = described_by(source, settings)
+    own = stated.pop("reactions", {})
     own = dict(zip(known_names(list(own), data.reactions), own.values(), strict=True))
     chosen = data.reactions if only is None else known_names(only, data.reactions)
     inferred = _unstated(
@@ -78,7 +79,7 @@ def time_courses_of(
         columns = {key: part[key][0] for key in _FROM_COLUMNS if key in part.columns}
         layers = [
             inferred,
-            _given(name, columns, {*stated, *settings}),
+            _given(name, columns, {*stated, *settings}) | AS_KEPT,
             own.get(name, {}),
             dict(settings),
         ]
@@ -92,6 +93,7 @@ def time_courses_of(
             courses.append(_started(course, named_start, "start" in stated, running))
         except InputError as error:
             raise InputError(f"Reaction {name!r}: {error}") from None
+    check_mixed([each.experiment for each in courses], settings)
     if empty := [each.name for each in courses if each.measured.is_empty()]:
         note(f"These reactions have nothing after their first sample: {', '.join(empty[:10])}.")
     if len(empty) == len(courses):

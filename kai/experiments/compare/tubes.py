@@ -7,10 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from kai.analysis.summary import Series
-from kai.errors import InputError
 from kai.experiments.compare.swings import Swing
 from kai.model.experiment import Experiment
-from kai.model.units import MOLECULES
+from kai.model.units import volume_holding
 from kai.running.driver import Driver
 from kai.running.hexamer_rows import HexamerRows
 from kai.running.readings import columns_of, in_all
@@ -45,15 +44,14 @@ class Variation:
             "parameters": experiment.parameters.model_copy(update=self.values),
             "seed": child_seed(experiment.seed, experiment.first_replicate, *self.path, *path),
         }
-        if self.hexamers:
-            changes["volume"] = self.hexamers / (MOLECULES * experiment.kaic)
-        return experiment.model_copy(update=changes)
+        return self.sized(experiment).model_copy(update=changes)
 
-
-def checked_size(hexamers: object) -> int:
-    if isinstance(hexamers, bool) or not isinstance(hexamers, int) or not 1 <= hexamers <= 10**7:
-        raise InputError(f"hexamers = {hexamers!r} is refused: give 1 to 10 million.")
-    return hexamers
+    def sized(self, experiment: Experiment) -> Experiment:
+        if not self.hexamers:
+            return experiment
+        return experiment.model_copy(
+            update={"volume": volume_holding(self.hexamers, experiment.kaic)}
+        )
 
 
 def until(end: float, first: float = 0.0) -> Series:

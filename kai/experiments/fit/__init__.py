@@ -1,13 +1,15 @@
 """The result of a fit. `fitting` makes it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from kai.experiments.fit.recipe import shared_recipe
 from kai.formats.atomic import PathLike, check_writable, write_atomically
-from kai.formats.own.toml import toml_text
+from kai.formats.own.toml_writer import toml_text
 from kai.model.experiment import Experiment
 from kai.model.parameters import Parameters
 
@@ -37,6 +39,10 @@ class Fit:
     follower: str | None = None
     #: Like `table`, but each interval is that with all the other parameters held.
     alone: pl.DataFrame = field(default_factory=pl.DataFrame)
+    #: The tube of each fitted reaction or row, with the fitted parameters.
+    tubes: tuple[Experiment, ...] = field(default=(), repr=False)
+    #: A size of tube that would do, if counting noise may have decided the fitted values.
+    enough_hexamers: int | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from an earlier release has only the first table."""
@@ -88,12 +94,15 @@ class Fit:
         """How far each parameter moved, with its interval."""
         from kai.plots.parameters import moves_chart
 
-        return moves_chart(self.table)
+        return moves_chart(self.table, self.tubes or [self.experiment])
 
     def save(self, path: PathLike) -> None:
-        """Write the parameters as a TOML file that `kai simulate` runs."""
+        """Write the parameters, and the recipe that all reactions share, for `kai simulate`."""
         write_parameters(
-            check_writable(path, [".toml"]), self.experiment, f"Fitted by `kai fit`.\n{self}"
+            check_writable(path, [".toml"]),
+            self.experiment,
+            self.tubes,
+            f"Fitted by `kai fit`.\n{self}",
         )
 
     def _repr_html_(self) -> str:
@@ -102,5 +111,14 @@ class Fit:
         return notebook_html(str(self), self.plot())
 
 
-def write_parameters(path: Path, experiment: Experiment, remarks: str) -> None:
-    write_atomically(path, toml_text(experiment, remarks, tube=False))
+def write_parameters(
+    path: Path, base: Experiment, tubes: Sequence[Experiment], remarks: str
+) -> None:
+    """With the recipe that the fitted `tubes` share."""
+    recipe, differing = shared_recipe(base, tubes)
+    if differing:
+        remarks += (
+            f"\nThe fitted reactions differ in {', '.join(differing)}. Set "
+            f"{'it' if len(differing) == 1 else 'them'} to simulate one of those reactions."
+        )
+    write_atomically(path, toml_text(recipe, remarks, template=False))

@@ -38,4 +38,4 @@ class Checkpoint:
     def write(self, seed: int | None, rounds: list[Series]) -> None:
         buffer = io.BytesIO()
         np.savez(buffer, seed=np.array(seed), residuals=np.array(rounds))
-        write_atomically(self.path, buffer.getvalue())
+        self.path = write_atomically(self.path, buffer.getvalue())

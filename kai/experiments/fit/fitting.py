@@ -9,24 +9,36 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from kai.analysis.counting_noise import largest, note_noise
 from kai.analysis.summary import Series
 from kai.errors import note
-from kai.experiments.compare.data import READING, Data, shared_by_all, stated_in
+from kai.experiments.compare.data import READING, Data, described_by
 from kai.experiments.compare.tubes import Variation
 from kai.experiments.fit import Fit, write_parameters
 from kai.experiments.fit.checkpoint import Checkpoint
 from kai.experiments.fit.intervals import interval_tables, two_slopes
 from kai.experiments.fit.linear import History
 from kai.experiments.fit.method import GENERATIONS, Method
-from kai.experiments.fit.plan import is_plan, read_plan
+from kai.experiments.fit.plan import is_plan, read_plan, under_plan
 from kai.experiments.fit.refine import refine
-from kai.experiments.fit.residuals import ERRORS, SEARCH, Courses, Evidence, Objective, misses_of
+from kai.experiments.fit.residuals import (
+    ERRORS,
+    SEARCH,
+    Courses,
+    Evidence,
+    Objective,
+    enough_for,
+    misses_of,
+)
 from kai.experiments.fit.search import search
 from kai.experiments.fit.sources import evidence_of, parts_of
 from kai.experiments.fit.space import Free, Space
-from kai.formats.atomic import PathLike, check_writable
+from kai.formats.atomic import PathLike, check_writable, following_renames
 from kai.formats.experiments import Source
+from kai.formats.own import ledger
 from kai.model.balance import note_imbalance
+from kai.model.experiment import Experiment
+from kai.model.given import DefaultNames, DefaultNumber
 from kai.running.tasks import Progress, checkpoint, listening, map_tasks, stage
 
 #: Simulations averaged for each error that is reported.
@@ -34,17 +46,19 @@ _ERROR_REPEATS = 8
 #: Allows for the noise in two errors that are really the same.
 _NO_WORSE = 1.05
 _OF_DATA = (*READING, "running", "match")
+_NO_NAMES, _USUAL_GENERATIONS = DefaultNames(), DefaultNumber(GENERATIONS)
 
 
+@following_renames()
 def fit(
     data: Data,
     experiment: Source = None,
     /,
     *,
-    free: Free = (),
+    free: Free = _NO_NAMES,
     reactions: Sequence[str] | None = None,
-    hold_out: Sequence[str] = (),
-    generations: int = GENERATIONS,
+    hold_out: Sequence[str] = _NO_NAMES,
+    generations: int = _USUAL_GENERATIONS,
     out: PathLike | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -71,22 +85,24 @@ def fit(
     """
     path = None if out is None else check_writable(out, [".toml"])
     given = {"free": free, "reactions": reactions, "hold_out": hold_out, "generations": generations}
-    usual = {"free": (), "reactions": None, "hold_out": (), "generations": GENERATIONS}
-    keywords = {name: value for name, value in given.items() if value != usual[name]} | settings
+    keywords = settings | {
+        name: value
+        for name, value in given.items()
+        if not isinstance(value, DefaultNames | DefaultNumber | None)
+    }
     if is_plan(data):
         data, planned = read_plan(Path(data).expanduser())
+        in_plan = planned.pop("experiment", None)
         experiment, keywords = (
-            planned.pop("experiment", None) if experiment is None else experiment,
-            planned | keywords,
+            in_plan if experiment is None else experiment,
+            under_plan(planned, keywords),
         )
     method = Method(
         **{"free": ()} | {it: keywords.pop(it) for it in Method.model_fields if it in keywords}
     )
     parts = parts_of(data, experiment, keywords)
-    shared = stated_in(
-        experiment, {name: it for name, it in keywords.items() if name not in _OF_DATA}
-    )
-    base, history = shared_by_all(*shared), History()
+    shared = {name: it for name, it in keywords.items() if name not in _OF_DATA}
+    base, history = described_by(experiment, shared).base, History()
     saved = path and Checkpoint(path, repr((method, [part.fingerprint() for part in parts])))
     seed, rounds = saved.read() if saved else (None, [])
     base = base if seed is None else base.replace(seed=seed)
@@ -100,6 +116,9 @@ def fit(
     for part in method.refine:
         larger += [objective.by_label(part.larger)] * part.generations
     count = len(sizes)
+    tubes = [
+        Variation(hexamers=sizes[-1]).sized(it) for each in fitted for it in each.tubes.values()
+    ]
 
     def evaluate(points: Series) -> Series:
         if (generation := len(history.points)) == len(rounds):
@@ -145,17 +164,22 @@ def fit(
                 for done, best in enumerate(estimates(), 1):
                     if path and saved and done > replayed:
                         remark = f"Unfinished: the best of `kai fit` after round {done} of {count}."
-                        write_parameters(path, base.replace(parameters=space.values(best)), remark)
+                        write_parameters(
+                            path, base.replace(parameters=space.values(best)), tubes, remark
+                        )
                         saved.write(base.seed, rounds)
                     values = space.values(best)
                     checkpoint(done / count)
             with stage(0.97, 1):
                 after = errors_at(values)
                 at_best = objective(Variation(values, (ERRORS,), sizes[-1]))
+                last_tubes = [(each, Variation(values, (ERRORS,), sizes[-1])) for each in fitted]
+                enough = largest(map_tasks(enough_for, last_tubes, workers, executor))
     except KeyboardInterrupt as interruption:
         if values:
             shown = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
-            kept = f" It is in {path}, and the same command goes on from there." if path else ""
+            written = path and ledger.current().destination(path)
+            kept = f" It is in {written}, and the same command goes on from there." if path else ""
             interruption.add_note(f"The best so far: {shown}.{kept}")
         raise
     first, last = _overall(fitted, before, after, len(parts))
@@ -173,7 +197,10 @@ def fit(
         _error_table(fitted, held, before, after),
         space.follower,
         alone,
+        tuple(_as_fitted(each, values) for each in tubes),
+        enough,
     )
+    note_noise("the fitted values", enough)
     if result.error_after > _NO_WORSE * result.error_before:
         note("The fit is worse than the initial values. Widen the bounds, or raise generations.")
     note_imbalance(result.experiment, " A fit keeps it with --detailed-balance.")
@@ -181,6 +208,10 @@ def fit(
         result.save(path)
         saved.path.unlink(missing_ok=True)
     return result
+
+
+def _as_fitted(tube: Experiment, values: Mapping[str, float]) -> Experiment:
+    return tube.model_copy(update={"parameters": tube.parameters.model_copy(update=values)})
 
 
 def _overall(

@@ -8,6 +8,7 @@ from typing import Any
 from kai.errors import InputError
 from kai.formats.lab.features import FACTS_NAME
 from kai.formats.text import MEGABYTE, read_text
+from kai.model.parameters import by_own_names
 
 
 def is_plan(data: object) -> bool:
@@ -30,3 +31,15 @@ def read_plan(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
             if each[key] != FACTS_NAME and (beside := path.parent / str(each[key])).exists():
                 each[key] = beside
     return data, keywords
+
+
+def under_plan(planned: dict[str, Any], keywords: dict[str, Any]) -> dict[str, Any]:
+    """Keywords override the plan's: parameters one by one, and a `volume` its `hexamers`."""
+    merged = planned | keywords
+    if "parameters" in planned and isinstance(keywords.get("parameters"), dict):
+        merged["parameters"] = by_own_names(planned["parameters"]) | by_own_names(
+            keywords["parameters"]
+        )
+    if "volume" in keywords and "hexamers" not in keywords:
+        merged.pop("hexamers", None)
+    return merged

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from kai.analysis.counting_noise import largest
 from kai.analysis.summary import Series
 from kai.errors import KaiError
 from kai.experiments.compare.features import Target, completed, families_of
@@ -51,6 +52,9 @@ class Evidence(Protocol):
     def misses(self, variation: Variation) -> Series:
         """Those whose root mean square is reported as the error."""
 
+    def enough_hexamers(self, variation: Variation) -> int | None:
+        """A size of tube that would do, if counting noise may decide the misses at this one."""
+
 
 class Courses:
     """Each reaction counts as `weight` rows of features, if its error is the tolerance."""
@@ -85,7 +89,7 @@ class Courses:
         parts = []
         for matcher in self._matchers:
             matches = matcher.best(variation.sized_for([matcher.course.name]), stretched=True)
-            parts.append(self._scale * _misses(matcher, [matcher.simulated(it) for it in matches]))
+            parts.append(self._scale * matcher.misses(matches))
             if period := matcher.course.period:
                 guides = [
                     (
@@ -99,16 +103,15 @@ class Courses:
         return np.concatenate(parts)
 
     def misses(self, variation: Variation) -> Series:
-        return np.concatenate(
-            [
-                _misses(each, [each.simulated(it) for it in each.best(variation)])
-                for each in self._matchers
-            ]
+        return np.concatenate([each.misses(each.best(variation)) for each in self._matchers])
+
+    def enough_hexamers(self, variation: Variation) -> int | None:
+        return largest(
+            each.enough_hexamers(
+                each.best(variation), variation.sized(each.course.experiment).hexamers
+            )
+            for each in self._matchers
         )
-
-
-def _misses(matcher: Matcher, simulated: list[Series]) -> Series:
-    return np.asarray((matcher.measured - np.mean(simulated, axis=0)) * matcher.as_fractions)
 
 
 def _gentled(misses: Series) -> Series:
@@ -168,6 +171,10 @@ class Features:
         misses, faintness, _ = self._found(variation).mean(axis=0).T
         return np.asarray(np.copysign(np.hypot(misses, faintness), misses))
 
+    def enough_hexamers(self, variation: Variation) -> int | None:
+        found = (family.measure(variation) for family in self._families)
+        return largest(each.enough_hexamers for by_row in found for each in by_row.values())
+
 
 @dataclass(frozen=True)
 class Objective:
@@ -209,3 +216,8 @@ class Objective:
 def misses_of(task: tuple[Evidence, Variation]) -> Series:
     with stage(0, 0):
         return task[0].misses(task[1])
+
+
+def enough_for(task: tuple[Evidence, Variation]) -> int | None:
+    with stage(0, 0):
+        return task[0].enough_hexamers(task[1])

@@ -9,16 +9,17 @@ from typing import Any
 from pydantic import Field
 
 from kai.errors import InputError, note
-from kai.experiments.compare.data import Data, read_data, stated_in
+from kai.experiments.compare.data import Data, model_of, read_data, stated_in
 from kai.experiments.compare.features import targets_of
 from kai.experiments.compare.matching import USUAL_MISS
 from kai.experiments.compare.time_courses import known_names, time_courses_of
 from kai.experiments.fit.residuals import Courses, Evidence, Features
-from kai.formats.experiments import Source
+from kai.formats.experiments import Source, inheriting_unit
 from kai.formats.lab import Measurements
 from kai.model.base import Frozen, Number
 from kai.model.experiment import Experiment
 from kai.model.feature import Feature
+from kai.model.units import AS_KEPT
 from kai.running.streams import child_seed
 
 
@@ -46,7 +47,7 @@ class Part:
         return list(dict.fromkeys(each.fact for each in self.read))
 
     def fingerprint(self) -> str:
-        stated = stated_in(self.experiment, {})[0]
+        stated = stated_in(self.experiment, {})
         content = self.read.table.write_csv() if isinstance(self.read, Measurements) else self.read
         return repr((content, self.weighing, stated, sorted(self.keywords.items())))
 
@@ -99,7 +100,6 @@ def _evidence(
 ) -> list[Evidence]:
     settings = dict(keywords)
     running, match = settings.pop("running", None), settings.pop("match", "kaib_bound")
-    model = {"model": base.model, "parameters": base.parameters}
     if isinstance(part.read, Measurements):
         _, courses = time_courses_of(part.read, part.experiment, settings, names, running, match)
         return [Courses(part.name, courses, part.weighing.weight, part.weighing.tolerance)]
@@ -110,9 +110,5 @@ def _evidence(
             f"{part.name}: {len(features) - len(usable)} rows are not for "
             "calibration, and are never run."
         )
-    blank = Experiment(**model, q10=base.q10, volume=base.volume, replicates=base.replicates)
-    return (
-        [Features(part.name, targets_of(usable, blank, settings), part.weighing.weight)]
-        if usable
-        else []
-    )
+    targets = targets_of(usable, model_of(base), inheriting_unit(AS_KEPT, settings))
+    return [Features(part.name, targets, part.weighing.weight)] if usable else []

@@ -1,6 +1,6 @@
 """A grid of runs, each summed up in one row."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass
@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from kai.analysis.rhythm import checked_transient, rhythm_of_run
+from kai.analysis.counting_noise import largest, noise_remarks, note_noise
+from kai.analysis.rhythm import checked_transient, enough_hexamers, rhythm_of_run
 from kai.errors import InputError, KaiError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
-from kai.experiments.sweep.grid import Grid, as_settings, first_point, with_lists
+from kai.experiments.sweep.grid import Grid, as_settings, first_point, tubes_along, with_lists
+from kai.experiments.sweep.means import AMPLITUDE, means_of
 from kai.formats.atomic import PathLike
-from kai.formats.experiments import Source, experiment_from, with_unit
+from kai.formats.experiments import Source, check_mixed, experiment_from, with_unit
 from kai.formats.own.sweep_folder import SweepFolder
 from kai.formats.own.tables import write_table
 from kai.model.experiment import Experiment, check_trace_size, seeded
@@ -40,6 +42,7 @@ _SUMMARY = pl.Schema(
     {"verdict": pl.String, "rhythmic": pl.Boolean, "cycles": pl.Int64}
     | dict.fromkeys(MEASURES, pl.Float64)
     | {"final": pl.Float64, "hexamers": pl.Int64, "events": pl.Int64, "error": pl.String}
+    | {"amplitude": pl.Float64, "enough_hexamers": pl.Int64}
 )
 _ROWS_AT_A_TIME = 500
 _MISSING = "This run is not in the folder. Run the sweep again."
@@ -47,7 +50,10 @@ _MISSING = "This run is not in the folder. Run the sweep again."
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """One row for each point and replicate. A run that failed has its reason in `error`."""
+    """One row for each point and replicate. A run that failed has its reason in `error`.
+
+    `enough_hexamers` is a size of tube that would do, where counting noise may have decided a row.
+    """
 
     table: pl.DataFrame
     #: The names that were varied.
@@ -66,11 +72,9 @@ class Sweep:
         )
 
     def plot(self, measure: str = "period_h") -> "Chart":
-        """A line for one varied name, a heat map for more."""
-        from kai.plots.experiments import sweep_chart
-
+        """Lines; or a heat map, if a second name has more than five values."""
         titles = titles_of(self.experiment, self.in_monomers)
-        return sweep_chart(self.table, self.axes, checked_measure(measure), titles)
+        return chart_of(self.table, self.axes, measure, titles, tubes_of(self))
 
     def _repr_html_(self) -> str:
         from kai.plots.output import notebook_html
@@ -85,6 +89,35 @@ class Sweep:
     def save(self, path: PathLike) -> None:
         """Write the table as .csv or .parquet."""
         write_table(path, self.table)
+
+
+def tubes_of(result: Sweep) -> list[Experiment]:
+    """Enough of its points to show what they share, and what varies."""
+    axes = {name: result.table[name].unique(maintain_order=True).to_list() for name in result.axes}
+    return tubes_along(axes, result.experiment, bool(result.in_monomers))
+
+
+def chart_of(
+    table: pl.DataFrame,
+    axes: Sequence[str],
+    measure: str,
+    titles: Mapping[str, str],
+    tubes: Sequence[Experiment],
+) -> "Chart":
+    from kai.plots.sweep import sweep_chart
+
+    # An earlier release's table lacks these two.
+    table = table.with_columns(AMPLITUDE)
+    enough = largest(table.get_column("enough_hexamers", default=pl.Series()))
+    if checked_measure(measure) not in table.columns:
+        raise InputError(f"This sweep's table has no column {measure}. Choose another measure.")
+    replicates = table["replicate"].n_unique()
+    remarks = [
+        "" if tubes else "The model and recipe are in the sweep's folder, which was not found.",
+        f"Means of {replicates} replicates." if replicates > 1 else "",
+        *noise_remarks("some points", enough and int(enough)),
+    ]
+    return sweep_chart(means_of(table, axes, measure), axes, measure, titles, tubes, remarks)
 
 
 def titles_of(experiment: Experiment, in_monomers: Iterable[str]) -> dict[str, str]:
@@ -119,8 +152,10 @@ def _run(
         **as_settings(task.point, base, monomers), seed=task.seed, replicates=1
     )
     replicate = run_replicate(experiment, task.replicate)
-    found = rhythm_of_run(replicate.trace, experiment.protocol, transient).to_dict()
-    summary = {name: found.get(name) for name in _SUMMARY} | {
+    found = rhythm_of_run(replicate.trace, experiment.protocol, transient)
+    measures = found.to_dict()
+    summary = {name: measures.get(name) for name in _SUMMARY} | {
+        "enough_hexamers": enough_hexamers(replicate.trace, found, experiment.hexamers),
         "final": replicate.trace["phosphorylated"][-1],
         "hexamers": experiment.hexamers,
         "events": replicate.events,
@@ -164,9 +199,11 @@ def sweep(
     first["parameters"] |= by_own_names(settings.get("parameters") or {})
     supplied = first | settings | {"parameters": first["parameters"]}
     experiment, settings = with_unit(experiment, settings, supplied)
-    base = experiment_from(experiment, settings)
+    base = experiment_from(experiment, settings, varies_mutant=True)
     points = Grid(grid, base, settings.get("concentrations"))
-    points.note_surprises(settings)
+    points.note_surprises(base, settings)
+    tubes = tubes_along(points.axes, base, bool(points.in_monomers))
+    check_mixed(tubes, {"mixed": "mixed" in points.axes or settings.get("mixed")})
     checked_transient(transient, min(points.axes.get("hours", [base.hours])))
     worker_count(workers)
     if base.observe != Observers():
@@ -176,6 +213,7 @@ def sweep(
     plan = {"grid": list(points.axes.items()), "traces": traces, "transient": transient}
     plan["fixed_parameters"] = points.fixed_parameters(base) or None
     plan["in_monomers"] = points.in_monomers or None
+    plan["fixed_hexamers"] = points.fixed_hexamers(base)
     disk = (
         SweepFolder.for_sweep(Path(folder).expanduser(), base, plan) if folder is not None else None
     )
@@ -203,17 +241,25 @@ def sweep(
             f"{store.errors[min(store.errors)]}"
         )
     table = pl.concat(_tables(points, base, store), rechunk=False)
+    sizes = table["enough_hexamers"].drop_nulls()
+    note_noise(f"the verdict or period of {len(sizes)} of these {total} runs", largest(sizes))
     return Sweep(table, tuple(points.axes), base, store.all_traces(total), points.in_monomers)
+
+
+def read_grid(disk: SweepFolder) -> Grid:
+    unit = "monomer" if disk.stored.get("in_monomers") else "oligomer"
+    try:
+        return Grid(with_lists(dict(disk.stored["grid"])), disk.experiment, unit)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"{disk.path} is damaged: it does not say what the sweep varies."
+        ) from None
 
 
 def read_sweep(path: Path) -> Sweep:
     """As far as its folder has got, without the traces."""
     disk = SweepFolder(path)
-    base, unit = disk.experiment, "monomer" if disk.stored.get("in_monomers") else None
-    try:
-        points = Grid(with_lists(dict(disk.stored["grid"])), base, unit)
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"{path} is damaged: it does not say what the sweep varies.") from None
+    points, base = read_grid(disk), disk.experiment
     table = pl.concat(_tables(points, base, _Store(disk, traces=False)))
     if missing := table["error"].count():
         note(f"{missing} of the {table.height} runs in {path} failed, or are still to do.")
@@ -241,7 +287,7 @@ def _tables(points: Grid, base: Experiment, store: "_Store") -> Iterator[pl.Data
                 for task in some
             ],
             schema,
-        )
+        ).with_columns(AMPLITUDE)
 
 
 class _Store:

@@ -1,29 +1,32 @@
 """The points of a sweep."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from kai.errors import InputError, note, unknown_name
+from kai.errors import InputError, note, passing_notes_to, unknown_name
 from kai.model.balance import BACKWARD, FORWARD
-from kai.model.experiment import Experiment
+from kai.model.experiment import Experiment, given_of, parameters_as_set, stated_settings
 from kai.model.kinds import MUTANTS
+from kai.model.multiples import multiple_text
 from kai.model.parameters import (
     DECLARATIONS,
     NAMES_OF_KEY,
     by_own_names,
+    multiple_in,
     names_for,
-    stated,
 )
 from kai.model.start import start_text
-from kai.model.units import MONOMERS_IN, counts_monomers
+from kai.model.units import MONOMERS_IN, counts_monomers, note_unit_left_out
 
 MOST_RUNS = 10_000_000
 CONDITIONS = (
     *("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours"),
-    *("kaib_total", "temperature", "mutant", "mixed", "q10"),
+    *("kaib_total", "temperature", "mutant", "mixed", "q10", "hexamers"),
 )
+#: So many values of an axis are enough to tell what changes along it.
+_MOST_DESCRIBED = 12
 
 
 class Grid:
@@ -39,17 +42,20 @@ class Grid:
         #: The names whose values are µM of monomers.
         self.in_monomers: tuple[str, ...] = ()
         varied: set[str] = set()
+        varies_model = "model" in map(_plain, given)
         for typed, values in given.items():
             name, targets = _resolved(typed, base)
             if varied & set(targets):
                 raise InputError(f"{typed} is varied twice. Keep one.")
             varied |= set(targets)
-            self.axes[name] = [_checked(name, value, base) for value in values]
+            self.axes[name] = _checked_axis(name, list(values), base, varies_model)
             if not self.axes[name] or len(set(self.axes[name])) < len(self.axes[name]):
                 raise InputError(f"{typed} needs one or more values, each of them once.")
             if name in MONOMERS_IN and counts_monomers(concentrations):
                 self.in_monomers += (name,)
         self._varied = varied
+        if {"hexamers", "volume"} <= varied:
+            raise InputError("hexamers and volume both set the size of the tube. Vary one.")
         if "hours" in varied and base.times:
             raise InputError("With a list of times, varying hours changes nothing. Drop either.")
         self.size = math.prod(map(len, self.axes.values()))
@@ -63,7 +69,10 @@ class Grid:
             values[name] = axis[place]
         return dict(reversed(values.items()))
 
-    def note_surprises(self, settings: Mapping[str, Any]) -> None:
+    def note_surprises(self, base: Experiment, settings: Mapping[str, Any]) -> None:
+        if given_of(base).monomers:
+            highest = {name: max(self.axes[name]) for name in MONOMERS_IN if name in self.axes}
+            note_unit_left_out(highest | {"concentrations": settings.get("concentrations")})
         if cycle := sorted(self._varied & {*FORWARD, *BACKWARD}):
             note(
                 f"Varying {', '.join(cycle)} breaks detailed balance round U → T → D → S → U, "
@@ -75,7 +84,28 @@ class Grid:
 
     def fixed_parameters(self, base: Experiment) -> dict[str, Any]:
         """Those that were set, and so must hold in every model, even at a published value."""
-        return stated(base.parameters) if "model" in self.axes else {}
+        return parameters_as_set(base) if "model" in self.axes else {}
+
+    def fixed_hexamers(self, base: Experiment) -> int | None:
+        """The size, if it must hold whatever KaiC is. Otherwise the volume does."""
+        return stated_settings(base).get("hexamers") if "kaic" in self.axes else None
+
+
+def tubes_along(
+    axes: Mapping[str, Sequence[Any]], base: Experiment, monomers: bool
+) -> list[Experiment]:
+    """Points along each axis, through the grid's first corner and through its last."""
+    tubes = []
+    for end in (0, -1):
+        corner = {name: values[end] for name, values in axes.items()}
+        for name, values in axes.items():
+            for value in values[:: math.ceil(len(values) / _MOST_DESCRIBED)]:
+                # The runs give any notes, and say why a point cannot be made.
+                with suppress(InputError), passing_notes_to(lambda _: None):
+                    tubes.append(
+                        base.replace(**as_settings(corner | {name: value}, base, monomers))
+                    )
+    return tubes
 
 
 def first_point(given: Mapping[str, list[Any]]) -> dict[str, Any]:
@@ -116,7 +146,7 @@ def as_settings(
         settings["mutant"] = (
             base.replace(mutant=settings.get("mutant", base.mutant)).mutant | shares
         )
-    return settings | {"parameters": rest, "concentrations": "monomer" if monomers else None}
+    return settings | {"parameters": rest, "concentrations": "monomer" if monomers else "oligomer"}
 
 
 def _resolved(typed: str, base: Experiment) -> tuple[str, tuple[str, ...]]:
@@ -130,11 +160,24 @@ def _resolved(typed: str, base: Experiment) -> tuple[str, tuple[str, ...]]:
     except InputError:
         hint = (
             f"Vary one of {', '.join(CONDITIONS)}; a parameter from `kai params`; or the share "
-            "of a mutant or a kind, by its name."
+            "of a site mutant, by its name. Any other mutant is one of the `kinds` in a TOML file, "
+            "with rates of its own, and its name then varies its share."
         )
         known = [*CONDITIONS, *DECLARATIONS, *NAMES_OF_KEY, *kinds]
         raise unknown_name("name", typed, known, hint) from None
     return names[0] if len(names) == 1 else str(DECLARATIONS[names[0]].key), names
+
+
+def _checked_axis(name: str, values: list[Any], base: Experiment, varies_model: bool) -> list[Any]:
+    checked = [_checked(name, value, base) for value in values]
+    factors = [multiple_in(value) for value in values]
+    if not varies_model or all(factor is None for factor in factors):
+        return checked
+    # Each model has its own value to multiply, so the multiples stay as text.
+    return [
+        repr(number) if factor is None else multiple_text(factor)
+        for number, factor in zip(checked, factors, strict=True)
+    ]
 
 
 def _checked(name: str, value: Any, base: Experiment) -> Any:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from kai.errors import InputError
-from kai.experiments.sweep import checked_measure, read_sweep, titles_of
+from kai.experiments.sweep import chart_of, checked_measure, read_grid, read_sweep, titles_of
+from kai.experiments.sweep.grid import tubes_along
 from kai.formats.own.sweep_folder import SweepFolder, holds_a_sweep
 
 if TYPE_CHECKING:
@@ -23,8 +24,6 @@ def is_saved_sweep(path: Path) -> bool:
 
 
 def chart_of_saved(path: Path, measure: str) -> "Chart":
-    from kai.plots.experiments import sweep_chart
-
     checked_measure(measure)
     if path.is_dir():
         if not holds_a_sweep(path):
@@ -38,21 +37,19 @@ def chart_of_saved(path: Path, measure: str) -> "Chart":
         table = table.cast(dict.fromkeys(measures, pl.Float64))
     except pl.exceptions.PolarsError:
         axes = []
-    if not axes or measure not in table.columns or table.is_empty():
+    if not axes or {"peak", "trough", "cycles"} - set(table.columns) or table.is_empty():
         raise InputError(f"{path} is no longer as the sweep wrote it. Give the sweep's folder.")
-    return sweep_chart(table, axes, measure, _titles(path))
+    folder = path.parent if path.name == "summary.csv" else path.with_suffix(".sweep")
+    # Only the folder knows the recipe, and what the varied KaiA and KaiC count.
+    if not holds_a_sweep(folder):
+        return chart_of(table, axes, measure, {"kaia": "KaiA (µM)", "kaic": "KaiC (µM)"}, ())
+    disk = SweepFolder(folder)
+    points, base = read_grid(disk), disk.experiment
+    tubes = tubes_along(points.axes, base, bool(points.in_monomers))
+    return chart_of(table, axes, measure, titles_of(base, points.in_monomers), tubes)
 
 
 def _scan(path: Path, rows_to_judge: int | None = 0) -> pl.LazyFrame:
     if path.suffix.lower() == ".parquet":
         return pl.scan_parquet(path, glob=False)
     return pl.scan_csv(path, glob=False, infer_schema_length=rows_to_judge)
-
-
-def _titles(table: Path) -> dict[str, str]:
-    """Only the folder knows what the varied KaiA and KaiC count."""
-    folder = table.parent if table.name == "summary.csv" else table.with_suffix(".sweep")
-    if not holds_a_sweep(folder):
-        return {"kaia": "KaiA (µM)", "kaic": "KaiC (µM)"}
-    disk = SweepFolder(folder)
-    return titles_of(disk.experiment, disk.stored.get("in_monomers") or ())

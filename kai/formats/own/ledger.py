@@ -1,15 +1,13 @@
 """What one command reads and writes. Every write consults it, so no command can forget to."""
 
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from itertools import count
 from pathlib import Path
 
-from kai.errors import InputError, note
+from kai.errors import InputError
 
 
 @dataclass
@@ -18,11 +16,15 @@ class Ledger:
     force: bool = False
     #: Files from before this command that it replaced.
     replaced: list[Path] = field(default_factory=list)
-    #: Files that it should have written, and could not.
-    failed: list[Path] = field(default_factory=list)
+    #: The exit status so far. It is not 0 if a file could not be written, and the command went on.
+    status: int = 0
     _inputs: list[Path] = field(default_factory=list)
     _unnamed: set[Path] = field(default_factory=set)
     _written: set[str] = field(default_factory=set)
+    _diverted: dict[Path, Path] = field(default_factory=dict)
+
+    def fail(self, status: int) -> None:
+        self.status = max(self.status, status)
 
     def protect(self, *inputs: Path | None) -> None:
         self._inputs += [each.expanduser() for each in inputs if each]
@@ -41,18 +43,29 @@ class Ledger:
                 f"{path} is also an input, and would be lost. Choose another name, or add --force."
             )
 
+    def must_keep_earlier(self, path: Path) -> bool:
+        return self._is_earlier(path) and path in self._unnamed and not self.force
+
+    def _is_earlier(self, path: Path) -> bool:
+        return path.exists() and os.path.realpath(path) not in self._written
+
     @contextmanager
     def writing(self, path: Path) -> Iterator[None]:
         self.refuse_input(path)
-        earlier = path.exists() and os.path.realpath(path) not in self._written
-        if kept := earlier and path in self._unnamed and not self.force:
-            names = (path.with_suffix(f".{number}{path.suffix}") for number in count(1))
-            free = next(name for name in names if not os.path.lexists(name))
-            note(f"The earlier {path} is kept as {shutil.copy2(path, free)}.")
+        is_lost = self._is_earlier(path) and not self.must_keep_earlier(path)
         yield
         self._written.add(os.path.realpath(path))
-        if earlier and not kept:
+        if is_lost:
             self.replaced.append(path)
+
+    def divert(self, path: Path, instead: Path) -> None:
+        """`path` cannot be replaced, so all that is meant for it goes to `instead`."""
+        self._diverted[path] = instead
+        self._written.add(os.path.realpath(instead))
+
+    def destination(self, path: Path) -> Path:
+        """Where what is meant for `path` really goes."""
+        return self._diverted.get(path.expanduser(), path.expanduser())
 
 
 def _same(one: Path, other: Path) -> bool:

@@ -16,12 +16,20 @@ from kai.formats.own.versions import check_format, experiment_from_json, experim
 from kai.formats.text import MEGABYTE, read_bytes
 from kai.model.experiment import Experiment, seeded
 
-FORMAT = 2
+FORMAT = 3
 _MANIFEST = "sweep.json"
 
 
 def holds_a_sweep(path: Path) -> bool:
     return (path / _MANIFEST).exists()
+
+
+def _manifest_text(stored: dict[str, Any]) -> str:
+    return json.dumps(stored, indent=1)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 class SweepFolder:
@@ -38,7 +46,12 @@ class SweepFolder:
         check_format(self.stored.get("format"), FORMAT, path)
         self.experiment = experiment_from_json(self.stored.get("experiment"), path / _MANIFEST)
         # Each run names its sweep, so that a file from any other is never taken for its own.
-        self._identity = hashlib.sha256(content).hexdigest()[:16]
+        # The name comes from the manifest as kai writes it, whatever git or an editor did since.
+        as_written = _manifest_text(self.stored).encode()
+        self._identity = _digest(as_written)
+        # Releases before 0.3 named it by the manifest's bytes as they found them.
+        with_crlf = as_written.replace(b"\n", b"\r\n")
+        self._identities = self._identity, _digest(content), _digest(with_crlf)
 
     @classmethod
     def for_sweep(cls, path: Path, experiment: Experiment, plan: dict[str, Any]) -> Self:
@@ -53,7 +66,7 @@ class SweepFolder:
                 described = experiment_to_json(seeded(experiment))
                 stored = {"format": FORMAT, "version": VERSION, "experiment": described, **plan}
                 # Of sweeps that start together one writes it, and the others read that one's.
-                write_if_absent(manifest, json.dumps(stored, indent=1))
+                write_if_absent(manifest, _manifest_text(stored))
             folder = cls(path)
             folder._refuse_another(experiment, plan)
             (path / "runs").mkdir(exist_ok=True)
@@ -95,7 +108,7 @@ class SweepFolder:
             stored = dict(json.loads(self._file(run, ".json").read_bytes()))
         except (OSError, ValueError, TypeError):
             return None
-        return stored if stored.pop("sweep", None) == self._identity else None
+        return stored if stored.pop("sweep", None) in self._identities else None
 
     def trace_file(self, run: int) -> Path | None:
         return path if (path := self._file(run, ".parquet")).exists() else None

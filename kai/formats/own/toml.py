@@ -1,4 +1,4 @@
-"""An experiment as a TOML file."""
+"""Reading an experiment from a TOML file. `toml_writer` writes them."""
 
 import re
 import tomllib
@@ -14,10 +14,9 @@ from kai.model.kinds import Kind
 from kai.model.observers import Observers
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY
 from kai.model.protocol import Step
-from kai.model.start import FORMS
-from kai.model.variants import changes_of
+from kai.model.variants import differences, nearest_model
 
-FORMAT = 2
+FORMAT = 3
 #: The authors' keys that mean just what one of kai's settings means.
 SETTING_OF_KEY = {
     "ATPfrac": "atp",
@@ -30,15 +29,6 @@ SETTING_OF_KEY = {
 }
 _DECIMAL_COMMA = re.compile(r"^(\s*\w+\s*=\s*)([+-]?\d+,\d+(?:[eE][+-]?\d+)?)(\s*(?:#.*)?)$")
 _LISTS: dict[str, type[Step | Kind]] = {"protocol": Step, "kinds": Kind}
-#: A template shows these as remarks, and leaves the others out.
-_EXAMPLES = {
-    "kaib_total": "3.5",
-    "mutant": "{ AE = 0.25 }",
-    "mixed": "true",
-    "temperature": "25",
-    "q10": "{ all = 2 }",
-}
-_RARELY_WANTED = ("record_from", "first_replicate", "engine", "times", "seed", *_EXAMPLES)
 _PARAMETERS = {name.lower() for name in (*DECLARATIONS, *NAMES_OF_KEY)}
 
 
@@ -56,10 +46,13 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.{shown}") from None
     try:
         entries = _by_plain_name(document)
-        check_format(entries.pop("format", ("", FORMAT))[1], FORMAT, "It")
+        _, version = entries.pop("format", ("", FORMAT))
+        check_format(version, FORMAT, "It")
         _, reactions = entries.pop("reactions", ("", None))
         settings = _settings(dict(entries.values()), SETTINGS)
-        _note_undone_model(Experiment(**settings), path)
+        Experiment(**settings)  # A mistake is refused here, where the file can be named.
+        if version < 3 and len(settings.get("parameters", ())) > len(DECLARATIONS) / 2:
+            _migrate_template(settings, path)
         if reactions is not None:
             unit = {key: settings[key] for key in settings.keys() & {"concentrations"}}
             settings["reactions"] = {
@@ -70,13 +63,18 @@ def read_toml(path: Path) -> dict[str, Any]:
     return settings
 
 
-def _note_undone_model(experiment: Experiment, path: Path) -> None:
-    """The likely slip: naming a model in a file that lists every published value."""
-    changed = experiment.parameters.changes()
-    if undone := [name for name in changes_of(experiment.model) if name not in changed]:
+def _migrate_template(settings: dict[str, Any], path: Path) -> None:
+    """Before format 3, kai wrote every parameter and these two settings, given or not."""
+    for name in ("volume", "replicates"):
+        if settings.get(name) == Experiment.model_fields[name].default:
+            del settings[name]
+    described = Experiment(**settings)
+    values = dict(described.parameters)
+    if (listed := nearest_model(values, described.model)) != described.model:
+        undone = differences(values, described.model).keys() - differences(values, listed).keys()
         note(
-            f"{path} names the model {experiment.model}, but sets {', '.join(undone)} back to "
-            "the published value. Delete those lines to get that model."
+            f"{path} names the model {described.model}, but sets {', '.join(sorted(undone))} "
+            f"back to the value in {listed}. Delete those lines to get {described.model}."
         )
 
 
@@ -139,49 +137,3 @@ def _settings(table: Any, known: Collection[str]) -> dict[str, Any]:
         else:
             settings[name] = value
     return settings | ({"parameters": parameters} if parameters else {})
-
-
-def toml_text(experiment: Experiment, remarks: str = "", *, tube: bool = True) -> str:
-    """Every parameter, with units and meanings; and with `tube`, the settings too."""
-    import tomlkit
-
-    def add(table: Any, name: str, value: Any, remark: str | None) -> None:
-        item = tomlkit.inline_table() if isinstance(value, dict) else tomlkit.item(value)
-        if isinstance(item, dict):
-            item.update(value)
-        item.comment(remark or "")
-        item.trivia.comment_ws = " " * max(2, 34 - len(name) - len(item.as_string()))
-        table.add(name, item)
-
-    document = tomlkit.document()
-    for line in (remarks or "An experiment for `kai simulate`.").splitlines():
-        document.add(tomlkit.comment("".join(c if c.isprintable() else " " for c in line)))
-    add(document, "format", FORMAT, "the version of this file's layout")
-    values = experiment.model_dump(mode="json")
-    if not isinstance(experiment.start, str):
-        values["start"] = dict(zip(FORMS, experiment.start, strict=True))
-    for name, field in Experiment.model_fields.items():
-        if name in ("parameters", "observe", *_LISTS) or not (tube or name == "model"):
-            continue
-        if name not in _RARELY_WANTED or values[name] != field.default:
-            add(document, name, values[name], field.description)
-        elif name in _EXAMPLES:
-            document.add(
-                tomlkit.comment(f"{f'{name} = {_EXAMPLES[name]}':<35}# {field.description}")
-            )
-    if tube and (observe := experiment.observe.model_dump(mode="json", exclude_defaults=True)):
-        document["observe"] = observe
-    for name in _LISTS:
-        if tube and (listed := getattr(experiment, name)):
-            document[name] = [
-                each.model_dump(mode="json", exclude_defaults=True) for each in listed
-            ]
-    parameters = tomlkit.table()
-    parameters.add(
-        tomlkit.comment("These override the model above. Delete any that you do not set.")
-    )
-    for name, value in experiment.parameters:
-        declared = DECLARATIONS[name]
-        add(parameters, name, value, declared.meaning + (declared.unit and f" [{declared.unit}]"))
-    document["parameters"] = parameters
-    return tomlkit.dumps(document)
