@@ -72,7 +72,7 @@ def noise_remarks(what: str, enough: int | None) -> list[str]:
 def noise_advice(what: str, enough: int) -> str:
     return (
         f"Counting noise may have decided {what}, since a real tube has far more molecules. "
-        f"To rule that out, run it again with --hexamers {enough}."
+        f"To rule that out, start again with --hexamers {enough}."
     )
 
 

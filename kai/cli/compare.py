@@ -26,7 +26,6 @@ def command(
 ) -> None:
     """Simulate each reaction of a lab table, and give the residuals."""
     import kai
-    from kai.model.describe import describe_model
 
     to.check(data, protocol)
     keywords = given(how_to_read, how_to_match, {"reactions": reactions})
@@ -50,4 +49,5 @@ def command(
     output.show("kaia is in µM of dimers, and kaic of hexamers. flat_error is that of a flat line.")
     if "phase_h" not in idle:
         output.show("phase_h: the clock was running, and stood this long after its peak at time 0.")
-    output.show(f"{describe_model(*result.tubes)}\n{result} Seed {result.experiment.seed}.")
+    output.show_tube(*result.tubes)
+    output.show(f"{result} Seed {result.experiment.seed}.")

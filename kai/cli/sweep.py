@@ -50,7 +50,7 @@ def command(
         str,
         typer.Option(
             metavar="MEASURE",
-            help="The column that --plot draws: period_h, amplitude, peak, mean, ...",
+            help="The column to print and draw: period_h, amplitude, peak, mean, ...",
         ),
     ] = "period_h",
     as_json: options.Json = False,
@@ -100,13 +100,15 @@ def command(
         )
     else:
         replicates, keys = result.experiment.replicates, len(result.axes)
+        shown = [*HEADLINES, *([] if show in (*HEADLINES, *result.axes) else [show])]
         if replicates == 1:
-            output.show_table(result.table.select(*result.axes, *HEADLINES), keys + 1)
+            output.show_table(result.table.select(*result.axes, *shown), keys + 1)
         else:
-            output.show_table(summary_of(result.table, result.axes), keys)
+            others = shown[shown.index("period_h") + 1 :]
+            output.show_table(summary_of(result.table, result.axes, others), keys)
             output.show(
-                f"Means of {replicates} replicates; period_low to period_high is a 95% interval. "
-                "The table on disk has each run."
+                f"Means of {replicates} replicates, or of those that have the measure. period_low "
+                "to period_high is a 95% interval.\nThe table on disk has each run."
             )
         unit = "monomers" if result.in_monomers else "dimers and hexamers"
         if {"kaia", "kaic"} & set(result.axes):

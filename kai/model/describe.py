@@ -51,7 +51,7 @@ def describe(*tubes: Experiment) -> list[str]:
     lines = [
         mixture[:1].upper() + mixture[1:],
         sentence("; ", "KaiA", "KaiC"),
-        sentence("", "mutant monomers"),
+        sentence("", "mutant monomers, mixed within hexamers"),
         sentence("", "shares of the kinds"),
         f"Varied: {', '.join(varied + varied_parameters)}" if varied or varied_parameters else "",
         "; ".join(filter(None, [model, shared.get("start")])),
@@ -89,7 +89,7 @@ def _recipe(tube: Experiment) -> dict[str, str]:
         "size": f"{tube.hexamers:,} hexamers",
         "KaiA": f"KaiA {then.kaia:.4g} µM as dimers = {monomers['kaia']:.4g} as monomers",
         "KaiC": f"KaiC {then.kaic:.4g} µM as hexamers = {monomers['kaic']:.4g} as monomers",
-        "mutant monomers": mixed,
+        "mutant monomers, mixed within hexamers": mixed,
         "shares of the kinds": shares,
         "start": ""
         if tube.start == "unphosphorylated"

@@ -173,7 +173,7 @@ class Experiment(Frozen):
             _note_units_left_out(changes, self.protocol)
         monomers = self._given.monomers or counts_monomers(changes.get("concentrations"))
         named, newly_named = set(self._given.settings), _names_in(changes)
-        changes = _in_oligomers(changes)
+        changes = _in_oligomers(changes, self.protocol)
         given = changes.pop("parameters", None) or {}
         kept = {} if isinstance(given, Parameters) else parameters_as_set(self)
         given, model = by_own_names(given), changes.get("model", self.model)
@@ -286,12 +286,13 @@ def _listed(given: Any) -> Any:
     return (given,) if isinstance(given, Frozen | Mapping) else given or ()
 
 
-def _in_oligomers(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _in_oligomers(settings: Mapping[str, Any], kept: Sequence[Step] = ()) -> dict[str, Any]:
+    """Steps that are `kept` from an experiment's own protocol are in dimers already."""
     converted = in_oligomers(settings)
     if counts_monomers(settings.get("concentrations")) and settings.get("protocol"):
         converted["protocol"] = [
             in_oligomers(dict(step) | {"concentrations": "monomer"})
-            if isinstance(step, Step | Mapping)
+            if isinstance(step, Step | Mapping) and not any(step is each for each in kept)
             else step
             for step in _listed(settings["protocol"])
         ]

@@ -1,13 +1,13 @@
 """Site mutants, and kinds of hexamer with their own parameters."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from kai._engine import MOST_KINDS
-from kai.errors import InputError
+from kai.errors import InputError, note
 from kai.model.base import Frozen, Number, by_name
 from kai.model.multiples import checked_changes
 from kai.model.parameters import Value
@@ -134,3 +134,13 @@ def hexamers_of(kinds: Sequence[Kind], total: int) -> list[int]:
         step = 1 if missing > 0 else -1
         counts[max(range(len(kinds)), key=lambda nth: step * (exact[nth] - counts[nth]))] += step
     return counts
+
+
+def note_kinds_with_their_own(names: Iterable[str], kinds: Sequence[Kind]) -> None:
+    """For a change of these parameters in the whole tube."""
+    for name in names:
+        if owners := [repr(kind.name) for kind in kinds if name in kind.parameters and kind.share]:
+            note(
+                f"The change of {name} does not reach {' or '.join(owners)}. A kind keeps its own "
+                "value, and so does each of several mixed tubes that differed in it."
+            )

@@ -127,7 +127,7 @@ def score_chart(table: pl.DataFrame, tubes: Sequence[Experiment], summary: str) 
         for part in rows.partition_by("fitted")
     ]
     remarks = [
-        f"{describe_model(*tubes)} Each row names its recipe.",
+        f"{describe_model(*tubes)} A/B/C is µM of KaiA, KaiB and KaiC, in the table's units.",
         summary,
         "Shaded: within tolerance. Bars are 95% intervals. Figures: measured | simulated.",
     ]

@@ -37,6 +37,7 @@ _CELL, _SMALLEST_MAP, _LARGEST_MAP = (38, 24), (340, 260), (920, 720)
 _MARKS = {
     "irregular": "triangle-up",
     "no rhythm": "M-1,-1L1,1M-1,1L1,-1",
+    "replicates disagree": "circle",
     "too short": "square",
     "failed": "diamond",
 }
@@ -67,13 +68,13 @@ def sweep_chart(
     means = means.rename(dict(zip(means.columns, named, strict=False)))
     further = list(named)[2:]
     groups = (means.partition_by(further) if further else [means])[:_MOST_PANELS]
-    y_title = _title(measure)
+    y_title, shapes = _title(measure), _shapes(means)
     if len(axes) == 1 or means["axis1"].n_unique() <= _MOST_LINES:
-        panels = [_lines(group, named, y_title) for group in groups]
+        panels = [_lines(group, named, y_title, shapes) for group in groups]
         key = "Bars are 95% intervals." if means["low"].count() else ""
     else:
         colour, key = _colours(means, y_title)
-        panels = [_heat_map(group, named, colour) for group in groups]
+        panels = [_heat_map(group, named, colour, shapes) for group in groups]
     title = style.heading(y_title, tubes, *remarks, key)
     if not further:
         return style.offline(panels[0].properties(title=title))
@@ -83,7 +84,9 @@ def sweep_chart(
     return style.offline(alt.ConcatChart(concat=panels, columns=2, title=title))
 
 
-def _lines(means: pl.DataFrame, titles: Mapping[str, str], y_title: str) -> alt.LayerChart:
+def _lines(
+    means: pl.DataFrame, titles: Mapping[str, str], y_title: str, shapes: alt.Shape
+) -> alt.LayerChart:
     x = _along(means["axis0"], titles["axis0"])
     if "axis1" not in titles:
         flags = pl.when(pl.col("verdict") != "rhythmic").then("verdict")
@@ -103,7 +106,7 @@ def _lines(means: pl.DataFrame, titles: Mapping[str, str], y_title: str) -> alt.
         marks = style.chart(rows).mark_point(
             size=45, opacity=1, y=0, yOffset=alt.expr("-9 - 11 * datum.row")
         )
-        layers.append(marks.encode(x, colour, _shapes(flagged)))
+        layers.append(marks.encode(x, colour, shapes))
     return framed(layers, "")
 
 
@@ -123,8 +126,8 @@ def _along(values: pl.Series, title: str) -> alt.X:
     return alt.X("axis0:Q", title=title, scale=scale, axis=ticks)
 
 
-def _shapes(flagged: pl.DataFrame) -> alt.Shape:
-    marks = {name: shape for name, shape in _MARKS.items() if name in flagged["verdict"]}
+def _shapes(means: pl.DataFrame) -> alt.Shape:
+    marks = {name: shape for name, shape in _MARKS.items() if name in means["verdict"]}
     scale = alt.Scale(domain=list(marks), range=list(marks.values()))
     legend = alt.Legend(symbolStrokeColor=style.BLACK, symbolFillColor="white")
     return alt.Shape("verdict:N", title="Not rhythmic", scale=scale, legend=legend)
@@ -145,7 +148,9 @@ def _colours(means: pl.DataFrame, title: str) -> tuple[alt.Color, str]:
     return alt.Color("value:Q", title=title, scale=scale), key
 
 
-def _heat_map(means: pl.DataFrame, titles: Mapping[str, str], colour: alt.Color) -> alt.LayerChart:
+def _heat_map(
+    means: pl.DataFrame, titles: Mapping[str, str], colour: alt.Color, shapes: alt.Shape
+) -> alt.LayerChart:
     counts = np.array([means[axis].n_unique() for axis in ("axis0", "axis1")])
     width, height = np.clip(counts * _CELL, _SMALLEST_MAP, _LARGEST_MAP).tolist()
     cell_width, cell_height = ((width, height) / counts).tolist()
@@ -173,5 +178,5 @@ def _heat_map(means: pl.DataFrame, titles: Mapping[str, str], colour: alt.Color)
             opacity=1,
             **corner,
         )
-        layers.append(marks.encode(_shapes(flagged), color=ink))
+        layers.append(marks.encode(shapes, color=ink))
     return alt.LayerChart(layer=layers, width=width, height=height)

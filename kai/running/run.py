@@ -1,7 +1,7 @@
 """The result of a simulation, and reading one back."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -101,24 +101,27 @@ class Run:
         With .csv, each observer's table goes beside it, as in `run.flux.csv`.
         """
         with following_renames() as destination:
-            return [destination(each) for each in self._write(check_writable(path, RUN_SUFFIXES))]
+            written = self._write(check_writable(path, RUN_SUFFIXES), destination)
+            return [destination(each) for each in written]
 
-    def _write(self, path: Path) -> list[Path]:
+    def _write(self, path: Path, destination: Callable[[Path], Path]) -> list[Path]:
         if path.suffix.lower() == ".parquet":
             parquet.write_run(path, self.trace, self.observations, self._provenance())
             return [path]
         tables = dict(self.observations)
         if path.suffix.lower() == ".dat":
             tables.pop("census", None)
-        beside = {name: check_writable(path.with_suffix(f".{name}.csv")) for name in tables}
+        for name in tables:
+            check_writable(path.with_suffix(f".{name}.csv"))
         if path.suffix.lower() == ".dat":
             written = dat.write_dat(path, *self._for_dat())
         else:
             write_csv(path, self.trace)
             written = [path]
+        path = destination(path)  # If the trace had to take another name, its tables follow it.
         for name, table in tables.items():
-            write_csv(beside[name], table)
-            written.append(beside[name])
+            written.append(path.with_suffix(f".{name}.csv"))
+            write_csv(written[-1], table)
         note_leftovers(path, ".csv", written)
         return written
 

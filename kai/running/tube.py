@@ -1,6 +1,7 @@
 """A tube in hand: advance it, look at it, change it, copy it, save it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, Self
@@ -16,11 +17,19 @@ from kai.formats.own import saved_tube
 from kai.formats.text import read_bytes
 from kai.model.balance import note_imbalance_under
 from kai.model.decimal_times import later
-from kai.model.experiment import Experiment, conditions_at, given_of, seeded, timeline_of
+from kai.model.experiment import (
+    Experiment,
+    conditions_at,
+    given_of,
+    seeded,
+    timeline_of,
+    with_given,
+)
+from kai.model.kinds import note_kinds_with_their_own
 from kai.model.parameters import Parameters
 from kai.model.protocol import Step
 from kai.model.temperature import STANDARD
-from kai.model.units import AS_KEPT, in_oligomers, note_unit_left_out
+from kai.model.units import AS_KEPT, counts_monomers, in_oligomers, note_unit_left_out
 from kai.running import streams
 from kai.running.driver import Driver
 from kai.running.engines import model_json
@@ -158,8 +167,11 @@ class Tube:
         changed = self.experiment.replace(protocol=(*self.experiment.protocol, step), **changes)
         if given_of(changed).monomers:
             note_unit_left_out(amount)
+        elif counts_monomers(concentrations):
+            changed = with_given(changed, replace(given_of(changed), monomers=True))
         now = conditions_at(changed, self.time)
         _engine.check_model(model_json(now))
+        note_kinds_with_their_own(step.parameters, now.kinds)
         if step.parameters or temperature is not None:
             note_imbalance_under([now], changed.model)
         self._driver.follow(changed)

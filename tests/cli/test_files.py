@@ -93,6 +93,12 @@ def test_a_refused_rename_keeps_the_result_under_another_name(cli, refused, patt
     assert [path.read_text() == "earlier" for path in sorted(Path().iterdir())] == [1, 0, 1]
 
 
+def test_a_runs_other_tables_follow_it_to_the_other_name(refused):
+    refused["run.csv"] = 99
+    written = kai.simulate(volume=0.02, hours=1, mutant="AE=0.5").save("run.csv")
+    assert written == [Path("run.1.csv"), Path("run.1.kinds.csv")]
+
+
 def test_a_file_held_for_a_moment_is_replaced(refused):
     refused["run.csv"] = 2
     assert kai.simulate(volume=0.02, hours=1).save("run.csv") == [Path("run.csv")]

@@ -84,6 +84,18 @@ class TestUnits:
             tube.mix(kai.Tube(MONOMERS, hexamers=tube.hexamers())).advance(1)
             kai.compare(GEL, MONOMERS)
 
+    def test_extending_a_protocol_converts_only_the_new_steps(self):
+        unit = {"concentrations": "monomer"}
+        first = kai.Experiment(protocol=kai.Step(at=1, add_kaia=1.5), **unit)
+        longer = first.replace(protocol=[*first.protocol, kai.Step(at=1, add_kaia=1.5)], **unit)
+        assert [step.add_kaia for step in longer.protocol] == [0.75, 0.75]
+
+    def test_monomers_first_used_in_a_change_are_remembered(self):
+        tube = kai.Tube(hexamers=5)
+        tube.change(add_kaia=1, concentrations="monomer")
+        with pytest.warns(kai.KaiWarning, match="described in monomers"):
+            tube.change(add_kaia=1)
+
     def test_the_unit_changes_neither_equality_nor_a_rebuilt_experiment(self):
         assert kai.Experiment(kaia=0.75, kaic=3.5 / 6, **TINY) == MONOMERS
         assert kai.Experiment(**MONOMERS.model_dump()) == MONOMERS
@@ -227,6 +239,7 @@ class TestMultiples:
         ("simulate --set kUT=-1x", "multiple of 0 or more"),
         ("simulate --set adp_balance=2x", "less than or equal to 6"),
         ("sweep --vary kUT=0.5x:2:3", "both ends as multiples"),
+        ("sweep --vary loss_tu=0.5x,2x", "is 0 in the model"),
         ("simulate --mixed", "there is no mutant"),
         ("sweep --vary mixed=true,false", "there is no mutant"),
         (f"compare {GEL} --mixed", "there is no mutant"),
@@ -301,3 +314,24 @@ class TestDescriptions:
     def test_every_figure_names_its_model_and_recipe(self, chart):
         subtitle = " ".join(chart(model="calibrated", atp=0.7, hexamers=11).title.subtitle)
         assert all(each in subtitle for each in ("Model calibrated", "70% ATP", "11 hexamers"))
+
+
+class TestWhatCannotTakeEffectIsSaid:
+    def test_a_change_that_mixed_tubes_keep_out(self):
+        mixed = kai.Tube(hexamers=5).mix(kai.Tube(hexamers=5, parameters={"kCIhyd": 0.8}))
+        with pytest.warns(kai.KaiWarning, match="does not reach 'tube 1' or 'tube 2'"):
+            mixed.change(parameters={"kCIhyd": 0})
+
+    def test_a_varied_condition_that_a_step_sets(self):
+        with pytest.warns(kai.KaiWarning, match="varying that changes nothing"):
+            kai.sweep({"atp": [0.5, 1]}, protocol=kai.Step(at=0, atp=0.3), **TINY)
+
+    def test_a_setting_that_one_file_of_a_fit_has_itself(self):
+        with pytest.warns(kai.KaiWarning, match="keeps its own atp"):
+            kai.fit([{"file": GEL, "atp": 0.5}], atp=0.9, free="kUT", generations=1, hexamers=5)
+
+    def test_a_rows_conditions_that_a_setting_overrides(self):
+        facts = DATA / "release-0.2.0" / "fit" / "features.csv"
+        with pytest.warns(kai.KaiWarning, match="kaia override the rows' own"):
+            scored = kai.score(facts=facts, kaia=2, atp=0.2, hexamers=5)
+        assert scored.table["conditions"][0].startswith("A/B/C 4/0/–, 20% ATP")

@@ -193,6 +193,15 @@ def test_a_second_name_with_few_values_gives_lines():
     assert (drawn.count('"line mark"'), drawn.count('"rect mark"')) == (3, 0)
 
 
+def test_panels_share_the_meaning_of_their_marks():
+    grid = {"atp": [0.5, 1], "kaia": [1], "kaib": [True, False]}
+    result = kai.sweep(grid, hexamers=2, hours=0)
+    table = result.table.with_columns(verdict=pl.Series(["irregular", "no rhythm"] * 2))
+    panels = replace(result, table=table).plot().to_dict()["concat"]
+    first, second = (each["layer"][-1]["encoding"]["shape"]["scale"] for each in panels)
+    assert first == second
+
+
 def test_a_sweep_prints_its_means_and_draws_amplitudes(cli):
     line = "sweep --vary atp=0.9,1 --hexamers 200 --hours 144 --replicates 2 --seed 1"
     shown = cli(f"{line} --show amplitude --plot a.svg").stdout

@@ -11,7 +11,7 @@ import polars as pl
 from kai.analysis.counting_noise import enough_for_rhythm
 from kai.analysis.phase import mean_phase, wrapped
 from kai.analysis.rhythm import rhythm
-from kai.errors import InputError
+from kai.errors import InputError, note
 from kai.experiments.compare import swings
 from kai.experiments.compare.swings import Swing, swing_in
 from kai.experiments.compare.tubes import (
@@ -26,10 +26,13 @@ from kai.experiments.compare.tubes import (
 from kai.formats.experiments import check_mixed
 from kai.model.experiment import Experiment
 from kai.model.feature import ATPASE, OF_RHYTHM, WINDOW, YES_OR_NO, Feature
+from kai.model.parameters import by_own_names
+from kai.model.units import counts_monomers, in_monomers
 from kai.running.streams import child_seed
 
 #: Hours. Under a cycle, a locked clock's peaks fall this close, whatever phase it began at.
 _LOCKED_WITHIN = 1.5
+_OF_A_ROW = ("atp", "kaia", "kaic", "kaib", "kaib_total", "mutant", "temperature")
 
 
 class Target(NamedTuple):
@@ -65,12 +68,17 @@ def targets_of(
     targets = []
     for feature in features:
         try:
-            target = Target(feature, base.replace(**feature.settings).replace(**settings))
+            experiment = base.replace(**feature.settings).replace(**settings)
+            target = Target(_as_run(feature, experiment, settings), experiment)
             if feature.measure == "locked" and target.cycle is None:
                 raise InputError("locked needs a protocol that repeats, with `every`.")
         except InputError as error:
             raise InputError(f"Fact {feature.fact!r}: {error}") from None
         targets.append(target)
+    if overridden := [
+        it for it in _OF_A_ROW if it in settings and any(it in each.settings for each in features)
+    ]:
+        note(f"The given {' and '.join(overridden)} override the rows' own.")
     check_mixed([each.experiment for each in targets], settings)
     for target in targets:
         if (
@@ -82,6 +90,17 @@ def targets_of(
                 "fact, under cycles with different days."
             )
     return targets
+
+
+def _as_run(feature: Feature, experiment: Experiment, settings: Mapping[str, Any]) -> Feature:
+    """With the conditions that `settings` gave it, in the row's own units."""
+    given = {name: getattr(experiment, name) for name in _OF_A_ROW if name in settings}
+    if counts_monomers(feature.settings.get("concentrations")):
+        given = in_monomers(given)
+    overridden = by_own_names(settings.get("parameters") or {})
+    own = by_own_names(feature.settings.get("parameters", {}))
+    given["parameters"] = {name: value for name, value in own.items() if name not in overridden}
+    return feature.model_copy(update={"settings": feature.settings | given})
 
 
 def on_slope(slope: Target, targets: Sequence[Target]) -> list[tuple[int, float]]:

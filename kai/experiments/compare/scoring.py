@@ -243,7 +243,7 @@ def _in_words(target: Target) -> str:
     proteins = "/".join(
         "0"
         if name == "kaib_total" and given.get("kaib") == 0
-        else format(given.get(name, "–"), ".3g" if name in given else "")
+        else ("–" if given.get(name) is None else format(given[name], ".3g"))
         for name in ("kaia", "kaib_total", "kaic")
     )
     words = [f"A/B/C {proteins}"] if proteins != "–/–/–" else []

@@ -67,6 +67,8 @@ def parts_of(data: Data, experiment: Source, keywords: Mapping[str, Any]) -> lis
             raise InputError(f"All the data share one {shared.pop()}. Give it for the whole fit.")
         read, rest = read_data(file, {**keywords, **own})
         name = Path(file).name if isinstance(file, str | os.PathLike) else f"table {nth}"
+        if both := [key for key in own if key in keywords and own[key] != keywords[key]]:
+            note(f"{name} keeps its own {' and '.join(both)}, whatever is given for the whole fit.")
         parts.append(Part(name, read, weighing, source, rest))
     if not parts:
         raise InputError("A fit needs data.")

@@ -8,7 +8,7 @@ from typing import Any
 from kai.errors import InputError, note, passing_notes_to, unknown_name
 from kai.model.balance import BACKWARD, FORWARD
 from kai.model.experiment import Experiment, given_of, parameters_as_set, stated_settings
-from kai.model.kinds import MUTANTS
+from kai.model.kinds import MUTANTS, note_kinds_with_their_own
 from kai.model.multiples import multiple_text
 from kai.model.parameters import (
     DECLARATIONS,
@@ -17,6 +17,7 @@ from kai.model.parameters import (
     multiple_in,
     names_for,
 )
+from kai.model.protocol import held_by
 from kai.model.start import start_text
 from kai.model.units import MONOMERS_IN, counts_monomers, note_unit_left_out
 
@@ -73,6 +74,10 @@ class Grid:
         if given_of(base).monomers:
             highest = {name: max(self.axes[name]) for name in MONOMERS_IN if name in self.axes}
             note_unit_left_out(highest | {"concentrations": settings.get("concentrations")})
+        note_kinds_with_their_own(sorted(self._varied), base.kinds)
+        at_once = {name for it in base.protocol if not (it.at or it.until) for name in held_by(it)}
+        if idle := sorted(self._varied & at_once):
+            note(f"The step at 0 h sets {', '.join(idle)}, so varying that changes nothing.")
         if cycle := sorted(self._varied & {*FORWARD, *BACKWARD}):
             note(
                 f"Varying {', '.join(cycle)} breaks detailed balance round U → T → D → S → U, "
@@ -171,7 +176,13 @@ def _resolved(typed: str, base: Experiment) -> tuple[str, tuple[str, ...]]:
 def _checked_axis(name: str, values: list[Any], base: Experiment, varies_model: bool) -> list[Any]:
     checked = [_checked(name, value, base) for value in values]
     factors = [multiple_in(value) for value in values]
-    if not varies_model or all(factor is None for factor in factors):
+    if all(factor is None for factor in factors):
+        return checked
+    if not varies_model:
+        if not any(checked) and any(factors):
+            raise InputError(
+                f"{name} is 0 in the model {base.model}, as is any multiple. Give values."
+            )
         return checked
     # Each model has its own value to multiply, so the multiples stay as text.
     return [

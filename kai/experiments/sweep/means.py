@@ -21,7 +21,7 @@ def means_of(table: pl.DataFrame, axes: Sequence[str], measure: str) -> pl.DataF
     """
     values, own = pl.col(measure).cast(pl.Float64), f"{measure.removesuffix('_h')}_se"
     errors = pl.col(own).cast(pl.Float64) if own in table.columns else values * None
-    cycles = pl.col("cycles").fill_null(0)
+    cycles, commonest = pl.col("cycles").fill_null(0), pl.col("verdict").fill_null("failed").mode()
     means = table.group_by(
         [pl.col(name).alias(f"axis{nth}") for nth, name in enumerate(axes)], maintain_order=True
     ).agg(
@@ -30,7 +30,9 @@ def means_of(table: pl.DataFrame, axes: Sequence[str], measure: str) -> pl.DataF
         between_freedom=values.count().cast(pl.Int64) - 1,
         within_se=((errors**2).mean() / values.count()).sqrt(),
         within_freedom=pl.when(cycles > 1).then(cycles - 1).otherwise(_FREEDOM_OF_BATCHES).sum(),
-        verdict=pl.col("verdict").fill_null("failed").mode().sort().first(),
+        verdict=pl.when(commonest.len() > 1)
+        .then(pl.lit("replicates disagree"))
+        .otherwise(commonest.first()),
     )
     for source in ("between", "within"):
         means = with_interval(means, "value", f"{source}_se", means[f"{source}_freedom"])
@@ -43,11 +45,11 @@ def means_of(table: pl.DataFrame, axes: Sequence[str], measure: str) -> pl.DataF
     )
 
 
-def summary_of(table: pl.DataFrame, axes: Sequence[str]) -> pl.DataFrame:
-    """For a terminal: how many runs of each point are rhythmic, and their means."""
+def summary_of(table: pl.DataFrame, axes: Sequence[str], measures: Sequence[str]) -> pl.DataFrame:
+    """For a terminal: how many runs of each point are rhythmic, their period, and other means."""
     periods = means_of(table, axes, "period_h")
     points = table.group_by(axes, maintain_order=True).agg(
-        pl.mean("period_sd", "peak", "trough", "mean"),
+        pl.mean(*measures),
         rhythmic=pl.format("{} of {}", pl.col("rhythmic").sum(), pl.len()),
     )
     return points.select(
@@ -57,8 +59,5 @@ def summary_of(table: pl.DataFrame, axes: Sequence[str]) -> pl.DataFrame:
         periods["value"].alias("period_h"),
         periods["low"].alias("period_low"),
         periods["high"].alias("period_high"),
-        "period_sd",
-        "peak",
-        "trough",
-        "mean",
+        *measures,
     )
