@@ -4,6 +4,7 @@ import codecs
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 from kai.errors import InputError, note
@@ -20,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]+)?")
 _AFTER_A_NUMBER = re.compile(
     r"\s*(%|±.*|h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?|d|days?)$", re.IGNORECASE
 )
@@ -98,8 +100,15 @@ def looks_like_number(text: str) -> bool:
     return _NUMBER.fullmatch(_plain(text)) is not None
 
 
+def are_plain_numbers(cells: Sequence[str]) -> bool:
+    """Whether all are like 12 or -3.45. Nearly all of a plate's are, and need no closer look."""
+    return all(map(_PLAIN_NUMBER.fullmatch, cells))
+
+
 def looks_like_value(text: str) -> bool:
     """A number, a percentage or a time: what a table has below its header."""
+    if _PLAIN_NUMBER.fullmatch(text):
+        return True
     text = text.strip().removeprefix("'")
     return (
         looks_like_number(text)

@@ -9,7 +9,7 @@ from pathlib import Path
 from kai.errors import InputError, note, unknown_name
 from kai.formats.lab.column_names import HOURS_PER, role_of, words
 from kai.formats.lab.sheet import Column, Sheet, is_missing
-from kai.formats.text import Row, looks_like_number, looks_like_value
+from kai.formats.text import Row, are_plain_numbers, looks_like_number, looks_like_value
 
 _UNIT = re.compile(
     rf"[(\[]?({'|'.join(HOURS_PER)}|%|percent|fraction|[µμunm]m|mp|rfu|a\.?u\.?|°c|-)?[)\]]?"
@@ -68,6 +68,8 @@ def _at(cells: Sequence[str], place: int) -> str:
 
 
 def _times_in(header: Sequence[str], names: Collection[str] = ()) -> list[int]:
+    if are_plain_numbers(header):
+        return []
     return [
         place
         for place, cell in enumerate(header)

@@ -77,12 +77,14 @@ def _header_lacks_one_name(rows: list[Row]) -> bool:
     return {len(cells) for _, cells in rows[1:] if cells} == {len(rows[0][1]) + 1}
 
 
+def _is_reading(cell: str) -> bool:
+    """A wrong delimiter leaves a whole row in one cell, which would take long to look through."""
+    return len(cell) < 100 and (looks_like_value(cell) or has_failed(cell))
+
+
 def _fit_of(rows: list[Row]) -> tuple[bool, int, int]:
     """Whether a delimiter gives a header of several names, and how many rows then suit it."""
-    numeric = [
-        sum(looks_like_value(c) or has_failed(c) for c in cells[:_CELLS_TO_JUDGE])
-        for _, cells in rows
-    ]
+    numeric = [sum(_is_reading(cell) for cell in cells[:_CELLS_TO_JUDGE]) for _, cells in rows]
     widths = Counter(
         len(cells) for (_, cells), count in zip(rows, numeric, strict=True) if count > 1
     )

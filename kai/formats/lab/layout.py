@@ -246,9 +246,11 @@ def _readouts(sheet: Sheet, found: _Found, times: list[Column], stated: _Found) 
 
 def _with_dates(sheet: Sheet, time: Column) -> Column:
     """Times of day, joined to the dates in another column."""
+    clocks = (CLOCK.fullmatch(cell) for cell in time.cells if cell)
+    if not all(each and not each[1] and int(each[2]) < 24 for each in clocks):
+        return time
     dates = [each for each in sheet.columns if words(each.name) == ["date"] and each.filled]
-    clocks = [CLOCK.fullmatch(cell) for cell in time.cells if cell]
-    if not dates or not all(each and not each[1] and int(each[2]) < 24 for each in clocks):
+    if not dates:
         return time
     days = [day.removesuffix(" 00:00:00") for day in filled_down(dates[0].cells)]
     note(f"{sheet.path}: {time.name!r} is taken as the time of day on each {dates[0].name!r}.")

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from kai.errors import InputError
-from kai.formats.text import decimal_mark, parse_number
+from kai.formats.text import are_plain_numbers, decimal_mark, parse_number
 
 _EMPTY = {"", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "n.d.", "null", "none", "-", "–", "—", "--"}
 #: What instruments write where they have no reading.
@@ -74,6 +74,8 @@ class Sheet:
     def numbers(self, column: Column, complete: bool = False) -> list[float | None]:
         """None for an empty or failed cell, unless the column must be `complete`."""
         marks = _marks(column) or self.marks
+        if "," not in marks and are_plain_numbers(column.cells):
+            return [float(cell) for cell in column.cells]
         values: list[float | None] = []
         for index, cell in enumerate(column.cells):
             if is_missing(cell) and not complete:
