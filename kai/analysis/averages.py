@@ -41,7 +41,7 @@ def time_average(series: Sequence[Samples]) -> tuple[float, float | None]:
     if not all(each.span for each in series):
         return mean_and_error([float(each.values.mean()) for each in series])
     integrals = []
-    for each in (each.binned(0) for each in series):
+    for each in (each.without_repeats() for each in series):
         steps = np.minimum(np.diff(each.times), 4 * each.interval)
         areas = steps * (each.values[1:] + each.values[:-1]) / 2
         integrals.append((np.append(0, np.cumsum(steps)), np.append(0, np.cumsum(areas))))

@@ -5,81 +5,86 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from kai.analysis.samples import Samples, middle
+from kai.analysis.samples import Samples, median
 from kai.analysis.summary import Series
 
-#: A longer series is searched in its first hours only, and a denser one in means of neighbours.
+#: The fewest samples to a cycle, and the fewest cycles, in which a period can be seen.
+_FEWEST_PER_CYCLE, FEWEST_CYCLES = 2.2, 1.5
+#: To bound the work: a longer series is searched in its first hours only, a denser one in means of
+#: neighbours, and of more replicates only the first.
 _MOST_HOURS, _MOST_POINTS, _MOST_SERIES = 8000.0, 4096, 200
-_MOST_PLACES = 1 << 15
-_OVERSAMPLING = 3
-#: A peak must reach this share of the highest, and if fast, this multiple of the median.
-_SLIGHT, _STANDS_OUT = 0.01, 15.0
-_RIVAL, _SUBHARMONIC = 0.75, 0.1
+#: Of the baseline that is fitted beside each sinusoid.
+_DEGREE = 4
+#: A drifting baseline's power grows as this power of the period, and can outrank a quick rhythm.
+_RED = 2
+#: Hours. The highest peak among these periods is always tried.
+CIRCADIAN = (17.0, 32.0)
+#: A peak at twice the period of the highest may be its fundamental, as in a wave with two humps. It
+#: is tried if it has this share of the power.
+_FUNDAMENTAL = 0.1
+#: Among many fast waves one is always highest. So one of over this many cycles must pass the median
+#: power by a factor that noise reaches once in 30,000. This only saves time.
+_MANY_CYCLES, _STANDS_OUT = 12, 15.0
+
+
+def visible_periods(series: Sequence[Samples]) -> tuple[float, float]:
+    """The shortest and the longest."""
+    shortest = _FEWEST_PER_CYCLE * min(each.interval for each in series)
+    return shortest, max(shortest, max(each.span for each in series) / FEWEST_CYCLES)
+
+
+def strongest_period(*series: Samples, within: tuple[float, float] | None = None) -> float:
+    shortest, longest = within or visible_periods(series)
+    return next(candidates(series, shortest, longest), [longest])[0]
 
 
 def candidates(series: Sequence[Samples], shortest: float, longest: float) -> Iterator[list[float]]:
-    """The strongest peak, then the strongest against noise that grows toward slow swings.
-
-    Each comes with any rival of nearly its height, as regular gaps in the sampling make one.
-    """
-    heads = [each[each.times <= each.times[0] + _MOST_HOURS] for each in series[:_MOST_SERIES]]
-    heads = [each.binned(min(each.span / _MOST_POINTS, shortest / 3)) for each in heads]
-    heads = [each for each in heads if each.span]
-    if not heads:
-        return
-    span, interval = max(each.span for each in heads), min(each.interval for each in heads)
-    even = all(np.ptp(np.diff(each.times)) < 0.01 * interval for each in heads)
-    step = max(interval if even else min(interval, shortest / 2) / 4, span / _MOST_PLACES)
-    size = 1 << max(9, int(_OVERSAMPLING * span / step).bit_length())
-    frequencies = np.fft.rfftfreq(size, step)
-    inside = np.flatnonzero((frequencies >= 1 / longest) & (frequencies <= 1 / shortest))
-    if len(inside) < 3:
+    """The highest peak with its rivals; then the highest against noise like a random walk's."""
+    frequencies, power, span = _periodogram(series, shortest, longest)
+    if len(frequencies) < 3:
         yield [2 / (1 / shortest + 1 / longest)]
         return
-    frequencies = frequencies[inside]
-    tried: list[float] = []
-    powers: dict[int, Series] = {}
-    for degree, slope in ((1, 0), (4, 0), (4, 1), (4, 2)):
-        if degree not in powers:
-            powers[degree] = np.sum([_power(e, degree, step, size, inside) for e in heads], axis=0)
-        power = powers[degree]
-        rises = np.diff(power, prepend=0, append=0) > 0
-        peaks = np.flatnonzero(rises[:-1] & ~rises[1:] & (power >= _SLIGHT * power.max()))
-        peaks = peaks[np.argsort(-power[peaks] * frequencies[peaks] ** slope)]
-        rivals = peaks[:1].tolist()
-        if rivals and not tried:
-            top = rivals[0]
-            rivals += [] if even else [at for at in peaks[1:3] if power[at] > _RIVAL * power[top]]
-            # The highest peak may be the second harmonic of a wave with two humps.
-            off = np.abs(frequencies[peaks] - frequencies[top] / 2)
-            below = peaks[off < max(0.4 / span, 0.02 * frequencies[top])][:1]
-            rivals += [at for at in below if power[at] > _SUBHARMONIC * power[top]]
-        new = [
-            float(frequencies[at])
-            for at in dict.fromkeys(rivals)
-            if all(abs(frequencies[at] - each) > 0.4 / span for each in tried)
-            if frequencies[at] * span < 30 or _stands_out(power, at, nearby=slope > 0)
-        ]
-        if new:
-            tried += new
-            yield [1 / each for each in new]
+    rises = np.diff(power, prepend=0, append=0) > 0
+    is_clear = (frequencies * span < _MANY_CYCLES) | (power > _STANDS_OUT * median(power))
+    peaks = np.flatnonzero(rises[:-1] & ~rises[1:] & is_clear)
+    if not len(peaks):
+        return
+    peaks = peaks[np.argsort(-power[peaks])]
+    periods, heights = 1 / frequencies[peaks], power[peaks]
+    is_double = np.abs(1 / periods - 0.5 / periods[0]) < max(0.4 / span, 0.02 / periods[0])
+    fundamental = periods[is_double & (heights > _FUNDAMENTAL * heights[0])][:1]
+    circadian = periods[(periods > CIRCADIAN[0]) & (periods < CIRCADIAN[1])][:1]
+    rivals = list(dict.fromkeys(np.concatenate([periods[:1], fundamental, circadian]).tolist()))
+    yield rivals
+    if (quicker := float(periods[(heights / periods**_RED).argmax()])) not in rivals:
+        yield [quicker]
 
 
-def _stands_out(power: Series, at: int, nearby: bool) -> bool:
-    """Among many fast waves one is always the highest, and each is slow to test."""
-    others = power[int(at / 1.3) : int(1.3 * at) + 1] if nearby else power
-    return bool(power[at] > _STANDS_OUT * middle(others))
+def _periodogram(
+    series: Sequence[Samples], shortest: float, longest: float
+) -> tuple[Series, Series, float]:
+    """The frequencies, the power summed over the series, and the hours that it rests on."""
+    heads = [each.between(-np.inf, each.times[0] + _MOST_HOURS) for each in series[:_MOST_SERIES]]
+    heads = [each.binned(min(each.span / _MOST_POINTS, shortest / 3)) for each in heads]
+    if not (heads := [each for each in heads if each.span]):
+        return np.zeros(0), np.zeros(0), 0
+    span, interval = max(each.span for each in heads), min(each.interval for each in heads)
+    is_even = all(np.ptp(np.diff(each.times)) < 0.01 * interval for each in heads)
+    step = max(interval if is_even else min(interval, shortest / 2) / 4, span / _MOST_POINTS / 8)
+    size = 1 << max(9, int(3 * span / step).bit_length())  # Three or more points to a peak.
+    frequencies = np.fft.rfftfreq(size, step)
+    inside = np.flatnonzero((frequencies >= 1 / longest) & (frequencies <= 1 / shortest))
+    power = np.sum([_power(each, step, size, inside) for each in heads], axis=0)
+    return np.asarray(frequencies[inside], np.float64), power, span
 
 
-def _power(
-    samples: Samples, degree: int, step: float, size: int, inside: NDArray[np.int_]
-) -> Series:
-    """The variance that a sinusoid explains, beside a baseline of this degree.
+def _power(samples: Samples, step: float, size: int, inside: NDArray[np.int_]) -> Series:
+    """The variance that a sinusoid explains, beside a baseline.
 
     With the samples moved to the nearest place on a fine grid, every sum is a Fourier transform.
     """
     places = np.rint((samples.times - samples.times[0]) / step).astype(int)
-    degree = min(degree, len(samples) // 5)
+    degree = min(_DEGREE, len(samples) // 5)
     basis = np.linalg.qr(np.vander(2 * places / max(places[-1], 1) - 1, degree + 1, True))[0]
     columns = [*basis.T, samples.values - basis @ (basis.T @ samples.values)]
     spectra = np.fft.rfft([np.bincount(places, each) for each in columns], size)

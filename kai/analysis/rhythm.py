@@ -11,21 +11,23 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from kai.analysis.averages import rate_of, time_average
+from kai.analysis.averages import rate_of
 from kai.analysis.counting_noise import enough_for_rhythm, largest
-from kai.analysis.cycles import extremes
-from kai.analysis.samples import in_order
+from kai.analysis.method import SHORTEST_TO_RULE_OUT, Finding, Periods, Question, judge
+from kai.analysis.peaks import smoothed, troughs_of
+from kai.analysis.samples import Samples, in_order
 from kai.analysis.summary import Rhythm, Series
 from kai.analysis.tables import as_polars, refuse_mixture
-from kai.analysis.verdict import SHORTEST_TO_RULE_OUT, Finding, Periods, judge
 from kai.errors import InputError, unknown_name
 from kai.model.protocol import Step
 
 DEFAULT_TRANSIENT = 48.0
+#: Hexamers. With 36, chance alone sets the first cycle apart in one tube out of seven.
+_FEWEST_FOR_START_UP = 300
 
 
 def checked_transient(transient: float | None, end: float) -> float:
-    """The hours to leave out of a run that ends at `end`."""
+    """The hours to leave out of a run that ends at `end`, before any start-up is looked for."""
     if transient is None:
         return DEFAULT_TRANSIENT if end >= 2 * DEFAULT_TRANSIENT else 0.0
     if not isinstance(transient, int | float) or not (transient == 0 or 0 < transient < end):
@@ -47,7 +49,8 @@ def rhythm(
 
     Args:
         column: In any unit. By default `phosphorylated`, or `signal` if the table has only that.
-        transient: Hours up to this are left out: by default 48, or none in a run under 96 h.
+        transient: Hours up to this are left out. By default a start-up cycle is, if there is one;
+            or 48 h of a table that has `phosphorylated` for 96 h or more, as a run does.
         periods: The shortest and longest period to try, in hours.
         time: The column of hours.
     """
@@ -58,19 +61,41 @@ def rhythm(
         )
     if column == "phosphorylated" and column not in frame.columns and "signal" in frame.columns:
         column = "signal"
-    return finding_in(_usable(frame, column, time), column, transient, periods).rhythm
+    frame = _usable(frame, column, time)
+    if transient is None and "phosphorylated" in frame.columns:
+        transient = checked_transient(None, float(frame["time_h"].to_numpy().max())) or None
+    return finding_in(frame, column, transient, periods).rhythm
 
 
 def rhythm_of_run(
-    trace: pl.DataFrame, protocol: Sequence[Step], transient: float | None = None
+    trace: pl.DataFrame,
+    protocol: Sequence[Step],
+    transient: float | None = None,
+    hexamers: int | None = None,
 ) -> Rhythm:
     """That of the last steady stretch, with all of them as `stretches` if there are several."""
-    return finding_in_run(trace, protocol, transient).rhythm
+    return finding_in_run(trace, protocol, transient, hexamers=hexamers).rhythm
 
 
-def enough_hexamers(trace: pl.DataFrame, found: Rhythm, hexamers: int) -> int | None:
-    """A size of tube that would do, if counting noise may have decided what was found."""
+def finding_in_run(
+    trace: pl.DataFrame,
+    protocol: Sequence[Step],
+    transient: float | None = None,
+    periods: Periods = None,
+    column: str = "phosphorylated",
+    hexamers: int | None = None,
+) -> Finding:
+    """Given the tube's `hexamers`, it also says whether counting noise may have decided it."""
+    # A protocol, or a tiny tube's noise, may be what sets the first cycle apart.
+    is_plain = not protocol and (hexamers is None or hexamers >= _FEWEST_FOR_START_UP)
+    finding = _by_stretch(_usable(trace, column), protocol, transient, periods, column, is_plain)
+    if hexamers is None or column != "phosphorylated":
+        return finding
+    enough = _enough_hexamers(trace, finding.rhythm, hexamers)
+    return replace(finding, rhythm=replace(finding.rhythm, enough_hexamers=enough))
 
+
+def _enough_hexamers(trace: pl.DataFrame, found: Rhythm, hexamers: int) -> int | None:
     def enough_for(stretch: Rhythm) -> int:
         analysed = trace.filter(pl.col("time_h").is_between(stretch.from_h, stretch.to_h))
         tubes = analysed.select("replicate", "phosphorylated").partition_by("replicate")
@@ -84,18 +109,14 @@ def enough_hexamers(trace: pl.DataFrame, found: Rhythm, hexamers: int) -> int | 
     return largest(enough_for(it) for it in found.stretches or [found] if it.verdict != "too short")
 
 
-def with_noise_check(found: Rhythm, trace: pl.DataFrame, hexamers: int) -> Rhythm:
-    return replace(found, enough_hexamers=enough_hexamers(trace, found, hexamers))
-
-
-def finding_in_run(
+def _by_stretch(
     trace: pl.DataFrame,
     protocol: Sequence[Step],
-    transient: float | None = None,
-    periods: Periods = None,
-    column: str = "phosphorylated",
+    transient: float | None,
+    periods: Periods,
+    column: str,
+    may_have_start_up: bool,
 ) -> Finding:
-    trace = _usable(trace, column)
     times = trace["time_h"].to_numpy()
     first, end = float(times.min()), float(times.max())
     settled = checked_transient(transient, end)
@@ -109,7 +130,8 @@ def finding_in_run(
         if changes and not ((times >= start) & (times <= ends) & (ends > max(start, first))).any():
             continue
         part = trace.filter(pl.col("time_h") <= ends) if ends < end else trace
-        each = _finding_after(part, column, start, periods)
+        is_open = may_have_start_up and transient is None and not (start or changes)
+        each = _finding_after(part, column, None if is_open else start, periods)
         pulsed = any(
             step.at < ends and (step.every or step.until) and _last_end(step) > max(start, first)
             for step in protocol
@@ -157,12 +179,18 @@ def _changes_of_atp(trace: pl.DataFrame) -> list[float]:
 def finding_in(
     table: pl.DataFrame, column: str, transient: float | None, periods: Periods
 ) -> Finding:
-    """Of one reaction's table, with a finite time and value in every row."""
-    transient = checked_transient(transient, float(table["time_h"].to_numpy().max()))
-    return _finding_after(table, column, transient, periods)
+    """Of one reaction's table, with a finite time and value in every row.
+
+    With no `transient`, a start-up cycle is looked for.
+    """
+    start = transient and checked_transient(transient, float(table["time_h"].to_numpy().max()))
+    return _finding_after(table, column, start, periods)
 
 
-def _finding_after(table: pl.DataFrame, column: str, start: float, periods: Periods) -> Finding:
+def question_of(
+    table: pl.DataFrame, column: str, start: float | None, periods: Periods
+) -> Question:
+    """Of the rows from the hour `start` on. With None, a start-up cycle is looked for."""
     if periods is not None and not (
         isinstance(periods, Sequence)
         and len(periods) == 2
@@ -170,42 +198,54 @@ def _finding_after(table: pl.DataFrame, column: str, start: float, periods: Peri
         and 0 < periods[0] < periods[1] < math.inf
     ):
         raise InputError("periods should be the shortest and the longest to try, in hours.")
+    series = _replicates(table, column, start)
+    # In an order of their own, replicates give the same answer however they were listed.
+    series.sort(key=lambda each: (each.times[0], len(each), each.values.sum()))
+    is_cut = sum(map(len, series)) < table.height
+    return Question(
+        series,
+        periods and (periods[0], periods[1]),
+        is_fraction=column == "phosphorylated",
+        may_have_start_up=start is None,
+        transient=start if start and is_cut else 0.0,
+    )
+
+
+def _replicates(table: pl.DataFrame, column: str, start: float | None) -> list[Samples]:
     times, values = table["time_h"].to_numpy(), table[column].to_numpy()
-    kept = np.flatnonzero(times >= start if start else np.isfinite(times))
+    kept = np.flatnonzero(times >= (start or -np.inf))
     parts = [kept]
     if "replicate" in table.columns and table["replicate"].n_unique() > 1:
         numbered = table.select("replicate").with_row_index("row")[kept]
         parts = [part["row"].to_numpy() for part in numbered.partition_by("replicate")]
-    series = [in_order(times[rows], values[rows]) for rows in parts]
-    # In an order of their own, replicates give the same answer however they were listed.
-    series.sort(key=lambda each: (each.times[0], len(each), each.values.sum()))
-    finding = judge(series, periods and (periods[0], periods[1]), column == "phosphorylated")
-    found = finding.rhythm
-    measures: dict[str, Any] = {
-        "from_h": float(series[0].times[0]),
-        "to_h": float(max(each.times[-1] for each in series)),
-    }
-    if len(kept) < table.height:
-        measures["transient_h"] = start
-        if found.verdict == "too short":
-            measures["reason"] = f"{found.reason} A shorter transient would leave more."
-    if found.mean is None:
-        measures["mean"], measures["mean_se"] = time_average(finding.series)
+    return [in_order(times[rows], values[rows]) for rows in parts]
+
+
+def _finding_after(
+    table: pl.DataFrame, column: str, start: float | None, periods: Periods
+) -> Finding:
+    """With the ATPase rates, if the table is a trace."""
+    finding = judge(question_of(table, column, start, periods))
+    found, rates = finding.rhythm, dict[str, Any]()
     for domain in ("ci", "cii"):
         name = f"{domain}_hydrolysed"
-        counted = name in table.columns and table[name].dtype.is_numeric()
-        if counted and np.isfinite(table[name].to_numpy()).all() and all(e.span for e in series):
-            totals = [in_order(times[rows], 24.0 * table[name].to_numpy()[rows]) for rows in parts]
-            measures[f"atpase_{domain}"], measures[f"atpase_{domain}_se"] = rate_of(
-                [(each.times, each.values) for each in totals], found.period_h
-            )
-    return replace(finding, rhythm=replace(found, **measures))
+        if name in table.columns and table[name].dtype.is_numeric():
+            totals = _replicates(table, name, found.from_h)
+            if all(each.span and np.isfinite(each.values).all() for each in totals):
+                rates[f"atpase_{domain}"], rates[f"atpase_{domain}_se"] = rate_of(
+                    [(each.times, 24.0 * each.values) for each in totals], found.period_h
+                )
+    return replace(finding, rhythm=replace(found, **rates))
 
 
 def trough_times(times: Series, values: Series) -> list[float]:
     """Where one evenly sampled trace's cycles begin and end; none if it has no period."""
-    period = judge([in_order(times, values)], None, True).rhythm.period_h
-    return [] if period is None else extremes(times, values, period).trough_times.tolist()
+    period = judge(Question([in_order(times, values)], is_fraction=True)).rhythm.period_h
+    return (
+        []
+        if period is None
+        else troughs_of(times, smoothed(times, values, period), period).times.tolist()
+    )
 
 
 def _usable(table: pl.DataFrame, column: str, time: str = "time_h") -> pl.DataFrame:

@@ -14,6 +14,7 @@ from kai.errors.keywords import worded
 
 Verdict = Literal["rhythmic", "irregular", "no rhythm", "too short"]
 Series = NDArray[np.float64]
+IRREGULAR_INTERVAL = "may be too narrow"
 
 
 def mean_and_error(values: Sequence[float] | Series) -> tuple[float, float | None]:
@@ -24,6 +25,11 @@ def mean_and_error(values: Sequence[float] | Series) -> tuple[float, float | Non
 
 def with_error(value: float, error: float | None, digits: int) -> str:
     return f"{value:.{digits}f}" + ("" if error is None else f" ± {error:.{digits}f}")
+
+
+def hours_text(times: Sequence[float], most: int = 8) -> str:
+    more = f", and {len(times) - most} more" if len(times) > most else ""
+    return f"{', '.join(f'{round(time, 2):g}' for time in times[:most])} h{more}"
 
 
 def html_table(caption: str, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
@@ -90,6 +96,14 @@ class Rhythm:
     stretches: tuple["Rhythm", ...] = ()
     #: Of a simulation: a size of tube that would do, if counting noise may have decided the result.
     enough_hexamers: int | None = None
+    #: The times at which the baseline jumped. Each jump is fitted, and its readings are kept.
+    jumps_h: tuple[float, ...] = ()
+    #: Whether the hours up to `transient_h` were left out because they are a start-up cycle.
+    start_up: bool = False
+    #: The time at which the rhythm stops, if it does.
+    stops_h: float | None = None
+    #: Of pooled replicates: how many have the rhythm, if some do not.
+    series_with_rhythm: int | None = None
 
     @property
     def rhythmic(self) -> bool:
@@ -100,7 +114,7 @@ class Rhythm:
         return (
             {"rhythmic": self.rhythmic}
             | {each.name: getattr(self, each.name) for each in fields(self)}
-            | {"outliers_h": list(self.outliers_h)}
+            | {"outliers_h": list(self.outliers_h), "jumps_h": list(self.jumps_h)}
             | {"stretches": [each.to_dict() for each in self.stretches]}
         )
 
@@ -132,6 +146,11 @@ class Rhythm:
     def _footnote(self) -> str:
         if self.stretches:
             return "The hours of settling are left out of each stretch; ± is one standard error."
+        if self.start_up:
+            return worded(
+                f"The start-up cycle, up to {self.transient_h:g} h, is left out; --transient 0 "
+                "keeps it. ± is one standard error."
+            )
         left_out = f"The first {self.transient_h:g} h are" if self.transient_h else "Nothing is"
         return f"{left_out} left out as a transient; ± is one standard error."
 
@@ -143,6 +162,9 @@ class Rhythm:
                 period += ", or beyond the range searched"
             elif self.period_low is not None:
                 period += f", 95% interval {self.period_low:.2f} to {self.period_high:.2f} h"
+                period += (
+                    "" if self.rhythmic else f", which {IRREGULAR_INTERVAL} for an irregular rhythm"
+                )
             lines.append(("period", period))
         if self.period_sd is not None:
             lines.append(("spread", f"{self.period_sd:.2f} h over {self.cycles} cycles"))
@@ -158,9 +180,9 @@ class Rhythm:
             if (value := getattr(self, name)) is not None:
                 lines.append((label, with_error(value, getattr(self, f"{name}_se"), digits) + unit))
         if self.outliers_h:
-            times = ", ".join(f"{time:g}" for time in self.outliers_h[:8])
-            more = f", and {len(self.outliers_h) - 8} more" * (len(self.outliers_h) > 8)
-            lines.append(("outliers", f"left out at {times} h{more}"))
+            lines.append(("outliers", f"left out at {hours_text(self.outliers_h)}"))
+        if self.jumps_h:
+            lines.append(("jumps", f"of the baseline, fitted at {hours_text(self.jumps_h)}"))
         return lines
 
     def _digits(self) -> int:

@@ -1,27 +1,40 @@
 """Following a wave's phase through a series, which gives the period and its true error.
 
 A clock's phase takes a random walk, so its mean period is less sure than a fit of one sinusoid
-would claim. The walk is a random effect. A few cycles say little about its size, so the error is
-averaged over all sizes, each weighted by its likelihood and Jeffreys' prior.
+would claim. The walk is a random effect in a linear mixed model. A few cycles say little about its
+size, so the error is averaged over all sizes, each weighted by its posterior probability.
 """
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from kai.analysis.regression import inverse, leftovers, persistence, solve, t_limit, whitened
+from kai.analysis.regression import (
+    autocorrelation,
+    nested_sums_of_squares,
+    residuals_of,
+    solve,
+    t_limit,
+    unscaled_covariance,
+)
 from kai.analysis.samples import Samples
 from kai.analysis.summary import Series
-from kai.analysis.wave import Wave, penalised
+from kai.analysis.wave import Wave, information_criterion, visible_harmonics
 
-_MOST_HARMONICS = 5
-#: Radians in a cycle, as in a tube of 72 hexamers. The prior falls off beyond it.
-_WILDEST_WALK = 0.5
+#: Samples are averaged down to `_PER_CYCLE`, which can show this many harmonics.
+_MOST_HARMONICS, _PER_CYCLE = 5, 20
+#: Radians in a cycle: the mean of the exponential prior on the walk's standard deviation (Simpson
+#: et al. 2017). It lies between a real tube's 0 and the 0.25 to 0.45 of 720 hexamers.
+_USUAL_WALK = 0.15
+#: A tube's phase now and then slips further than a normal walk would, which a few cycles do not
+#: show. So the standard error and the 95% interval allow for walks this many times as large. Both
+#: were set on 800 simulated tubes; `benches/rhythm_trials.py` checks them on others.
+_ALLOWANCE_IN_ERROR, _ALLOWANCE_IN_INTERVAL = 1.2, 1.45
+#: The first cycle may stray this many times as far, since it may hold what is left of a start-up.
+_FIRST_CYCLE = 1.6
 #: The walk's variance over the noise's, scaled so that at 1 the two are equally plain to see.
 _RATIOS = np.geomspace(1e-3, 1e6, 64)
-_MOST_STEPS = 6
 _DEVIATES = np.linspace(0, 5, 101)
 _WITHIN = np.array([math.erf(each / math.sqrt(2)) for each in _DEVIATES])
 
@@ -30,95 +43,15 @@ _WITHIN = np.array([math.erf(each / math.sqrt(2)) for each in _DEVIATES])
 class Track:
     wave: Wave
     speed_se: float
-    #: Half the width of the speed's 95% interval.
-    speed_reach: float
+    #: Of the speed's 95% interval.
+    speed_half_width: float
     decay_se: float
     #: Of `wave.trend` and then `wave.shape`.
     covariance: Series
-    #: The standard deviation of what the wave leaves.
+    #: The standard deviation of the residuals.
     scatter: float
-    #: The share of that which is the series' own course, and not noise from sample to sample.
+    #: The share of those that is the series' own course, and not noise from sample to sample.
     resolved: float
-
-
-def tracked(samples: Samples, wave: Wave, wanders: bool) -> Track:
-    times = samples.times
-    knots = max(2, round(wave.cycles))
-    wave = replace(wave, lead=_local_lead(samples, wave, knots) if wanders else np.zeros(knots + 1))
-    elapsed = (times - wave.start)[:, None]
-    ramps = np.clip(elapsed / wave.span * knots - np.arange(knots), 0, 1)
-    trend = wave.drifts(times)
-    most = min(_MOST_HARMONICS, int((len(samples) / wave.cycles - 1) / 2), len(samples) // 9)
-    for step in range(_MOST_STEPS):
-        harmonics = wave.harmonics(times, max(most, 1) if step < 2 else None)
-        if step < 2:
-            harmonics = _needed(samples, trend, harmonics)
-        linear = np.hstack([trend, harmonics])
-        found = solve(linear * samples.weights[:, None], samples.values * samples.weights)
-        wave = replace(wave, shape=found[trend.shape[1] :])
-        residuals = samples.values - linear @ found
-        alike = persistence(residuals * samples.weights)
-        steepness = wave.steepness(harmonics)[:, None]
-        swing = (harmonics @ wave.shape)[:, None]
-        walk = steepness * ramps
-        # The wave as it would be without its present walk, to first order.
-        target = samples.values + walk @ np.diff(wave.lead)
-        table = np.column_stack([linear, steepness * elapsed, -swing * elapsed, walk, target])
-        rows = whitened(samples, table, partial(_fading, alike, samples.interval))[0]
-        fit = _with_random_walk(rows, knots, knots / wave.cycles)
-        before = wave.phase(times)
-        wave = replace(
-            wave.moved(*fit.fixed[-2:]),
-            trend=fit.fixed[: trend.shape[1]],
-            shape=fit.fixed[trend.shape[1] : -2],
-            lead=np.append(0, np.cumsum(fit.steps)),
-        )
-        change = (wave.phase(times) - before) * wave.envelope(times) / wave.envelope(times).max()
-        if step and np.abs(change).max() < 0.1:
-            break
-    # Plain least squares for the levels, so that they are the series' own means. A wave with as
-    # many harmonics as the sampling allows gets one more, held to the size that is to be expected.
-    count = len(wave.shape) // 2
-    linear = np.hstack([trend, wave.harmonics(times, count + (2 == count == most))])
-    prior = np.eye(linear.shape[1])[trend.shape[1] + 2 * count :]
-    prior *= residuals.std() * (count + 1) ** 2 / wave.amplitude
-    design = np.vstack([linear * samples.weights[:, None], prior])
-    found = solve(design, np.append(samples.values * samples.weights, np.zeros(len(prior))))
-    residuals = (samples.values - linear @ found) * samples.weights
-    alike = persistence(residuals)
-    noise = residuals @ residuals / max(len(times) - linear.shape[1] - 2 - fit.steps_spent, 1)
-    return Track(
-        replace(wave, trend=found[: trend.shape[1]], shape=found[trend.shape[1] :]),
-        fit.speed_se,
-        fit.speed_reach,
-        fit.decay_se,
-        noise * (1 + alike) / (1 - alike) * inverse(design),
-        math.sqrt(noise),
-        1 - (1 - alike) ** 2,
-    )
-
-
-def _fading(alike: float, interval: float, lags: Series) -> Series:
-    return np.asarray(alike ** np.minimum(lags / interval, 2000))
-
-
-def _local_lead(samples: Samples, wave: Wave, knots: int) -> Series:
-    """A first guess at the walk, from the sinusoid within a period of each knot."""
-    at = np.linspace(wave.start, wave.start + wave.span, 2 * knots + 1)
-    window = np.maximum(1 - ((samples.times - at[:, None]) / wave.period) ** 2, 0) ** 2
-    swing = samples.values - wave.baseline(samples.times)
-    local = window @ (swing * np.exp(-1j * wave.phase(samples.times)))
-    seen = window.sum(axis=1) > 0.4 * window.sum(axis=1).max()
-    lead = np.interp(at[::2], at[seen], np.unwrap(np.angle(local[seen])))
-    return np.asarray(lead - lead[0])
-
-
-def _needed(samples: Samples, trend: Series, harmonics: Series) -> Series:
-    table = np.column_stack([trend, harmonics, samples.values]) * samples.weights[:, None]
-    residuals = table[:, -1] - table[:, :-1] @ solve(table[:, :-1], table[:, -1])
-    # Slow errors should not hide a quick harmonic.
-    sums = leftovers(table[1:] - persistence(residuals) * table[:-1])[trend.shape[1] + 2 :: 2]
-    return harmonics[:, : 2 + 2 * int(penalised(sums, len(table) - trend.shape[1], 2).argmin())]
 
 
 @dataclass(frozen=True)
@@ -127,50 +60,150 @@ class _MixedFit:
     fixed: Series
     steps: Series
     #: The degrees of freedom that the walk uses up.
-    steps_spent: float
+    steps_freedom: float
     decay_se: float
     speed_se: float
-    speed_reach: float
+    speed_half_width: float
 
 
-def _with_random_walk(rows: Series, knots: int, per_cycle: float) -> _MixedFit:
+def tracked(samples: Samples, wave: Wave) -> Track:
+    samples = samples.binned(wave.period / _PER_CYCLE)
+    wave = replace(wave, start=samples.times[0], span=samples.span)
+    knots = max(2, round(wave.cycles))
+    wave = replace(wave, lead=_local_lead(samples, wave, knots))
+    times, most = samples.times, visible_harmonics(samples, wave.period, _MOST_HARMONICS)
+    for step in range(6):
+        # The harmonics are chosen again once the walk is roughly known, and then kept.
+        count = _harmonics_needed(samples, wave, most) if step < 2 else len(wave.shape) // 2
+        before = wave.phase(times)
+        wave, fit = _improved(samples, wave, count)
+        change = (wave.phase(times) - before) * wave.envelope(times) / wave.envelope(times).max()
+        if step and np.abs(change).max() < 0.1:  # Radians, where the swing is largest.
+            break
+    return _with_levels(samples, wave, fit)
+
+
+def _improved(samples: Samples, wave: Wave, count: int) -> tuple[Wave, _MixedFit]:
+    """By one Gauss–Newton step, with `count` harmonics."""
+    times, knots = samples.times, len(wave.lead) - 1
+    elapsed, harmonics = (times - wave.start)[:, None], wave.harmonics(times, count)
+    linear = np.hstack([wave.baseline_terms(times), harmonics])
+    found = solve(linear * samples.weights[:, None], samples.values * samples.weights)
+    wave = replace(wave, shape=found[-2 * count :])
+    correlation = autocorrelation((samples.values - linear @ found) * samples.weights)
+    steepness, swing = wave.steepness(harmonics)[:, None], (harmonics @ wave.shape)[:, None]
+    walk = steepness * np.clip(elapsed / wave.span * knots - np.arange(knots), 0, 1)
+    walk[:, 0] *= _FIRST_CYCLE
+    steps = np.diff(wave.lead)
+    steps[0] /= _FIRST_CYCLE
+    # The wave as it would be without its present walk, to first order.
+    target = samples.values + walk @ steps
+    table = np.column_stack([linear, steepness * elapsed, -swing * elapsed, walk, target])
+    fit = _with_random_walk(_whitened(samples, table, correlation), knots, knots / wave.cycles)
+    trend, shape, changes = np.split(fit.fixed, [-2 - 2 * count, -2])
+    lead = np.cumsum([0, _FIRST_CYCLE * fit.steps[0], *fit.steps[1:]])
+    return replace(wave.moved(*changes), trend=trend, shape=shape, lead=lead), fit
+
+
+def _with_levels(samples: Samples, wave: Wave, fit: _MixedFit) -> Track:
+    """By plain least squares, so that the levels are the series' own means."""
+    baseline = wave.baseline_terms(samples.times)
+    linear = np.hstack([baseline, wave.harmonics(samples.times)])
+    design = linear * samples.weights[:, None]
+    found = solve(design, samples.values * samples.weights)
+    residuals = (samples.values - linear @ found) * samples.weights
+    correlation = autocorrelation(residuals)
+    noise = residuals @ residuals / max(len(samples) - linear.shape[1] - 2 - fit.steps_freedom, 1)
+    return Track(
+        replace(wave, trend=found[: baseline.shape[1]], shape=found[baseline.shape[1] :]),
+        fit.speed_se,
+        fit.speed_half_width,
+        fit.decay_se,
+        noise * (1 + correlation) / (1 - correlation) * unscaled_covariance(design),
+        math.sqrt(noise),
+        1 - (1 - correlation) ** 2,
+    )
+
+
+def _whitened(samples: Samples, table: Series, correlation: float) -> Series:
+    """Each row less what the one before foretells, which makes AR(1) errors independent."""
+    steps = np.diff(samples.times, prepend=-np.inf) / samples.interval
+    carried = (correlation ** np.minimum(steps, 2000))[:, None]
+    rows = table - carried * np.roll(table, 1, axis=0)
+    return np.asarray(rows * samples.weights[:, None] / np.sqrt(1 - carried**2))
+
+
+def _local_lead(samples: Samples, wave: Wave, knots: int) -> Series:
+    """A first guess at the walk, from the sinusoid within a period of each knot."""
+    at = np.linspace(wave.start, wave.start + wave.span, 2 * knots + 1)
+    window = np.maximum(1 - ((samples.times - at[:, None]) / wave.period) ** 2, 0) ** 2
+    swing = samples.values - wave.baseline(samples.times)
+    local = window @ (swing * np.exp(-1j * wave.phase(samples.times)))
+    # Neither a gap, nor a swing that has faded, has a phase.
+    seen = (window.sum(axis=1) > 0.4 * window.sum(axis=1).max()) & (
+        np.abs(local) >= np.abs(local).max() / 10
+    )
+    if not seen.any():
+        return np.zeros(knots + 1)
+    lead = np.interp(at[::2], at[seen], np.unwrap(np.angle(local[seen])))
+    return np.asarray(lead - lead[0])
+
+
+def _harmonics_needed(samples: Samples, wave: Wave, most: int) -> int:
+    baseline = wave.baseline_terms(samples.times)
+    table = np.column_stack([baseline, wave.harmonics(samples.times, most), samples.values])
+    table *= samples.weights[:, None]
+    # Slow errors should not hide a quick harmonic.
+    correlation = autocorrelation(residuals_of(table[:, :-1], table[:, -1]))
+    sums = nested_sums_of_squares(table[1:] - correlation * table[:-1])[baseline.shape[1] + 2 :: 2]
+    # A harmonic has two terms, and chance explains 1.3 times as much with two as with one.
+    return 1 + int(information_criterion(sums, len(table) - baseline.shape[1], 1.3).argmin())
+
+
+def _with_random_walk(rows: Series, knots: int, knots_per_cycle: float) -> _MixedFit:
     """`rows` has the fixed columns, then one for each step of the walk, then the values."""
     fixed, rest = rows[:, : -knots - 1], rows[:, -knots - 1 :]
-    base = inverse(fixed)
-    through = base @ (fixed.T @ rest)
-    rest = rest - fixed @ through
+    of_fixed = unscaled_covariance(fixed)
+    regressions = of_fixed @ (fixed.T @ rest)
+    rest = rest - fixed @ regressions
     walk, values = rest[:, :-1], rest[:, -1]
-    sizes, axes = np.linalg.eigh(walk.T @ walk)
-    sizes = np.maximum(sizes, 0)
+    # Along the walk's principal axes, the likelihood of each of its sizes is a plain sum.
+    eigenvalues, axes = np.linalg.eigh(walk.T @ walk)
+    eigenvalues = np.maximum(eigenvalues, 0)
     along = axes.T @ (walk.T @ values)
-    ratios = _RATIOS / max(sizes[-1], 1e-12)
-    shrink = ratios[:, None] / (1 + ratios[:, None] * sizes)
-    spare = max(len(rows) - fixed.shape[1], 1)
-    noise = np.maximum(values @ values - shrink @ along**2, 1e-12 * len(rows)) / spare
-    prior = np.sqrt(np.sum((shrink * sizes) ** 2, axis=1))
-    prior *= np.exp(-ratios * noise * per_cycle / (2 * _WILDEST_WALK**2))
-    log_weight = (
-        np.log(prior + 1e-300)
-        - (spare * np.log(noise) + np.log1p(ratios[:, None] * sizes).sum(axis=1)) / 2
-    )
-    weight = np.exp(log_weight - log_weight.max())
-    weight /= weight.sum()
-    steps = axes @ (weight @ shrink * along)
-    pull = through[:, :-1] @ axes
-    errors = np.sqrt(noise * (base[-2, -2] + shrink @ pull[-2] ** 2))
-    one_error, reach = np.interp([0.6827, 0.95], *_coverage(errors, weight))
+    ratios = _RATIOS / max(eigenvalues[-1], 1e-12)
+    shrinkage = ratios[:, None] / (1 + ratios[:, None] * eigenvalues)
+    freedom = max(len(rows) - fixed.shape[1], 1)
+    noise = np.maximum(values @ values - shrinkage @ along**2, 1e-12 * len(rows)) / freedom
+    log_determinants = np.log1p(ratios[:, None] * eigenvalues).sum(axis=1)
+    log_likelihood = -(freedom * np.log(noise) + log_determinants) / 2
+    walk_sizes = np.sqrt(ratios * noise * knots_per_cycle) / _USUAL_WALK
+    log_prior = np.log(walk_sizes) - walk_sizes  # On a grid that is even in the logarithm.
+    posterior = np.exp(log_likelihood + log_prior - (log_likelihood + log_prior).max())
+    posterior /= posterior.sum()
+    steps = axes @ (posterior @ shrinkage * along)
+    confounding = regressions[:, :-1] @ axes
+
+    def errors(row: int, walk_factor: float = 1) -> Series:
+        """Of a fixed effect, for each size of the walk."""
+        from_walk = walk_factor**2 * shrinkage @ confounding[row] ** 2
+        return np.asarray(np.sqrt(noise * (of_fixed[row, row] + from_walk)))
+
     return _MixedFit(
-        through[:, -1] - through[:, :-1] @ steps,
+        regressions[:, -1] - regressions[:, :-1] @ steps,
         steps,
-        float(weight @ shrink @ sizes),
-        math.sqrt(weight @ (noise * (base[-1, -1] + shrink @ pull[-1] ** 2))),
-        math.exp(one_error) * t_limit(0.1587, spare),
-        math.exp(reach) * t_limit(0.025, spare) / 1.96,
+        float(posterior @ shrinkage @ eigenvalues),
+        math.sqrt(posterior @ errors(-1) ** 2),
+        _half_width(errors(-2, _ALLOWANCE_IN_ERROR), posterior, 0.6827) * t_limit(0.1587, freedom),
+        _half_width(errors(-2, _ALLOWANCE_IN_INTERVAL), posterior, 0.95)
+        * t_limit(0.025, freedom)
+        / 1.96,
     )
 
 
-def _coverage(errors: Series, weight: Series) -> tuple[Series, Series]:
-    """For a mixture of normal errors: the chance to lie within a distance, and its logarithm."""
-    likely = np.log(errors[weight > 1e-4])
-    distances = likely.min() - 0.2 + np.arange(32) / 31 * (likely.max() - likely.min() + 1.2)
-    return np.interp(np.exp(distances)[:, None] / errors, _DEVIATES, _WITHIN) @ weight, distances
+def _half_width(errors: Series, weights: Series, level: float) -> float:
+    """Of the interval that holds this share of a mixture of normal errors."""
+    likely = np.log(errors[weights > 1e-4])
+    log_widths = np.linspace(likely.min() - 0.2, likely.max() + 1, 32)
+    held = np.interp(np.exp(log_widths)[:, None] / errors, _DEVIATES, _WITHIN) @ weights
+    return math.exp(np.interp(level, held, log_widths))

@@ -48,8 +48,8 @@ Transient = Annotated[
     float | None,
     Option(
         metavar="HOURS",
-        help="Leave the hours up to this out of the summary. By default 48, or 0 in a "
-        "run under 96 h.",
+        help="Leave the hours up to this out of the summary. By default 48; or in a run under "
+        "96 h, a start-up cycle if there is one.",
     ),
 ]
 Observe = Annotated[

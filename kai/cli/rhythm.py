@@ -12,14 +12,15 @@ from kai.errors import InputError, note
 if TYPE_CHECKING:
     import polars as pl
 
+    from kai.analysis.method import Finding
     from kai.analysis.summary import Rhythm
-    from kai.analysis.verdict import Finding
     from kai.formats.lab import Measurements
     from kai.model.experiment import Experiment
     from kai.plots.style import Chart
     from kai.running.run import Run
 
 _ROWS_UNDER_A_HEADER = 48
+_LISTS = ("outliers_h", "jumps_h")
 
 
 @data_options.on_lab_data
@@ -36,8 +37,8 @@ def command(
         float | None,
         typer.Option(
             metavar="HOURS",
-            help="Leave out the hours up to this. By default 48, or 0 in a lab table or a "
-            "run under 96 h.",
+            help="Leave out the hours up to this; 0 keeps all. By default a start-up cycle is "
+            "found and left out, or 48 h of a run of 96 h or more.",
         ),
     ] = None,
     periods: Annotated[
@@ -45,21 +46,24 @@ def command(
         typer.Option(metavar="LOW:HIGH", help="Look only for a period in this range, in hours."),
     ] = None,
     how_to_read: dict[str, Any],
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Processes for a plate. By default one for each core."),
+    ] = None,
     to: Destinations,
 ) -> None:
     """Find the period, peak and trough of a run, a gel series or a plate."""
-    from kai.analysis.rhythm import with_noise_check
     from kai.formats.own.tables import write_table
     from kai.running.run import Run
 
     to.check(file)
     searched: Any = periods and tuple(options.numbers(periods, "--periods", ":", 2))
     read = _read(file.expanduser(), how_to_read)
-    findings, read_out, leads = _findings(read, how_to_read["columns"], transient, searched)
+    findings, read_out, leads = _findings(
+        read, how_to_read["columns"], transient, searched, workers
+    )
     found = {name: each.rhythm for name, each in findings.items()}
     tube = read.experiment if isinstance(read, Run) else None
-    if isinstance(read, Run) and tube and leads and read_out == "phosphorylated":
-        found["run"] = with_noise_check(found["run"], read.trace, tube.hexamers)
     to.write(lambda path: write_table(path, _table(found)))
     to.draw(lambda: _chart(findings, read_out, file, tube))
     if to.as_json:
@@ -122,24 +126,29 @@ def _with_kinds(run: "Run", path: Path) -> "Run":
 
 
 def _findings(
-    read: "Run | Measurements", columns: dict[str, str], transient: float | None, periods: Any
+    read: "Run | Measurements",
+    columns: dict[str, str],
+    transient: float | None,
+    periods: Any,
+    workers: int | None,
 ) -> tuple[dict[str, "Finding"], str, bool]:
     """By name; the column that they are of; and whether the first is that of a whole run."""
     from kai.analysis.rhythm import finding_in_run
     from kai.formats.lab import Measurements, findings_in, read_out
 
     if isinstance(read, Measurements):
-        return findings_in(read, transient or 0, periods), read_out(read.table), False
+        return findings_in(read, transient, periods, workers), read_out(read.table), False
     whole = "kind" not in read.trace.columns
     traces = {"run": read.trace} if whole else {}
     if (kinds := read.observations.get("kinds") if whole else read.trace) is not None:
         for part in kinds.partition_by("kind"):
             traces[f"kind {name}" if (name := part["kind"][0]) in traces else name] = part
     protocol = read.experiment.protocol if read.experiment else ()
+    hexamers = read.experiment.hexamers if read.experiment else None
     wanted = options.listed([columns.get("signal", "phosphorylated")])
     findings = {
         f"{name}, {column}" if len(wanted) > 1 else name: finding_in_run(
-            trace, protocol, transient, periods, column
+            trace, protocol, transient, periods, column, hexamers if trace is read.trace else None
         )
         for name, trace in traces.items()
         for column in wanted
@@ -154,12 +163,14 @@ def _table(found: dict[str, "Rhythm"]) -> "pl.DataFrame":
     rows = [
         {"reaction": name}
         | each.to_dict()
-        | {"outliers_h": " ".join(f"{time:g}" for time in each.outliers_h) or None}
+        | {name: " ".join(f"{time:g}" for time in getattr(each, name)) or None for name in _LISTS}
         for name, whole in found.items()
         for each in whole.stretches or [whole]
     ]
     table = pl.DataFrame(rows, infer_schema_length=None).drop("stretches")
-    return table.cast({"outliers_h": pl.String}).with_columns(pl.col(pl.Null).cast(pl.Float64))
+    return table.cast(dict.fromkeys(_LISTS, pl.String)).with_columns(
+        pl.col(pl.Null).cast(pl.Float64)
+    )
 
 
 def _chart(
@@ -172,23 +183,31 @@ def _chart(
 
 def _show_rows(found: dict[str, "Rhythm"]) -> None:
     from kai.analysis.counting_noise import noise_advice
+    from kai.analysis.summary import IRREGULAR_INTERVAL, hours_text
 
     table = _table(found)
     shown = ["reaction", "verdict", "period_h", "period_low", "period_high", "peak", "trough"]
     shown += ["peak_time_h", *["decay_h"] * bool(table["decay_h"].count())]
-    shown += ["from_h", "to_h"] * (table.height > len(found))
+    is_cut = table["start_up"].any() or table["stops_h"].count()
+    shown += ["from_h", "to_h"] * bool(table.height > len(found) or is_cut)
     for page in table.select(shown).iter_slices(_ROWS_UNDER_A_HEADER):
         output.show_table(page)
     remarks: dict[str, list[str]] = {}
-    for name, rhythmic, reason, outliers in table[
-        "reaction", "rhythmic", "reason", "outliers_h"
-    ].rows():
-        if not rhythmic:
-            remarks.setdefault(reason, []).append(name)
-        if outliers:
-            remarks.setdefault(f"outliers left out at {outliers:.100} h.", []).append(name)
+    for name, whole in found.items():
+        for each in whole.stretches or [whole]:
+            said = [
+                each.reason if not each.rhythmic or each.series_with_rhythm else "",
+                "a start-up cycle is left out, up to from_h. --transient 0 keeps it."
+                * each.start_up,
+                f"outliers left out at {hours_text(each.outliers_h)}." * bool(each.outliers_h),
+                f"the baseline jumps at {hours_text(each.jumps_h)}." * bool(each.jumps_h),
+            ]
+            for remark in filter(None, said):
+                remarks.setdefault(remark, []).append(name)
     for remark, names in remarks.items():
         output.show(f"{', '.join(names)}: {remark}")
     if "run" in found and (enough := found["run"].enough_hexamers):
         output.show(noise_advice("these verdicts and periods", enough))
     output.show("period_low to period_high is a 95% interval. peak_time_h is the first peak's.")
+    if "irregular" in table["verdict"]:
+        output.show(f"Where the verdict is irregular, the interval {IRREGULAR_INTERVAL}.")

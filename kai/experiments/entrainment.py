@@ -12,10 +12,10 @@ from pydantic import Field, model_validator
 from scipy import stats
 
 from kai.analysis.counting_noise import noise_remarks, note_noise
-from kai.analysis.cycles import FLAT, extremes
 from kai.analysis.intervals import at_least_typical, t_factor, with_interval
+from kai.analysis.peaks import FLAT, peaks_of, smoothed
 from kai.analysis.phase import agreement, mean_phase
-from kai.analysis.rhythm import enough_hexamers, rhythm
+from kai.analysis.rhythm import rhythm_of_run
 from kai.analysis.summary import Series, with_error
 from kai.errors import InputError, note
 from kai.experiments.assay import assay_experiment
@@ -168,13 +168,13 @@ def _with_intervals(table: pl.DataFrame, base: Experiment) -> pl.DataFrame:
 def _check_free_run(base: Experiment) -> int | None:
     """Notes a tube that is no clock. Returns a size that would do, if this one is too small."""
     trace = run_replicate(base, base.first_replicate).trace
-    found = rhythm(trace)
+    found = rhythm_of_run(trace, (), hexamers=base.hexamers)
     if not found.rhythmic:
         note(
             f"In constant conditions this tube's verdict is '{found.verdict}', so where it locks "
             "it may only be following the ATP."
         )
-    return enough_hexamers(trace, found, base.hexamers)
+    return found.enough_hexamers
 
 
 def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, float, int]) -> Series:
@@ -193,7 +193,8 @@ def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, flo
     )
     trace = run_replicate(experiment, base.first_replicate + nth).trace[1:-1]
     times, values = trace["time_h"].to_numpy(), trace["phosphorylated"].to_numpy()
-    peaks = extremes(times, values, min(period, _NATURAL_PERIOD)).peak_times
+    cycle = min(period, _NATURAL_PERIOD)
+    peaks = peaks_of(times, smoothed(times, values, cycle), cycle).times
     return np.asarray(peaks[(peaks >= first) & (peaks < last) & (np.ptp(values) > FLAT)] - dawn)
 
 

@@ -10,10 +10,9 @@ import polars as pl
 from pydantic import Field
 
 from kai.analysis.counting_noise import enough_for_interval, largest, noise_remarks, note_noise
-from kai.analysis.cycles import extremes
 from kai.analysis.intervals import at_least_typical, with_interval
+from kai.analysis.peaks import peaks_of, smoothed
 from kai.analysis.phase import fundamental, mean_phase
-from kai.analysis.rhythm import enough_hexamers, rhythm_of_run
 from kai.analysis.summary import Series
 from kai.errors import InputError
 from kai.experiments.assay import assay_experiment
@@ -107,9 +106,8 @@ def phase_response(
     base = assay_experiment(experiment, settings, replicates=8)
     with listening(progress):
         with stage(0, 0.05):
-            trace = simulate(base, replicates=2, workers=workers, executor=executor).trace
-        free = rhythm_of_run(trace, ())
-        enough = enough_hexamers(trace, free, base.hexamers)
+            free = simulate(base, replicates=2, workers=workers, executor=executor).rhythm()
+        enough = free.enough_hexamers
         if not free.rhythmic or free.period_h is None:
             remedy = f" Counting noise may be the cause: try --hexamers {enough}." if enough else ""
             raise InputError(
@@ -153,7 +151,7 @@ def _shifts(base: Experiment, pulse: Pulse, period: float, replicate: int) -> li
     # The seed fixes the trajectory, so a first pass can find the peak that the second will have.
     with stage(0, 0):
         times, values = _series(Tube(described).advance(round((SETTLE + 3) * period)))
-    peaks = extremes(times, values, period).peak_times
+    peaks = peaks_of(times, smoothed(times, values, period), period).times
     if not (peaks > SETTLE * period).any():
         return [np.nan] * pulse.phases
     peak = float(peaks[peaks > SETTLE * period][0])

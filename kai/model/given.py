@@ -20,7 +20,11 @@ class Given:
 
 
 class DefaultNumber(int):
-    """The default of an argument that a file can also set. It is told from its equal by `is`."""
+    """The default of an argument, which can be told from an equal value that was given."""
+
+
+class DefaultHours(float):
+    """Likewise."""
 
 
 class DefaultNames(tuple[str, ...]):

@@ -97,6 +97,8 @@ def _measured(claim: str, paper: str, found: Estimate, verdict: Verdict) -> Clai
 
 
 def oscillates(claim: str, paper: bool, found: Rhythm) -> Claim:
-    simulated = f"{found.verdict} (coherence {found.coherence or 0:.2f})"
+    simulated: str = found.verdict
+    if found.coherence is not None:
+        simulated += f" (coherence {found.coherence:.2f})"
     verdict: Verdict = "agrees" if found.rhythmic == paper else "disagrees"
     return Claim(claim, "rhythmic" if paper else "no rhythm", simulated, verdict)

@@ -15,12 +15,13 @@ from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.own import ledger
 from kai.formats.own.tables import write_csv
 from kai.model.experiment import Experiment, seeded
+from kai.model.workers import worker_count
 from kai.paper.catalogue import EXPERIMENTS
 from kai.paper.claims import ABOUT, SIGMAS
 from kai.paper.runner import Figure, Result, Runner
 from kai.plots import style
 from kai.plots.output import picture_html, save_chart
-from kai.running.tasks import Progress, checkpoint, listening, stage, worker_count
+from kai.running.tasks import Progress, checkpoint, listening, stage
 
 
 def reproduce(

@@ -7,13 +7,20 @@ import altair as alt
 import numpy as np
 import polars as pl
 
+from kai.analysis.method import Finding
 from kai.analysis.summary import Series
-from kai.analysis.verdict import Finding
 from kai.model.experiment import Experiment
 from kai.plots import style
 
 _OUTLIER = "outlier (at the edge if beyond)"
-_COLOURS = {"measured": style.GREY, "fit": style.BLUE, _OUTLIER: style.RED}
+_LEFT_OUT, _JUMP = "left out", "jump of the baseline"
+_COLOURS = {
+    "measured": style.GREY,
+    "fit": style.BLUE,
+    _OUTLIER: style.RED,
+    _LEFT_OUT: style.ORANGE,
+    _JUMP: style.PURPLE,
+}
 _TITLES = {"phosphorylated": "Fraction phosphorylated", "signal": "Signal"}
 #: Points in the whole chart, and the fewest to which one panel is thinned.
 _MOST_POINTS, _FEWEST_IN_A_PANEL = 12_000, 120
@@ -37,13 +44,20 @@ def rhythm_chart(
     base = style.chart(table).encode(
         alt.X("time_h:Q", title="Time (h)", scale=alt.Scale(domain=hours, nice=False)),
         alt.Y("value:Q", title=y_title, scale=alt.Scale(zero=False)),
-        style.colour_by("part", _COLOURS),
+        style.colour_by(
+            "part", {name: it for name, it in _COLOURS.items() if name in table["part"]}
+        ),
     )
     measured = (table["part"] == "measured").sum()
+    dots = base.mark_circle(size=24 if measured < 80 * count else 7, opacity=0.8)
     layers = [
-        base.mark_circle(size=24 if measured < 80 * count else 7, opacity=0.8),
+        dots,
         base.mark_line(strokeWidth=1.5).encode(detail="piece:N"),
         base.mark_point(shape="cross", filled=True, size=60, opacity=1),
+        dots,
+        base.mark_rule(strokeDash=[4, 3], strokeWidth=1.5).encode(
+            y=alt.value(0), y2=alt.value(height)
+        ),
     ]
     parts = [
         layer.transform_filter(alt.datum.part == part)
@@ -73,7 +87,10 @@ def _label(name: str, finding: Finding) -> str:
     if not finding.series:
         return f"{name}: nothing to analyse"
     verdicts = (
-        each.verdict + (f", {each.period_h:.1f} h" if each.period_h else "")
+        each.verdict
+        + (f", {each.period_h:.1f} h" if each.period_h else "")
+        + (f", from {each.transient_h:g} h" if each.start_up else "")
+        + (f", until {each.stops_h:.0f} h" if each.stops_h else "")
         for each in finding.rhythm.stretches or [finding.rhythm]
     )
     return f"{name}: {'; then '.join(verdicts)}"
@@ -87,7 +104,17 @@ def _points(finding: Finding, most: int) -> pl.DataFrame:
     # A panel needs one row to appear at all.
     parts = [part("measured", np.array([np.nan]), np.array([np.nan]))]
     step = math.ceil(sum(map(len, finding.series)) / most)
-    parts += [part("measured", each.times[::step], each.values[::step]) for each in finding.series]
+    stretches = finding.rhythm.stretches or [finding.rhythm]
+    for each in (series[::step] for series in finding.series):
+        is_used = np.zeros(len(each), bool)
+        for stretch in stretches:
+            is_used |= (each.times > (stretch.from_h or 0) - 1e-6) & (
+                each.times < (stretch.to_h or 0) + 1e-6
+            )
+        for name, chosen in (("measured", each[is_used]), (_LEFT_OUT, each[~is_used])):
+            parts.append(part(name, chosen.times, chosen.values))
+    if jumps := [time for stretch in stretches for time in stretch.jumps_h]:
+        parts.append(part(_JUMP, np.array(jumps), np.full(len(jumps), finding.series[0].values[0])))
     for out, kept in zip(finding.outliers, finding.series, strict=True):
         # Drawn where it lies, a wild one would flatten all the rest.
         usual = np.quantile(kept.values, [0.05, 0.95])

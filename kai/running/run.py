@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from kai._engine import VERSION
-from kai.analysis.rhythm import rhythm_of_run, with_noise_check
+from kai.analysis.rhythm import rhythm_of_run
 from kai.analysis.summary import Rhythm
 from kai.errors import InputError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
@@ -53,15 +53,15 @@ class Run:
     def rhythm(self, transient: float | None = None, *, kind: str | None = None) -> Rhythm:
         """The period, peak, trough and ATPase rates, or why there is no rhythm.
 
-        Hours up to `transient` are left out: by default 48, or none in a run under 96 h.
-        `kind` names a kind of hexamer, or a mutant, to take alone.
+        Hours up to `transient` are left out: by default 48, or in a run under 96 h any start-up
+        cycle. `kind` names a kind of hexamer, or a mutant, to take alone.
         """
         refuse_broken_fork()
         protocol = self.experiment.protocol if self.experiment else ()
-        found = rhythm_of_run(self.trace if kind is None else self._of(kind), protocol, transient)
-        if self.experiment is None or kind is not None:
-            return found
-        return with_noise_check(found, self.trace, self.experiment.hexamers)
+        if kind is not None:
+            return rhythm_of_run(self._of(kind), protocol, transient)
+        hexamers = self.experiment.hexamers if self.experiment else None
+        return rhythm_of_run(self.trace, protocol, transient, hexamers)
 
     def _of(self, kind: str) -> pl.DataFrame:
         if (table := self.observations.get("kinds")) is None:

@@ -1,6 +1,5 @@
 """Running many tasks on local threads or any executor, with progress and prompt cancellation."""
 
-import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
@@ -14,6 +13,7 @@ from typing import TypeVar
 from kai.errors import InputError, KaiError, note, passing_notes_to
 from kai.errors.forks import refuse_broken_fork
 from kai.errors.keywords import keeping_flags, with_flags
+from kai.model.workers import worker_count
 from kai.running import errands
 from kai.running.interrupts import held_interrupts
 
@@ -23,7 +23,6 @@ Outcome = TypeVar("Outcome")
 #: Called now and then with the fraction of the work that is done.
 Progress = Callable[[float], None]
 
-MOST_WORKERS = 1024
 #: Tasks handed to another executor at a time, so that memory does not grow with their number.
 _IN_FLIGHT_ELSEWHERE = 1024
 _POLL_SECONDS = 0.05
@@ -77,15 +76,6 @@ def stage(first: float, last: float) -> Iterator[None]:
     outer = _listener.get()
     with listening(outer and (lambda fraction: outer(first + fraction * (last - first)))):
         yield
-
-
-def worker_count(workers: int | None) -> int:
-    if workers is None:
-        usable = getattr(os, "sched_getaffinity", None)
-        return len(usable(0)) if usable else os.cpu_count() or 1
-    if not isinstance(workers, int) or not 1 <= workers <= MOST_WORKERS:
-        raise InputError(f"workers = {workers!r} is refused: give 1 to {MOST_WORKERS}.")
-    return workers
 
 
 def finished(

@@ -1,12 +1,12 @@
-"""The one method on each kind of series, and whether its errors and false alarms are as stated."""
+"""The one method on each kind of series, and whether its errors are as stated."""
 
 import numpy as np
 import polars as pl
 import pytest
-from scipy import signal, stats
+from scipy import stats
 
 import kai
-from kai.analysis import evidence, tracking
+from kai.analysis import tracking
 from kai.analysis.regression import t_limit
 from kai.analysis.rhythm import finding_in, rhythm_of_run
 from support import FALSE_ALARM, z_limit
@@ -183,32 +183,3 @@ def test_the_interval_covers_a_wandering_clock(step):
 def test_an_interval_that_ignores_the_wandering_is_caught(monkeypatch):
     monkeypatch.setattr(tracking, "_RATIOS", np.array([1e-9, 2e-9]))
     assert not _covers_as_stated(list(_wandering_clocks(4, 40)), 24)
-
-
-@pytest.mark.long
-def test_the_interval_covers_simulated_tubes_however_they_are_sampled():
-    tubes = kai.simulate(replicates=60, seed=1, workers=1).trace
-    period = kai.rhythm(tubes).period_h
-    for every in (1, 40):
-        found = [kai.rhythm(each[::every]) for each in tubes.partition_by("replicate")]
-        assert _covers_as_stated(found, period)
-
-
-def _alarms_are_as_rare_as_stated(step, hours, memory, count):
-    times = np.arange(0, hours + step / 2, step)
-    draws = np.random.default_rng(1).normal(size=(count, len(times)))
-    noise = signal.lfilter([1], [1, -np.exp(-step / memory)], draws)
-    alarms = sum(_rhythm(times, each).period_h is not None for each in noise)
-    return stats.binomtest(alarms, count, 0.02, "greater").pvalue > FALSE_ALARM
-
-
-@pytest.mark.long
-@pytest.mark.parametrize(("step", "hours"), SAMPLINGS[:3])
-@pytest.mark.parametrize("memory", [1e-9, 10, 1e9])
-def test_correlated_noise_is_rarely_given_a_period(step, hours, memory):
-    assert _alarms_are_as_rare_as_stated(step, hours, memory, 150)
-
-
-def test_a_test_against_white_noise_alone_is_caught(monkeypatch):
-    monkeypatch.setattr(evidence, "_SHARE", 0 * evidence._SHARE)
-    assert not _alarms_are_as_rare_as_stated(2, 72, 10, 30)

@@ -4,9 +4,10 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+import kai
 from kai.paper import claims
 from kai.paper.catalogue import EXPERIMENTS
-from kai.paper.claims import Estimate
+from kai.paper.claims import Estimate, oscillates
 from support import ROOT
 
 
@@ -78,3 +79,9 @@ def test_one_experiment_does_not_replace_a_fuller_report(cli):
     assert Path("paper/report.html").read_text() == "all of it"
     assert Path("paper/claims-diagrams.csv").exists()
     assert "flux" in cli("reproduce --list --json").json["experiments"]
+
+
+def test_a_coherence_is_given_only_if_it_was_measured():
+    flat, loose = kai.Rhythm("no rhythm", ""), kai.Rhythm("irregular", "", coherence=0.6)
+    assert oscillates("", False, flat).simulated == "no rhythm"
+    assert oscillates("", False, loose).simulated == "irregular (coherence 0.60)"

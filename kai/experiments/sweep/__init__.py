@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from kai.analysis.counting_noise import largest, noise_remarks, note_noise
-from kai.analysis.rhythm import checked_transient, enough_hexamers, rhythm_of_run
+from kai.analysis.rhythm import checked_transient, rhythm_of_run
 from kai.errors import InputError, KaiError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
 from kai.experiments.sweep.grid import Grid, as_settings, first_point, tubes_along, with_lists
@@ -25,9 +25,10 @@ from kai.model.experiment import Experiment, check_trace_size, seeded
 from kai.model.kinds import MUTANTS
 from kai.model.observers import Observers
 from kai.model.parameters import by_own_names
+from kai.model.workers import worker_count
 from kai.running.replicate import run_replicate
 from kai.running.streams import child_seed
-from kai.running.tasks import Progress, finished, listening, stage, worker_count
+from kai.running.tasks import Progress, finished, listening, stage
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -152,10 +153,9 @@ def _run(
         **as_settings(task.point, base, monomers), seed=task.seed, replicates=1
     )
     replicate = run_replicate(experiment, task.replicate)
-    found = rhythm_of_run(replicate.trace, experiment.protocol, transient)
+    found = rhythm_of_run(replicate.trace, experiment.protocol, transient, experiment.hexamers)
     measures = found.to_dict()
     summary = {name: measures.get(name) for name in _SUMMARY} | {
-        "enough_hexamers": enough_hexamers(replicate.trace, found, experiment.hexamers),
         "final": replicate.trace["phosphorylated"][-1],
         "hexamers": experiment.hexamers,
         "events": replicate.events,

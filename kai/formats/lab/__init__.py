@@ -1,5 +1,6 @@
 """Measurements, from a table as a lab keeps it or an instrument saves it."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,11 +10,12 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from kai.analysis.rhythm import finding_in
+from kai.analysis.method import Finding, Periods
+from kai.analysis.processes import judge_all
+from kai.analysis.rhythm import checked_transient, question_of
 from kai.analysis.samples import Mask
 from kai.analysis.summary import Rhythm, Series, html_table
 from kai.analysis.tables import as_polars
-from kai.analysis.verdict import Finding, Periods
 from kai.errors import InputError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
 from kai.formats.lab import grouping, units
@@ -25,7 +27,9 @@ from kai.formats.lab.sheet import Sheet
 from kai.formats.lab.times import hours_in
 from kai.formats.lab.values import conditions_in, measured_in
 from kai.formats.text import Row, tidy
+from kai.model.given import DefaultHours
 from kai.model.start import FORMS
+from kai.model.workers import worker_count
 
 CONDITIONS = ("atp", "kaia", "kaic", "kaib")
 _COLUMNS = (
@@ -33,6 +37,7 @@ _COLUMNS = (
     *("atp", "kaia", "kaic", "kaib", "signal", "kaib_total"),
 )
 _ROWS_IN_A_NOTEBOOK = 12
+_NO_TRANSIENT = DefaultHours(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +55,20 @@ class Measurements:
         return self.table["reaction"].unique(maintain_order=True).to_list()
 
     def rhythm(
-        self, *, transient: float = 0.0, periods: tuple[float, float] | None = None
+        self,
+        *,
+        transient: float | None = _NO_TRANSIENT,
+        periods: tuple[float, float] | None = None,
+        workers: int | None = None,
     ) -> dict[str, Rhythm]:
-        """The rhythm of each reaction's signal, or else its phosphorylation. See `kai.rhythm`."""
-        return {name: each.rhythm for name, each in findings_in(self, transient, periods).items()}
+        """The rhythm of each reaction's signal, or else its phosphorylation. See `kai.rhythm`.
+
+        Args:
+            transient: Hours up to this are left out. Unless you give it, a start-up cycle is.
+            workers: Processes for a large plate. By default one for each core.
+        """
+        start = None if transient is _NO_TRANSIENT else transient
+        return {name: it.rhythm for name, it in findings_in(self, start, periods, workers).items()}
 
     def _repr_html_(self) -> str:
         times = pl.col("time_h")
@@ -78,10 +93,14 @@ def read_out(part: pl.DataFrame) -> str:
     return "signal" if "signal" in part.columns and part["signal"].count() else "phosphorylated"
 
 
-def findings_in(data: Measurements, transient: float, periods: Periods) -> dict[str, Finding]:
+def findings_in(
+    data: Measurements, transient: float | None, periods: Periods, workers: int | None = None
+) -> dict[str, Finding]:
+    """By reaction. With no `transient`, a start-up cycle is looked for."""
     parts = {part["reaction"][0]: part for part in data.table.partition_by("reaction")}
-    found = {}
-    for name in dict.fromkeys([*data.listed, *parts]):
+    names = list(dict.fromkeys([*data.listed, *parts]))
+    found, questions, start = {}, {}, transient and checked_transient(transient, math.inf)
+    for name in names:
         part = parts.get(name, data.table.clear())
         column = read_out(part)
         part = part.filter(pl.col(column).is_finite()) if column in part.columns else part.clear()
@@ -90,12 +109,13 @@ def findings_in(data: Measurements, transient: float, periods: Periods) -> dict[
                 "it has no total phosphorylation." if name in parts else "it is empty: no readings."
             )
             found[name] = Finding(Rhythm("too short", why), ())
-        elif transient > 0 and not (part["time_h"] > transient).any():
+        elif start and not (part["time_h"] > start).any():
             why = "it ends within the transient."
-            found[name] = Finding(Rhythm("too short", why, transient_h=transient), ())
+            found[name] = Finding(Rhythm("too short", why, transient_h=start), ())
         else:
-            found[name] = finding_in(part, column, transient, periods)
-    return found
+            questions[name] = question_of(part, column, start, periods)
+    found |= zip(questions, judge_all(list(questions.values()), worker_count(workers)), strict=True)
+    return {name: found[name] for name in names}
 
 
 def read_measurements(

@@ -1,21 +1,19 @@
 """A series without its noise, and what is read from that cycle by cycle."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kai.analysis.cycles import vertex
+from kai.analysis.peaks import or_highest, peaks_of, smoothed
 from kai.analysis.samples import Mask, Samples
 from kai.analysis.summary import Series
 from kai.analysis.tracking import Track
-from kai.analysis.wave import Wave
 
 _POINTS_PER_CYCLE = 72
 #: The standard errors by which a swing must fade for that to be believed.
-SURE = 3.0
+SIGNIFICANT = 3.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Levels:
 
 
 @dataclass(frozen=True)
-class Course:
+class CycleMeasures:
     track: Track
     times: Series
     #: The fitted wave on its baseline. NaN in a gap.
@@ -39,28 +37,25 @@ class Course:
     peaks: Levels
     troughs: Levels
     means: Levels
-    #: The sums of products and of squares that give the autocorrelation one period away.
-    products: float
-    squares: float
+    #: The autocorrelation one period away.
+    coherence: float
     #: The standard deviation of the swing.
     deviation: float
     #: With the part that comes from the swing's size wandering.
     decay_se: float
 
 
-def course_of(samples: Samples, track: Track, period: float) -> Course:
-    """The wave, plus as much of what it leaves as is not noise, smoothed over a 24th of a period.
+def cycle_measures(samples: Samples, track: Track, period: float) -> CycleMeasures:
+    """Of the wave, plus as much of its residuals as is not noise.
 
     So a simulated trace is read as it is, and a noisy gel by its fitted wave.
     """
     wave, step = track.wave, period / _POINTS_PER_CYCLE
     samples = samples.binned(step)
     times = np.arange(samples.times[0], samples.times[-1] + step / 2, step)
-    trend, at_samples = wave.drifts(samples.times), wave.swing(samples.times)
-    residuals = samples.values - trend @ wave.trend - at_samples
-    low, high = samples.times.searchsorted(samples.times + np.array([[-1], [1]]) * period / 48)
-    sums = np.append(0, residuals.cumsum())
-    smooth = np.interp(times, samples.times, (sums[high] - sums[low]) / (high - low))
+    baseline, at_samples = wave.baseline_terms(samples.times), wave.swing(samples.times)
+    residuals = samples.values - baseline @ wave.trend - at_samples
+    smooth = np.interp(times, samples.times, smoothed(samples.times, residuals, period))
     distance = samples.distance(times)
     seen = distance <= max(samples.interval, period / 12)
     harmonics = wave.harmonics(times)
@@ -70,55 +65,47 @@ def course_of(samples: Samples, track: Track, period: float) -> Course:
     alive = size >= min(max(track.scatter, size.max() / 50), size.max() / 3)
 
     def about_the_baseline(values: Series, terms: Series) -> Levels:
-        row = np.concatenate([trend.mean(axis=0), terms])
+        row = np.concatenate([baseline.mean(axis=0), terms])
         noise = float(row @ track.covariance @ row) * (1 - track.resolved)
         return Levels(row[: len(wave.trend)] @ wave.trend + values, noise)
 
-    extremes = []
-    for sign, expected in zip((1, -1), _expected_extremes(wave, times), strict=True):
-        at, heights = np.array([_top(times, sign * swing, each) for each in expected]).T
-        place = np.minimum(times.searchsorted(at), len(times) - 1)
-        sure = seen[place] & alive[place] & (np.minimum(at - times[0], times[-1] - at) > period / 8)
+    def extremes(sign: int) -> tuple[Series, Mask, Levels]:
+        """The times of the peaks or the troughs, which of them were seen, and their levels."""
+        at, heights = or_highest(peaks_of(times, sign * swing, period), times, sign * swing)
+        places = times.searchsorted(at)
+        sure = seen[places] & alive[places]
         # A peak that always falls between samples is known from the wave alone.
-        used = sure if sure.any() else alive[place] if alive[place].any() else at == at[0]
-        levels = about_the_baseline(sign * heights[used], harmonics[place[used]].mean(axis=0))
-        extremes.append((at, sure, levels))
-    (at, sure, peaks), (_, _, troughs) = extremes
+        used = sure if sure.any() else ~sure
+        terms = harmonics[places[used]].mean(axis=0)
+        return at, sure, about_the_baseline(sign * heights[used], terms)
+
+    (peak_times, sure, peaks), (_, _, troughs) = extremes(1), extremes(-1)
     cycles = max(1, int(wave.cycles))
     cycle = ((samples.times - times[0]) / samples.span * (cycles - 1e-9)).astype(int)
     counts = np.bincount(cycle)
     means = np.bincount(cycle, residuals)[counts > 0] / counts[counts > 0]
-    unevenness, wobble = _changes_of_size(cycle, at_samples, residuals)
-    decay_se = math.hypot(track.decay_se, wobble / period)
+    size_variance, decay_per_cycle_se = _changes_of_size(cycle, at_samples, residuals)
+    decay_se = math.hypot(track.decay_se, decay_per_cycle_se / period)
     # A steady fading is reported on its own, and does not count against the repeat.
-    fade = math.exp(-wave.decay * period) if wave.decay > SURE * decay_se else 1
+    fade = math.exp(-wave.decay * period) if wave.decay > SIGNIFICANT * decay_se else 1
     earlier, later = _one_period_apart(swing, seen, alive)
-    squares = fade**2 * earlier @ earlier + later @ later
+    # Sparse samples still show that cycles differ in size, though not each one's course.
+    unevenness = 1 + (1 - track.resolved) * size_variance
+    squares = (fade**2 * earlier @ earlier + later @ later) * unevenness
     in_gap = distance > max(1.5 * samples.interval, period / 12)
-    return Course(
+    return CycleMeasures(
         track,
         times,
         np.where(in_gap, np.nan, wave.baseline(times) + harmonics @ wave.shape),
-        first_peak=float(at[0]),
-        intervals=(at[1:] - at[:-1])[sure[1:] & sure[:-1]],
+        first_peak=float(times[0] + (peak_times[0] - times[0]) % period),
+        intervals=np.diff(peak_times)[sure[1:] & sure[:-1]],
         peaks=peaks,
         troughs=troughs,
         means=about_the_baseline(residuals.mean() + means - means.mean(), 0 * wave.shape),
-        products=float(2 * fade * earlier @ later),
-        # Sparse samples still show that cycles differ in size, though not each one's course.
-        squares=float(squares * (1 + (1 - track.resolved) * unevenness)),
+        coherence=float(2 * fade * earlier @ later / (squares or 1)),
         deviation=float(swing[alive].std()),
         decay_se=decay_se,
     )
-
-
-def _expected_extremes(wave: Wave, times: Series) -> Iterator[Series]:
-    """The times of the wave's peaks, then of its troughs."""
-    turns = np.maximum.accumulate(wave.phase(times)) / (2 * np.pi)
-    shape = np.fft.irfft(np.append(0, wave.shape[::2] - 1j * wave.shape[1::2]), 256)
-    for turn in (shape.argmax() / len(shape), shape.argmin() / len(shape)):
-        nth = np.arange(math.ceil(turns[0] - turn), turns[-1] - turn)
-        yield np.interp(turn + nth, turns, times) if len(nth) else times[:1]
 
 
 def _one_period_apart(swing: Series, seen: Mask, alive: Mask) -> tuple[Series, Series]:
@@ -143,16 +130,3 @@ def _changes_of_size(
     variance *= len(energy) / (len(energy) - 2)
     # A walk of n steps varies about its own trend by a fifteenth of the variance of its end.
     return float(variance), float(np.sqrt(15 * variance)) / len(energy)
-
-
-def _top(times: Series, values: Series, expected: float) -> tuple[float, float]:
-    """The highest point within a quarter of a period."""
-    step = float(times[1] - times[0])
-    centre = round(float(expected - times[0]) / step)
-    first = max(centre - _POINTS_PER_CYCLE // 4, 0)
-    top = first + int(values[first : centre + _POINTS_PER_CYCLE // 4 + 1].argmax())
-    if not 0 < top < len(times) - 1:
-        return times[top], values[top]
-    before, at, after = values[top - 1 : top + 2].tolist()
-    offset, height = vertex(before, at, after) if at >= max(before, after) else (0, at)
-    return times[top] + offset * step, height

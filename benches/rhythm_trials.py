@@ -1,0 +1,178 @@
+"""How often the rhythm analysis is right, and what each of its rules is for.
+
+python benches/rhythm_trials.py                  the tables of docs/rhythm.md
+python benches/rhythm_trials.py --without all    the rows that suffer when each rule is switched off
+"""
+
+import argparse
+import math
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from functools import partial
+from multiprocessing import get_context
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+import polars as pl
+
+import kai
+from read_outs import AWKWARD, EVERY_2_H, GEL, NOISES, PLATE, RHYTHMS, Series, noise, wave
+
+#: The settings, and the verdict that most such tubes should get.
+TUBES = {
+    "25% ATP": ({"atp": 0.25}, "no rhythm"),
+    "40% ATP": ({"atp": 0.4}, "irregular"),
+    "50% ATP": ({"atp": 0.5}, "rhythmic"),
+    "100% ATP": ({}, "rhythmic"),
+    "144 hexamers": ({"hexamers": 144}, "rhythmic"),
+    "calibrated": ({"model": "calibrated"}, "rhythmic"),
+}
+#: By its name in `kai.analysis`: the value that switches each rule off.
+RULES: dict[str, Any] = {
+    "disturbances._CLIP": math.inf,
+    "disturbances._HARMLESS": 0,
+    "disturbances._MOST_JUMPS": math.inf,
+    "disturbances._local_noise": lambda *_: 0,
+    "steady_hours._MISFIT_OVER_NOISE": 0,
+    "steady_hours._MISFIT_OVER_AMPLITUDE": 0,
+    "steady_hours._ABSENT": math.inf,
+    "periodogram._RED": 0,
+    "periodogram.CIRCADIAN": (24, 24),
+    "periodogram._FUNDAMENTAL": math.inf,
+    "periodogram._MANY_CYCLES": math.inf,
+    "bayes_factor._SMOOTH": (),
+    "bayes_factor._BENDS": (),
+    "bayes_factor._mean_lags_in_bins": lambda samples: np.zeros(len(samples)),
+    "bayes_factor.CIRCADIAN": (24, 24),
+    "detection._OVERSHOOT": 0,
+    "detection._CLEARLY_WORSE": 1e9,
+    "tracking._FIRST_CYCLE": 1,
+    "tracking._ALLOWANCE_IN_INTERVAL": 1,
+    "cycle_measures._changes_of_size": lambda *_: (0, 0),
+    "verdict.IRREGULAR": -1,
+    "verdict._SMALL": 0,
+    "verdict._ODDS_IF_TINY": 1,
+    "verdict._IRREGULAR_IF_TINY": -1,
+    "verdict._OVERTONES_PASS": 0,
+}
+
+
+class Trial(NamedTuple):
+    row: str
+    times: Series
+    values: Series
+    #: None for noise, and for tubes, whose true period is their mean.
+    period: float | None
+    column: str = "signal"
+    transient: float | None = None
+
+
+def made_up(count: int, seed: int) -> Iterator[Trial]:
+    rng = np.random.default_rng(seed)
+    for row, (times, kind) in (RHYTHMS | AWKWARD).items():
+        for period in rng.uniform(18, 30, count):
+            yield Trial(
+                row,
+                times,
+                values := kind(rng, times, period),
+                period / (3 if "third" in row else 1),
+            )
+            if row == "from mixing":
+                yield Trial(f"{row}, all hours kept", times, values, period, transient=0)
+    for row, make in NOISES.items():
+        for times in (PLATE, EVERY_2_H, GEL):
+            yield from (Trial(row, times, make(rng, times), None) for _ in range(count))
+    for hours in rng.integers(22, 32, count):
+        times = PLATE[: 4 * hours]
+        yield Trial(
+            "one day of a rhythm", times, wave(rng, times, 24) + noise(rng, times, 0.02), None
+        )
+
+
+def simulated(count: int, seed: int, tubes: Iterable[str] = TUBES) -> Iterator[Trial]:
+    for name in tubes:
+        run = kai.simulate(**TUBES[name][0], replicates=count, record_from=48, seed=seed)
+        for tube in run.trace.partition_by("replicate"):
+            times, values = tube["time_h"].to_numpy(), tube["phosphorylated"].to_numpy()
+            for row, step in ((f"{name}, every 0.1 h", 1), (f"{name}, every 4 h", 40)):
+                yield Trial(row, times[::step], values[::step], None, "phosphorylated", 0)
+
+
+def analysed(trial: Trial, without: str | None = None) -> kai.Rhythm:
+    table = pl.DataFrame({"time_h": trial.times, trial.column: trial.values})
+    with patch(f"kai.analysis.{without}", RULES[without]) if without else nullcontext():
+        return kai.rhythm(table, trial.column, transient=trial.transient)
+
+
+def is_right(found: kai.Rhythm, period: float) -> bool:
+    """Within 5% of the truth; or within an interval that is no wider than 20% of it."""
+    if found.period_h is None:
+        return False
+    is_covered = found.period_low <= period <= found.period_high
+    is_narrow = found.period_high - found.period_low < 0.2 * period
+    return abs(found.period_h - period) < 0.05 * period or (is_covered and is_narrow)
+
+
+def scores(trials: list[Trial], results: list[kai.Rhythm]) -> dict[str, dict[str, float]]:
+    """By row: the share that passes each check, and the intervals' mean `width`."""
+    periods = defaultdict(list)
+    for trial, found in zip(trials, results, strict=True):
+        if trial.row.endswith("every 0.1 h") and found.period_h:
+            periods[trial.row.rpartition(",")[0]].append(found.period_h)
+    rows: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for trial, found in zip(trials, results, strict=True):
+        checks, truth = rows[trial.row], trial.period
+        if (tube := trial.row.rpartition(",")[0]) in TUBES:
+            checks[TUBES[tube][1]].append(found.verdict == TUBES[tube][1])
+            truth = None if TUBES[tube][1] == "no rhythm" else np.mean(periods[tube])
+        elif truth:
+            checks["right"].append(is_right(found, truth))
+            checks["right hours"].append(
+                (found.start_up, found.stops_h is not None)
+                == (trial.row == "from mixing", "stops" in trial.row)
+            )
+        else:
+            checks["no period"].append(found.period_h is None)
+        if truth:
+            has_jump, has_outliers = "jump" in trial.row, "outlier" in trial.row
+            checks["right jumps"].append(len(found.jumps_h) == has_jump)
+            checks["no false outlier"].append(has_outliers or not found.outliers_h)
+        if truth and found.period_h:
+            checks["covered"].append(found.period_low <= truth <= found.period_high)
+            checks["width"].append((found.period_high - found.period_low) / truth)
+    return {row: {name: np.mean(each) for name, each in it.items()} for row, it in rows.items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=200, help="series of each kind")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--without", nargs="+", default=[], choices=["all", *RULES])
+    asked = parser.parse_args()
+    trials = [*made_up(asked.count, asked.seed), *simulated(asked.count, asked.seed)]
+    sizes = Counter(each.row for each in trials)
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+
+        def scored(without: str | None) -> dict[str, dict[str, float]]:
+            work = partial(analysed, without=without)
+            return scores(trials, list(pool.map(work, trials, chunksize=20)))
+
+        usual = scored(None)
+        for row, checks in usual.items():
+            print(f"{row:32}", "; ".join(f"{name} {share:.1%}" for name, share in checks.items()))
+        for rule in RULES if "all" in asked.without else asked.without:
+            print(f"Without {rule}:", flush=True)
+            for row, checks in scored(rule).items():
+                for name, share in checks.items():
+                    before = usual[row].get(name, share)
+                    if name != "width" and abs(share - before) * sizes[row] > 1.5:
+                        print(f"  {row}: {name} {before:.0%} -> {share:.0%}")
+
+
+if __name__ == "__main__":
+    main()

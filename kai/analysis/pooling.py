@@ -1,0 +1,61 @@
+"""One estimate from several replicates, or from the pieces of a long series."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kai.analysis.cycle_measures import Levels
+from kai.analysis.regression import t_limit
+from kai.analysis.summary import Series
+from kai.analysis.tracking import Track
+
+
+class Period(NamedTuple):
+    hours: float
+    se: float
+    #: Of its 95% interval.
+    half_width: float
+
+
+def weights_of(tracks: Sequence[Track]) -> Series:
+    """Equal, but for those that are far less sure than the rest, such as a spoiled well.
+
+    The errors are rough, so weighting all by them would make the mean seem too sure.
+    """
+    errors = np.array([each.speed_se for each in tracks])
+    weights = np.maximum(errors, 1.5 * np.sort(errors)[(len(errors) - 1) // 2]) ** -2.0
+    return np.asarray(weights / weights.sum())
+
+
+def pooled_period(tracks: Sequence[Track]) -> Period:
+    weights = weights_of(tracks)
+    speeds, errors, half_widths = np.array(
+        [(each.wave.speed, each.speed_se, each.speed_half_width) for each in tracks]
+    ).T
+    speed, parts = weights @ speeds, (weights * errors) ** 2
+    variance = parts.sum()
+    # The heavy tails of single tracks thin out in their mean.
+    factor = 1.96 + (parts / variance) ** 2 @ (half_widths / errors - 1.96)
+    # Replicates may differ by more than each one's own error allows.
+    between = weights @ (speeds - speed) ** 2 / max(len(tracks) - 1, 1)
+    if between > 1.001 * variance:
+        factor = max(factor, t_limit(0.025, (len(tracks) - 1) / (1 - variance / between) ** 2))
+        variance = between
+    period = float(2 * np.pi / speed)
+    error = period * math.sqrt(variance) / float(speed)
+    return Period(period, error, float(factor) * error)
+
+
+def pooled_level(levels: Sequence[Levels]) -> tuple[float, float]:
+    """The mean over all cycles, and its standard error. One large cycle tends to follow another."""
+    values = np.concatenate([each.values for each in levels])
+    count, deviations = len(values), values - values.mean()
+    variance = sum(each.noise for each in levels) / len(levels) ** 2
+    if squares := deviations @ deviations:
+        correlation = deviations[1:] @ deviations[:-1] / squares
+        # Corrected for its bias in a short series, and capped where that would run wild.
+        correlation = min(max(correlation + (1 + 2 * correlation) / count, 0), 0.7)
+        variance += squares / (count - 1) / count * (1 + correlation) / (1 - correlation)
+    return float(values.mean()), math.sqrt(variance)

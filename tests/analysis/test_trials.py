@@ -1,0 +1,73 @@
+"""The claims of docs/rhythm.md, on the series of `benches/rhythm_trials.py`."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from kai.analysis import bayes_factor, tracking
+from read_outs import EVERY_2_H, GEL, NOISES, PLATE, RHYTHMS
+from rhythm_trials import Trial, analysed, is_right, simulated
+from support import FALSE_ALARM
+
+RIGHT, NO_PERIOD, COVERED = 0.95, 0.98, 0.93
+
+
+def _holds(passes, claim):
+    return stats.binomtest(int(sum(passes)), len(passes), claim, "less").pvalue > FALSE_ALARM
+
+
+def _right(kind, count, without=None):
+    rng, (times, make) = np.random.default_rng(1), RHYTHMS[kind]
+    return [
+        is_right(analysed(Trial(kind, times, make(rng, times, period), period), without), period)
+        for period in rng.uniform(18, 30, count)
+    ]
+
+
+def _no_period(kind, count):
+    rng = np.random.default_rng(1)
+    return [
+        analysed(Trial(kind, times, NOISES[kind](rng, times), None)).period_h is None
+        for times in (PLATE, EVERY_2_H, GEL) * count
+    ]
+
+
+def _covered(trials):
+    found = [analysed(each) for each in trials]
+    truth = np.mean([each.period_h for each in found if each.rhythmic])
+    return [each.period_low <= truth <= each.period_high for each in found if each.rhythmic]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", RHYTHMS)
+def test_each_kind_of_rhythm_is_right(kind):
+    assert _holds(_right(kind, 200), RIGHT)
+
+
+def test_a_method_blind_to_jumps_is_caught(monkeypatch):
+    monkeypatch.setattr("kai.analysis.disturbances._MOST_JUMPS", 0)
+    assert not _holds(_right("a jump", 30), RIGHT)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", [each for each in NOISES if "smoothed" not in each])
+def test_each_kind_of_noise_rarely_has_a_period(kind):
+    assert _holds(_no_period(kind, 150), NO_PERIOD)
+
+
+def test_a_test_against_white_noise_alone_is_caught(monkeypatch):
+    monkeypatch.setattr(bayes_factor, "_ROUGH", ((0, 1),))
+    for name in ("_SMOOTH", "_BENDS"):
+        monkeypatch.setattr(bayes_factor, name, ())
+    assert not _holds(_no_period("random walk", 10), NO_PERIOD)
+
+
+@pytest.mark.long
+def test_rhythmic_tubes_are_covered(monkeypatch):
+    tubes = ["50% ATP", "100% ATP", "144 hexamers"]
+    trials = list(simulated(100, seed=1, tubes=tubes))
+    rows = [[it for it in trials if it.row == row] for row in sorted({it.row for it in trials})]
+    assert _holds([each for row in rows for each in _covered(row)], COVERED)
+    # The planted fault: no allowance for a phase that slips.
+    monkeypatch.setattr(tracking, "_ALLOWANCE_IN_INTERVAL", 1)
+    assert not _holds([each for row in rows for each in _covered(row)], COVERED)
