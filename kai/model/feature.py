@@ -8,7 +8,10 @@ from kai.errors import InputError, unknown_name
 from kai.model.base import Frozen, Number
 
 #: Of a rhythm: they mean nothing without one.
-OF_RHYTHM = ("period", "peak", "trough", "amplitude", "peak_time", "kaib_lag")
+OF_RHYTHM = (
+    *("period", "peak", "trough", "amplitude", "peak_time", "kaib_lag"),
+    *("sinusoid_peak", "sinusoid_trough", "sinusoid_amplitude"),
+)
 YES_OR_NO = ("rhythmic", "locked")
 ATPASE = ("atpase", "atpase_ci", "atpase_cii")
 #: Columns of the trace, read at one time or averaged over a window.
@@ -55,7 +58,8 @@ class Feature(Frozen):
             raise InputError(f"The value of {self.measure} is yes or no, not {self.value:g}.")
         if self.measure not in YES_OR_NO and self.tolerance is None:
             raise InputError(f"A {self.measure} needs a tolerance: how near is near enough.")
-        if self.measure in ("mean", "peak", "trough", *COLUMNS) and not -0.2 <= self.value <= 1.2:
+        plain = self.measure.removeprefix("sinusoid_")
+        if plain in ("mean", "peak", "trough", *COLUMNS) and not -0.2 <= self.value <= 1.2:
             raise InputError(f"A {self.measure} is a fraction from 0 to 1, not {self.value:g}.")
         if self.pooled and self.measure not in COLUMNS:
             raise InputError(f"Only points of a time course can be pooled, not a {self.measure}.")

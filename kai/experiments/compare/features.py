@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from kai.analysis.counting_noise import enough_for_rhythm
+from kai.analysis.peaks import mean_extremes
 from kai.analysis.phase import mean_phase, wrapped
 from kai.analysis.rhythm import rhythm
 from kai.errors import InputError, note
@@ -284,6 +285,9 @@ def _value(feature: Feature, windows: Sequence[_Window]) -> float:
     if measure == "kaib_lag":
         lags = swing_in(*window.of("kaib_bound"), swing.period).peaks - swing.peaks
         return mean_phase(lags, swing.period)[0]
-    if measure == "amplitude":
-        return swing.amplitude
-    return swing.level + (swing.amplitude if measure == "peak" else -swing.amplitude)
+    if measure.startswith("sinusoid_"):
+        peak, trough = swing.level + swing.amplitude, swing.level - swing.amplitude
+    else:
+        peak, trough = mean_extremes(*window.of("phosphorylated"), swing.period)
+    levels = {"peak": peak, "trough": trough, "amplitude": (peak - trough) / 2}
+    return levels[measure.removeprefix("sinusoid_")]

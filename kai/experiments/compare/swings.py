@@ -1,7 +1,7 @@
-"""The swing of a simulated trace, cycle by cycle.
+"""A sinusoid fitted to each cycle of a simulated trace.
 
 Unlike a verdict, these measures exist for every trace and move smoothly with it, which is what a
-search needs. Each is that of a sinusoid fitted to one period at a time.
+search needs. Labs time their clocks in the same way. `analysis.peaks` finds the peaks themselves.
 """
 
 from dataclasses import dataclass

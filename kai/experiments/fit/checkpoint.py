@@ -1,5 +1,6 @@
 """The rounds of an unfinished fit on disk, so that the same call goes on where it stopped."""
 
+import glob
 import hashlib
 import io
 import zipfile
@@ -21,10 +22,13 @@ class Checkpoint:
     def __init__(self, out: Path, problem: str) -> None:
         digest = hashlib.sha256(f"{_FORMAT_SINCE} {problem}".encode()).hexdigest()[:12]
         self.path = out.with_suffix(f".{digest}.resume")
+        self._pattern = f"{glob.escape(out.stem)}.{'?' * len(digest)}.resume"
 
     def read(self) -> tuple[int | None, list[Series]]:
         """The seed, and the residuals of each round that is done."""
         if not self.path.exists():
+            for other in self.path.parent.glob(self._pattern):
+                note(f"{other} is from a fit with other data or settings, so this one starts anew.")
             return None, []
         try:
             with np.load(self.path, allow_pickle=False) as stored:
