@@ -21,7 +21,7 @@ _HARMLESS = 0.4
 _MOST_JUMPS = 6
 #: Samples on either side by which the local noise is judged.
 _NEIGHBOURS = 7
-#: In search of the period, readings are clipped to this many usual steps from their running median.
+#: For a first fit, readings are clipped to this many usual steps from their running median.
 _CLIP = 2
 #: The standard deviation of normal errors, over their median size.
 _NORMAL_MAD = 1.48
@@ -32,7 +32,7 @@ def disturbances_in(samples: Samples) -> tuple[Mask, dict[float, float]]:
 
     This is Hampel's filter: a running median passes over an outlier, but follows a jump.
     """
-    changes, limits = _changes_in(samples, _robust_period(samples))
+    changes, limits = _changes_in(samples)
     residuals = np.append(0, changes.cumsum())
     level = _running_median(residuals, _LONGEST_SPIKE)
     is_outlier = np.abs(residuals - level) > np.append(limits, limits[-1])
@@ -47,23 +47,25 @@ def disturbances_in(samples: Samples) -> tuple[Mask, dict[float, float]]:
     return is_outlier, jumps
 
 
-def _robust_period(samples: Samples) -> float:
-    """Of the series with its extremes clipped, since one wild reading can hide a short rhythm."""
-    level = _running_median(samples.values, _LONGEST_SPIKE)
-    limit = _CLIP * median(np.abs(np.diff(samples.values)))
-    return strongest_period(
-        replace(samples, values=samples.values.clip(level - limit, level + limit))
-    )
+def _clipped(values: Series) -> Series:
+    """A first look, in which one wild reading cannot hide a short rhythm."""
+    level = _running_median(values, _LONGEST_SPIKE)
+    limit = _CLIP * median(np.abs(np.diff(values)))
+    return np.asarray(values.clip(level - limit, level + limit))
 
 
-def _changes_in(samples: Samples, period: float) -> tuple[Series, Series]:
+def _changes_in(samples: Samples) -> tuple[Series, Series]:
     """From each sample to the next, less a wave's; and the most that noise would explain."""
+    clipped = _clipped(samples.values)
+    period = strongest_period(replace(samples, values=clipped))
     wave = replace(Wave.over(samples, period), degree=min(3, len(samples) // 8))
     terms = wave.flexible_terms(samples.times, visible_harmonics(samples, period, 3))
     design, observed = np.diff(terms[:, 1:], axis=0), np.diff(samples.values)
     # A change across a gap counts for less, or the fit would bend to meet it.
     weights = np.minimum(1, 1.5 * samples.interval / np.diff(samples.times)) ** 2
-    coefficients, is_usual = _least_trimmed_squares(design * weights[:, None], observed * weights)
+    rows = design * weights[:, None]
+    start = solve(rows, np.diff(clipped) * weights)
+    coefficients, is_usual = _least_trimmed_squares(rows, observed * weights, start)
     residuals, is_usual = observed - design @ coefficients, is_usual & (weights > 0.2)
     freedom = max(int(is_usual.sum()) - design.shape[1], 1)
     leverage = np.sum(design @ unscaled_covariance(design[is_usual]) * design, axis=1)
@@ -71,14 +73,13 @@ def _changes_in(samples: Samples, period: float) -> tuple[Series, Series]:
     deviations = t_limit(_FALSE_ALARM / 2 / len(residuals), freedom)
     amplitude = np.hypot(*coefficients[wave.degree :][:2])
     harmless = max(_HARMLESS * amplitude, 1e-6 * np.ptp(samples.values))
-    return residuals, np.maximum(
-        deviations * np.maximum(overall, _local_noise(residuals)), harmless
-    )
+    local = _local_noise(residuals, samples.times[1:] % period)
+    return residuals, np.maximum(deviations * np.maximum(overall, local), harmless)
 
 
-def _least_trimmed_squares(design: Series, observed: Series) -> tuple[Series, Mask]:
+def _least_trimmed_squares(design: Series, observed: Series, start: Series) -> tuple[Series, Mask]:
     """The coefficients, and the rows that they rest on: at least the best four fifths."""
-    coefficients, is_usual = solve(design, observed), np.ones(len(observed), bool)
+    coefficients, is_usual = start, np.zeros(len(observed), bool)
     for _ in range(4):
         sizes = np.abs(observed - design @ coefficients)
         limit = max(np.sort(sizes)[len(sizes) * 4 // 5], 3 * _NORMAL_MAD * median(sizes))
@@ -94,6 +95,11 @@ def _running_median(values: Series, half: int) -> Series:
     return np.sort(sliding_window_view(mirrored, 2 * half + 1), axis=1)[:, half]
 
 
-def _local_noise(changes: Series) -> Series:
-    """An edge must also stand out from its neighbours, which a steep flank does not."""
-    return _NORMAL_MAD * _running_median(np.abs(changes), _NEIGHBOURS)
+def _local_noise(changes: Series, phases: Series) -> Series:
+    """An edge must stand out from its neighbours in time, and from those in phase.
+
+    A steep flank fails the first, and a narrow pulse that comes in every cycle the second.
+    """
+    sizes, order = np.abs(changes), phases.argsort(kind="stable")
+    in_phase = _running_median(sizes[order], _NEIGHBOURS)[order.argsort()]
+    return _NORMAL_MAD * np.maximum(_running_median(sizes, _NEIGHBOURS), in_phase)
