@@ -134,6 +134,18 @@ AWKWARD: dict[str, tuple[Series, Kind]] = {
         np.arange(241.0),
         lambda r, t, p: wave(r, t, p) * (t < r.uniform(90, 170)) + noise(r, t, 0.1),
     ),
+    "a clean rhythm that stops within five days": (
+        PLATE,
+        lambda r, t, p: wave(r, t, p) * (t < r.uniform(2 * p, 120 - 1.2 * p)) + noise(r, t, 0.04),
+    ),
+    "four noisy gels, pooled": (
+        GEL,
+        lambda r, t, p: np.stack([_plain(0.5)(r, t, p) for _ in range(4)]),
+    ),
+    "two days of a sinusoid": (
+        PLATE[:193],
+        lambda r, t, p: np.cos(_turns(r, t, p)) + noise(r, t, 0.1),
+    ),
     "whole numbers": (PLATE, lambda r, t, p: np.round(2 * wave(r, t, p) + noise(r, t, 0.1))),
 }
 #: These have no period. Each is tried on a plate, every 2 h and on a gel.
@@ -142,6 +154,7 @@ NOISES: dict[str, Callable[[Generator, Series], Series]] = {
     "correlated over 3 h": lambda r, t: noise(r, t, 1, 3),
     "over 10 h, plus white": lambda r, t: noise(r, t, 1, 10) + noise(r, t, 0.7),
     "random walk": lambda r, t: np.cumsum(noise(r, t, 1)),
+    "four random walks, pooled": lambda r, t: r.normal(size=(4, len(t))).cumsum(axis=1),
     "growth curve": lambda r, t: growth(r, t) + noise(r, t, 0.2),
     "one overshoot": lambda r, t: t * np.exp(-t / r.uniform(6, 20)) + noise(r, t, 0.1),
     "a jump alone": lambda r, t: jump(r, t) + drift(r, t, 2) + noise(r, t, 0.2),

@@ -46,8 +46,10 @@ RULES: dict[str, Any] = {
     "periodogram._MANY_CYCLES": math.inf,
     "bayes_factor._SMOOTH": (),
     "bayes_factor._BENDS": (),
+    "bayes_factor._CYCLES_OF_A_BEND": (math.inf, math.inf),
     "bayes_factor._mean_lags_in_bins": lambda samples: np.zeros(len(samples)),
     "bayes_factor.CIRCADIAN": (24, 24),
+    "detection._OWN_FIT": 0,
     "detection._OVERSHOOT": 0,
     "detection._CLEARLY_WORSE": 1e9,
     "tracking._FIRST_CYCLE": 1,
@@ -64,6 +66,7 @@ RULES: dict[str, Any] = {
 class Trial(NamedTuple):
     row: str
     times: Series
+    #: A row for each replicate, if there are several.
     values: Series
     #: None for noise, and for tubes, whose true period is their mean.
     period: float | None
@@ -103,7 +106,10 @@ def simulated(count: int, seed: int, tubes: Iterable[str] = TUBES) -> Iterator[T
 
 
 def analysed(trial: Trial, without: str | None = None) -> kai.Rhythm:
-    table = pl.DataFrame({"time_h": trial.times, trial.column: trial.values})
+    table = pl.concat(
+        pl.DataFrame({"time_h": trial.times, trial.column: values, "replicate": replicate})
+        for replicate, values in enumerate(np.atleast_2d(trial.values))
+    )
     with patch(f"kai.analysis.{without}", RULES[without]) if without else nullcontext():
         return kai.rhythm(table, trial.column, transient=trial.transient)
 

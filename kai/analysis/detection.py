@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 import numpy as np
 
 from kai.analysis.bayes_factor import log_bayes_factor, log_prior_of_period
 from kai.analysis.cleaning import Cleaned
-from kai.analysis.periodogram import candidates
+from kai.analysis.periodogram import BASELINE_DEGREE, candidates
 from kai.analysis.regression import nested_sums_of_squares
 from kai.analysis.samples import Samples
 from kai.analysis.wave import Wave, fitted_wave
@@ -20,6 +20,9 @@ ODDS = 20.0
 FEWEST_SAMPLES = 8
 #: The prior chance that a replicate is spoiled, so that one cannot outvote the rest.
 _SPOILED = 0.1
+#: Each further replicate fits a period and a decay of its own, which flatters it by about this much
+#: of its log Bayes factor.
+_OWN_FIT = 2.0
 #: Samples are averaged down to this many a cycle, so that denser sampling only lessens the noise.
 _PER_CYCLE = 7
 #: To bound the work: the most cycles that are tracked at once, and that are tested at once.
@@ -39,7 +42,8 @@ class Piece:
     samples: Samples
     wave: Wave
     log_bayes_factor: float
-    #: The share of the variance about the baseline that two harmonics leave.
+    #: The share of the variance that two harmonics leave, about a baseline too stiff to follow a
+    #: rival wave.
     unexplained: float
 
 
@@ -81,7 +85,8 @@ def _tested(
         if (piece := _piece(source, samples, period))
     ]
     factors = np.array([each.log_bayes_factor for each in pieces])
-    log_odds = np.logaddexp(factors + math.log(1 - _SPOILED), math.log(_SPOILED)).sum() + log_prior
+    fair = factors - _OWN_FIT * (1 - 1 / max(len(pieces), 1))
+    log_odds = np.logaddexp(fair + math.log(1 - _SPOILED), math.log(_SPOILED)).sum() + log_prior
     # Weak replicates may convince only together. Beside a strong one, each must convince alone.
     least = min(math.log(ODDS), factors.max(initial=0) / 4)
     return Detection([each for each in pieces if each.log_bayes_factor > least], float(log_odds))
@@ -98,6 +103,7 @@ def _piece(source: Cleaned, samples: Samples, period: float) -> Piece | None:
         for each in tested.pieces(_MOST_TESTED * period)
         if len(each) > len(wave.trend) + 3
     )
-    terms = [wave.baseline_terms(coarse.times), wave.harmonics(coarse.times, 2), coarse.values]
+    plain = replace(wave, degree=min(wave.degree, BASELINE_DEGREE)).baseline_terms(coarse.times)
+    terms = [plain, wave.harmonics(coarse.times, 2), coarse.values]
     sums = nested_sums_of_squares(np.column_stack(terms))
-    return Piece(source, samples, wave, log_factor, float(sums[-1] / sums[len(wave.trend)]))
+    return Piece(source, samples, wave, log_factor, float(sums[-1] / sums[plain.shape[1]]))

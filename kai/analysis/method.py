@@ -18,7 +18,7 @@ from kai.analysis.averages import time_average
 from kai.analysis.cleaning import Cleaned, cleaned
 from kai.analysis.detection import FEWEST_SAMPLES, detections
 from kai.analysis.peaks import FLAT
-from kai.analysis.periodogram import visible_periods
+from kai.analysis.periodogram import strongest_period, visible_periods
 from kai.analysis.regression import nested_sums_of_squares
 from kai.analysis.samples import Samples, in_order
 from kai.analysis.steady_hours import end_of_start_up, hours_with_rhythm, is_one_cycle
@@ -129,9 +129,10 @@ def _answer(series: Sequence[Cleaned], question: Question, origin: float) -> _An
     search = Search(periods, bool(question.periods), question.is_fraction)
     start_up = end_of_start_up(samples, question.periods) if question.may_have_start_up else None
     answer = _after_start_up(varying, start_up, search) if start_up else None
-    if not (answer := answer or _within(varying, (0, math.inf), search)):
+    answer = answer or _within(varying, (0, math.inf), search)
+    if not (answer := _while_it_lasts(varying, answer, search, origin)):
         return _Answer(_without_repeat(samples, start_up or 0))
-    return _counted(_while_it_lasts(answer, search, origin), len(usable))
+    return _counted(answer, len(usable))
 
 
 def _after_start_up(series: Sequence[Cleaned], end: float, search: Search) -> _Answer | None:
@@ -155,26 +156,47 @@ def _within(
     return None
 
 
-def _while_it_lasts(answer: _Answer, search: Search, origin: float) -> _Answer:
-    samples = [each.samples.between(*answer.hours) for each in answer.live]
-    assert answer.rhythm.period_h
-    if (hours := hours_with_rhythm(samples, answer.rhythm.period_h)) is None:
-        return answer
+def _while_it_lasts(
+    series: Sequence[Cleaned], answer: _Answer | None, search: Search, origin: float
+) -> _Answer | None:
+    """A rhythm that is absent for long may have given no `answer` for the series as a whole."""
+    live, analysed = (answer.live, answer.hours) if answer else (series, (0.0, math.inf))
+    samples = [each.samples.between(*analysed) for each in live]
+    period = answer.rhythm.period_h if answer else strongest_period(*samples, within=search.periods)
+    assert period
+    if (hours := hours_with_rhythm(samples, period)) is None:
+        return answer and _of_those_that_last(answer, period, search)
     is_late = bool(hours[0] > min(each.times[0] for each in samples))
     stops = bool(hours[1] < max(each.times[-1] for each in samples))
+    margin = period / 4  # An edge is no surer than this.
+    first, last = hours[0] + margin if is_late else analysed[0], hours[1] - margin * stops
+    lasting = _within(live, (first, last), search) or answer
+    if lasting is None:
+        return None
     begins, ends = (f"about {origin + each:.0f} h" for each in hours)
     events = [f"begins only at {begins}"] * is_late + [f"stops at {ends}"] * stops
-    lasting = (
-        _within(answer.live, hours if is_late else (answer.hours[0], hours[1]), search) or answer
-    )
     rhythm = replace(
         lasting.rhythm,
         verdict="irregular",
         reason=f"the rhythm {' and '.join(events)}.",
-        start_up=answer.rhythm.start_up and not is_late,
+        start_up=bool(answer and answer.rhythm.start_up and not is_late),
         stops_h=origin + hours[1] if stops else None,
     )
     return replace(lasting, rhythm=rhythm)
+
+
+def _of_those_that_last(answer: _Answer, period: float, search: Search) -> _Answer:
+    """Without any replicate whose rhythm stops before the others', as when a well dries out."""
+    if len(answer.live) == 1:
+        return answer
+    whole = [
+        each
+        for each in answer.live
+        if hours_with_rhythm([each.samples.between(*answer.hours)], period) is None
+    ]
+    if len(whole) == len(answer.live) or not (found := _within(whole, answer.hours, search)):
+        return answer
+    return replace(found, rhythm=replace(found.rhythm, start_up=answer.rhythm.start_up))
 
 
 def _counted(answer: _Answer, replicates: int) -> _Answer:
@@ -184,7 +206,7 @@ def _counted(answer: _Answer, replicates: int) -> _Answer:
         return answer
     found = replace(found, series_with_rhythm=live)
     if 2 * live > replicates:
-        remark = f"It rests on {live} of the {replicates} series; the rest have no such rhythm."
+        remark = f"It rests on {live} of the {replicates} series; the rest have no lasting rhythm."
         return replace(answer, rhythm=replace(found, reason=f"{found.reason} {remark}"))
     reason = f"there is a rhythm in only {live} of the {replicates} series. There, {found.reason}"
     return replace(answer, rhythm=replace(found, verdict="irregular", reason=reason))

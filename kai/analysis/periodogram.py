@@ -14,7 +14,7 @@ _FEWEST_PER_CYCLE, FEWEST_CYCLES = 2.2, 1.5
 #: neighbours, and of more replicates only the first.
 _MOST_HOURS, _MOST_POINTS, _MOST_SERIES = 8000.0, 4096, 200
 #: Of the baseline that is fitted beside each sinusoid.
-_DEGREE = 4
+BASELINE_DEGREE = 4
 #: A drifting baseline's power grows as this power of the period, and can outrank a quick rhythm.
 _RED = 2
 #: Hours. The highest peak among these periods is always tried.
@@ -84,7 +84,7 @@ def _power(samples: Samples, step: float, size: int, inside: NDArray[np.int_]) -
     With the samples moved to the nearest place on a fine grid, every sum is a Fourier transform.
     """
     places = np.rint((samples.times - samples.times[0]) / step).astype(int)
-    degree = min(_DEGREE, len(samples) // 5)
+    degree = min(BASELINE_DEGREE, len(samples) // 5)
     basis = np.linalg.qr(np.vander(2 * places / max(places[-1], 1) - 1, degree + 1, True))[0]
     columns = [*basis.T, samples.values - basis @ (basis.T @ samples.values)]
     spectra = np.fft.rfft([np.bincount(places, each) for each in columns], size)

@@ -48,8 +48,11 @@ def pooled_period(tracks: Sequence[Track]) -> Period:
     return Period(period, error, float(factor) * error)
 
 
-def pooled_level(levels: Sequence[Levels]) -> tuple[float, float]:
-    """The mean over all cycles, and its standard error. One large cycle tends to follow another."""
+def pooled_level(levels: Sequence[Levels], spans: Sequence[float]) -> tuple[float, float]:
+    """The mean over all cycles, and its standard error. One large cycle tends to follow another.
+
+    Pieces count by their `spans`. By their numbers of peaks, a baseline would leak into the swing.
+    """
     values = np.concatenate([each.values for each in levels])
     count, deviations = len(values), values - values.mean()
     variance = sum(each.noise for each in levels) / len(levels) ** 2
@@ -58,4 +61,5 @@ def pooled_level(levels: Sequence[Levels]) -> tuple[float, float]:
         # Corrected for its bias in a short series, and capped where that would run wild.
         correlation = min(max(correlation + (1 + 2 * correlation) / count, 0), 0.7)
         variance += squares / (count - 1) / count * (1 + correlation) / (1 - correlation)
-    return float(values.mean()), math.sqrt(variance)
+    mean = np.average([each.values.mean() for each in levels], weights=spans)
+    return float(mean), math.sqrt(variance)

@@ -21,6 +21,8 @@ _MISFIT_OVER_NOISE, _MISFIT_OVER_AMPLITUDE = 10.0, 0.13
 _CYCLES_COMPARED = 6.5
 #: A rhythm is absent where its amplitude is under this share of that elsewhere.
 _ABSENT = 0.25
+#: The amplitude is taken four times a cycle, and a rhythm must last for this many of them.
+_SHORTEST_STRETCH = 5
 _PER_CYCLE = 12
 
 
@@ -70,16 +72,19 @@ def hours_with_rhythm(series: Sequence[Samples], period: float) -> tuple[float, 
     It must be two levels of amplitude, and not a steady fading, that describe the series best.
     """
     first, last = min(each.times[0] for each in series), max(each.times[-1] for each in series)
-    count = min(int(2 * (last - first) / period), 400)
+    count = min(int(4 * (last - first) / period), 400)
     middles = np.linspace(first + period / 2, last - period / 2, count)
     by_series = np.array([_amplitudes(each, middles, period) for each in series])
     is_seen = ~np.isnan(by_series).all(axis=0)
-    if is_seen.sum() < 7:
+    if is_seen.sum() < 2 * _SHORTEST_STRETCH:
         return None
     middles, amplitudes = middles[is_seen], np.nanmean(by_series[:, is_seen], axis=0)
     begins, ends = _strongest_stretch(amplitudes)
     inside, outside = amplitudes[begins:ends], np.delete(amplitudes, slice(begins, ends))
-    if outside.mean() >= _ABSENT * inside.mean():
+    edges = np.concatenate([[first], (middles[1:] + middles[:-1]) / 2, [last]])
+    # Near an edge, a cycle holds some of both levels.
+    beyond = np.maximum(edges[begins] - middles, middles - edges[ends])
+    if amplitudes[beyond >= min(period / 2, beyond.max())].mean() >= _ABSENT * inside.mean():
         return None
     of_two_levels = len(inside) * inside.var() + len(outside) * outside.var()
     rates = np.geomspace(0.3 / (last - first), 2 / period, 30)[:, None]
@@ -87,7 +92,6 @@ def hours_with_rhythm(series: Sequence[Samples], period: float) -> tuple[float, 
     of_fading = min(np.sum(residuals_of(each, amplitudes) ** 2) for each in fadings)
     if of_fading <= of_two_levels:
         return None
-    edges = np.concatenate([[first], (middles[1:] + middles[:-1]) / 2, [last]])
     return float(edges[begins]), float(edges[ends])
 
 
@@ -107,8 +111,8 @@ def _amplitudes(samples: Samples, middles: Series, period: float) -> Series:
 def _strongest_stretch(amplitudes: Series) -> tuple[int, int]:
     """Its first place, and the one past its last: two change points, by least squares."""
     count, sums = len(amplitudes), np.append(0, (amplitudes - amplitudes.mean()).cumsum())
-    begins, ends = np.triu_indices(count + 1, 3)
-    is_proper = ends - begins <= count - 3
+    begins, ends = np.triu_indices(count + 1, _SHORTEST_STRETCH)
+    is_proper = ends - begins < count
     begins, ends = begins[is_proper], ends[is_proper]
     contrasts = (sums[ends] - sums[begins]) / np.sqrt((ends - begins) * (count - ends + begins))
     return int(begins[contrasts.argmax()]), int(ends[contrasts.argmax()])

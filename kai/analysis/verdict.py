@@ -78,8 +78,9 @@ def measured(detection: Detection, search: Search) -> tuple[Rhythm, list[Curve]]
         flaw = "the swings repeat only loosely"
     intervals = np.concatenate([each.intervals for each in cycles])
     shows_cycles = any(len(each.wave.shape) > 2 or each.resolved > 0.9 for each in tracks)
+    spans = [each.samples.span for each in pieces]
     peak, trough, mean = (
-        pooled_level([_in_own_units(getattr(each, name), piece) for piece, each in both])
+        pooled_level([_in_own_units(getattr(each, name), piece) for piece, each in both], spans)
         for name in ("peaks", "troughs", "means")
     )
     first_peaks = [each.first_peak for each in cycles if each.times[0] < begins + period.hours]

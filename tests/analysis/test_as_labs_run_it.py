@@ -93,6 +93,40 @@ def test_a_rhythm_that_stops_says_when():
     assert found.period_h == pytest.approx(24, abs=0.1)
 
 
+@pytest.mark.parametrize("noise", [0.02, 0.2])
+@pytest.mark.parametrize("stop", [54, 78, 90])
+def test_a_stop_within_five_days_shows_however_clean_the_data(stop, noise):
+    found = kai.rhythm(_table(_wave(noise=noise) - _wave(noise=0) * (stop < PLATE)))
+    assert (found.verdict, found.stops_h) == ("irregular", pytest.approx(stop, abs=8))
+    assert found.period_low < 24 < found.period_high
+
+
+def test_a_flaw_in_the_last_hours_does_not_hide_a_clean_rhythm():
+    found = kai.rhythm(_table(_wave(noise=0.03) / (1 + np.exp((PLATE - 108) / 1.5))))
+    assert found.rhythmic
+    assert found.period_low < 24 < found.period_high
+
+
+@pytest.mark.parametrize("stuck_at", [100, 65535])
+def test_a_replicate_that_sticks_is_left_out(stuck_at):
+    wells = [100 + 10 * _wave(seed=n) for n in range(3)]
+    wells[2][PLATE > 42] = stuck_at
+    found = _pooled(wells)
+    assert (found.verdict, found.series_with_rhythm) == ("rhythmic", 2)
+    assert (found.peak, found.trough) == pytest.approx((110, 90), abs=0.5)
+
+
+def test_the_baselines_of_replicates_do_not_leak_into_the_swing():
+    found = _pooled([_wave(), 1000 - _wave(seed=2)])
+    assert found.peak - found.trough == pytest.approx(2, abs=0.1)
+
+
+def test_what_comes_in_every_cycle_is_no_outlier():
+    times = PLATE[::8]
+    found = kai.rhythm(_table(2 * np.exp(12 * _wave(times, noise=0) - 12), times))
+    assert (found.rhythmic, found.outliers_h, found.jumps_h) == (True, (), ())
+
+
 @pytest.mark.parametrize(("live", "verdict"), [(1, "irregular"), (5, "irregular"), (9, "rhythmic")])
 @pytest.mark.parametrize("noise", [0, 0.1])
 def test_replicates_without_the_rhythm_are_counted(live, verdict, noise):

@@ -9,7 +9,11 @@ from hypothesis import strategies as st
 import kai
 from read_outs import NOISES, PLATE, RHYTHMS
 
-KINDS = RHYTHMS | {name: (PLATE[::8], lambda r, t, _, f=f: f(r, t)) for name, f in NOISES.items()}
+KINDS = RHYTHMS | {
+    name: (PLATE[::8], lambda r, t, _, f=f: f(r, t))
+    for name, f in NOISES.items()
+    if "pooled" not in name
+}
 quick = settings(max_examples=25)
 
 
