@@ -22,8 +22,10 @@ _ROUGH, _SMOOTH = ((0, 1), (10, 0.4), (300, 1.5)), ((3000, 0.6),)
 #: A sharp bend is smooth too, but so like a wave that it is only ever its rival.
 _BENDS = ((1e4, 0.35),)
 #: What a baseline leaves of one bend can pass for a brief wave: of this many cycles at full height
-#: if the baseline is straight, and of this many if it is curved.
-_CYCLES_OF_A_BEND = (1.8, 3.0)
+#: if it is most of the series, and of this many if it is a minor part.
+_CYCLES_OF_A_BEND = (1.3, 3.0)
+#: The standard deviation of a minor part, where the whole series has 1.
+_MINOR = 0.7
 #: The same for the wave: steady ones from barely seen to noise-free, and one that loses its phase.
 _WAVES = ((1, 30), (10, 30), (150, 30), (1e4, 30), (300, 1))
 #: The variance of each harmonic, as in the waves of simulated tubes.
@@ -38,7 +40,8 @@ def log_bayes_factor(samples: Samples, wave: Wave) -> float:
     rough_lags = lags + np.diag(_mean_lags_in_bins(samples) / wave.period)
     noises = np.concatenate([_kernels(_ROUGH, rough_lags, 1), _kernels(_SMOOTH, lags, 2)])
     envelope = wave.envelope(samples.times) / wave.envelope(samples.times).max()
-    is_brief = envelope.mean() * lags.max() < _CYCLES_OF_A_BEND[wave.is_curved]
+    is_minor = bool(wave.swing(samples.times).std() < _MINOR)
+    is_brief = envelope.mean() * lags.max() < _CYCLES_OF_A_BEND[is_minor]
     rivals = np.concatenate([noises, _kernels(_BENDS * bool(is_brief), lags, 2)])
     harmonics = replace(wave, decay=0).harmonics(samples.times, len(_HARMONICS))
     harmonics *= np.sqrt(_HARMONICS).repeat(2)

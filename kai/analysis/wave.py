@@ -63,11 +63,6 @@ class Wave:
         """Of the fundamental, at the start."""
         return math.hypot(*self.shape[:2])
 
-    @property
-    def is_curved(self) -> bool:
-        """Whether the baseline is."""
-        return self.degree > 1 or self.settling > 0
-
     def phase(self, times: Series) -> Series:
         elapsed = times - self.start
         if not len(self.lead):
