@@ -100,7 +100,7 @@ def test_a_fit_recovers_a_clock_whose_period_is_four_hours_off():
         **CLOCK,
         free=[*truth, "kaia_ci_on_active"],
         generations=12,
-        volume=1,
+        volume=3,  # In smaller tubes, counting noise can swamp the slopes that give the intervals.
         seed=1,
     )
     for row in result.table.iter_rows(named=True):

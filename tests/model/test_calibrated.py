@@ -63,4 +63,5 @@ def test_it_is_nearer_than_the_published_model_to_the_facts_that_it_was_fitted_t
     assert "no rhythm" not in calibrated.table["verdict"]
     titrations = pl.col("fact").str.ends_with("titration")
     assert calibrated.table.filter(titrations)["miss"].abs().max() < 3
-    assert published.table.filter(titrations)["miss"].abs().max() > 6
+    # At KaiA 2.4 the published clock is dying, and one tube alone may show no period.
+    assert kai.score(only=["KaiA titration"], seed=1).table["miss"].abs().max() > 6
