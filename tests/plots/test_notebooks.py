@@ -76,5 +76,7 @@ def test_the_example_notebook_runs_and_needs_no_script(tmp_path):
     pages = [each.get("text/html") or each["image/svg+xml"] for each in shown]
     assert sum("<svg" in page for page in pages) >= 6
     assert not any("<script" in page for page in pages)
-    (warning,) = [each.text for each in outputs if each.get("name") == "stderr"]
+    warning, *others = [each.text for each in outputs if each.get("name") == "stderr"]
     assert "kai.simulate(hours=12" in warning
+    assert others
+    assert all("Counting noise may have decided" in each for each in others)
