@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import polars as pl
 import pytest
 from pytest_benchmark.fixture import BenchmarkFixture
@@ -33,3 +34,30 @@ def test_a_plate(benchmark: BenchmarkFixture, tmp_path: Path) -> None:
 @pytest.mark.parametrize("rows", [300, 2400])
 def test_a_trace(benchmark: BenchmarkFixture, rows: int) -> None:
     benchmark(kai.simulate(seed=1, dt=240 / rows).rhythm)
+
+
+@pytest.mark.benchmark(group="reading")
+@pytest.mark.filterwarnings("ignore::kai.KaiWarning")
+@pytest.mark.parametrize("form", ["csv", "decimal commas", "times across", "xlsx"])
+def test_reading_a_large_plate(benchmark: BenchmarkFixture, tmp_path: Path, form: str) -> None:
+    """384 wells of 1,000 samples."""
+    readings = np.random.default_rng(1).normal(150, 10, (384, 1000)).round(2)
+    wells = [f"{row}{column}" for row in "ABCDEFGHIJKLMNOP" for column in range(1, 25)]
+    table = pl.DataFrame(
+        {"Time (h)": np.arange(1000) / 8} | dict(zip(wells, readings, strict=True))
+    )
+    path = tmp_path / ("plate.xlsx" if form == "xlsx" else "plate.csv")
+    if form == "xlsx":
+        book = openpyxl.Workbook(write_only=True)
+        sheet = book.create_sheet()
+        for row in (table.columns, *table.rows()):
+            sheet.append(row)
+        book.save(path)
+    elif form == "times across":
+        table.transpose(include_header=True).write_csv(path, include_header=False)
+    elif form == "decimal commas":
+        path.write_text(table.write_csv(separator=";").replace(".", ","))
+    else:
+        table.write_csv(path)
+    read = benchmark.pedantic(kai.read_measurements, [path], rounds=3)
+    assert read.table.height == readings.size

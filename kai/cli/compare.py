@@ -27,7 +27,7 @@ def command(
     """Simulate each reaction of a lab table, and give the residuals."""
     import kai
 
-    to.check(data, protocol)
+    to.check(data, protocol, how_to_read["map"])
     keywords = given(how_to_read, how_to_match, {"reactions": reactions})
     with output.progress_bar("Simulating") as progress:
         result = kai.compare(data, protocol, progress=progress, **keywords, **parallel, **settings)

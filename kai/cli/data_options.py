@@ -1,19 +1,18 @@
 """The flags that say how to read a lab table."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 from kai.cli.options import gathered, pairs
 
-if TYPE_CHECKING:
-    pass
-
 Data = Annotated[
     Path,
-    typer.Argument(metavar="DATA", help="Measurements as CSV, TSV or xlsx.", show_default=False),
+    typer.Argument(
+        metavar="DATA", help="Measurements as CSV, TSV or a workbook.", show_default=False
+    ),
 ]
 Protocol = Annotated[
     Path | None,
@@ -23,7 +22,10 @@ Protocol = Annotated[
         "[reactions.NAME].",
     ),
 ]
-Reactions = Annotated[list[str] | None, Option(metavar="A,B,...", help="Use only these reactions.")]
+Reactions = Annotated[
+    list[str] | None,
+    Option(metavar="A,B,...", help="Use only these reactions, or conditions of a map."),
+]
 
 
 def reading(
@@ -58,6 +60,18 @@ def reading(
         str | None,
         Option(metavar="TITLE|N", help="One of several tables that lie one above another."),
     ] = None,
+    time_unit: Annotated[
+        str | None,
+        Option(metavar="s|min|h|d", help="Of the times. By default as they are headed, or hours."),
+    ] = None,
+    map: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A plate's map: a table of well, condition and any of KaiA, KaiB, KaiC and ATP; "
+            "or a grid of names. Only its wells are read.",
+        ),
+    ] = None,
 ) -> dict[str, Any]:
     """The arguments of `kai.read_measurements`."""
     return {
@@ -68,6 +82,8 @@ def reading(
         "encoding": encoding,
         "time": time,
         "block": block,
+        "time_unit": time_unit,
+        "map": map,
     }
 
 

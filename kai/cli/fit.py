@@ -12,7 +12,6 @@ from kai.errors import InputError
 from kai.formats.own import ledger
 
 _USUAL_OUT = Path("fit.toml")
-_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 def _searching(
@@ -98,14 +97,13 @@ def command(
     """Fit parameters to lab tables. Run it again to finish an interrupted one."""
     import kai
     from kai.experiments.fit.recipe import shared_recipe
+    from kai.formats.lab.files import SUFFIXES
     from kai.model.describe import describe_model
 
-    more_files = [
-        it for it in more_free or () if it == "facts" or it.lower().endswith(_DATA_SUFFIXES)
-    ]
+    more_files = [it for it in more_free or () if it == "facts" or it.lower().endswith(SUFFIXES)]
     names = [*(free or ()), *(it for it in more_free or () if it not in more_files)]
     files, to = [data, *map(Path, more_files)], Destinations(out or _USUAL_OUT, plot)
-    to.check(*files, protocol, suffixes=[".toml"])
+    to.check(*files, protocol, how_to_read["map"], suffixes=[".toml"])
     weighed: Any = data
     if weights or more_files:
         each = (

@@ -1,26 +1,23 @@
 """`kai rhythm`"""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from kai.cli import data_options, options, output
-from kai.cli.destinations import Destinations, with_destinations
+from kai.cli.destinations import Destinations, with_destinations, write_and_tell
+from kai.cli.rhythm_report import rhythm_table, show_conditions, show_rhythms
 from kai.errors import InputError, note
+from kai.formats.own import ledger
 
 if TYPE_CHECKING:
-    import polars as pl
-
     from kai.analysis.method import Finding
-    from kai.analysis.summary import Rhythm
     from kai.formats.lab import Measurements
     from kai.model.experiment import Experiment
     from kai.plots.style import Chart
     from kai.running.run import Run
-
-_ROWS_UNDER_A_HEADER = 48
-_LISTS = ("outliers_h", "jumps_h")
 
 
 @data_options.on_lab_data
@@ -56,7 +53,7 @@ def command(
     from kai.formats.own.tables import write_table
     from kai.running.run import Run
 
-    to.check(file)
+    to.check(file, how_to_read["map"])
     searched: Any = periods and tuple(options.numbers(periods, "--periods", ":", 2))
     read = _read(file.expanduser(), how_to_read)
     findings, read_out, leads = _findings(
@@ -64,7 +61,9 @@ def command(
     )
     found = {name: each.rhythm for name, each in findings.items()}
     tube = read.experiment if isinstance(read, Run) else None
-    to.write(lambda path: write_table(path, _table(found)))
+    if not isinstance(read, Run) and read.conditions:
+        return _report_plate(findings, read.conditions, read_out, file, to)
+    to.write(lambda path: write_table(path, rhythm_table(found)))
     to.draw(lambda: _chart(findings, read_out, file, tube))
     if to.as_json:
         rows = [{"reaction": name} | each.to_dict() for name, each in found.items()]
@@ -74,14 +73,48 @@ def command(
     elif len(found) == 1:
         output.show(*found.values())
     else:
-        _show_rows(found)
+        show_rhythms(found)
+
+
+def _report_plate(
+    findings: dict[str, "Finding"],
+    conditions: Mapping[str, str],
+    read_out: str,
+    file: Path,
+    to: Destinations,
+) -> None:
+    from kai.analysis.conditions import by_condition
+    from kai.formats.own.tables import write_table
+
+    found = {name: each.rhythm for name, each in findings.items()}
+    summary = by_condition(found, conditions)
+
+    def chart() -> "Chart":
+        from kai.plots.plate import plate_chart
+
+        return plate_chart(findings, conditions, summary, read_out, file.name)
+
+    to.write(lambda path: write_table(path, rhythm_table(found, conditions)))
+    if to.out:
+        beside = to.out.with_suffix(f".conditions{to.out.suffix}")
+        ledger.current().keep_earlier(beside)
+        write_and_tell(beside, lambda path: write_table(path, summary))
+    to.draw(chart)
+    if to.as_json:
+        rows = [
+            {"reaction": name} | each.to_dict() | {"condition": conditions[name]}
+            for name, each in found.items()
+        ]
+        return output.show_json(reactions=rows, conditions=summary.to_dicts())
+    show_rhythms(found, conditions)
+    show_conditions(summary)
 
 
 def _read(path: Path, how_to_read: dict[str, Any]) -> "Run | Measurements":
     """A run, even one that a spreadsheet saved again; or else a lab table."""
     import kai
     from kai.formats.lab import measurements_in
-    from kai.formats.lab.cells import read_rows
+    from kai.formats.lab.finding import timed_rows
     from kai.formats.own.trace_table import begins_as_written, holds_a_trace, trace_in
 
     how = dict(how_to_read)
@@ -91,8 +124,8 @@ def _read(path: Path, how_to_read: dict[str, Any]) -> "Run | Measurements":
         raise InputError(f"{path} is read as a run, which takes only --column signal=NAME.")
     if as_a_run and (path.suffix.lower() in (".parquet", ".dat") or begins_as_written(path)):
         return _with_kinds(kai.load(path), path)
-    rows = read_rows(path, sheet, encoding)
-    if as_a_run and holds_a_trace(rows, path):
+    rows = timed_rows(path, sheet, encoding)
+    if as_a_run and holds_a_trace(rows):
         return _with_kinds(kai.Run(trace_in(rows, path)), path)
     return measurements_in(rows, path, **how, eager=True)
 
@@ -156,58 +189,9 @@ def _findings(
     return findings, wanted[0] if len(wanted) == 1 else "signal", whole and len(wanted) == 1
 
 
-def _table(found: dict[str, "Rhythm"]) -> "pl.DataFrame":
-    """A row for each series, or for each of its steady stretches."""
-    import polars as pl
-
-    rows = [
-        {"reaction": name}
-        | each.to_dict()
-        | {name: " ".join(f"{time:g}" for time in getattr(each, name)) or None for name in _LISTS}
-        for name, whole in found.items()
-        for each in whole.stretches or [whole]
-    ]
-    table = pl.DataFrame(rows, infer_schema_length=None).drop("stretches")
-    return table.cast(dict.fromkeys(_LISTS, pl.String)).with_columns(
-        pl.col(pl.Null).cast(pl.Float64)
-    )
-
-
 def _chart(
     findings: dict[str, "Finding"], read_out: str, file: Path, tube: "Experiment | None"
 ) -> "Chart":
     from kai.plots.rhythm import rhythm_chart
 
     return rhythm_chart(findings, read_out, file.name, tube)
-
-
-def _show_rows(found: dict[str, "Rhythm"]) -> None:
-    from kai.analysis.counting_noise import noise_advice
-    from kai.analysis.summary import IRREGULAR_INTERVAL, hours_text
-
-    table = _table(found)
-    shown = ["reaction", "verdict", "period_h", "period_low", "period_high", "peak", "trough"]
-    shown += ["peak_time_h", *["decay_h"] * bool(table["decay_h"].count())]
-    is_cut = table["start_up"].any() or table["stops_h"].count()
-    shown += ["from_h", "to_h"] * bool(table.height > len(found) or is_cut)
-    for page in table.select(shown).iter_slices(_ROWS_UNDER_A_HEADER):
-        output.show_table(page)
-    remarks: dict[str, list[str]] = {}
-    for name, whole in found.items():
-        for each in whole.stretches or [whole]:
-            said = [
-                each.reason if not each.rhythmic or each.series_with_rhythm else "",
-                "a start-up cycle is left out, up to from_h. --transient 0 keeps it."
-                * each.start_up,
-                f"outliers left out at {hours_text(each.outliers_h)}." * bool(each.outliers_h),
-                f"the baseline jumps at {hours_text(each.jumps_h)}." * bool(each.jumps_h),
-            ]
-            for remark in filter(None, said):
-                remarks.setdefault(remark, []).append(name)
-    for remark, names in remarks.items():
-        output.show(f"{', '.join(names)}: {remark}")
-    if "run" in found and (enough := found["run"].enough_hexamers):
-        output.show(noise_advice("these verdicts and periods", enough))
-    output.show("period_low to period_high is a 95% interval. peak_time_h is the first peak's.")
-    if "irregular" in table["verdict"]:
-        output.show(f"Where the verdict is irregular, the interval {IRREGULAR_INTERVAL}.")

@@ -13,7 +13,7 @@ _WORD = r"\S*[^\s.,;:)]"
 #: What tells a flag's value from the next word of the sentence.
 _VALUE = (
     rf"'[^'\n]*'|\w+={_WORD}|[a-z]+_\w+|[A-Z]{{2,}}\b|{_NUMBER}\b"
-    r"|(?:percent|fraction|monomer|oligomer|(?:un)?phosphorylated)\b"
+    r"|(?:percent|fraction|monomer|oligomer|(?:un)?phosphorylated|s|min|h)\b"
 )
 # A whole command in backticks, and a user's own text in quotes, match first and stay as they are.
 _FLAG = re.compile(

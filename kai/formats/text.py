@@ -4,13 +4,9 @@ import codecs
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
 from pathlib import Path
 
 from kai.errors import InputError, note
-
-#: A row's number as a spreadsheet shows it, and its cells.
-Row = tuple[int, list[str]]
 
 MEGABYTE = 2**20
 _MARKS = (
@@ -27,7 +23,17 @@ _AFTER_A_NUMBER = re.compile(
 )
 #: Days, hours, minutes, seconds, and AM or PM: 72:00, 1.02:00:00 or 1 day, 2:00:00.
 CLOCK = re.compile(
-    r"(?:(\d+)(?:\.| ?d(?:ays?)?,? ?))?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([AP]M)?",
+    r"(?:(\d+)(?:\.| ?d(?:ays?)?,? ?))?(\d+):([0-5]\d(?:\.\d+$)?)(?::([0-5]\d(?:[.,]\d+)?))?"
+    r" ?([AP]M)?",
+    re.IGNORECASE,
+)
+#: Days, hours, minutes and seconds, each with its unit: 0 h 30 min or 1d2h.
+DURATION = re.compile(
+    "(?=.)"
+    + "".join(
+        rf"(?:(\d+(?:\.\d+)?) ?(?:{unit})\.?,? ?)?"
+        for unit in ("d|days?", "h|hrs?|hours?", "mins?|minutes?|m", "s|secs?|seconds?")
+    ),
     re.IGNORECASE,
 )
 #: A date, and perhaps a time.
@@ -100,9 +106,10 @@ def looks_like_number(text: str) -> bool:
     return _NUMBER.fullmatch(_plain(text)) is not None
 
 
-def are_plain_numbers(cells: Sequence[str]) -> bool:
-    """Whether all are like 12 or -3.45. Nearly all of a plate's are, and need no closer look."""
-    return all(map(_PLAIN_NUMBER.fullmatch, cells))
+def is_compound_duration(text: str) -> bool:
+    """With two units or more. Alone, an m could be anything."""
+    found = DURATION.fullmatch(text)
+    return found is not None and sum(map(bool, found.groups())) > 1
 
 
 def looks_like_value(text: str) -> bool:
@@ -113,7 +120,7 @@ def looks_like_value(text: str) -> bool:
     return (
         looks_like_number(text)
         or looks_like_number(_AFTER_A_NUMBER.sub("", text))
-        or bool(CLOCK.fullmatch(text) or STAMP.fullmatch(text))
+        or bool(CLOCK.fullmatch(text) or STAMP.fullmatch(text) or is_compound_duration(text))
     )
 
 

@@ -32,21 +32,34 @@ def rhythm_chart(
     """A panel for each series, each on a scale of its own."""
     count = len(findings)
     across = 1 if count <= 3 else 3 if count <= 12 else 4 if count <= 24 else 8
+    heading = style.heading(title, [tube] if tube else [], quantity_title(column))
+    return style.offline(panels(findings, column, across, count).properties(title=heading))
+
+
+def quantity_title(column: str) -> str:
+    return _TITLES.get(column, column)
+
+
+def panels(
+    findings: Mapping[str, Finding], column: str, across: int, in_all: int
+) -> alt.FacetChart:
+    """In rows of `across`, for a chart that has `in_all` of them."""
+    count = len(findings)
     width, height = (720, 240) if across == 1 else (max(900 // across, 170), 160 - 8 * across)
-    most = min(style.MOST_POINTS, max(_MOST_POINTS // count, _FEWEST_IN_A_PANEL))
+    most = min(style.MOST_POINTS, max(_MOST_POINTS // in_all, _FEWEST_IN_A_PANEL))
     labels = [_label(name, each) for name, each in findings.items()]
     table = pl.concat(
         _points(each, most).with_columns(panel=place)
         for place, each in enumerate(findings.values())
     )
     hours = table.select(pl.min("time_h").fill_null(0), end=pl.max("time_h").fill_null(1)).row(0)
-    y_title = _TITLES.get(column, column) if across == 1 else None
+    y_title = quantity_title(column) if across == 1 else None
+    # Parts of one chart share a legend, so each needs all the colours.
+    colours = {name: it for name, it in _COLOURS.items() if name in table["part"] or in_all > count}
     base = style.chart(table).encode(
         alt.X("time_h:Q", title="Time (h)", scale=alt.Scale(domain=hours, nice=False)),
         alt.Y("value:Q", title=y_title, scale=alt.Scale(zero=False)),
-        style.colour_by(
-            "part", {name: it for name, it in _COLOURS.items() if name in table["part"]}
-        ),
+        style.colour_by("part", colours),
     )
     measured = (table["part"] == "measured").sum()
     dots = base.mark_circle(size=24 if measured < 80 * count else 7, opacity=0.8)
@@ -70,7 +83,7 @@ def rhythm_chart(
         ["label"],
     )
     header = alt.Header(title=None, labelLimit=width, labelFontSize=11, labelPadding=2)
-    panels: style.Chart = (
+    chart: alt.FacetChart = (
         alt.layer(*parts, width=width, height=height)
         .facet(
             alt.Facet("label:N", sort=alt.EncodingSortField("panel", "min"), header=header),
@@ -78,9 +91,8 @@ def rhythm_chart(
         )
         .transform_lookup("panel", from_=named)
         .resolve_scale(x="independent", y="independent")
-        .properties(title=style.heading(title, [tube] if tube else [], _TITLES.get(column, column)))
     )
-    return style.offline(panels)
+    return chart
 
 
 def _label(name: str, finding: Finding) -> str:

@@ -15,6 +15,7 @@ from kai.errors import InputError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
 from kai.formats.atomic import PathLike, check_writable, following_renames
 from kai.formats.authors import dat
+from kai.formats.lab.files import SUFFIXES
 from kai.formats.own import parquet, trace_table
 from kai.formats.own.tables import write_csv
 from kai.formats.own.versions import experiment_from_json, experiment_to_json
@@ -191,7 +192,7 @@ def load(path: PathLike) -> Run:
     """Read a run from .parquet or .csv, or a .dat file of the authors' program."""
     refuse_broken_fork()
     path = Path(path).expanduser()
-    if path.suffix.lower() in trace_table.SUFFIXES:
+    if path.suffix.lower() in SUFFIXES:
         return Run(trace_table.read_trace(path))
     if path.suffix.lower() == ".dat":
         return Run(dat.read_dat(path))

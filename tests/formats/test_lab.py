@@ -9,7 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import kai
-from kai.formats.lab import cells
+from kai.formats.lab import files
 
 CLEAN = """Reaction,Time (h),U,T,D,S,KaiA,KaiC,ATP
 wild type,0,90,5,2.5,2.5,1.5,3.6,100
@@ -187,7 +187,7 @@ def test_what_is_inferred_is_reported_and_can_be_stated():
         ("time,pNet,ATP (mM)\n0,5,1", "is a concentration"),
         ("rxn,time,pNet,ATP\na,0,5,100\na,1,6,25", "row 3, column 'ATP': it changes within"),
         ('rxn,time,pNet\na,0,5\n"a,1,6\na,2,7', "quotation mark"),
-        (b"\xd0\xcf\x11\xe0....", "old or protected"),
+        (b"\xd0\xcf\x11\xe0....", "damaged, or not an xlsx"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_named(content, message):
@@ -240,7 +240,7 @@ def test_durations_in_a_workbook():
 
 def test_a_file_over_the_limit_is_refused_unread():
     with Path("huge.csv").open("wb") as file:
-        file.truncate(cells.MOST_BYTES + 1)
+        file.truncate(files.MOST_BYTES + 1)
     with pytest.raises(kai.InputError, match="over the limit of 20 MB"):
         kai.read_measurements("huge.csv")
 

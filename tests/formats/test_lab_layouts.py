@@ -143,7 +143,7 @@ def test_a_signal_beside_a_gel():
         ("Time,A1\n0:00:00,1\n5,2", {}, "row 3.*not h:mm:ss"),
         ("Time,A1\n2024-03-04 09:00,1\n2024-13-04 10:00,2", {}, "row 3.*not a date"),
         ("Time,A1\n45355.375,1\n45355.5,2", {}, "a date as a number"),
-        ("Well,,1.5,2,3\nA1,5,6,7,8", {}, "row 1, column 2: '' is no time"),
+        ("Well,,1.5,2,3\nA1,5,6,7,8", {}, "row 1, column 2: '' gives no time"),
         ("when,1,2,3\n0,5,6,7\n4,8,9,9", {}, "known as a time"),
         ("<>,1,2,3\nA,5,6,7\nB,8,9,9", {}, "map of a plate"),
         ("Well,0,1,2\nA1,5,6x,7", {}, "row 2, column 3: '6x' is not a number"),

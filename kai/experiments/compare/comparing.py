@@ -75,6 +75,8 @@ def compare(
         )
         for parts in zip(*(each.tables for each in compared), strict=True)
     )
+    if read.conditions:
+        conditions = conditions.with_columns(condition=pl.col("reaction").replace(read.conditions))
     note_noise("these errors", enough := largest(each.enough_hexamers for each in compared))
     return Comparison(
         table, curves, base, conditions, tuple(each.tube for each in compared), enough

@@ -10,8 +10,8 @@ from kai.errors import InputError
 from kai.errors.forks import refuse_broken_fork
 from kai.formats.experiments import Source, inheriting_unit, read_settings
 from kai.formats.lab import Measurements, measurements_in, read_measurements
-from kai.formats.lab.cells import rows_of_table
 from kai.formats.lab.features import FACTS, FACTS_NAME, features_in, header_in, rows_in
+from kai.formats.lab.files import rows_of_table
 from kai.model.experiment import SAMPLING, Experiment, parameters_as_set, seeded, stated_settings
 from kai.model.feature import Feature
 from kai.model.units import AS_KEPT
@@ -19,7 +19,7 @@ from kai.model.units import AS_KEPT
 #: `Measurements`, a file, a polars or pandas table, or "facts" for those that come with kai.
 Data = Any
 #: The keywords of `read_measurements`. `concentrations` is one, and a setting too.
-READING = ("columns", "unit", "sheet", "encoding", "time", "block")
+READING = ("columns", "unit", "sheet", "encoding", "time", "block", "time_unit", "map")
 
 
 def read_data(
@@ -27,7 +27,7 @@ def read_data(
 ) -> tuple[Measurements | list[Feature], dict[str, Any]]:
     """The data, and the keywords that were not for reading them."""
     refuse_broken_fork()
-    how = {name: keywords[name] for name in READING if keywords.get(name)}
+    how = {name: keywords[name] for name in READING if not _is_unset(keywords.get(name))}
     settings = {name: value for name, value in keywords.items() if name not in READING}
     unit = settings.get("concentrations")
     if isinstance(data, Measurements):
@@ -49,6 +49,10 @@ def read_data(
     if header_in(rows_of_table(table.head(0))) is None:
         return read_measurements(table, concentrations=unit, **how), settings
     return features_in(rows_of_table(table), "The table", unit), settings
+
+
+def _is_unset(value: Any) -> bool:
+    return value is None or (isinstance(value, str | Mapping) and not value)
 
 
 class Described(NamedTuple):

@@ -56,9 +56,11 @@ def time_courses_of(
     if match not in (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"):
         raise unknown_name("column to match", match, (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"))
     base, stated, settings = described_by(source, settings)
-    own = stated.pop("reactions", {})
-    own = dict(zip(known_names(list(own), data.reactions), own.values(), strict=True))
-    chosen = data.reactions if only is None else known_names(only, data.reactions)
+    groups, own = wells_by_condition(data), dict[str, dict[str, Any]]()
+    for name, table in stated.pop("reactions", {}).items():
+        for reaction in known_names([name], data.reactions, groups):
+            own[reaction] = own.get(reaction, {}) | table
+    chosen = data.reactions if only is None else known_names(only, data.reactions, groups)
     inferred = _unstated(
         data, base, {*stated, *settings, *(key for each in own.values() for key in each)}
     )
@@ -103,17 +105,30 @@ def time_courses_of(
     return base, [each for each in courses if each.name not in empty]
 
 
-def known_names(names: Sequence[str], known: Sequence[str]) -> list[str]:
-    """The names of reactions or facts as the data spell them. Commas may part several."""
-    spelt = {each.casefold(): each for each in known}
+def wells_by_condition(data: Measurements) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for well in data.reactions if data.conditions else ():
+        groups.setdefault((data.conditions or {})[well], []).append(well)
+    return groups
+
+
+def known_names(
+    names: Sequence[str], known: Sequence[str], groups: Mapping[str, list[str]] | None = None
+) -> list[str]:
+    """The names of reactions or facts as the data spell them. Commas may part several.
+
+    The name of one of the `groups` stands for all its members.
+    """
+    meant = dict(groups or {}) | {each: [each] for each in known}
+    spelt = {name.casefold(): members for name, members in meant.items()}
     found = []
     for text in map(str, [names] if isinstance(names, str) else names):
         for name in (
             [text] if tidy(text).casefold() in spelt else filter(str.strip, text.split(","))
         ):
             if tidy(name).casefold() not in spelt:
-                raise unknown_name("reaction", name, known)
-            found.append(spelt[tidy(name).casefold()])
+                raise unknown_name("reaction", name, meant)
+            found += spelt[tidy(name).casefold()]
     return found
 
 

@@ -26,8 +26,8 @@ def read_plan(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         raise InputError(
             f"{path} lists no [[data]]. For conditions and parameters, use --protocol."
         )
-    for each in data:
-        for key in each.keys() & {"file", "experiment"}:
+    for each in (*data, keywords):
+        for key in each.keys() & ({"map"} if each is keywords else {"file", "experiment", "map"}):
             if each[key] != FACTS_NAME and (beside := path.parent / str(each[key])).exists():
                 each[key] = beside
     return data, keywords

@@ -12,7 +12,7 @@ from kai.errors import InputError, note
 from kai.experiments.compare.data import Data, model_of, read_data, stated_in
 from kai.experiments.compare.features import targets_of
 from kai.experiments.compare.matching import USUAL_MISS
-from kai.experiments.compare.time_courses import known_names, time_courses_of
+from kai.experiments.compare.time_courses import known_names, time_courses_of, wells_by_condition
 from kai.experiments.fit.residuals import Courses, Evidence, Features
 from kai.formats.experiments import Source, inheriting_unit
 from kai.formats.lab import Measurements
@@ -46,6 +46,11 @@ class Part:
             return self.read.reactions
         return list(dict.fromkeys(each.fact for each in self.read))
 
+    @property
+    def conditions(self) -> dict[str, list[str]]:
+        """The wells of each, if there is a map."""
+        return wells_by_condition(self.read) if isinstance(self.read, Measurements) else {}
+
     def fingerprint(self) -> str:
         stated = stated_in(self.experiment, {})
         content = self.read.table.write_csv() if isinstance(self.read, Measurements) else self.read
@@ -67,7 +72,9 @@ def parts_of(data: Data, experiment: Source, keywords: Mapping[str, Any]) -> lis
             raise InputError(f"All the data share one {shared.pop()}. Give it for the whole fit.")
         read, rest = read_data(file, {**keywords, **own})
         name = Path(file).name if isinstance(file, str | os.PathLike) else f"table {nth}"
-        if both := [key for key in own if key in keywords and own[key] != keywords[key]]:
+        if both := [
+            key for key in own if key in keywords and repr(own[key]) != repr(keywords[key])
+        ]:
             note(f"{name} keeps its own {' and '.join(both)}, whatever is given for the whole fit.")
         parts.append(Part(name, read, weighing, source, rest))
     if not parts:
@@ -80,13 +87,17 @@ def evidence_of(
 ) -> tuple[list[Evidence], list[Evidence]]:
     """What is fitted, and what is held out."""
     every = [name for part in parts for name in part.names]
-    held, wanted = known_names(hold_out, every), every if only is None else known_names(only, every)
+    groups: dict[str, list[str]] = {}
+    for part in parts:
+        groups |= {name: groups.get(name, []) + wells for name, wells in part.conditions.items()}
+    held = known_names(hold_out, every, groups)
+    wanted = every if only is None else known_names(only, every, groups)
     found: tuple[list[Evidence], list[Evidence]] = [], []
     for nth, part in enumerate(parts):
         keywords = dict(part.keywords)
-        own_held = {*held, *known_names(keywords.pop("hold_out", ()), part.names)}
+        own_held = {*held, *known_names(keywords.pop("hold_out", ()), part.names, part.conditions)}
         own_wanted = set(wanted) & set(
-            known_names(keywords.pop("reactions", part.names), part.names)
+            known_names(keywords.pop("reactions", part.names), part.names, part.conditions)
         )
         keywords["seed"] = child_seed(base.seed, nth)
         for names, into in zip((own_wanted - own_held, own_held), found, strict=True):

@@ -7,26 +7,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import polars as pl
 
+from kai.analysis.conditions import by_condition
 from kai.analysis.method import Finding, Periods
 from kai.analysis.processes import judge_all
 from kai.analysis.rhythm import checked_transient, question_of
-from kai.analysis.samples import Mask
-from kai.analysis.summary import Rhythm, Series, html_table
+from kai.analysis.summary import Rhythm, html_table
 from kai.analysis.tables import as_polars
 from kai.errors import InputError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
-from kai.formats.lab import grouping, units
-from kai.formats.lab.blocks import sheet_in
-from kai.formats.lab.cells import read_rows, rows_of_table
-from kai.formats.lab.layout import Layout, layout_of
-from kai.formats.lab.naming import by_role, headings_in
-from kai.formats.lab.sheet import Sheet
-from kai.formats.lab.times import hours_in
-from kai.formats.lab.values import conditions_in, measured_in
-from kai.formats.text import Row, tidy
+from kai.formats.lab.cells import Row
+from kai.formats.lab.column_names import HOURS_PER
+from kai.formats.lab.files import rows_of_table
+from kai.formats.lab.finding import sheet_in, timed_rows
+from kai.formats.lab.layout import layout_of
+from kai.formats.lab.long_form import long_form
+from kai.formats.lab.naming import by_role
+from kai.formats.lab.plate_map import RECIPE, mapped, read_map
+from kai.formats.text import tidy
 from kai.model.given import DefaultHours
 from kai.model.start import FORMS
 from kai.model.workers import worker_count
@@ -49,6 +48,8 @@ class Measurements:
     table: pl.DataFrame
     #: Every reaction that the file names, even a well with no reading and so no row in `table`.
     listed: tuple[str, ...] = ()
+    #: The condition of each well, if a map was given.
+    conditions: Mapping[str, str] | None = None
 
     @property
     def reactions(self) -> list[str]:
@@ -69,6 +70,20 @@ class Measurements:
         """
         start = None if transient is _NO_TRANSIENT else transient
         return {name: it.rhythm for name, it in findings_in(self, start, periods, workers).items()}
+
+    def by_condition(
+        self,
+        *,
+        transient: float | None = None,
+        periods: tuple[float, float] | None = None,
+        workers: int | None = None,
+    ) -> pl.DataFrame:
+        """For each condition of the map: how many `wells` it has, how many are `rhythmic`, and the
+        mean, spread and 95% interval of their period, peak time and swing. See `rhythm`."""
+        if self.conditions is None:
+            raise InputError("These measurements have no conditions. Read them with --map FILE.")
+        rhythms = self.rhythm(transient=transient, periods=periods, workers=workers)
+        return by_condition(rhythms, self.conditions)
 
     def _repr_html_(self) -> str:
         times = pl.col("time_h")
@@ -128,8 +143,10 @@ def read_measurements(
     encoding: str | None = None,
     time: str | None = None,
     block: str | int | None = None,
+    time_unit: Literal["s", "min", "h", "d"] | None = None,
+    map: Any = None,
 ) -> Measurements:
-    """Read CSV, TSV, xlsx, or a polars or pandas table. What is inferred comes as a `KaiWarning`.
+    """Read text, a workbook, or a polars or pandas table. What is inferred is a `KaiWarning`.
 
     Args:
         columns: Column names by role, where the usual names do not settle it: `time`, `reaction`,
@@ -140,12 +157,15 @@ def read_measurements(
         concentrations: Whether the KaiA and KaiC columns count monomers, or dimers and hexamers.
         time: The column of times.
         block: The title or the number of one of several tables that lie one above another.
+        time_unit: Of the times that are plain numbers.
+        map: The condition of each well, and perhaps its recipe: a file, a table or a dict. Only
+            its wells are read.
     """
     refuse_broken_fork()
     source: Path | str
     if isinstance(path, str | os.PathLike):
         source = Path(path).expanduser()
-        rows = read_rows(source, sheet, encoding)
+        rows = timed_rows(source, sheet, encoding)
     elif (table := as_polars(path)) is None:
         raise InputError("Measurements are read from a file, or from a polars or pandas table.")
     elif sheet is not None or encoding is not None:
@@ -155,7 +175,7 @@ def read_measurements(
         if concentrations is None and _is_as_kai_gives_it(table):
             note("The table is laid out as kai's own, so kaia counts dimers and kaic hexamers.")
             concentrations = "oligomer"
-    return measurements_in(rows, source, columns, unit, concentrations, time, block)
+    return measurements_in(rows, source, columns, unit, concentrations, time, block, time_unit, map)
 
 
 def _is_as_kai_gives_it(table: pl.DataFrame) -> bool:
@@ -176,6 +196,8 @@ def measurements_in(
     concentrations: str | None = None,
     time: str | None = None,
     block: str | int | None = None,
+    time_unit: str | None = None,
+    map: Any = None,
     *,
     eager: bool = False,
 ) -> Measurements:
@@ -186,72 +208,36 @@ def measurements_in(
     ):
         if given not in (None, *known):
             raise unknown_name(kind, given, known)
-    named = by_role(
-        {
-            role: tidy(",".join(map(str, name)) if isinstance(name, list | tuple) else str(name))
-            for role, name in (columns or {}).items()
-        }
-    )
+    if time_unit is not None and (time_unit := str(time_unit).lower()) not in HOURS_PER:
+        raise unknown_name("unit of time", time_unit, ("s", "min", "h", "d"))
+    named = by_role({role: _joined(names) for role, names in (columns or {}).items()})
     if time is not None and named.setdefault("time", tidy(str(time))) != tidy(str(time)):
         raise InputError(f"The time is named twice, as {named['time']!r} and {time!r}. Keep one.")
-    sheet = sheet_in(rows, path, headings_in(named), None if block is None else str(block))
-    return _long_form(sheet, layout_of(sheet, named, unit, eager), unit, concentrations)
+    plate = None if map is None else read_map(map, concentrations, named)
+    if plate is not None:
+        named = {role: name for role, name in named.items() if role not in RECIPE}
+    sheet = sheet_in(rows, path, named, None if block is None else str(block))
+    layout = layout_of(sheet, named, unit, eager or plate is not None)
+    data = long_form(sheet, layout, unit, time_unit, concentrations)
+    if plate is None:
+        return _measurements(data.table, list(data.wells), None, path)
+    conditions = dict(plate.select("well", "condition").rows())
+    return _measurements(mapped(data, plate, path), list(conditions), conditions, path)
 
 
-def _long_form(
-    sheet: Sheet, layout: Layout, unit: str | None, concentrations: str | None
+def _joined(names: Any) -> str:
+    return tidy(",".join(map(str, names)) if isinstance(names, list | tuple) else str(names))
+
+
+def _measurements(
+    table: pl.DataFrame, listed: list[str], conditions: dict[str, str] | None, path: Path | str
 ) -> Measurements:
-    hours = hours_in(sheet, [each.time for each in layout.readouts])
-    values = measured_in(sheet, layout.readouts, unit)
-    measured = [np.asarray(~np.isnan(list(each.values())).all(axis=0)) for each in values]
-    for each, has_value in zip(layout.readouts, measured, strict=True):
-        units.refuse_where(
-            sheet, each.time, has_value & np.isnan(hours[each.time.place]), "gives no time"
-        )
-    in_use = np.any(measured, axis=0)
-    names, conditions = _reactions(sheet, layout, hours, in_use, concentrations)
-    if not in_use.all():
-        note(f"{sheet.path}: {np.sum(~in_use)} rows have no measurement, and are left out.")
-    parts = []
-    listed: list[str] = []
-    for each, numbers, has_value in zip(layout.readouts, values, measured, strict=True):
-        alone = each.roles["signal"].name if each.roles.keys() == {"signal"} else ""
-        full = {
-            name: ", ".join(filter(None, (each.name, name))) or alone or "data"
-            for name in dict.fromkeys(names)
-        }
-        listed += full.values()
-        part = {"reaction": [full[name] for name in names], "time_h": hours[each.time.place]}
-        parts.append(pl.DataFrame(part | numbers | conditions, nan_to_null=True).filter(has_value))
-    frame, listed = pl.concat(parts), list(dict.fromkeys(listed))
-    if frame.is_empty():
-        raise InputError(f"{sheet.path} has no reading in the columns that were taken.")
-    filled = set(frame["reaction"].unique())
+    filled = set(table["reaction"].unique())
+    if not filled:
+        raise InputError(f"{path} has no reading in any well of the map.")
     if empty := [name for name in listed if name not in filled]:
-        note(f"{sheet.path}: these are empty, with no reading at all: {', '.join(empty):.300}.")
-    if frame.select("reaction", "time_h").is_duplicated().any():
-        note(f"{sheet.path}: rows that share a reaction and a time are taken as repeats.")
-    frame = frame.sort(pl.col("reaction").cast(pl.Enum(listed)), "time_h", maintain_order=True)
-    if kaib := next((name for name in ("kaib_total", "kaib") if name in conditions), None):
-        frame = frame.with_columns(kaib=pl.col(kaib) > 0)
-    return Measurements(frame.select(n for n in _COLUMNS if n in frame.columns), tuple(listed))
-
-
-def _reactions(
-    sheet: Sheet,
-    layout: Layout,
-    hours: Mapping[int, Series],
-    in_use: Mask,
-    concentrations: str | None,
-) -> tuple[list[str], dict[str, Series]]:
-    """Each row's reaction, empty if nothing tells them apart, and its conditions."""
-    conditions = conditions_in(sheet, layout.conditions, concentrations)
-    varying = grouping.varying_conditions(layout.conditions, conditions)
-    names = grouping.reaction_names(sheet, layout.labels, varying)
-    for times in () if layout.labels_stated else hours.values():
-        times = np.where(in_use, times, np.nan)
-        grouping.refuse_false_repeats(sheet, names, times, layout.labels, layout.unused)
-    return names, {
-        role: grouping.one_per_reaction(sheet, layout.conditions[role], each, names)
-        for role, each in conditions.items()
-    }
+        note(f"{path}: these are empty, with no reading at all: {', '.join(empty):.300}.")
+    if kaib := next((name for name in ("kaib_total", "kaib") if name in table.columns), None):
+        table = table.with_columns(kaib=pl.col(kaib) > 0)
+    known = [name for name in _COLUMNS if name in table.columns]
+    return Measurements(table.select(known), tuple(listed), conditions)

@@ -41,10 +41,15 @@ _SIGNAL_WORDS = {
     *("signal", "fluorescence", "luminescence", "bioluminescence", "absorbance", "intensity"),
     *("counts", "reading", "fret"),
 }
+_WELL_HEADINGS = {"well", "wells", "wellid", "wellname", "wellposition", "wellno", "position"}
 _BOOKKEEPING = {
     *("cycle", "temp", "temperature", "index", "lane", "row", "no", "nr", "date", "unnamed"),
     *("sd", "se", "sem", "std", "stdev", "error", "note", "notes", "comment", "comments", "id"),
 }
+
+_UNIT = re.compile(
+    rf"[(\[]?({'|'.join(HOURS_PER)}|%|percent|fraction|[µμunm]m|mp|rfu|a\.?u\.?|°c|-)?[)\]]?"
+)
 
 
 def words(name: str) -> list[str]:
@@ -80,6 +85,20 @@ def role_of(name: str) -> str | None:
     return _ROLE_OF.get("".join(without_kaic or core))
 
 
+def names_a_label(name: str) -> bool:
+    """Whether a column says which reaction each row is of, or what is in it."""
+    return role_of(name) in ("reaction", "atp", "kaia", "kaic", "kaib") or names_wells(name)
+
+
+def names_wells(name: str) -> bool:
+    return "".join(words(name)) in _WELL_HEADINGS
+
+
+def is_unit(text: str) -> bool:
+    """Or empty."""
+    return _UNIT.fullmatch(text.lower()) is not None
+
+
 def is_well(name: str) -> bool:
     return (
         re.fullmatch(r"(well ?)?([a-z]|a[a-f])?\d{1,4}(\.0)?( ?[(\[].*)?", name, re.IGNORECASE)
@@ -107,7 +126,10 @@ def mentions_phosphorylation(name: str) -> bool:
 def is_bookkeeping(name: str) -> bool:
     """What is noted beside the readings: a count, the temperature or an error bar."""
     parts = words(name)
-    of_temperature = re.search(r"^t ?°|[(\[] ?°c", name.lower())
+    # A wrong code page turns the ° of "T° 600" into another sign.
+    of_temperature = re.search(r"^tâ? ?[^\w\x00-\x7f]|[(\[] ?°c", name.lower())
+    if parts in (["plate"], ["repeat"]):
+        return True
     return bool(of_temperature or _BOOKKEEPING.intersection(parts[:1] + parts[-1:])) and not (
         parts[0:1] == ["no"] and len(parts) > 1
     )

@@ -1,24 +1,16 @@
 """A table of features: each row has conditions, a measure, a value and a tolerance."""
 
-import csv
-import io
 import re
 import tomllib
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from kai.errors import InputError, note, unknown_name
-from kai.formats.lab.cells import MOST_BYTES, read_rows
-from kai.formats.text import (
-    Row,
-    decimal_mark,
-    decode,
-    looks_like_number,
-    parse_number,
-    read_bytes,
-    tidy,
-)
+from kai.formats.lab.blocks import has_times
+from kai.formats.lab.cells import Cell, Row, filled, text_of, texts_of
+from kai.formats.lab.files import read_rows
+from kai.formats.text import decimal_mark, looks_like_number, parse_number
 from kai.model.experiment import Experiment
 from kai.model.feature import Feature
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, names_for
@@ -43,34 +35,28 @@ def _plain(heading: str) -> str:
     return "_".join(bare.replace("-", " ").split())
 
 
+def _is_header(cells: Sequence[Cell]) -> bool:
+    return {"measure", "value"} <= {_plain(cell) for cell in cells[:200] if isinstance(cell, str)}
+
+
 def header_in(rows: list[Row]) -> int | None:
     """The place of the row that heads a table of features, if these rows are one."""
-    heads = (
-        nth
-        for nth, (_, cells) in enumerate(rows[:30])
-        if {"measure", "value"} <= {*map(_plain, cells)}
-    )
-    return next(heads, None)
+    return next((nth for nth, (_, cells) in enumerate(rows[:30]) if _is_header(cells)), None)
 
 
 def rows_in(path: Path, sheet: str | None = None, encoding: str | None = None) -> list[Row]:
-    """A table of features is mostly words, so its delimiter is known by its header instead."""
-    content = read_bytes(path, MOST_BYTES)
-    if sheet is None and not content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        text = decode(content, path, encoding)
-        for delimiter in ("\t", ";", ",") if re.search(r"(?i)\bmeasure\b", text[:5000]) else ():
-            reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-            with suppress(csv.Error):
-                rows = [(reader.line_num, [*map(tidy, cells)]) for cells in reader]
-                if header_in(rows := [row for row in rows if any(row[1])]) is not None:
-                    return rows
-    return read_rows(path, sheet, encoding)
+    """Of a table of features, or else of time courses."""
+
+    def suits(rows: list[Row]) -> bool:
+        return header_in(rows) is not None or has_times(rows)
+
+    return read_rows(path, sheet, encoding, suits, _is_header)
 
 
 def features_in(rows: list[Row], path: Path | str, concentrations: str | None) -> list[Feature]:
     if (top := header_in(rows)) is None:
         raise InputError(f"{path} is no table of features: it needs the columns measure and value.")
-    header = rows[top][1]
+    header = texts_of(rows[top][1])
     names = [_plain(heading) for heading in header]
     if twice := next((name for name in names if name and names.count(name) > 1), None):
         raise InputError(f"{path} has two columns {twice!r}. Keep one.")
@@ -79,16 +65,16 @@ def features_in(rows: list[Row], path: Path | str, concentrations: str | None) -
     body = [
         (number, cells)
         for number, cells in rows[top + 1 :]
-        if cells != header and not cells[0].startswith("#")
+        if cells != header and not text_of(cells[0]).startswith("#")
     ]
-    marks = {decimal_mark(cell) for _, cells in body for cell in cells}
+    marks = {decimal_mark(it) for _, cells in body for it in cells if isinstance(it, str)}
     features = []
     for number, cells in body:
         try:
-            if any(cells[len(names) :]):
+            if filled(cells[len(names) :]):
                 raise InputError("it has more cells than the header. Put quotes round a protocol.")
-            filled = {name: cell for name, cell in zip(names, cells, strict=False) if name and cell}
-            features.append(_feature({"fact": f"row {number}"} | filled, marks, concentrations))
+            given = {name: it for name, it in zip(names, cells, strict=False) if name and it != ""}
+            features.append(_feature({"fact": f"row {number}"} | given, marks, concentrations))
         except ValueError as error:
             raise InputError(f"{path}, row {number}: {str(error).removesuffix('.')}.") from None
     if not features:
@@ -96,12 +82,15 @@ def features_in(rows: list[Row], path: Path | str, concentrations: str | None) -
     return features
 
 
-def _feature(cells: dict[str, str], marks: set[str | None], concentrations: str | None) -> Feature:
+def _feature(cells: dict[str, Cell], marks: set[str | None], concentrations: str | None) -> Feature:
     fields: dict[str, Any] = {}
     settings: dict[str, Any] = {"concentrations": concentrations or "monomer", "parameters": {}}
-    for name, cell in cells.items():
+    for name, stored in cells.items():
+        cell = text_of(stored)
         value: Any = _WORDS.get(cell.lower(), cell)
-        if looks_like_number(cell) or (name in _NUMBERS and isinstance(value, str)):
+        if isinstance(stored, float | int):
+            value = float(stored)
+        elif looks_like_number(cell) or (name in _NUMBERS and isinstance(value, str)):
             value = parse_number(cell, marks)
         if name in _TEXT:
             fields[_TEXT[name]] = cell.lower() if name == "use" else cell

@@ -1,18 +1,17 @@
 """Which reaction each row of a lab table belongs to."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from kai.analysis.summary import Series
-from kai.errors import InputError, note
+from kai.errors import note
+from kai.formats.lab.column_names import names_wells
 from kai.formats.lab.sheet import Column, Sheet
 
 _DITTO = ('"', "''", "〃", "”")
-#: The fewest rows of rising time that make one.
-_TIME_COURSE = 3
 
 
 def filled_down(cells: list[str]) -> list[str]:
@@ -23,21 +22,29 @@ def filled_down(cells: list[str]) -> list[str]:
 
 def reaction_names(sheet: Sheet, labels: Sequence[Column], varying: Sequence[Column]) -> list[str]:
     """From the columns that label the rows or, with none, from the conditions that vary."""
+    wells = next((it.texts for it in sheet.columns if names_wells(it.name) and all(it.texts)), None)
     if labels:
-        parts = [_labels_in(sheet, column) for column in labels]
+        parts = [_labels_in(sheet, column, wells) for column in labels]
     elif varying:
         note(f"{sheet.path} names no reactions, so each set of conditions is one.")
-        parts = [[f"{each.name} {cell}" for cell in filled_down(each.cells)] for each in varying]
+        parts = [[f"{each.name} {cell}" for cell in filled_down(each.texts)] for each in varying]
     else:
         return [""] * len(sheet.row_numbers)
-    return [", ".join(row) for row in zip(*parts, strict=True)]
+    names = [", ".join(filter(None, row)) for row in zip(*parts, strict=True)]
+    if wells:
+        return [name or well for name, well in zip(names, wells, strict=True)]
+    if not names[0]:
+        raise sheet.refusal(labels[0], 0, "the first row names no reaction")
+    return names
 
 
-def _labels_in(sheet: Sheet, column: Column) -> list[str]:
-    cells = filled_down(column.cells)
-    if not cells[0]:
-        raise sheet.refusal(column, 0, "the first row names no reaction")
-    if cells != column.cells:
+def _labels_in(sheet: Sheet, column: Column, wells: list[str] | None) -> list[str]:
+    """A label written once holds for the rows below it. One written with every reading does not."""
+    cells = filled_down(column.texts)
+    if cells != column.texts and wells and _is_on_every_row(column.texts, wells):
+        own = {well: cell for well, cell in zip(wells, column.texts, strict=True) if cell}
+        cells = [cell or own.get(well, "") for well, cell in zip(wells, column.texts, strict=True)]
+    elif cells != column.texts:
         note(f"{sheet.path}: an empty {column.name!r} is taken as the one above it.")
     spelt: dict[str, str] = {}
     names = [spelt.setdefault(cell.casefold(), cell) for cell in cells]
@@ -46,52 +53,10 @@ def _labels_in(sheet: Sheet, column: Column) -> list[str]:
     return names
 
 
-def refuse_false_repeats(
-    sheet: Sheet,
-    names: Sequence[str],
-    times: Series,
-    labels: Sequence[Column],
-    unused: Sequence[Column],
-) -> None:
-    """Rows or time courses of one reaction are repeats, unless the file tells them apart."""
-    # A column with a new value in most rows is a lane number or a measurement, not a group.
-    groups = {each.name: filled_down(each.cells) for each in unused if each.name}
-    groups = {name: cells for name, cells in groups.items() if 2 * len(set(cells)) <= len(cells)}
-    pooled = ",".join(column.name for column in labels)
-    as_repeats = f"If they are repeats, say so with --column 'reaction={pooled or 'none'}'."
-    for earlier, later in _repeats(names, times.tolist()):
-        above, below = sheet.row_numbers[earlier[0]], sheet.row_numbers[later[0]]
-        rows = f"{sheet.path}: rows {above} and {below} look like repeats of one reaction"
-        for name, cells in groups.items():
-            one, other = ({cells[row] for row in block} for block in (earlier, later))
-            if len(one) == len(other) == 1 and one != other:
-                apart = f"{name},{pooled}".rstrip(",")
-                raise InputError(
-                    f"{rows}, but differ in {name!r}. If that tells reactions apart, give "
-                    f"--column 'reaction={apart}'. {as_repeats}"
-                )
-        if heading := next((row for row in sheet.remark_rows if above < row < below), None):
-            raise InputError(
-                f"{rows}, with a heading in row {heading} between them. If they are different "
-                f"reactions, add a column that names each. {as_repeats}"
-            )
-
-
-def _repeats(names: Sequence[str], times: list[float]) -> Iterator[tuple[list[int], list[int]]]:
-    """Pairs of rows at one time, then pairs of blocks of rows where the clock starts again."""
-    first_with: dict[tuple[str, float], int] = {}
-    courses: dict[str, list[list[int]]] = {}
-    for row, (name, time) in enumerate(zip(names, times, strict=True)):
-        if np.isnan(time):
-            continue
-        if (first := first_with.setdefault((name, time), row)) != row:
-            yield [first], [row]
-        blocks = courses.setdefault(name, [])
-        if not blocks or time < times[blocks[-1][-1]]:
-            blocks.append([])
-        blocks[-1].append(row)
-    for blocks in courses.values():
-        yield from (pair for pair in pairwise(blocks) if min(map(len, pair)) >= _TIME_COURSE)
+def _is_on_every_row(labels: list[str], wells: list[str]) -> bool:
+    """Of some well that has several."""
+    blank = {well for well, label in zip(wells, labels, strict=True) if label in ("", *_DITTO)}
+    return any(count > 1 and well not in blank for well, count in Counter(wells).items())
 
 
 def one_per_reaction(sheet: Sheet, column: Column, values: Series, names: list[str]) -> Series:

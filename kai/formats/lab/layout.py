@@ -4,18 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from kai.errors import InputError, note
+from kai.formats.lab.cells import is_value, text_of
 from kai.formats.lab.column_names import (
     is_bookkeeping,
     is_well,
     mentions_phosphorylation,
     names_a_signal,
+    names_wells,
     role_of,
     words,
 )
 from kai.formats.lab.grouping import filled_down
 from kai.formats.lab.naming import ALL, columns_named, places, with_unnamed_neighbours
 from kai.formats.lab.sheet import Column, Sheet
-from kai.formats.text import CLOCK, STAMP, looks_like_value
+from kai.formats.text import CLOCK, STAMP
 from kai.model.start import FORMS
 
 MEASURED = (*FORMS, "phosphorylated", "signal")
@@ -71,7 +73,7 @@ def layout_of(sheet: Sheet, named: Mapping[str, str], unit: str | None, eager: b
         inferred = _inferred(sheet, _readings(sheet, found, times), times, unit, eager)
         found |= {role: columns for role, columns in inferred.items() if role not in stated}
     if found.get("signal") and "reaction" not in stated:
-        wells = [each for each in sheet.columns if words(each.name) in (["well"], ["well", "id"])]
+        wells = [each for each in sheet.columns if names_wells(each.name) and each.filled]
         found["reaction"] = found.get("reaction", []) + wells
     found = {role: columns for role, columns in found.items() if columns}
     _check_complete(sheet, found)
@@ -137,9 +139,8 @@ def _time_columns(sheet: Sheet, found: _Found) -> list[Column]:
     """Those that each head a series of their own, if there are two or more."""
     chosen = {each.place for each in found.get("time", [])}
     times = [e for e in sheet.columns if e.place in chosen or _role_in(sheet, e) == "time"]
-    by_place = {each.place: each for each in sheet.columns}
     for side in (1, -1) if len(times) > 1 else ():
-        beside = [by_place.get(each.place + side) for each in times]
+        beside = [sheet.by_place.get(each.place + side) for each in times]
         roles = {role_of(each.name) if each else "time" for each in beside}
         alike = roles in ({None}, {"phosphorylated"})
         if alike and all(each and _could_be_readings(each) for each in beside):
@@ -149,7 +150,7 @@ def _time_columns(sheet: Sheet, found: _Found) -> list[Column]:
 
 def _could_be_readings(column: Column) -> bool:
     """An empty well could; a column of remarks or of dates could not."""
-    numbers = sum(looks_like_value(c) and not STAMP.fullmatch(c) for c in column.cells[:40])
+    numbers = sum(is_value(c) and not STAMP.fullmatch(text_of(c)) for c in column.cells[:40])
     texts = replace(column, cells=column.cells[:40]).filled - numbers
     return not is_bookkeeping(column.name) and (numbers >= texts or is_well(column.name))
 
@@ -160,8 +161,9 @@ def _readings(sheet: Sheet, found: _Found, times: list[Column]) -> list[Column]:
     free = [
         column
         for column in sheet.columns
-        if column.name and column.place not in taken and words(column.name)[:1] != ["well"]
-        if sheet.is_turned or role_of(column.name) in (None, *MEASURED) or is_well(column.name)
+        if column.name and column.place not in taken
+        if words(column.name)[:1] != ["well"] or column.well
+        if _role_in(sheet, column) in (None, *MEASURED) or is_well(column.name) or column.well
         if _could_be_readings(column)
     ]
     return [each for column in free for each in with_unnamed_neighbours(sheet, column)]
@@ -173,8 +175,8 @@ def _inferred(
     """What was measured, in a table with none of the usual names of phosphorylation."""
     if totals := [each for each in readings if mentions_phosphorylation(each.name)]:
         return {"phosphorylated": totals if times else [_the_one(sheet, "phosphorylated", totals)]}
-    known = [each for each in readings if is_well(each.name) or names_a_signal(each.name)]
-    if eager or sheet.is_turned or times or any(is_well(each.name) for each in known):
+    known = [each for each in readings if names_a_signal(each.name)]
+    if eager or sheet.is_turned or times or any(is_well(it.name) or it.well for it in readings):
         known = readings
     else:
         known = [each for column in known for each in with_unnamed_neighbours(sheet, column)]
@@ -246,17 +248,30 @@ def _readouts(sheet: Sheet, found: _Found, times: list[Column], stated: _Found) 
 
 def _with_dates(sheet: Sheet, time: Column) -> Column:
     """Times of day, joined to the dates in another column."""
-    clocks = (CLOCK.fullmatch(cell) for cell in time.cells if cell)
+    clocks = (CLOCK.fullmatch(cell) for cell in time.texts if cell)
     if not all(each and not each[1] and int(each[2]) < 24 for each in clocks):
         return time
     dates = [each for each in sheet.columns if words(each.name) == ["date"] and each.filled]
     if not dates:
         return time
-    days = [day.removesuffix(" 00:00:00") for day in filled_down(dates[0].cells)]
+    days = [day.removesuffix(" 00:00:00") for day in filled_down(dates[0].texts)]
     note(f"{sheet.path}: {time.name!r} is taken as the time of day on each {dates[0].name!r}.")
     return replace(
-        time, cells=[c and f"{day} {c}" for day, c in zip(days, time.cells, strict=True)]
+        time, cells=[c and f"{day} {c}" for day, c in zip(days, time.texts, strict=True)]
     )
+
+
+def _has_lettered_series(sheet: Sheet) -> bool:
+    """Beside A, B and C, a D is a tube or a plate's row, unless other forms stand there too."""
+    letters = {each.name for each in sheet.columns if len(each.name) == 1 and each.name.isupper()}
+    return bool(letters & set("ABCEFG")) and len(letters & set(FORMS)) < 2
+
+
+def _spells_out_sites(sheet: Sheet) -> bool:
+    """In ST, SpT, pST and pSpT, a p marks each phosphate, so ST has none."""
+    names = [each.name for each in sheet.columns]
+    is_spelt = any({"spt", "pst", "pspt"} & set(words(name)) for name in names)
+    return is_spelt and all(role_of(name) != "U" for name in names)
 
 
 def _role_in(sheet: Sheet, column: Column) -> str | None:
@@ -264,6 +279,10 @@ def _role_in(sheet: Sheet, column: Column) -> str | None:
     role = role_of(column.name)
     if sheet.is_turned and column.place and role not in MEASURED:
         return None
+    if role and column.name in ("D", "H", "P") and _has_lettered_series(sheet):
+        return None
+    if role == "D" and "st" in words(column.name) and _spells_out_sites(sheet):
+        return "U"
     if words(column.name) != ["t"] or any(role_of(each.name) == "time" for each in sheet.columns):
         return role
     threonines = [each for each in sheet.columns if role_of(each.name) == "T"]

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from kai.errors import InputError, unknown_name
 from kai.formats.lab.column_names import ROLES, words
 from kai.formats.lab.sheet import Column, Sheet
+from kai.formats.lab.wells import well_called
 
 #: These alone may have several columns.
 _SEVERAL = ("reaction", "phosphorylated", "signal")
@@ -68,11 +69,12 @@ def _ends(sheet: Sheet, item: str) -> list[str]:
 
 
 def _matches(sheet: Sheet, name: str) -> list[Column]:
-    """By name, exactly or else loosely, or by number from 1."""
+    """By name, exactly or else loosely; by its well; or by number from 1."""
     return (
         [column for column in sheet.columns if name and column.name == name]
         or [column for column in sheet.columns if f"#{column.place + 1}" == name]
         or [column for column in sheet.columns if words(name) and words(column.name) == words(name)]
+        or [column for column in sheet.columns if column.well and column.well == well_called(name)]
         or [column for column in sheet.columns if str(column.place + 1) == name]
     )
 
@@ -93,8 +95,9 @@ def places(columns: Sequence[Column]) -> str:
 
 def with_unnamed_neighbours(sheet: Sheet, total: Column) -> list[Column]:
     """Prism, and a merged cell in Excel, put one name over several replicates."""
-    unnamed = {each.place: each for each in sheet.columns if not each.name}
     columns = [total]
-    while (beside := unnamed.get(columns[-1].place + 1)) and 2 * beside.filled > total.filled:
+    while beside := sheet.by_place.get(columns[-1].place + 1):
+        if beside.name or 2 * beside.filled <= total.filled:
+            break
         columns.append(beside)
     return columns

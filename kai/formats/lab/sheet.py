@@ -1,28 +1,19 @@
-"""A table of text, and reading its columns as numbers."""
+"""A table with named columns, and reading those as numbers."""
 
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
+from kai.analysis.summary import Series
 from kai.errors import InputError
-from kai.formats.text import are_plain_numbers, decimal_mark, parse_number
+from kai.formats.lab.cells import Cell, is_missing, text_of, texts_of
+from kai.formats.text import decimal_mark, parse_number
 
-_EMPTY = {"", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "n.d.", "null", "none", "-", "–", "—", "--"}
-#: What instruments write where they have no reading.
-_FAILED = re.compile(
-    r"invalid|over|under|overflow|ovrflw|underflow|#?sat|saturated|blank|masked|missed|error|err"
-    r"|range\?|no ?read|\?+|\*+",
-    re.IGNORECASE,
-)
-
-
-def has_failed(cell: str) -> bool:
-    return not cell[:1].isdigit() and _FAILED.fullmatch(cell) is not None
-
-
-def is_missing(cell: str) -> bool:
-    return not cell[:1].isdigit() and (cell.lower() in _EMPTY or has_failed(cell))
+#: By the decimal mark. Nearly all of a plate's columns are such, and need no closer look.
+_PLAIN = {mark: re.compile(rf"(?:-?[0-9]{{1,20}}(?:[{mark}][0-9]+)?\0)*+") for mark in ".,"}
 
 
 @dataclass(frozen=True)
@@ -30,19 +21,43 @@ class Column:
     name: str
     #: From 0.
     place: int
-    cells: list[str]
+    cells: list[Cell]
     #: A name in the row above the header, where that tells like columns apart.
     group: str = ""
     #: The row of the file that this is, if the times run across.
     row: int | None = None
+    #: The well that its labels name, as A1, if they name one.
+    well: str | None = None
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return texts_of(self.cells)
+
+    @cached_property
+    def typed(self) -> list[str]:
+        """The cells that hold text, which may spell a number."""
+        return [cell for cell in self.cells if isinstance(cell, str)]
+
+    @cached_property
+    def worded(self) -> list[str]:
+        """Those of them that do not begin with a digit, and so may stand for no number."""
+        return [cell for cell in self.typed if not "0" <= cell < ":"]
 
     @cached_property
     def has_percent_signs(self) -> bool:
-        return any(cell.endswith("%") for cell in self.cells)
+        return any(cell.endswith("%") for cell in self.typed)
 
     @cached_property
     def filled(self) -> int:
-        return len(self.cells) - sum(map(is_missing, self.cells))
+        return len(self.cells) - sum(map(is_missing, self.worded))
+
+    @cached_property
+    def marks(self) -> set[str | None]:
+        """The decimal marks that its numbers prove it to use."""
+        proofs = (
+            (decimal_mark(_bare(cell)) for cell in self.typed if mark in cell) for mark in ".,"
+        )
+        return {mark for each in proofs if (mark := next(filter(None, each), None))}
 
 
 @dataclass(frozen=True)
@@ -58,8 +73,11 @@ class Sheet:
 
     @cached_property
     def marks(self) -> set[str | None]:
-        """The decimal marks that the file's numbers prove it to use."""
-        return {mark for column in self.columns for mark in _marks(column)}
+        return {mark for column in self.columns for mark in column.marks}
+
+    @cached_property
+    def by_place(self) -> dict[int, Column]:
+        return {column.place: column for column in self.columns}
 
     @property
     def is_turned(self) -> bool:
@@ -71,32 +89,28 @@ class Sheet:
             where = f"row {column.row}, column {self.row_numbers[index]}"
         return InputError(f"{self.path}, {where}: {cause}.")
 
-    def numbers(self, column: Column, complete: bool = False) -> list[float | None]:
-        """None for an empty or failed cell, unless the column must be `complete`."""
-        marks = _marks(column) or self.marks
-        if "," not in marks and are_plain_numbers(column.cells):
-            return [float(cell) for cell in column.cells]
-        values: list[float | None] = []
+    def numbers(self, column: Column, complete: bool = False) -> Series:
+        """NaN for an empty or failed cell, unless the column must be `complete`."""
+        marks = (column.marks or self.marks) if column.typed else set()
+        are_plain = _PLAIN["," if marks == {","} else "."].fullmatch
+        whole = "\0".join([*column.typed, ""])
+        if whole.count("\0") == len(column.typed) == len(column.cells) and are_plain(whole):
+            return np.array(whole.replace(",", ".").split("\0")[:-1], dtype=np.float64)
+        values = []
         for index, cell in enumerate(column.cells):
-            if is_missing(cell) and not complete:
-                values.append(None)
-                continue
-            try:
-                values.append(parse_number(_bare(cell), marks))
-            except ValueError as error:
-                raise self.refusal(column, index, error) from None
-        return values
+            if isinstance(cell, (float, int)):
+                values.append(cell)
+            elif isinstance(cell, str) and are_plain(cell + "\0"):
+                values.append(float(cell.replace(",", ".")))
+            elif is_missing(cell) and not complete:
+                values.append(np.nan)
+            else:
+                try:
+                    values.append(parse_number(_bare(text_of(cell)), marks))
+                except ValueError as error:
+                    raise self.refusal(column, index, error) from None
+        return np.array(values, dtype=np.float64)
 
 
 def _bare(cell: str) -> str:
     return cell.removesuffix("%").strip().removeprefix("'")
-
-
-def _marks(column: Column) -> set[str | None]:
-    proofs = (
-        next(
-            filter(None, (decimal_mark(_bare(cell)) for cell in column.cells if mark in cell)), None
-        )
-        for mark in ".,"
-    )
-    return {mark for mark in proofs if mark}

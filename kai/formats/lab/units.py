@@ -3,12 +3,14 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kai.analysis.summary import Series
 from kai.errors import InputError, note
+from kai.formats.lab.cells import text_of
 from kai.formats.lab.column_names import RELATIVE, words
 from kai.formats.lab.sheet import Column, Sheet
 from kai.model.units import MONOMERS_IN
@@ -18,15 +20,10 @@ _MICROMOLAR_PER = {"nm": 1e-3, "um": 1.0, "mm": 1e3}
 _LOWEST, _HIGHEST = -0.15, 1.15
 
 
-def values_of(sheet: Sheet, column: Column) -> Series:
-    """NaN where a cell is empty."""
-    return np.array(sheet.numbers(column), dtype=np.float64)
-
-
 def refuse_where(sheet: Sheet, column: Column, wrong: NDArray[np.bool_], cause: str) -> None:
     if wrong.any():
         index = int(np.argmax(wrong))
-        raise sheet.refusal(column, index, f"{column.cells[index]!r} {cause}")
+        raise sheet.refusal(column, index, f"{column.texts[index]!r} {cause}")
 
 
 def converted(
@@ -34,9 +31,13 @@ def converted(
 ) -> tuple[Series, bool]:
     """The values times their units' factors, and whether the cells or the header gave a unit."""
     with_unit = re.compile(rf"(.*\d) ?({'|'.join(factors)})")
-    split = [with_unit.fullmatch(re.sub("[µμ]", "u", cell.lower())) for cell in column.cells]
-    bare = [found[1] if found else cell for found, cell in zip(split, column.cells, strict=True)]
-    values = values_of(sheet, replace(column, cells=bare))
+    cells = [text_of(cell) if isinstance(cell, timedelta) else cell for cell in column.cells]
+    split = [
+        with_unit.fullmatch(re.sub("[µμ]", "u", cell.lower())) if isinstance(cell, str) else None
+        for cell in cells
+    ]
+    bare = [found[1] if found else cell for found, cell in zip(split, cells, strict=True)]
+    values = sheet.numbers(replace(column, cells=bare))
     own = np.array([factors[found[2]] if found else np.nan for found in split])
     if header_unit is None and any(split):
         without = np.isnan(own) & (np.nan_to_num(values) != 0)
@@ -61,7 +62,7 @@ def _stated_unit(column: Column) -> str | None:
 
 def fractions(sheet: Sheet, columns: Mapping[str, Column], unit: str | None) -> dict[str, Series]:
     """The phosphorylation columns. Those that state no unit share the one that the values show."""
-    values = {role: values_of(sheet, column) for role, column in columns.items()}
+    values = {role: sheet.numbers(column) for role, column in columns.items()}
     units = {role: _stated_unit(column) for role, column in columns.items()}
     if unstated := [role for role in columns if units[role] is None]:
         shared = unit or _inferred_unit(
@@ -93,7 +94,7 @@ def fractions(sheet: Sheet, columns: Mapping[str, Column], unit: str | None) -> 
 
 def _refuse_mixed_signs(sheet: Sheet, column: Column, values: Series) -> None:
     if column.has_percent_signs:
-        bare = np.array([not cell.endswith("%") for cell in column.cells])
+        bare = np.array([not cell.endswith("%") for cell in column.texts])
         if np.nanmax(values[bare], initial=0) <= 1:
             refuse_where(sheet, column, bare & (values > 0), "could be a fraction or a percentage")
 
@@ -118,7 +119,7 @@ def atp_fractions(sheet: Sheet, column: Column, adp: Column | None) -> Series:
             f"{sheet.path}: {column.name!r} is a concentration, and the model needs "
             "ATP/(ATP+ADP). Add a column of ADP, or give --column atp=none and --atp."
         )
-    values, unit = values_of(sheet, column), _stated_unit(column)
+    values, unit = sheet.numbers(column), _stated_unit(column)
     if unit is None or (not column.has_percent_signs and np.nanmax(values) <= 1):
         unit = "percent" if np.nanmax(values) > 1 else "fraction"
         note(f"{column.name!r} is read as the {unit} of nucleotide that is ATP.")
@@ -184,4 +185,4 @@ def kaib_monomers(sheet: Sheet, column: Column) -> Series:
 
 def _with_words_as_numbers(column: Column, yes: tuple[str, ...]) -> Column:
     said = dict.fromkeys(yes, "1") | dict.fromkeys(("no", "n", "false", "-", "none"), "0")
-    return replace(column, cells=[said.get(cell.lower(), cell) for cell in column.cells])
+    return replace(column, cells=[said.get(text_of(cell).lower(), cell) for cell in column.cells])

@@ -9,9 +9,10 @@ import numpy as np
 from kai.analysis.summary import Series
 from kai.errors import InputError, note
 from kai.formats.lab import units
+from kai.formats.lab.cells import has_failed, is_missing
 from kai.formats.lab.column_names import names_a_unit_of_signal, words
 from kai.formats.lab.layout import Readout
-from kai.formats.lab.sheet import Column, Sheet, has_failed, is_missing
+from kai.formats.lab.sheet import Column, Sheet
 from kai.model.start import FORMS
 
 #: Gel fractions that miss their sum by more than this were misread or mistyped.
@@ -42,11 +43,12 @@ def measured_in(
         values = _completed(sheet, each.roles, values) if values else {}
         for role, column in each.roles.items():
             failure = _is_no_signal if role == "signal" else has_failed
-            if cells := list(filter(failure, column.cells)):
-                failed[column.name] = cells
+            if cells := list(filter(failure, column.worded)):
+                failed[column.name], words_for_it = cells, set(cells)
+                kept = ["" if cell in words_for_it else cell for cell in column.cells]
+                column = replace(column, cells=kept)
             if role == "signal":
-                kept = ["" if cells and failure(cell) else cell for cell in column.cells]
-                values[role] = units.values_of(sheet, replace(column, cells=kept))
+                values[role] = sheet.numbers(column)
         found.append(values)
     if failed:
         said = ", ".join(dict.fromkeys(repr(cell) for each in failed.values() for cell in each))
@@ -57,8 +59,6 @@ def measured_in(
 
 def _is_no_signal(cell: str) -> bool:
     """Instruments have many words for a failed reading, and mark one off the scale with > or <."""
-    if cell[:1].isdigit():
-        return False
     return has_failed(cell) or not (is_missing(cell) or re.match(r"[^<>#]*\d", cell))
 
 
@@ -71,7 +71,7 @@ def _refuse_other_units(sheet: Sheet, columns: list[Column], several: bool) -> N
                 "add --unit percent or --unit fraction."
             )
     if several and not all(each.has_percent_signs for each in columns):
-        tops = [np.nanmax(units.values_of(sheet, each)) for each in columns]
+        tops = [np.nanmax(sheet.numbers(each)) for each in columns]
         if min(tops) <= 1 < max(tops) / 2:
             raise InputError(
                 f"{sheet.path}: {columns[np.argmin(tops)].name!r} could hold fractions, and the "

@@ -1,139 +1,192 @@
-"""A sheet of an xlsx workbook as rows of text."""
+"""A sheet of an xlsx, xls or ods workbook as rows of cells."""
 
 import io
 import re
-import warnings
-import zipfile
-from collections.abc import Iterator
-from datetime import datetime, time, timedelta
-from itertools import islice
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
+from zipfile import ZipFile
 
-import openpyxl
-from openpyxl.utils import get_column_letter
-from openpyxl.utils.datetime import to_excel
+from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from kai.errors import InputError, note, unknown_name
-from kai.formats.lab.column_names import HOURS_PER
-from kai.formats.text import MEGABYTE, Row, looks_like_value, number_as_text
+from kai.formats.lab.cells import Cell, Row, count_values, is_value, text_of
+from kai.formats.lab.xlsx import PERCENTAGE, Details, address_of, details_of
+from kai.formats.text import MEGABYTE, number_as_text, tidy
 
 MOST_CELLS = 5_000_000
 _MOST_UNPACKED = 100 * MEGABYTE
-_ROWS_TO_FIND_DATA = 400
-_QUOTED = re.compile(r'"([^"]*)"|\\(.)')
-_UNIT = re.compile(rf"%|(?i:{'|'.join(HOURS_PER)})|[nuµμm]M")
+#: From 24 h on, calamine leaves such a time as text.
+_ODS_DURATION = re.compile(r"PT(\d{1,6})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
 
 
-def workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED:
-                raise InputError(
-                    f"{path} unpacks to over {_MOST_UNPACKED // MEGABYTE} MB, the limit."
-                )
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # About styles, not values.
-            typed, stored = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
-                for values in (False, True)
-            )
-            name = _chosen(typed.worksheets, sheet, path)
-            return _sheet_rows(typed[name], stored[name], path)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise.
-        raise InputError(f"{path} is damaged, or not an xlsx workbook ({error}).") from None
+class _Worksheet(NamedTuple):
+    name: str
+    rows: list[Row]
+    #: Why it cannot be used. That matters only if it is the one chosen.
+    fault: str | None
 
 
-def _filled_rows(worksheet: Any) -> Iterator[list[Any]]:
-    """The cells that hold something. A cell that is only formatted makes no row or column."""
-    worksheet.reset_dimensions()  # The stated size may be smaller than the data, or vast.
-    for row in filter(None, worksheet.iter_rows()):
-        if cells := [cell for cell in row if cell.value is not None]:
-            yield cells
+def workbook_rows(
+    content: bytes,
+    path: Path,
+    sheet: str | None,
+    suits: Callable[[list[Row]], bool],
+    merged_names: bool,
+) -> list[Row]:
+    """Of the sheet named; or else of the first that `suits`, or the first with numbers."""
+    workbook = _Workbook(content, path, merged_names)
+    if sheet is None:
+        chosen = _best(workbook, suits)
+    else:
+        named = [name for name in workbook.names if name.strip().lower() == sheet.strip().lower()]
+        if not named:
+            raise unknown_name("sheet", sheet, workbook.names)
+        chosen = workbook.sheet(named[0])
+    if chosen.fault:
+        raise InputError(f"{path}, sheet {chosen.name!r}{chosen.fault}")
+    if sheet is None and len(workbook.names) > 1:
+        listed = ", ".join(
+            name + " (hidden)" * (name in workbook.hidden) for name in workbook.names
+        )
+        note(f"{path}: reading the sheet {chosen.name!r} of {listed:.300}. Choose with --sheet.")
+    return chosen.rows
 
 
-def _has_numbers(worksheet: Any) -> bool:
+def _best(workbook: "_Workbook", suits: Callable[[list[Row]], bool]) -> _Worksheet:
+    shown = [name for name in workbook.names if name not in workbook.hidden]
+    fallback = None
+    for each in map(workbook.sheet, sorted(shown, key=lambda it: it.strip().lower() != "data")):
+        if suits(each.rows):
+            return each
+        if not fallback and (each.fault or _has_numbers(each)):
+            fallback = each
+    if fallback:
+        return fallback
+    if hidden := next(filter(_has_numbers, map(workbook.sheet, workbook.hidden)), None):
+        raise InputError(
+            f"{workbook.path} has numbers only in hidden sheets. To read one, give --sheet "
+            f"{hidden.name!r}."
+        )
+    return workbook.sheet((shown or workbook.names)[0])
+
+
+def _has_numbers(sheet: _Worksheet) -> bool:
     """A cover sheet or a page of notes has no row with two."""
-    return any(
-        sum(cell.data_type == "f" or looks_like_value(_as_text(cell)) for cell in row) > 1
-        for row in islice(_filled_rows(worksheet), _ROWS_TO_FIND_DATA)
+    return any(count_values(cells) > 1 for _, cells in sheet.rows)
+
+
+class _Workbook:
+    def __init__(self, content: bytes, path: Path, merged_names: bool) -> None:
+        self.path, self._merged_names = path, merged_names
+        with _naming_damage(path):
+            self._archive = ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+            members = self._archive.infolist() if self._archive else []
+            if sum(member.file_size for member in members) > _MOST_UNPACKED:
+                limit = _MOST_UNPACKED // MEGABYTE
+                raise InputError(f"{path} unpacks to over {limit} MB, the limit.")
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = [it for it in self._book.sheets_metadata if it.typ == SheetTypeEnum.WorkSheet]
+        self.names = [each.name for each in sheets]
+        self.hidden = [each.name for each in sheets if each.visible != SheetVisibleEnum.Visible]
+        if not sheets:
+            raise InputError(f"{path} has no sheet of cells.")
+
+    def sheet(self, name: str) -> _Worksheet:
+        with _naming_damage(self.path):
+            details = details_of(self._archive, name) if self._archive else Details()
+            if fault := _too_large(details.height, details.width):
+                return _Worksheet(name, [], fault)
+            sheet = self._book.get_sheet_by_name(name)
+            last_row, last_column = sheet.end or (0, 0)
+            if fault := _too_large(last_row + 1, last_column + 1):
+                return _Worksheet(name, [], fault)
+            values = sheet.to_python(skip_empty_area=False)
+        grid = [[it if isinstance(it, float) else _cell(it) for it in row] for row in values]
+        _add_details(grid, details)
+        for first, last in sheet.merged_cell_ranges or ():
+            _unmerge(grid, first, last, self._merged_names)
+        if details.uncalculated:
+            fault = (
+                f", cell {address_of(details.uncalculated[0])}: the formula has no stored value. "
+                "Open the workbook in a spreadsheet, let it recalculate, and save it again."
+            )
+        rows = [(nth, cells) for nth, cells in enumerate(grid, 1) if cells.count("") < len(cells)]
+        return _Worksheet(name, rows, fault)
+
+
+@contextmanager
+def _naming_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except PasswordError:
+        raise InputError(f"{path} has a password. Save a copy without one.") from None
+    except BaseException as error:  # A parser may raise anything, and a Rust panic is no Exception.
+        raise InputError(
+            f"{path} is damaged, or not an xlsx workbook, nor xls or ods ({error}). "
+            "If it has a password, save a copy without one."
+        ) from None
+
+
+def _too_large(height: int, width: int) -> str | None:
+    if height * width <= MOST_CELLS:
+        return None
+    return (
+        f" has over {MOST_CELLS:,} cells, the limit: it reaches to "
+        f"{address_of((height - 1, width - 1))}. Delete what is not the table."
     )
 
 
-def _chosen(worksheets: list[Any], wanted: str | None, path: Path) -> str:
-    if wanted is not None:
-        for each in worksheets:
-            if each.title.strip().lower() == wanted.strip().lower():
-                return str(each.title)
-        raise unknown_name("sheet", wanted, [each.title for each in worksheets])
-    filled = [each for each in worksheets if _has_numbers(each)]
-    names: list[str] = [each.title for each in filled if each.sheet_state == "visible"]
-    if filled and not names:
-        raise InputError(
-            f"{path} has numbers only in hidden sheets. To read one, give --sheet "
-            f"{filled[0].title!r}."
-        )
-    if not names:
-        raise InputError(
-            f"{path} has no sheet with two numbers in a row, such as a time and a value."
-        )
-    chosen = next((name for name in names if name.strip().lower() == "data"), names[0])
-    if len(filled) > 1:
-        listed = ", ".join(e.title + " (hidden)" * (e.title not in names) for e in filled)
-        note(f"{path}: reading the sheet {chosen!r} of {listed}. Choose with --sheet.")
-    return chosen
-
-
-def _sheet_rows(typed: Any, stored: Any, path: Path) -> list[Row]:
-    """`typed` has the formulas, and `stored` the values that a spreadsheet last gave them."""
-    texts: dict[int, dict[int, str]] = {}
-    formulas: set[tuple[int, int]] = set()
-    width = 0
-    for row in _filled_rows(typed):
-        texts[row[0].row] = {cell.column: _as_text(cell) for cell in row}
-        formulas.update((cell.row, cell.column) for cell in row if cell.data_type == "f")
-        if (width := max(width, row[-1].column)) * len(texts) > MOST_CELLS:
-            raise InputError(
-                f"{path} has over {MOST_CELLS:,} cells, the limit: it reaches to column "
-                f"{get_column_letter(width)} and row {row[0].row}. Delete what is not the table."
-            )
-    stored.reset_dimensions()
-    for cells in filter(None, stored.iter_rows(max_row=max(formulas)[0]) if formulas else ()):
-        for cell in cells:
-            if (getattr(cell, "row", 0), getattr(cell, "column", 0)) not in formulas:
-                continue
-            # A formula whose result is empty text has the type of text.
-            if cell.value is None and cell.data_type not in ("s", "str"):
-                raise InputError(
-                    f"{path}, sheet {typed.title!r}, cell {cell.coordinate}: the formula has no "
-                    "stored value. Open the workbook in a spreadsheet and save it again."
-                )
-            texts[cell.row][cell.column] = _as_text(cell)
-    # In a workbook no row can slip, so one that is short has only empty cells at its end.
-    return [
-        (number, [row.get(column, "") for column in range(1, width + 1)])
-        for number, row in texts.items()
-    ]
-
-
-def _as_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, timedelta):
-        return f"{value / timedelta(hours=1):.15g} h"
-    if isinstance(value, time) or (isinstance(value, datetime) and value.year < 1905):
+def _cell(value: object) -> Cell:
+    if isinstance(value, str) and (parts := _ODS_DURATION.fullmatch(value)):
+        return timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=float(parts[3]))
+    if isinstance(value, str | bool):
+        return tidy(str(value))
+    if isinstance(value, time):
+        return _as_clock(datetime.combine(date.min, value) - datetime.min)
+    if isinstance(value, date):
+        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+        if moment.year >= 1905:
+            return moment
         # Formatted as a time of day, 25 hours come as one o'clock on the calendar's first day.
-        days = to_excel(value, cell.parent.parent.epoch)  # type: ignore[no-untyped-call]
-        seconds = round(86400 * days)
-        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value)
-    layout = (cell.number_format or "").split(";")[0]
-    if layout == "General":
-        return number_as_text(value)
-    # A cell formatted as a percentage holds the fraction; a quoted % is only decoration.
-    if "%" in _QUOTED.sub("", layout):
-        return number_as_text(100 * value) + "%"
-    unit = "".join(map("".join, _QUOTED.findall(layout))).strip(" .()")
-    return number_as_text(value) + (f" {unit}" if _UNIT.fullmatch(unit) else "")
+        # Excel's calendar has a 29 February 1900, and that of old Macs begins in 1904.
+        epochs = datetime(1904, 1, 1), datetime(1899, 12, 30), datetime(1899, 12, 31)
+        return moment - epochs[(moment.year < 1904) + (moment < datetime(1900, 3, 1))]
+    return value if isinstance(value, int | timedelta) else str(value)
+
+
+def _as_clock(since_midnight: timedelta) -> str:
+    """As text, since it may be a time of day as well as a duration."""
+    seconds = round(since_midnight.total_seconds())
+    return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def _add_details(grid: list[list[Cell]], details: Details) -> None:
+    # With a number in its place, a sheet of uncalculated formulas still shows as a table.
+    for (row, column), shown in (details.errors | dict.fromkeys(details.uncalculated, 0.0)).items():
+        if row < len(grid) and column < len(grid[row]):
+            grid[row][column] = shown
+    for (row, column), unit in details.units.items():
+        is_inside = row < len(grid) and column < len(grid[row])
+        if is_inside and isinstance(value := grid[row][column], int | float):
+            grid[row][column] = (
+                f"{number_as_text(100 * value)}%"
+                if unit == PERCENTAGE
+                else f"{text_of(value)} {unit}"
+            )
+
+
+def _unmerge(
+    grid: list[list[Cell]], first: tuple[int, int], last: tuple[int, int], names_across: bool
+) -> None:
+    """A merged cell holds for all that it spans. A title or heading stays in its first column."""
+    (top, left), (bottom, right) = first, last
+    if top < len(grid) and left < len(grid[top]):
+        cell = grid[top][left]
+        end = min(right + 1, len(grid[top])) if names_across or is_value(cell) else left + 1
+        for row in grid[top : bottom + 1]:
+            row[left:end] = [cell] * (end - left)

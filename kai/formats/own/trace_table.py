@@ -1,20 +1,18 @@
 """Reading back a trace from CSV, or from whatever a spreadsheet made of it or of a .dat file."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from kai.errors import InputError, KaiWarning
+from kai.errors import InputError
 from kai.formats.authors import dat
-from kai.formats.lab.blocks import sheet_in
-from kai.formats.lab.cells import read_rows
+from kai.formats.lab.cells import Row
+from kai.formats.lab.finding import sheet_in, timed_rows
 from kai.formats.lab.sheet import Column, Sheet
-from kai.formats.text import MEGABYTE, Row, read_bytes
+from kai.formats.text import MEGABYTE, read_bytes
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _MOST_BYTES = 4096 * MEGABYTE
 _TRACE = (
     *("replicate", "time_h", "phosphorylated", "U", "T", "D", "S", "ci_atp", "cii_atp", "active"),
@@ -41,17 +39,11 @@ def _columns(sheet: Sheet, names: tuple[str, ...]) -> dict[str, Column]:
     return {name: found[_plain(name)] for name in names if _plain(name) in found}
 
 
-def holds_a_trace(rows: list[Row], path: Path) -> bool:
+def holds_a_trace(rows: list[Row]) -> bool:
     """Whether a table comes from a simulation, by columns that no gel can give."""
-    try:
-        with warnings.catch_warnings(action="ignore", category=KaiWarning):
-            sheet = sheet_in(rows, path)
-    except InputError:
-        return False
-    return any(
-        len(_columns(sheet, names)) == len(names)
-        for names in ((*_TRACE[:3], "ci_hydrolysed"), dat.HEADER)
-    )
+    headers = ({_plain(it) for it in cells[:60] if isinstance(it, str)} for _, cells in rows[:60])
+    wanted = [{*map(_plain, names)} for names in ((*_TRACE[:3], "ci_hydrolysed"), dat.HEADER)]
+    return any(names <= header for header in headers for names in wanted)
 
 
 def read_trace(path: Path) -> pl.DataFrame:
@@ -63,7 +55,7 @@ def read_trace(path: Path) -> pl.DataFrame:
                 return _with_kinds(trace, text["kind"]) if "kind" in text.columns else trace
         except pl.exceptions.PolarsError:
             pass  # The slow reader below copes, or names the row and the cause.
-    return trace_in(read_rows(path), path)
+    return trace_in(timed_rows(path), path)
 
 
 def trace_in(rows: list[Row], path: Path) -> pl.DataFrame:
@@ -78,7 +70,7 @@ def trace_in(rows: list[Row], path: Path) -> pl.DataFrame:
         )
     trace = _numbers(sheet, columns).cast({"replicate": pl.Int64})
     kinds = _columns(sheet, ("kind",)).get("kind")
-    return _with_kinds(trace, pl.Series("kind", kinds.cells)) if kinds else trace
+    return _with_kinds(trace, pl.Series("kind", kinds.texts)) if kinds else trace
 
 
 def _with_kinds(trace: pl.DataFrame, kinds: pl.Series) -> pl.DataFrame:
@@ -89,8 +81,8 @@ def _with_kinds(trace: pl.DataFrame, kinds: pl.Series) -> pl.DataFrame:
 def _numbers(sheet: Sheet, columns: dict[str, Column]) -> pl.DataFrame:
     return pl.DataFrame(
         {
-            name: np.array(sheet.numbers(column, complete=True))
-            / [100 if cell.endswith("%") else 1 for cell in column.cells]
+            name: sheet.numbers(column, complete=True)
+            / [100 if isinstance(it, str) and it.endswith("%") else 1 for it in column.cells]
             for name, column in columns.items()
         }
     )

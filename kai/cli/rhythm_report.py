@@ -1,0 +1,94 @@
+"""Several rhythms as a table, and on the terminal."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from kai.cli import output
+from kai.formats.own.cell_text import cell_text
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from kai.analysis.summary import Rhythm
+
+_ROWS_UNDER_A_HEADER = 48
+_LISTS = ("outliers_h", "jumps_h")
+
+
+def rhythm_table(
+    found: dict[str, "Rhythm"], conditions: Mapping[str, str] | None = None
+) -> "pl.DataFrame":
+    """A row for each series, or for each of its steady stretches."""
+    import polars as pl
+
+    rows = [
+        {"reaction": name}
+        | each.to_dict()
+        | {name: " ".join(f"{time:g}" for time in getattr(each, name)) or None for name in _LISTS}
+        | ({"condition": conditions[name]} if conditions else {})
+        for name, whole in found.items()
+        for each in whole.stretches or [whole]
+    ]
+    table = pl.DataFrame(rows, infer_schema_length=None).drop("stretches")
+    return table.cast(dict.fromkeys(_LISTS, pl.String)).with_columns(
+        pl.col(pl.Null).cast(pl.Float64)
+    )
+
+
+def show_rhythms(found: dict[str, "Rhythm"], conditions: Mapping[str, str] | None = None) -> None:
+    from kai.analysis.counting_noise import noise_advice
+    from kai.analysis.summary import IRREGULAR_INTERVAL, hours_text
+
+    table = rhythm_table(found, conditions)
+    shown = ["reaction", *["condition"] * bool(conditions), "verdict"]
+    shown += ["period_h", "period_low", "period_high", "peak", "trough"]
+    shown += ["peak_time_h", *["decay_h"] * bool(table["decay_h"].count())]
+    is_cut = table["start_up"].any() or table["stops_h"].count()
+    shown += ["from_h", "to_h"] * bool(table.height > len(found) or is_cut)
+    for page in table.select(shown).iter_slices(_ROWS_UNDER_A_HEADER):
+        output.show_table(page)
+    remarks: dict[str, list[str]] = {}
+    for name, whole in found.items():
+        for each in whole.stretches or [whole]:
+            said = [
+                each.reason if not each.rhythmic or each.series_with_rhythm else "",
+                "a start-up cycle is left out, up to from_h. --transient 0 keeps it."
+                * each.start_up,
+                f"outliers left out at {hours_text(each.outliers_h)}." * bool(each.outliers_h),
+                f"the baseline jumps at {hours_text(each.jumps_h)}." * bool(each.jumps_h),
+            ]
+            for remark in filter(None, said):
+                remarks.setdefault(remark, []).append(name)
+    for remark, names in remarks.items():
+        output.show(f"{', '.join(names)}: {remark}")
+    if "run" in found and (enough := found["run"].enough_hexamers):
+        output.show(noise_advice("these verdicts and periods", enough))
+    output.show("period_low to period_high is a 95% interval. peak_time_h is the first peak's.")
+    if "irregular" in table["verdict"]:
+        output.show(f"Where the verdict is irregular, the interval {IRREGULAR_INTERVAL}.")
+
+
+def show_conditions(summary: "pl.DataFrame") -> None:
+    import polars as pl
+
+    def measure(mean: str, name: str) -> list[pl.Expr]:
+        low, high = (
+            pl.col(f"{name}_{end}").map_elements(cell_text, pl.String) for end in ("low", "high")
+        )
+        interval = pl.concat_str(low, high, separator=" to ")
+        return [pl.col(mean), pl.col(f"{name}_sd"), interval.alias(f"{name}_95%")]
+
+    counts = ["wells", "rhythmic", *["irregular"] * bool(summary["irregular"].sum())]
+    measures = (
+        measure("period_h", "period"),
+        measure("peak_time_h", "peak_time"),
+        measure("swing", "swing"),
+    )
+    shown = summary.select("condition", *counts, *(it for each in measures for it in each))
+    output.show("")
+    for page in shown.iter_slices(_ROWS_UNDER_A_HEADER):
+        output.show_table(page)
+    output.show(
+        "Means, standard deviations (sd) and 95% intervals are over each condition's rhythmic "
+        "wells.\nWells of one mix show how well this plate repeats, not how another day's would."
+    )
