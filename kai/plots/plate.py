@@ -74,7 +74,12 @@ def _periods(
         mark=pl.lit(mean),
     )
     y = alt.Y("place:O", axis=None, scale=alt.Scale(domain=list(places.values())))
-    x = alt.X("period_h:Q", title="Period (h)", scale=alt.Scale(zero=False, padding=10))
+    x = alt.X(
+        "period_h:Q",
+        title="Period (h)",
+        scale=alt.Scale(zero=False, padding=10),
+        axis=alt.Axis(labelFlush=False, tickCount=8),
+    )
     shown = {name: it for name, it in _MARKS.items() if name == mean or name in wells["mark"]}
     colour = style.colour_by("mark", shown)
     known = style.chart(means.drop("label").drop_nulls()).encode(y, colour)

@@ -287,3 +287,41 @@ def test_an_open_document_spreadsheet():
         )
     expected = _read(_down(times=[0, 12, 24, 36], values=[1, 13, 25, 37])).table
     assert_frame_equal(kai.read_measurements("plate.ods").table, expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "reactions"),
+    [
+        (
+            "Time (h),0 h,6 h,12 h\n0,1,2,3\n2,1,2,3\n4,1,2,3",
+            {"signal": "all"},
+            ["0 h", "6 h", "12 h"],
+        ),
+        (
+            "Date: 4/3/2024,Time: 09:00:00\nWell Row,Well Col,Time (h),0,1,2\nA,1,,5,6,7\nA,2,,5,6,7",
+            {},
+            ["A 1", "A 2"],
+        ),
+        ("Interval time,30,min\nCycles,3\nTime,0,6,12\n1,5,6,7\n2,5,6,7", {}, ["1", "2"]),
+        (
+            "".join(
+                f"{it},1,2,3\nTime [s],0,9,18\nMean,5,6,7\n1;1,4,4,4\n\n" for it in ("A1", "B2")
+            ),
+            {},
+            ["A1", "B2"],
+        ),
+        ("rxn,KaiA,time,pNet\na,1,0,5\na,1,2,6\n\nPeriod,Amplitude\n24.1,30", {}, ["a"]),
+    ],
+)
+def test_settings_and_results_are_not_taken_for_the_table(text, options, reactions):
+    assert _read(text, columns=options).reactions == reactions
+
+
+def test_a_standard_deviation_is_no_repeat_of_its_mean():
+    table = _read("Time (h),WT,,\n,Mean,SD,N\n0,50,2,3\n2,60,3,3", columns={"total": "WT"}).table
+    assert table["phosphorylated"].to_list() == [0.5, 0.6]
+
+
+def test_a_gels_first_sample_is_not_passed_over():
+    with pytest.raises(kai.InputError, match="row 2, column 'time': '' gives no time"):
+        _read("time,pNet\n,5\n1,6\n2,7")

@@ -39,6 +39,8 @@ def _grid(height, width, labelled=True, delimiter=","):
         "Wells\tStrain\tReplicate\nA1, A2\twild type\t1\nB2\tD\t2",
         "row,column,condition\nA,1,wild type\nA,2,wild type\nB,2,D",
         _grid(8, 12),
+        _grid(2, 2),
+        f"strain\n{_grid(8, 12)}\n\ntemperature\n,1,2\nA,25,25\nB,30,30",
         "My plate\n" + _grid(16, 24, delimiter=";"),
         _grid(8, 12, labelled=False),
         _grid(16, 24, labelled=False, delimiter="\t"),

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise, zip_longest
+from itertools import pairwise, takewhile, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,7 @@ from kai.formats.lab.cells import (
     texts_of,
 )
 from kai.formats.lab.column_names import HOURS_PER, is_unit, role_of, words
-from kai.formats.lab.times import is_plainly_a_time, times_in_order
+from kai.formats.lab.times import is_a_moment, is_plainly_a_time, times_in_order
 from kai.formats.lab.wells import well_called, well_in
 
 _FEWEST_TIMES, _LONG_ROW = 3, 32
@@ -101,7 +101,10 @@ def _is_all_readings(cells: Sequence[Cell]) -> bool:
 
 
 def _is_time_label(text: str) -> bool:
-    return text != "H" and role_of(text) == "time" and not is_value(text)  # H is a plate's row.
+    """H is a plate's row, and "Time: 9:00" a setting."""
+    if text == "H" or role_of(text) != "time":
+        return False
+    return not (is_value(text) or re.search(r"[a-z]: ?\d", text, re.IGNORECASE))
 
 
 def _named_times(
@@ -110,12 +113,16 @@ def _named_times(
     """Each row that names a time, or a column that the user did, with values below that name."""
     for top, (_, cells) in enumerate(rows):
         labels = [] if _is_all_readings(cells) else list(_labels_in(cells))
+        # In the setting "Interval, 30, min", the unit heads nothing.
+        labels = [
+            (at, it) for at, it in labels if not (at and is_unit(it) and is_value(cells[at - 1]))
+        ]
         times = [place for place, text in labels if _is_time_label(text)]
         times = [place for place, text in labels if text.lower() == time] or times
         known = times or [place for place, text in labels if text.lower() in names]
         if not known or len(filled(cells)) < 2 or all(map(is_unit, texts_of(cells))):
             continue
-        if (is_setting(cells) and count_values(cells)) or any(map(is_plainly_a_time, cells)):
+        if (is_setting(cells) and count_values(cells)) or any(map(is_a_moment, cells)):
             continue
         below = [each for _, each in rows[top + 1 : top + _MOST_LABEL_ROWS]]
         # Times across, over wells that have numbers: no well has the number 0.
@@ -127,7 +134,10 @@ def _named_times(
 
 
 def _has_values_below(below: list[list[Cell]], place: int) -> bool:
-    return any(map(is_value, filled(at(cells, place) for cells in below)[: _MOST_WORDS + 1]))
+    """Before another cell calls itself the time."""
+    first = filled(at(cells, place) for cells in below)[: _MOST_WORDS + 1]
+    own = takewhile(lambda it: is_unit(text_of(it)) or not _is_time_label(text_of(it)), first)
+    return any(map(is_value, own))
 
 
 def _unnamed_times(rows: list[Row]) -> dict[int, list[int]]:
@@ -168,7 +178,9 @@ def _until_next_table(body: list[Row], times: list[int]) -> list[Row]:
     for place, ((previous, _), (number, cells)) in enumerate(pairwise(body), 1):
         if number > previous + 1 and not count_values(cells, 1):
             texts = [each.lower() for each in texts_of(filled(cells))]
-            is_header = len(texts) > 1 and any(not is_missing(at(cells, it)) for it in times)
+            is_named = any(not is_missing(at(cells, it)) for it in times)
+            goes_on = any(is_value(at(later, it)) for _, later in body[place:] for it in times)
+            is_header = len(texts) > 1 and (is_named or (bool(times) and not goes_on))
             if texts == ["results"] or (is_header and not is_setting(cells)):
                 return body[:place]
     return body
@@ -257,13 +269,19 @@ def _turned(rows: list[Row], top: int, end: int, first: int) -> Block:
         labels_end -= 1
     lines[0][:0] = [""] * (first - labels_end)
     half = len(filled(times[first:])) // 2 + 1
+    # A block for each well has the well's name before the count of its cycles.
+    own_well = is_count(filled(above[1:])) and well_called(text_of(above[0]))
     for row, cells in rows[top + 1 : end]:
         label = " ".join(texts_of(filled(cells[:labels_end])))
         count = count_values(cells[first:], half)
         if label.endswith(":") or words(label)[:1] == ["cycle"]:
             continue
+        if own_well:  # Of several reads in one well, only their mean is taken.
+            if words(label) not in (["mean"], ["value"]):
+                continue
+            label = own_well
         # Settings follow the readings, after an empty row or a remark.
-        if row == file_rows[-1] + 1:
+        if row == file_rows[-1] + 1 or own_well:
             is_series = bool(count or well_in(label)) or any(map(has_failed, cells))
         else:
             is_of_plate = len(header) > 2 and well_in(header[-1]) and not well_in(label)

@@ -64,12 +64,13 @@ def words(name: str) -> list[str]:
 def role_of(name: str) -> str | None:
     parts = words(name)
     # "+KaiA" and "-KaiA" head the results of two reactions, not a concentration.
-    if not parts or len(parts) > 5 or re.match(r"[-+−–] ?kai", name.lower()):
+    is_long = len(parts) > 5 and not (parts[0] == "time" and parts[-1] in HOURS_PER)
+    if not parts or is_long or re.match(r"[-+−–] ?kai", name.lower()):
         return None
     in_time_units = len(parts) == 2 and parts[0] == "t" and parts[1] in HOURS_PER
-    only_a_unit = len(parts) == 1 and len(parts[0]) > 1 and parts[0] in HOURS_PER
+    only_a_unit = len(parts[0]) > 1 and set(parts) <= HOURS_PER.keys()
     if (
-        {"time", "timepoint", "realtime", "zeit", "timestamp", "datetime"} & set(parts)
+        {"time", "timepoint", "realtime", "zeit", "timestamp", "datetime", "meastime"} & set(parts)
         or in_time_units
         or only_a_unit
         or parts in (["h"], ["elapsed"])

@@ -21,6 +21,9 @@ from kai.formats.lab.cells import (
 from kai.formats.lab.column_names import is_unit, names_a_label, role_of
 from kai.formats.lab.sheet import Column, Sheet
 from kai.formats.lab.wells import well_in
+from kai.model.start import FORMS
+
+_OF_A_MEAN = {"sd", "se", "sem", "stdev", "n", "cv", "%cv"}
 
 
 def sheet_of(block: Block, names: Collection[str], path: Path | str) -> Sheet:
@@ -31,6 +34,11 @@ def sheet_of(block: Block, names: Collection[str], path: Path | str) -> Sheet:
             f"{name} ({unit.strip('()[]')})" if unit.strip("-()[]") and name else name
             for name, unit in zip(header, units + [""] * len(header), strict=False)
         ]
+    # Prism puts Mean, SD and N under one name. Those are no repeats of the mean.
+    for _, cells in _rows_before_times(block):
+        for place, text in enumerate(texts_of(cells[: len(header)])):
+            if not header[place] and text.lower() in _OF_A_MEAN:
+                header[place] = f"error ({text})"
     body, remarks = _data_rows(block, names, path)
     groups, wells = [""] * len(header), dict(enumerate(wells_of(block)))
     above = block.above[0] if block.above and count_values(block.above[0]) < 2 else []
@@ -55,7 +63,7 @@ def sheet_of(block: Block, names: Collection[str], path: Path | str) -> Sheet:
 
 def wells_of(block: Block) -> list[str | None]:
     """By column: from its heading, or else from a row of labels above or below the header."""
-    below = takewhile(lambda row: block.times and not block.has_time(row[1]), block.body)
+    below = _rows_before_times(block)
     bands = [block.header, *block.above[:1], *(texts_of(cells) for _, cells in below)]
     if len(block.above) == 2:  # A well's row may stand over its column.
         bands.append([" ".join(each) for each in zip(*block.above[::-1], strict=False)])
@@ -63,9 +71,13 @@ def wells_of(block: Block) -> list[str | None]:
     for band in bands:
         wells = [well_in(text) if at not in block.times else None for at, text in enumerate(band)]
         named = list(filter(None, wells))
-        if len(set(named)) == len(named) >= (1 if band is block.header or is_lone else 2):
+        if (named and band is block.header) or len(set(named)) == len(named) > (not is_lone):
             return wells
     return [None] * len(block.header)
+
+
+def _rows_before_times(block: Block) -> list[Row]:
+    return list(takewhile(lambda row: block.times and not block.has_time(row[1]), block.body))
 
 
 def _units_row(block: Block) -> list[str]:
@@ -140,7 +152,10 @@ class _LabelTest:
         )
         if self._block.file_rows:
             return has_own_label or bool(self._over.get(number)) or not count_values(cells, 1)
-        is_outside = not self._timed[0][0] < number <= self._end
+        # A gel's first sample sets the start of a simulation, so that must not be passed over.
+        is_before = number < self._timed[0][0]
+        is_gel = any(role_of(name) in (*FORMS, "phosphorylated") for name in self._block.names)
+        is_outside = number > self._end or (is_before and not is_gel)
         # A time such as "day 2" is no label.
         is_mistyped = any(re.search(r"\d", text_of(at(cells, it))) for it in self._block.times)
         return (has_own_label and not is_mistyped) or is_outside or not count_values(cells, 1)

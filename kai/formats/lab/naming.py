@@ -74,6 +74,7 @@ def _matches(sheet: Sheet, name: str) -> list[Column]:
         [column for column in sheet.columns if name and column.name == name]
         or [column for column in sheet.columns if f"#{column.place + 1}" == name]
         or [column for column in sheet.columns if words(name) and words(column.name) == words(name)]
+        or [column for column in sheet.columns if name and column.name.partition(" (")[0] == name]
         or [column for column in sheet.columns if column.well and column.well == well_called(name)]
         or [column for column in sheet.columns if str(column.place + 1) == name]
     )

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import zip_longest
+from itertools import count, takewhile, zip_longest
 from pathlib import Path
 from string import ascii_uppercase
 from typing import Any
@@ -12,7 +12,6 @@ import polars as pl
 
 from kai.analysis.tables import as_polars
 from kai.errors import InputError, note
-from kai.formats.lab.blocks import is_count
 from kai.formats.lab.cells import Cell, Row, at, filled, is_value, text_of, texts_of
 from kai.formats.lab.column_names import is_unit, names_wells, role_of, words
 from kai.formats.lab.files import read_rows, rows_of_table
@@ -39,8 +38,8 @@ def read_map(source: Any, concentrations: str | None, named: Mapping[str, str]) 
         path = Path(source).expanduser()
         rows = read_rows(path, None, None, _holds_a_map, _heads_a_map, merged_names=True)
     elif isinstance(source, Mapping):
-        pairs = {"well": [*map(str, source)], "condition": [*map(str, source.values())]}
-        rows = rows_of_table(pl.DataFrame(pairs))
+        names = ["" if each is None else str(each) for each in source.values()]
+        rows = rows_of_table(pl.DataFrame({"well": [*map(str, source)], "condition": names}))
     elif (table := as_polars(source)) is not None:
         rows = rows_of_table(table)
     else:
@@ -65,7 +64,7 @@ def _is_list_header(cells: Sequence[Cell]) -> bool:
 
 def _heads_a_map(cells: Sequence[Cell]) -> bool:
     is_grid = len(cells) in {width + more for _, width in _PLATES for more in (0, 1)}
-    return is_grid or _is_list_header(cells) or _first_numbered(cells) is not None
+    return is_grid or _is_list_header(cells) or len(_numbered(cells)) > 2
 
 
 def _holds_a_map(rows: list[Row]) -> bool:
@@ -105,34 +104,41 @@ def _listed(rows: list[Row], path: Path | str) -> Sheet | None:
         wells = Column(
             "well", row.place, [*map("".join, zip(row.texts, column.texts, strict=True))]
         )
-    others = [each for each in columns if each is not wells]
+    others = [it for it in columns if it is not wells and it.name.lower() not in ("row", "column")]
     return Sheet(path, [wells, *others], [number for number, _ in body])
 
 
-def _first_numbered(cells: Sequence[Cell]) -> int | None:
-    """Where 1, 2, 3... begin."""
+def _numbered(cells: Sequence[Cell]) -> dict[int, int]:
+    """The place of each of a plate's columns, if these cells count them."""
     first = next((place for place, cell in enumerate(cells) if is_value(cell)), len(cells))
-    return first if is_count(filled(cells[first:])[:24]) else None
+    texts = [text.removesuffix(".0") for text in texts_of(takewhile(is_value, cells[first:]))]
+    numbers = [int(text) for text in texts if text.isdecimal() and len(text) < 3]
+    is_count = (
+        len(texts) > 1 and numbers and numbers == [*range(numbers[0], numbers[0] + len(texts))]
+    )
+    return dict(zip(numbers, count(first))) if is_count and first else {}
 
 
 def _grids(rows: list[Row]) -> Iterator[tuple[str, dict[str, tuple[int, Cell]]]]:
     """The title of each; and by well, its row in the file and its cell."""
     for top, (_, header) in enumerate(rows):
-        if not (first := _first_numbered(header)) or text_of(header[first - 1]) in [
-            *ascii_uppercase
-        ]:
+        if not (places := _numbered(header)):
             continue
-        found: dict[str, tuple[int, Cell]] = {}
+        letters, found = min(places.values()) - 1, dict[str, tuple[int, Cell]]()
+        if text_of(header[letters]) in [*ascii_uppercase]:
+            continue  # It is a row of a grid of numbers.
+        seen = set()
         for number, cells in rows[top + 1 :]:
-            letter = text_of(at(cells, first - 1)).upper()
-            if letter and (len(letter) > 1 or f"{letter}1" in found or not letter.isalpha()):
+            letter = text_of(at(cells, letters)).upper()
+            if letter and (letter not in [*ascii_uppercase] or letter in seen):
                 break
-            for column in range(1, len(filled(header[first:])) + 1) if letter else ():
-                found[f"{letter}{column}"] = number, at(cells, first + column - 1)
+            seen.add(letter)
+            for column, place in places.items() if letter else ():
+                found[f"{letter}{column}"] = number, at(cells, place)
         above = filled(rows[top - 1][1]) if top else []
-        titles = filled(header[:first]) + (above if len(set(above)) == 1 else [])
+        titles = texts_of(filled(header[: letters + 1]) + (above if len(set(above)) == 1 else []))
         if found:
-            yield next((it for it in texts_of(titles) if role_of(it)), "condition"), found
+            yield next(filter(role_of, titles), titles[0] if titles else ""), found
 
 
 def _bare_grid(rows: list[Row]) -> dict[str, tuple[int, Cell]]:
@@ -156,9 +162,16 @@ def _from_grids(rows: list[Row], path: Path | str) -> Sheet | None:
     grids = list(_grids(rows)) or ([("condition", _bare_grid(rows))] if rows else [])
     if not grids or not (wells := grids[0][1]):
         return None
+    titles = [title for title, _ in grids]
+    roles = [role_of(title) for title in titles]
+    if "reaction" not in roles and (plain := [n for n, it in enumerate(roles) if it not in RECIPE]):
+        titles[plain[0]] = "condition"
+    last = max(row for _, grid in grids for row, _ in grid.values())
+    if path and rows[-1][0] > last:
+        note(f"{path}: the rows after {last} are no part of a grid, and are left out.")
     columns = [
         Column(title, place, [grid.get(well, (0, ""))[1] for well in wells])
-        for place, (title, grid) in enumerate(grids, 1)
+        for place, (title, (_, grid)) in enumerate(zip(titles, grids, strict=True), 1)
     ]
     return Sheet(path, [Column("well", 0, [*wells]), *columns], [row for row, _ in wells.values()])
 
@@ -194,19 +207,25 @@ def _recipe_columns(sheet: Sheet, named: Mapping[str, str]) -> dict[str, Column]
     for each in (it for it in sheet.columns if it.filled and it not in roles.values()):
         role = role_of(each.name) or ""
         if role in RECIPE and role not in stated:
-            # A map's KaiB is counted, unless it only says whether there is any.
-            amounts = (
-                is_value(it) or text_of(it)[:1].isdigit()
-                for it in each.cells
-                if text_of(it) not in ("0", "1")
-            )
-            role = "kaib_total" if role == "kaib" and any(amounts) else role
+            role = "kaib_total" if role == "kaib" and _gives_amounts(sheet, each) else role
             if roles.setdefault(role, each) is not each:
                 raise InputError(
                     f"{sheet.path}: {roles[role].name!r} and {each.name!r} could each be the "
                     f"{role}. Which is it? Say so with --column {role}=NAME."
                 )
     return roles
+
+
+def _gives_amounts(sheet: Sheet, kaib: Column) -> bool:
+    """A map's KaiB is counted, unless it only says whether there is any."""
+    numbers = {text for text in kaib.texts if text[:1].isdigit()}
+    if numbers - {"0", "1"} or (numbers and {"um", "nm"} & set(words(kaib.name))):
+        return True
+    if "1" in numbers:
+        note(
+            f"{sheet.path}: a KaiB of 1 is read as 'yes'. If it is an amount, head it 'KaiB (µM)'."
+        )
+    return False
 
 
 def _conditions(
@@ -233,6 +252,15 @@ def _conditions(
     alike = [spelt.setdefault(name.casefold(), name) for name in names]
     if alike != names:
         note(f"{sheet.path}: conditions that differ only in letter case are taken as one.")
+    for other in columns:
+        labels = {
+            (name, label) for name, label in zip(alike, other.texts, strict=True) if name and label
+        }
+        is_strain = words(other.name) in (["strain"], ["genotype"], ["mutant"], ["treatment"])
+        if is_strain and other not in naming and len(labels) > len({name for name, _ in labels}):
+            note(
+                f"{sheet.path}: wells that differ in {other.name!r} share a condition, and are averaged."
+            )
     return alike, naming
 
 
@@ -282,7 +310,7 @@ def mapped(data: LongForm, plate: pl.DataFrame, path: Path | str) -> pl.DataFram
     if shared := next((names for names in found.values() if len(names) > 1), None):
         raise InputError(
             f"{path} has several series of one well: {_some(shared)}. Choose one kind with "
-            "--column signal=NAME, or give their whole names in the map."
+            "--column signal=NAME or --block, or give their whole names in the map."
         )
     names = [each[0] for each in found.values()]
     if skipped := [name for name in data.wells if name not in set(names)]:

@@ -73,6 +73,11 @@ def is_plainly_a_time(cell: Cell) -> bool:
     )
 
 
+def is_a_moment(cell: Cell) -> bool:
+    """A date or a time of day, as settings have them. No column is named so."""
+    return _is_stamp(cell) or (isinstance(cell, str) and bool(CLOCK.fullmatch(cell)))
+
+
 def _is_stamp(cell: Cell) -> bool:
     return isinstance(cell, datetime) or (isinstance(cell, str) and bool(STAMP.fullmatch(cell)))
 
