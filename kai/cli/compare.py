@@ -47,6 +47,11 @@ def command(
     idle += ["temperature"] * bool((table["temperature"] == 30).all())
     output.show_table(table.drop(idle))
     output.show("kaia is in µM of dimers, and kaic of hexamers. flat_error is that of a flat line.")
+    if "scale" not in idle:
+        output.show(
+            "A signal's errors are in its own units, and its flat line drifts and jumps too."
+        )
+    output.show("start: a fresh tube, mixed at time 0; or a clock that was already running.")
     if "phase_h" not in idle:
         output.show("phase_h: the clock was running, and stood this long after its peak at time 0.")
     output.show_tube(*result.tubes)

@@ -1,7 +1,7 @@
 """`kai fit`"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,6 +11,10 @@ from kai.cli.matching_options import given, with_matching
 from kai.errors import InputError
 from kai.formats.own import ledger
 
+if TYPE_CHECKING:
+    from kai.experiments.compare import Comparison
+    from kai.plots.style import Chart
+
 _USUAL_OUT = Path("fit.toml")
 
 
@@ -19,11 +23,31 @@ def _searching(
         list[str] | None, typer.Option(metavar="A,B,...", help="Reactions that only test the fit.")
     ] = None,
     generations: Annotated[
-        int | None, typer.Option(metavar="N", help="Rounds of the search. Default 50.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Rounds of the search. Default 50; for a signal, 1 and 2 for each parameter.",
+        ),
+    ] = None,
+    each: Annotated[
+        bool | None,
+        typer.Option(
+            "--each/--together",
+            help="Fit the parameters one at a time, and rank them. With no --free, the five rates "
+            "that the period is most sensitive to.",
+            show_default=False,
+        ),
+    ] = None,
+    control: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CONDITION",
+            help="Fit this condition or these reactions alone, and give the others as a ratio to it.",
+        ),
     ] = None,
     refine: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Further rounds that average out the noise. Default 0."),
+        typer.Option(metavar="N", help="Further rounds, to average out more noise. Default 0."),
     ] = None,
     pull: Annotated[
         float | None,
@@ -36,7 +60,7 @@ def _searching(
         bool | None,
         typer.Option(
             "--detailed-balance/--no-detailed-balance",
-            help="Let one transfer rate follow, to keep it.",
+            help="Keep detailed balance, by computing one phosphotransfer rate from the other seven.",
             show_default=False,
         ),
     ] = None,
@@ -124,13 +148,14 @@ def command(
         f"\nThe reactions differ in {', '.join(differing)}, so give your own." if differing else ""
     )
     output.tell(f"Wrote {written}. Run it with: kai simulate {written}{rest}")
-    if len(files) > 1 or data.suffix.lower() == ".toml":
+    if len(files) > 1 or data.suffix.lower() == ".toml" or result.each is not None:
         to.draw(result.plot)
+    elif comparison := result.comparison:
+        to.draw(lambda: _overlay_chart(comparison, result.error_lines))
     else:
-        only = reactions and [*reactions, *chosen.get("hold_out", ())]
         # A table of features is drawn without the rows that are kept for testing.
-        only = only or (["calibration"] if "tolerances" in result.errors["unit"] else None)
-        fitted = shared | {"parameters": dict(result.parameters), "reactions": only or None}
+        only = [*reactions, *chosen.get("hold_out", ())] if reactions else ["calibration"]
+        fitted = shared | {"parameters": dict(result.parameters), "reactions": only}
         if "hexamers" in chosen:
             fitted["hexamers"] = chosen["hexamers"][-1]
         to.draw(lambda: kai.compare(data, protocol, **fitted).plot())
@@ -142,7 +167,9 @@ def command(
             "follower": result.follower,
             "alone": result.alone.to_dicts(),
             "enough_hexamers": result.enough_hexamers,
-        }
+            "starts": result.starts,
+            "remarks": list(result.remarks),
+        } | ({} if result.each is None else {"each": result.each.to_dicts()})
         output.show_json(
             seed=result.experiment.seed, **facts, table=result.table.to_dicts(), **more
         )
@@ -151,6 +178,14 @@ def command(
             f"{result}\n{describe_model(*result.tubes)}\nErrors are root mean squares, on fresh "
             f"seeds. Seed {result.experiment.seed}."
         )
+
+
+def _overlay_chart(found: "Comparison", errors: list[str]) -> "Chart":
+    from kai.plots.comparison import comparison_chart
+
+    return comparison_chart(
+        found.table, found.curves, [f"{each}." for each in errors], found.tubes, found.experiment
+    )
 
 
 def _is_unfinished(path: Path) -> bool:

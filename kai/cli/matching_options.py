@@ -21,6 +21,10 @@ def matching(
         str | None,
         Option(metavar="COLUMN", help="What a signal follows in the trace. Default kaib_bound."),
     ] = None,
+    transient: Annotated[
+        float | None,
+        Option(metavar="HOURS", help="Simulate the hours up to this, but do not compare them."),
+    ] = None,
 ) -> dict[str, Any]:
     return {name: value for name, value in locals().items() if value is not None}
 

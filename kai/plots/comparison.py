@@ -10,8 +10,8 @@ from kai.model.experiment import Experiment
 from kai.plots import style
 
 _MOST_PANELS, _WIDTH = 60, 210
-_SERIES = style.FORM_LABELS | {"signal": "signal"}
-_COLOURS = style.FORM_COLOURS | {"signal": style.PURPLE}
+_SERIES = style.FORM_LABELS | {"signal": "simulated signal"}
+_COLOURS = style.FORM_COLOURS | {_SERIES["signal"]: style.BLUE}
 #: In tolerances: a larger miss is drawn at the edge.
 _WIDEST = 4
 
@@ -19,18 +19,21 @@ _WIDEST = 4
 def comparison_chart(
     residuals: pl.DataFrame,
     curves: pl.DataFrame,
-    error: float,
+    errors: Sequence[str],
     tubes: Sequence[Experiment],
     model: Experiment,
 ) -> style.Chart:
     """For each reaction, the measurements over the simulation, and the residuals beneath.
 
-    `tubes` has each reaction's, or none if only their `model` is known.
+    `errors` are in the words of the text. `tubes` has each reaction's, or none if only their
+    `model` is known.
     """
     labels = {name: label for name, label in _SERIES.items() if name in residuals["quantity"]}
     colour = style.colour_by("series", {label: _COLOURS[label] for label in labels.values()})
     points = residuals.with_columns(series=pl.col("quantity").replace(labels))
-    reach = float(f"{1.1 * max(0.05, points.select(pl.col('residual').abs().max()).item()):.2g}")
+    # A signal has units of its own, so the least reach of a fraction means nothing for it.
+    least = 1e-12 if "signal" in labels else 0.05
+    reach = float(f"{1.1 * max(least, points.select(pl.col('residual').abs().max()).item()):.2g}")
     parts = points.partition_by("reaction")
     recipes = distinctions(tubes) if tubes else [[]] * len(parts)
     panels = [
@@ -39,8 +42,11 @@ def comparison_chart(
     ]
     remarks = [
         "" if tubes else describe_model(model),
-        "Points: measured. Lines: simulated.",
-        f"Residual: measured − simulated, root mean square {error:.3g}.",
+        "Points: measured. Lines: simulated"
+        + ", on the fitted baseline" * ("signal" in labels)
+        + ".",
+        "Residual: measured − simulated.",
+        *errors,
     ]
     if len(parts) > _MOST_PANELS:
         remarks.append(f"The first {_MOST_PANELS} of {len(parts)} reactions.")
@@ -68,12 +74,16 @@ def _overlay(
         if "signal" in labels
         else ("Fraction", alt.Scale(domain=[0, 1]))
     )
-    dots = style.chart(points.drop("reaction")).mark_circle(size=22, opacity=1).encode(x, colour)
+    measured = style.chart(points.select("time_h", "series", "measured", "residual"))
+    size = 22 if points.height < 80 else 7
+    dots = measured.mark_circle(size=size, opacity=1).encode(x, colour)
+    if list(labels) == ["signal"]:
+        dots = measured.mark_circle(size=size, opacity=0.6, color=style.GREY).encode(x)
     line = style.chart(lines.drop("low", "high")).mark_line(strokeWidth=1.3)
     overlay = alt.LayerChart(
         layer=[
-            line.encode(x.title(None), colour, alt.Y("value:Q", title=title, scale=scale)),
             dots.encode(x.title(None), alt.Y("measured:Q", title=title, scale=scale)),
+            line.encode(x.title(None), colour, alt.Y("value:Q", title=title, scale=scale)),
         ],
         width=_WIDTH,
         height=140,

@@ -68,3 +68,47 @@ def moves_chart(table: pl.DataFrame, tubes: Sequence[Experiment]) -> style.Chart
         colours,
         heading,
     )
+
+
+def profiles_chart(
+    each: pl.DataFrame,
+    profiles: pl.DataFrame,
+    reference: str,
+    tubes: Sequence[Experiment],
+    verdict: str,
+) -> style.Chart:
+    """The misfit along each parameter, in the order of their rank. `reference` is whose value is 1."""
+    labels = {
+        name: name + " (plausible)" * plausible
+        for name, plausible in each.select("name", "plausible").rows()
+    }
+    named = pl.col("name").replace(labels)
+    low, high = profiles["ratio"].sort().gather([0, -1])
+    ratios = alt.Scale(type="log", domain=[min(low, 0.9), max(high, 1.1)], nice=False)
+    x = alt.X(
+        "ratio:Q",
+        title=f"Ratio to {reference} value",
+        scale=ratios,
+        axis=style.log_ticks(min(low, 0.9), max(high, 1.1)),
+    )
+    y = alt.Y("chi_square:Q", title="Misfit (chi-square)", scale=alt.Scale(type="log"))
+    colour = style.colour_by("name", style.colours_for(list(labels.values())))
+    # A log scale has no room for a perfect fit.
+    misfit = pl.col("chi_square").clip(0.1)
+    best = style.chart(each.select("ratio", "low", "high", "plausible", misfit, named)).encode(
+        y, colour
+    )
+    plausible = best.transform_filter(alt.datum.plausible == "true")
+    layers = [
+        style.chart(pl.DataFrame({"ratio": [1.0]})).mark_rule(color=style.GREY).encode(x),
+        style.chart(profiles.with_columns(misfit, named))
+        .mark_line(strokeWidth=1.5)
+        .encode(x, y, colour),
+        plausible.mark_rule(strokeWidth=3, clip=True).encode(
+            alt.X("low:Q", scale=ratios), alt.X2("high:Q")
+        ),
+        best.mark_circle(size=60, opacity=1).encode(x),
+    ]
+    remarks = verdict, "Dots: each one's best value. Bars: 95% intervals of the plausible ones."
+    heading = style.heading("Which parameter changed?", tubes, *remarks)
+    return style.offline(alt.LayerChart(layer=layers, width=560, height=320, title=heading))

@@ -10,11 +10,12 @@ import kai
 from kai.experiments.compare.data import read_data
 from kai.experiments.compare.features import Family, targets_of
 from kai.experiments.compare.tubes import Variation
-from kai.experiments.fit import fitting
-from kai.experiments.fit.linear import History
-from kai.experiments.fit.refine import refine
+from kai.experiments.fit import fitting, rounds
+from kai.experiments.fit.history import History, Round
 from kai.experiments.fit.residuals import Features
+from kai.experiments.fit.search import Search
 from kai.experiments.fit.space import Space
+from kai.experiments.fit.weighing import Weights
 from support import z_limit
 
 
@@ -55,19 +56,19 @@ class TestSeveralFiles:
 
     @pytest.mark.parametrize("method", [{"generations": 5}, {"generations": 2, "refine": 3}])
     def test_an_interrupted_fit_goes_on_to_the_same_result(self, monkeypatch, method):
-        whole, honest, rounds = self._fitted(1, 2, **method), fitting.write_parameters, []
+        whole, honest, written = self._fitted(1, 2, **method), fitting.write_parameters, []
 
         def interrupting(*arguments):
-            if len(rounds) == 3:
-                rounds.append("interrupted")
+            if len(written) == 3:
+                written.append("interrupted")
                 raise KeyboardInterrupt
-            rounds.append(honest(*arguments))
+            written.append(honest(*arguments))
 
         monkeypatch.setattr(fitting, "write_parameters", interrupting)
         with pytest.raises(KeyboardInterrupt):
             self._fitted(1, 2, **method, out="a.toml")
         assert self._fitted(1, 2, **method, out="a.toml").table.equals(whole.table)
-        assert len(rounds) == 6
+        assert len(written) == 6
         assert not list(Path().glob("*.resume"))
 
     def test_a_plan_is_the_same_fit_as_the_command_line(self, cli):
@@ -101,7 +102,7 @@ class TestSeveralFiles:
         ],
     )
     def test_a_bad_stage_is_refused_before_the_search(self, refine, message, monkeypatch):
-        monkeypatch.delattr(fitting, "map_tasks")
+        monkeypatch.delattr(rounds, "map_tasks")
         with pytest.raises(kai.InputError, match=message):
             self._fitted(1, 1, refine=refine)
 
@@ -137,26 +138,23 @@ SPACE = Space(["transfer_ut", "transfer_ds", "barrier_open_t"], kai.Parameters()
 OPTIMUM = SPACE.start + np.array([0.6, -0.4, 0.3])
 
 
-def _refined(seed, factors=(1, 1, 1, 1), stalls_beyond=np.inf):
+def _searched(seed, factors=(1, 1, 1, 1), stalls_beyond=np.inf):
     """In a curved valley, under noise that is as large as all that is left to gain."""
-    generator, history = np.random.default_rng(seed), History()
-
-    def evaluate(points):
+    generator = np.random.default_rng(seed)
+    search = Search(SPACE, 0, History(SPACE.start), lambda _: Weights(np.array(factors)))
+    for _ in range(40):
+        points = search.candidates(generator)
         x, y, z = (points - OPTIMUM).T
         exact = np.column_stack([10 * (y - x**2), 2 * x, 8 * z + 1, 8 * z - 1])
         residuals = exact + generator.standard_normal(exact.shape)
         residuals[x > stalls_beyond] = np.nan
-        history.add(points, residuals)
-        return residuals
-
-    evaluate(SPACE.start + 0.1 * generator.standard_normal((11, 3)))
-    *_, last = refine(SPACE, 0, SPACE.start, [(40, np.array(factors))], seed, history, evaluate)
-    return last - OPTIMUM
+        search.history.rounds.append(Round(points, residuals))
+    return search.best() - OPTIMUM
 
 
-def test_refining_finds_the_optimum_under_noise():
+def test_the_search_finds_the_optimum_under_noise():
     def z_scores(**more):
-        misses = np.array([_refined(seed, **more) for seed in range(10)])
+        misses = np.array([_searched(seed, **more) for seed in range(10)])
         # The misfit that is left, times the noise of the slopes, leaves about 0.2 of the 0.6.
         assert misses.std(axis=0).max() < 0.3
         return np.abs(misses.mean(axis=0)) / misses.std(axis=0, ddof=1) * np.sqrt(len(misses))
@@ -165,8 +163,8 @@ def test_refining_finds_the_optimum_under_noise():
     assert z_scores(factors=(1, 1, 1.5, 1)).max() > z_limit(3, 9)
 
 
-def test_refining_keeps_clear_of_where_the_engine_stalls():
-    assert -0.6 < _refined(1, stalls_beyond=-0.2)[0] < -0.1
+def test_the_search_keeps_clear_of_where_the_engine_stalls():
+    assert -0.6 < _searched(1, stalls_beyond=-0.2)[0] < -0.1
 
 
 def test_a_peak_time_has_no_jump_half_a_cycle_off():

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`table` has a row for each measured value; its `residual` is measured minus simulated."""
+    """`table` has a row for each measured value; its `residual` is measured minus simulated,
+    and its `flat_residual` is what a flat line, or a signal's baseline alone, would leave."""
 
     table: pl.DataFrame
     #: The simulated mean trace of each reaction.
@@ -24,7 +25,8 @@ class Comparison:
     #: What all reactions share.
     experiment: Experiment
     #: Each reaction's first `atp`, `kaia` (µM of dimers), `kaic` (of hexamers), `kaib`, ...; the
-    #: `phase_h` of a clock that was running; and a signal's `scale` and `offset`.
+    #: `phase_h` of a clock that was running; a signal's `scale` and `offset`; whether the `start`
+    #: was fresh or running; and whether the simulated tube `has_rhythm`.
     conditions: pl.DataFrame
     #: The tube that was simulated for each reaction.
     tubes: tuple[Experiment, ...] = field(default=(), repr=False)
@@ -37,10 +39,12 @@ class Comparison:
         return float(np.sqrt(np.mean(self.table["residual"].to_numpy() ** 2)))
 
     def by_reaction(self) -> pl.DataFrame:
-        """With `flat_error`, the error of each quantity's own mean, to judge `error` by."""
-        about_mean = pl.col("measured") - pl.col("measured").mean().over("reaction", "quantity")
+        """With `flat_error`, that of a flat line, to judge `error` by."""
+        flat = pl.col("flat_residual")
+        if "flat_residual" not in self.table.columns:  # It was pickled by an earlier release.
+            flat = pl.col("measured") - pl.col("measured").mean().over("reaction", "quantity")
         errors = (
-            self.table.with_columns(flat=about_mean)
+            self.table.with_columns(flat=flat)
             .group_by("reaction")
             .agg(
                 values=pl.len(),
@@ -62,7 +66,7 @@ class Comparison:
     def plot(self) -> "Chart":
         from kai.plots.comparison import comparison_chart
 
-        return comparison_chart(self.table, self.curves, self.error, self.tubes, self.experiment)
+        return comparison_chart(self.table, self.curves, [str(self)], self.tubes, self.experiment)
 
     def save(self, path: PathLike) -> None:
         """Write the table as .csv or .parquet."""

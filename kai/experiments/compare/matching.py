@@ -1,7 +1,7 @@
 """Simulating a time course: from a fresh tube, or from a running clock at the best phase."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +12,11 @@ from kai.experiments.compare.swings import LONGEST, Swing, swing_in
 from kai.experiments.compare.time_courses import TimeCourse
 from kai.experiments.compare.tubes import (
     Columns,
+    Traces,
     Variation,
     at_phases,
     sampled,
+    trace_of,
     tube_for,
     until,
     without_protocol,
@@ -23,13 +25,15 @@ from kai.model.experiment import Experiment
 from kai.model.feature import WINDOW
 
 #: Hours that a clock runs before it counts as running.
-_SETTLE = 72.0
+SETTLE = 72.0
 #: Under a protocol, each phase that is tried takes a run of its own.
 _PHASES_UNDER_STEPS, _PHASES = 12, 96
 #: A signal may miss by this share of its own spread where a fraction misses by `USUAL_MISS`.
 USUAL_MISS, _USUAL_MISS_OF_SIGNAL = 0.05, 0.3
 #: A search stretches time by at most this factor, either way.
 _MOST_STRETCH = 1.6
+#: A simulated course counts only if it is this many times its counting noise.
+_CLEAR_OF_NOISE = 3.0
 
 
 @dataclass(frozen=True)
@@ -43,9 +47,13 @@ class Match:
     #: Hours after its peak at the table's time 0; None for a fresh tube.
     phase: float | None = None
     swing: Swing | None = None
-    #: A signal is `offset + scale × the matched column`.
+    #: A signal is `scale × the matched column`, on a baseline whose terms have the `trend`.
     scale: float = 1.0
-    offset: float = 0.0
+    trend: Series = field(default_factory=lambda: np.zeros(0))
+    #: The matched column's standard deviation from counting noise alone. A smaller course is flat.
+    noise: float = 0.0
+    #: Whether the simulated tube has a rhythm; None if it did not run long enough to tell.
+    has_rhythm: bool | None = None
 
     def at(self, times: Series, column: str) -> Series:
         return np.interp(
@@ -65,44 +73,86 @@ class Matcher:
         }
 
     @cached_property
+    def _baseline(self) -> tuple[Series, Series]:
+        """Its terms at the signal's times, and what gives their coefficients from any values."""
+        assert self.course.signal
+        terms = self.course.signal.baseline_terms(self.times[self._rows["signal"]])
+        return terms, np.asarray(np.linalg.pinv(terms), dtype=np.float64)
+
+    def _about_baseline(self, values: Series) -> Series:
+        terms, solver = self._baseline
+        return values - terms @ (solver @ values)
+
+    @cached_property
+    def flat_misses(self) -> Series:
+        """What a flat line leaves: each quantity about its mean, and a signal about its baseline."""
+        misses = np.empty(len(self.times))
+        for name, rows in self._rows.items():
+            values = self.measured[rows]
+            misses[rows] = (
+                self._about_baseline(values) if name == "signal" else values - values.mean()
+            )
+        return misses
+
+    @cached_property
     def as_fractions(self) -> Series:
         """By value: the factor that makes its residual count as that of a fraction."""
         factors = np.ones(len(self.times))
         if (rows := self._rows.get("signal")) is not None:
-            factors[rows] = USUAL_MISS / (_USUAL_MISS_OF_SIGNAL * self.measured[rows].std() or 1)
+            factors[rows] = USUAL_MISS / (_USUAL_MISS_OF_SIGNAL * self.flat_misses[rows].std() or 1)
         return factors
 
     def simulated(self, match: Match) -> Series:
         values = np.empty(len(self.times))
         for name, rows in self._rows.items():
-            values[rows] = self.curve(match, name, self.times[rows])
+            values[rows] = match.at(self.times[rows], self._column(name))
+            if name == "signal":
+                values[rows] = match.scale * values[rows] + self._baseline[0] @ match.trend
         return values
 
     def curve(self, match: Match, quantity: str, times: Series) -> Series:
-        if quantity == "signal":
-            return match.offset + match.scale * match.at(times, self.course.match)
-        return match.at(times, quantity)
+        values = match.at(times, self._column(quantity))
+        if quantity == "signal" and self.course.signal:
+            return match.scale * values + self.course.signal.baseline_terms(times) @ match.trend
+        return values
+
+    def offset(self, match: Match) -> float:
+        """A signal's baseline at its first reading."""
+        return float(self._baseline[0][0] @ match.trend)
+
+    def _column(self, quantity: str) -> str:
+        return self.course.match if quantity == "signal" else quantity
 
     def best(
-        self, variation: Variation, also_at: Series | None = None, stretched: bool = False
+        self,
+        variation: Variation,
+        traces: Traces,
+        also_at: Series | None = None,
+        stretched: bool = False,
     ) -> list[Match]:
         """For each replicate, the start that comes nearest.
 
         `stretched` first scales the time of a rhythm to the measured period. Otherwise, to a
         search, a clock with the wrong period looks worse than none.
         """
-        experiment = self.course.experiment
+        course, experiment = self.course, self.course.experiment
         times = np.unique([*(experiment.times or ()), *(() if also_at is None else also_at)])
-        return [
-            self._nearest(self._candidates(variation.of(experiment, nth), times, stretched))
-            for nth in range(experiment.replicates)
-        ]
+        matches = []
+        for nth in range(experiment.replicates):
+            tube = variation.of(experiment, nth)
+            candidates = list(self._candidates(tube, times, stretched, traces))
+            if course.signal and course.period and course.fresh and course.running:
+                # With the wrong period, a running clock's free phase would win for the wrong reason.
+                is_fresh = self._nearest(self._candidates(tube, times, True, traces)).phase is None
+                candidates = [each for each in candidates if (each.phase is None) == is_fresh]
+            matches.append(self._nearest(candidates))
+        return matches
 
     def enough_hexamers(self, matches: Sequence[Match], hexamers: int) -> int | None:
         """A size of tube that would do, if counting noise may have decided these matches' error."""
         misses = self.misses(matches)
         sizes = [enough_for_error(float(np.sqrt(np.mean(misses**2))), hexamers, len(matches))]
-        if matches[0].swing:
+        if matches[0].has_rhythm or (matches[0].swing and not self.course.signal):
             sizes.append(enough_for_rhythm(matches[0].trace["phosphorylated"], hexamers, False))
         return largest(sizes)
 
@@ -111,11 +161,11 @@ class Matcher:
         simulated = np.mean([self.simulated(each) for each in matches], axis=0)
         return np.asarray((self.measured - simulated) * self.as_fractions)
 
-    def _nearest(self, candidates: Iterator[Match]) -> Match:
+    def _nearest(self, candidates: Iterable[Match]) -> Match:
         scaled = [self._scaled(each) for each in candidates]
-        return scaled[0] if len(scaled) == 1 else min(scaled, key=self._cost)
+        return scaled[0] if len(scaled) == 1 else min(scaled, key=self.cost)
 
-    def _cost(self, match: Match) -> float:
+    def cost(self, match: Match) -> float:
         cost = float(np.sum(((self.measured - self.simulated(match)) * self.as_fractions) ** 2))
         # Half a cycle on, an inverted signal fits nearly as well, so it must be clearly better.
         return 2 * cost if match.scale < 0 else cost
@@ -124,44 +174,71 @@ class Matcher:
         if (rows := self._rows.get("signal")) is None:
             return match
         followed, signal = match.at(self.times[rows], self.course.match), self.measured[rows]
-        centred = followed - followed.mean()
-        scale = float(centred @ signal / (centred @ centred)) if np.ptp(followed) else 0.0
-        return replace(match, scale=scale, offset=float(signal.mean() - scale * followed.mean()))
+        course = self._about_baseline(followed)
+        # Scaled up far enough, counting noise would fit something.
+        is_clear = course.std() > max(_CLEAR_OF_NOISE * match.noise, 1e-12)
+        scale = float(course @ signal / (course @ course)) if is_clear else 0.0
+        return replace(match, scale=scale, trend=self._baseline[1] @ (signal - scale * followed))
 
-    def _candidates(self, tube: Experiment, times: Series, stretched: bool) -> Iterator[Match]:
+    def _candidates(
+        self, tube: Experiment, times: Series, stretched: bool, traces: Traces
+    ) -> Iterator[Match]:
         course, begins = self.course, tube.record_from
         period = course.period if stretched else None
         if course.running and tube.protocol:
-            yield from self._under_steps(tube, times)
-        if tube.protocol or not (course.running or period):
+            yield from self._under_steps(tube, times, traces)
+        if tube.protocol or not (course.running or period or (course.signal and course.period)):
             if course.fresh:
-                yield Match(sampled(tube_for(tube, tube.hours, at=begins), times))
+                trace = trace_of(tube, begins, times, traces)
+                yield Match(trace, noise=self._noise_at_rest(trace, tube))
             return
-        first = float(self.times[0]) if not course.fresh else begins
-        span = (tube.hours - first) * (_MOST_STRETCH if period else 1)
-        end = first + max(WINDOW[1], span + (_SETTLE + LONGEST / 2) * course.running)
-        trace = sampled(tube_for(tube, end, at=first), until(end, first))
+        first = begins if course.fresh or course.signal else float(self.times[0])
+        span, settling = tube.hours - first, (SETTLE + LONGEST / 2) * course.running
+        if course.signal:  # One trace serves with and without a stretch.
+            longest = max(span * _MOST_STRETCH * bool(period or course.running), span + settling)
+        else:
+            longest = span * (_MOST_STRETCH if period else 1) + settling
+        end = first + max(WINDOW[1], longest)
+        trace = trace_of(tube, first, until(end, first), traces)
         late = trace["time_h"] >= first + WINDOW[0]
         swing = swing_in(trace["time_h"][late], trace["phosphorylated"][late])
-        stretch = (
-            float(np.clip(swing.period / period, 1 / _MOST_STRETCH, _MOST_STRETCH))
-            if period
-            else 1.0
-        )
+        has_rhythm = swing.is_a_rhythm(tube.hexamers)
+        # With no rhythm, all that the later hours show is noise.
+        noise = 0.0 if has_rhythm else float(np.array_split(trace[course.match], 2)[1].std())
+        found = Match(trace, swing=swing, noise=noise, has_rhythm=has_rhythm)
+        stretch = 1.0
+        if period and (has_rhythm or not course.signal):
+            stretch = float(np.clip(swing.period / period, 1 / _MOST_STRETCH, _MOST_STRETCH))
         if course.fresh:
-            yield Match(trace, first * (1 - stretch), stretch, None, swing)
+            yield replace(found, shift=first * (1 - stretch), stretch=stretch)
         if course.running:
-            latest = end - stretch * (tube.hours - first)
-            for start in latest - swing.period * np.arange(_PHASES) / _PHASES:
+            latest, count = end - stretch * (tube.hours - first), _PHASES if has_rhythm else 1
+            for start in latest - swing.period * np.arange(count) / count:
                 shift = start - stretch * first
                 phase = (shift - swing.peak_near(start)) % swing.period
-                yield Match(trace, shift, stretch, phase, swing)
+                yield replace(found, shift=shift, stretch=stretch, phase=phase)
 
-    def _under_steps(self, tube: Experiment, times: Series) -> Iterator[Match]:
-        clock = tube_for(without_protocol(tube), WINDOW[1])
-        free = sampled(clock, until(WINDOW[1], WINDOW[0]))
+    def _noise_at_rest(self, trace: Columns, tube: Experiment) -> float:
+        """As if whole hexamers were in a state or not."""
+        share = float(np.clip(trace[self.course.match].mean(), 1 / tube.hexamers, 0.5))
+        return float(np.sqrt(share * (1 - share) / tube.hexamers))
+
+    def _under_steps(self, tube: Experiment, times: Series, traces: Traces) -> Iterator[Match]:
+        def key(part: object) -> tuple[object, ...]:
+            return tube.seed, tube.hexamers, times.tobytes(), part
+
+        clock = None
+        if key("free") not in traces:
+            clock = tube_for(without_protocol(tube), WINDOW[1])
+            traces[key("free")] = sampled(clock, until(WINDOW[1], WINDOW[0]))
+        free = traces[key("free")]
         swing = swing_in(free["time_h"], free["phosphorylated"])
         phases = (swing.period * np.arange(_PHASES_UNDER_STEPS) / _PHASES_UNDER_STEPS).tolist()
-        for nth, rows in enumerate(at_phases(clock, swing, phases)):
-            stepped = tube_for(Variation().of(tube, nth), tube.hours, rows)
-            yield Match(sampled(stepped, times), phase=phases[nth], swing=swing)
+        for nth, rows in enumerate(at_phases(clock, swing, phases) if clock else ()):
+            traces[key(nth)] = sampled(tube_for(Variation().of(tube, nth), tube.hours, rows), times)
+        has_rhythm = swing.is_a_rhythm(tube.hexamers)
+        noise = 0.0 if has_rhythm else float(free[self.course.match].std())
+        for nth, phase in enumerate(phases):
+            yield Match(
+                traces[key(nth)], phase=phase, swing=swing, noise=noise, has_rhythm=has_rhythm
+            )

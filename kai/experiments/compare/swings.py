@@ -16,6 +16,8 @@ SHORTEST, LONGEST = 4.0, 72.0
 #: Amplitudes of the phosphorylated fraction. The first is clear of a standard tube's noise, and
 #: gets the verdict "rhythmic" there. Below the second a period means little. The third is noise.
 CLEAR, FAINT, NONE = 0.14, 0.07, 0.03
+#: Over the root of the number of hexamers: what a tube with no clock shows by chance, at most.
+_NOISE_AMPLITUDE = 1.2
 _TURN = (np.arange(24) + 0.5) / 24
 
 
@@ -31,6 +33,11 @@ class Swing:
     @property
     def amplitude(self) -> float:
         return float(self.amplitudes.mean())
+
+    def is_a_rhythm(self, hexamers: int) -> bool:
+        """Whether its later half stands above the counting noise of a tube of this size."""
+        late = np.array_split(self.amplitudes, 2)[1]
+        return bool(late.mean() >= max(NONE, min(_NOISE_AMPLITUDE / np.sqrt(hexamers), FAINT)))
 
     def peak_near(self, time: float) -> float:
         peak = float(np.interp(time, self.times, self.peaks))

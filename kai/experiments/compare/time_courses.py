@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from kai.analysis.rhythm import rhythm
+from kai.analysis.rhythm import checked_transient, rhythm
+from kai.analysis.samples import in_order
+from kai.analysis.signals import Signal, signal_of
+from kai.analysis.summary import hours_text
 from kai.errors import InputError, note, unknown_name
 from kai.experiments.compare.data import described_by
 from kai.formats.experiments import Source, check_mixed
@@ -24,6 +27,14 @@ _FROM_COLUMNS = (*CONDITIONS, "kaib_total")
 _SHORTEST_OF_A_CLOCK = 20.0
 
 
+class Matching(NamedTuple):
+    """How simulations are laid over the measurements. See `compare`."""
+
+    running: bool | None = None
+    match: str = "kaib_bound"
+    transient: float | None = None
+
+
 @dataclass(frozen=True)
 class TimeCourse:
     name: str
@@ -38,6 +49,12 @@ class TimeCourse:
     match: str
     #: That of the measurements, if they have one under steady conditions.
     period: float | None = None
+    signal: Signal | None = None
+    condition: str | None = None
+
+    @property
+    def is_only_a_signal(self) -> bool:
+        return self.signal is not None and self.measured["quantity"].n_unique() == 1
 
 
 def time_courses_of(
@@ -45,15 +62,16 @@ def time_courses_of(
     source: Source,
     settings: Mapping[str, Any],
     only: Sequence[str] | None,
-    running: bool | None,
-    match: str,
+    matching: Matching,
+    signal_hexamers: int,
 ) -> tuple[Experiment, list[TimeCourse]]:
     """What all reactions share, and the time course of each.
 
     From weakest to strongest, conditions come from the source, the data's columns, the source's
-    table for that reaction, and `settings`.
+    table for that reaction, and `settings`. If none gives a size, a signal's tube has
+    `signal_hexamers`: scaled up to the read-out, the standard tube's noise would hide the clock.
     """
-    if match not in (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"):
+    if (match := matching.match) not in (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"):
         raise unknown_name("column to match", match, (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"))
     base, stated, settings = described_by(source, settings)
     groups, own = wells_by_condition(data), dict[str, dict[str, Any]]()
@@ -91,8 +109,12 @@ def time_courses_of(
                 experiment = experiment.replace(**layer)
             experiment = experiment.replace(seed=child_seed(base.seed, index))
             named_start = any("start" in layer for layer in layers[2:])
-            course = TimeCourse(name, experiment, part, fresh=True, running=False, match=match)
-            courses.append(_started(course, named_start, "start" in stated, running))
+            is_sized = any({"volume", "hexamers"} & set(it) for it in (stated, *layers))
+            if read_out(part) == "signal" and not is_sized:
+                experiment = experiment.replace(hexamers=signal_hexamers)
+            condition = data.conditions[name] if data.conditions else None
+            course = TimeCourse(name, experiment, part, True, False, match, condition=condition)
+            courses.append(_started(course, named_start, "start" in stated, matching))
         except InputError as error:
             raise InputError(f"Reaction {name!r}: {error}") from None
     check_mixed([each.experiment for each in courses], settings)
@@ -102,7 +124,38 @@ def time_courses_of(
         raise InputError(
             "No reaction has a measurement after its first, so there is nothing to compare."
         )
-    return base, [each for each in courses if each.name not in empty]
+    for each in courses:
+        _note_disturbances(each)
+    return base, _sharing_tubes([each for each in courses if each.name not in empty])
+
+
+def _note_disturbances(course: TimeCourse) -> None:
+    if course.signal and len(outliers := course.signal.outliers):
+        note(f"{course.name}: outliers left out at {hours_text(outliers.times.tolist())}.")
+    if course.signal and (jumps := course.signal.wave.jumps):
+        note(f"{course.name}: the baseline jumps at {hours_text(jumps)}, and that is fitted.")
+
+
+def _sharing_tubes(courses: list[TimeCourse]) -> list[TimeCourse]:
+    """Wells of one recipe get the very same `experiment`, so that one large tube serves them."""
+    alike: dict[str, list[TimeCourse]] = {}
+    for each in courses:
+        recipe = each.experiment.model_dump_json(exclude={"seed", "times", "hours"})
+        key = f"{each.fresh} {each.running} {recipe}" if each.is_only_a_signal else each.name
+        alike.setdefault(key, []).append(each)
+    tubes: dict[str, Experiment] = {}
+    for wells in alike.values():
+        times = np.unique(np.concatenate([each.experiment.times or () for each in wells]))
+        tube = wells[0].experiment.replace(times=times) if len(wells) > 1 else wells[0].experiment
+        tubes |= dict.fromkeys((each.name for each in wells), tube)
+    return [replace(each, experiment=tubes[each.name]) for each in courses]
+
+
+def by_tube(courses: Sequence[TimeCourse]) -> list[list[TimeCourse]]:
+    shared: dict[int, list[TimeCourse]] = {}
+    for each in courses:
+        shared.setdefault(id(each.experiment), []).append(each)
+    return list(shared.values())
 
 
 def wells_by_condition(data: Measurements) -> dict[str, list[str]]:
@@ -161,16 +214,18 @@ def _unstated(data: Measurements, base: Experiment, stated: set[str]) -> dict[st
 
 
 def _started(
-    course: TimeCourse, named_start: bool, fallback_start: bool, running: bool | None
+    course: TimeCourse, named_start: bool, fallback_start: bool, matching: Matching
 ) -> TimeCourse:
     """From a course whose `measured` is still its part of the lab's table."""
-    part, experiment = course.measured, course.experiment
+    part, experiment, running = course.measured, course.experiment, matching.running
     times = part["time_h"].to_numpy()
     has_forms = set(FORMS) <= set(part.columns)
     complete = part.drop_nulls(FORMS) if has_forms else part.clear()
     is_clock = experiment.kaia > 0 and experiment.kaib and np.ptp(times) >= _SHORTEST_OF_A_CLOCK
     runs = (is_clock and not (named_start or fallback_start)) if running is None else running
-    fresh = not running and bool(complete.height or named_start or fallback_start)
+    # A signal says nothing of the forms, so its fresh tube has the usual start.
+    has_start = complete.height or named_start or fallback_start or read_out(part) == "signal"
+    fresh = not running and bool(has_start)
     if not (fresh or runs):
         raise InputError(
             "it has no sample with U, T, D and S to start from. Name the state at time 0, as in "
@@ -178,8 +233,13 @@ def _started(
         )
     if times.min() < 0:
         raise InputError("it has a time before 0. Count hours from the start of the reaction.")
-    period = None
-    if is_clock and not experiment.protocol and read_out(part) in part.columns:
+    if transient := matching.transient and checked_transient(matching.transient, times.max()):
+        part = part.filter(pl.col("time_h") >= transient)
+    period = signal = None
+    if read_out(part) == "signal":
+        part, signal = _with_signal(part)
+        period = None if experiment.protocol else signal.period
+    elif is_clock and not experiment.protocol and read_out(part) in part.columns:
         found = rhythm(part.select("time_h", read_out(part)), read_out(part), transient=0)
         period = found.period_h if found.verdict in ("rhythmic", "irregular") else None
     begins = 0.0
@@ -200,7 +260,16 @@ def _started(
         fresh=fresh,
         running=runs,
         period=period,
+        signal=signal,
     )
+
+
+def _with_signal(part: pl.DataFrame) -> tuple[pl.DataFrame, Signal]:
+    """The table without the signal's outliers."""
+    read = part.drop_nulls("signal")
+    signal = signal_of(in_order(read["time_h"].to_numpy(), read["signal"].to_numpy()))
+    is_kept = ~pl.col("time_h").is_in(signal.outliers.times.tolist())
+    return part.with_columns(pl.when(is_kept).then("signal").alias("signal")), signal
 
 
 def _long_form(part: pl.DataFrame) -> pl.DataFrame:

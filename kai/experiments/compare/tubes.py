@@ -17,6 +17,8 @@ from kai.running.streams import child_seed
 
 #: A trace by column, with `time_h`.
 Columns = dict[str, Series]
+#: Within one evaluation, the traces that wells of one recipe share.
+Traces = dict[tuple[object, ...], Columns]
 #: Hours between the samples from which a swing is found.
 STEP = 0.5
 
@@ -72,6 +74,13 @@ def without_protocol(experiment: Experiment) -> Experiment:
 def sampled(driver: Driver, times: Series) -> Columns:
     whole = in_all(driver.sample(times), len(driver.conditions.kinds))
     return {"time_h": times} | columns_of(whole, whole, whole, driver.atp_at(times))
+
+
+def trace_of(tube: Experiment, begins: float, times: Series, traces: Traces) -> Columns:
+    """Of a fresh tube, simulated only if `traces` lacks it."""
+    if (key := (tube.seed, tube.hexamers, times.tobytes())) not in traces:
+        traces[key] = sampled(tube_for(tube, float(times[-1]), at=begins), times)
+    return traces[key]
 
 
 def at_phases(clock: Driver, swing: Swing, phases: Sequence[float]) -> list[HexamerRows]:

@@ -1,12 +1,15 @@
 """The result of a fit. `fitting` makes it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from kai.errors.keywords import worded
+from kai.experiments.compare import Comparison
+from kai.experiments.fit import wording
 from kai.experiments.fit.recipe import shared_recipe
 from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.own.toml_writer import toml_text
@@ -20,10 +23,12 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class Fit:
     """`table` has each free parameter's `initial` and `fitted` value, its 95% interval from `low`
-    to `high`, and whether the data leave it `determined`.
+    to `high`, and whether the data leave it `determined`. With a control it also has that fit's
+    value, and the `ratio` to it. A fit that does not beat its start, or a flat line,
+    has no interval.
 
-    Errors are root mean squares of residuals, on seeds that the search never saw. They are
-    fractions of KaiC for one file of time courses, and otherwise weighted tolerances.
+    Errors are root mean squares of residuals, on seeds that the search never saw. For one file of
+    time courses they are fractions of KaiC or in the signal's units; otherwise weighted tolerances.
     """
 
     table: pl.DataFrame
@@ -43,6 +48,17 @@ class Fit:
     tubes: tuple[Experiment, ...] = field(default=(), repr=False)
     #: A size of tube that would do, if counting noise may have decided the fitted values.
     enough_hexamers: int | None = None
+    #: With `each`: the parameters, the best first, with their `ratio`, its interval from `low` to
+    #: `high`, and whether they are `plausible`. The other fields are then those of the first.
+    each: pl.DataFrame | None = None
+    #: With `each`: the `chi_square` along the `ratio` of each `name`.
+    profiles: pl.DataFrame | None = field(default=None, repr=False)
+    #: For one file of time courses: the simulations that gave the errors after the fit.
+    comparison: Comparison | None = field(default=None, repr=False)
+    #: By reaction: "fresh" or "running".
+    starts: Mapping[str, str] | None = None
+    #: Reasons to doubt the result. Each is also given as a `KaiWarning`.
+    remarks: tuple[str, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from an earlier release has only the first table."""
@@ -52,49 +68,34 @@ class Fit:
     def parameters(self) -> Parameters:
         return self.experiment.parameters
 
+    @property
+    def error_lines(self) -> list[str]:
+        """The errors in words, as the text and the plots give them."""
+        held = self.held_out_before, self.held_out_after
+        return wording.error_lines(self.errors, (self.error_before, self.error_after), held)
+
     def __str__(self) -> str:
-        with_others_held = {
-            name: f"; {low:.3g} to {high:.3g} with the others held"
-            for name, _, _, low, high, determined in self.alone.iter_rows()
-            if determined
-        }
-        lines = [
-            f"{name}: {initial:.4g} -> {fitted:.4g} (95% interval {low:.3g} to {high:.3g})"
-            + (
-                ""
-                if determined
-                else ", not determined by these data" + with_others_held.get(name, "")
-            )
-            for name, initial, fitted, low, high, determined in self.table.iter_rows()
-        ]
+        if self.each is None:
+            lines = wording.parameter_lines(self.table, self.alone)
+        else:
+            lines = wording.ranking_lines(self.each, "control" in self.table.columns)
         if self.follower:
             value = getattr(self.parameters, self.follower)
             lines.append(f"{self.follower}: {value:.4g}, by detailed balance")
-        if self.errors.height and (
-            self.errors["data"].n_unique() > 1 or "tolerances" in self.errors["unit"]
-        ):
-            return "\n".join(
-                lines
-                + [
-                    f"Error on {name}{', held out' * held}: {before:.4f} -> {after:.4f} {unit}"
-                    for name, held, before, after, unit in self.errors.rows()
-                ]
-            )
-        lines.append(
-            f"Error on the fitted reactions: {self.error_before:.4f} -> {self.error_after:.4f}"
-        )
-        if self.held_out_before is not None:
-            lines.append(
-                f"Error on the held-out reactions: {self.held_out_before:.4f} -> "
-                f"{self.held_out_after:.4f}"
-            )
-        return "\n".join(lines)
+        lines += [*map(worded, self.remarks), *self.error_lines]
+        return "\n".join(lines + wording.start_lines(self.starts or {}))
 
     def plot(self) -> "Chart":
-        """How far each parameter moved, with its interval."""
-        from kai.plots.parameters import moves_chart
+        """How far each parameter moved, with its interval. With `each`, the misfit along each."""
+        from kai.plots.parameters import moves_chart, profiles_chart
 
-        return moves_chart(self.table, self.tubes or [self.experiment])
+        tubes = self.tubes or [self.experiment]
+        if self.each is None or self.profiles is None:
+            return moves_chart(self.table, tubes)
+        reference = "the control's" if "control" in self.table.columns else "the model's"
+        return profiles_chart(
+            self.each, self.profiles, reference, tubes, wording.shortlist(self.each)
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the parameters, and the recipe that all reactions share, for `kai simulate`."""

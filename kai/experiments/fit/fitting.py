@@ -1,52 +1,43 @@
 """Fitting parameters to measurements."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import polars as pl
+from pydantic import Field
 
-from kai.analysis.counting_noise import largest, note_noise
-from kai.analysis.summary import Series
+from kai.analysis.counting_noise import note_noise
 from kai.errors import note
 from kai.experiments.compare.data import READING, Data, described_by
-from kai.experiments.compare.tubes import Variation
+from kai.experiments.compare.time_courses import Matching
 from kai.experiments.fit import Fit, write_parameters
-from kai.experiments.fit.checkpoint import Checkpoint
-from kai.experiments.fit.intervals import interval_tables, two_slopes
-from kai.experiments.fit.linear import History
+from kai.experiments.fit.checkpoint import Checkpoint, Stored
+from kai.experiments.fit.conclusions import Fitted, concluded
+from kai.experiments.fit.each import sensitive_rates
 from kai.experiments.fit.method import GENERATIONS, Method
 from kai.experiments.fit.plan import is_plan, read_plan, under_plan
-from kai.experiments.fit.refine import refine
-from kai.experiments.fit.residuals import (
-    ERRORS,
-    SEARCH,
-    Courses,
-    Evidence,
-    Objective,
-    enough_for,
-    misses_of,
-)
-from kai.experiments.fit.search import search
-from kai.experiments.fit.sources import evidence_of, parts_of
-from kai.experiments.fit.space import Free, Space
+from kai.experiments.fit.residuals import Courses, Objective
+from kai.experiments.fit.resuming import history_for
+from kai.experiments.fit.rounds import Problem, Searched
+from kai.experiments.fit.sources import control_in, evidence_of, parts_of
+from kai.experiments.fit.space import Free, Space, with_bounds
 from kai.formats.atomic import PathLike, check_writable, following_renames
 from kai.formats.experiments import Source
 from kai.formats.own import ledger
 from kai.model.balance import note_imbalance
-from kai.model.experiment import Experiment
+from kai.model.base import Frozen
 from kai.model.given import DefaultNames, DefaultNumber
-from kai.running.tasks import Progress, checkpoint, listening, map_tasks, stage
+from kai.running.tasks import Progress, listening, stage
 
-#: Simulations averaged for each error that is reported.
-_ERROR_REPEATS = 8
-#: Allows for the noise in two errors that are really the same.
-_NO_WORSE = 1.05
-_OF_DATA = (*READING, "running", "match")
+_OF_DATA = (*READING, *Matching._fields)
 _NO_NAMES, _USUAL_GENERATIONS = DefaultNames(), DefaultNumber(GENERATIONS)
+
+
+class Question(Frozen):
+    each: bool = Field(False, description="whether the parameters are fitted one at a time")
+    control: Any = None
 
 
 @following_renames()
@@ -59,6 +50,8 @@ def fit(
     reactions: Sequence[str] | None = None,
     hold_out: Sequence[str] = _NO_NAMES,
     generations: int = _USUAL_GENERATIONS,
+    each: bool | None = None,
+    control: str | Sequence[str] | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -74,7 +67,11 @@ def fit(
         free: Parameter names, or bounds by name. By default a rate may move a hundredfold either
             way, and an energy by 4.6 kT. Names joined by `+` move together.
         hold_out: Reactions or facts that only test the fit.
-        generations: Rounds of the search.
+        generations: Rounds of the search. For a signal, by default one and two for each parameter.
+        each: Fit the parameters one at a time, and rank them. With no `free`, those are the five
+            rates that the period is most sensitive to.
+        control: A condition of the map, or reactions. These are fitted on their own, and the result
+            for the others is a ratio to that.
         out: A TOML file that holds the best so far after every round, and the result at the end.
             With it, the same call goes on from where an interrupted one stopped.
         settings: Also `pull`, towards the initial values; `detailed_balance`; `hexamers`, which
@@ -84,7 +81,13 @@ def fit(
     The other arguments are those of `compare`.
     """
     path = None if out is None else check_writable(out, [".toml"])
-    given = {"free": free, "reactions": reactions, "hold_out": hold_out, "generations": generations}
+    given: dict[str, Any] = {
+        "free": free,
+        "reactions": reactions,
+        "hold_out": hold_out,
+        "generations": generations,
+    }
+    given |= {"each": each, "control": control}
     keywords = settings | {
         name: value
         for name, value in given.items()
@@ -100,81 +103,92 @@ def fit(
     method = Method(
         **{"free": ()} | {it: keywords.pop(it) for it in Method.model_fields if it in keywords}
     )
+    question = Question(**{it: keywords.pop(it) for it in Question.model_fields if it in keywords})
     parts = parts_of(data, experiment, keywords)
     shared = {name: it for name, it in keywords.items() if name not in _OF_DATA}
-    base, history = described_by(experiment, shared).base, History()
-    saved = path and Checkpoint(path, repr((method, [part.fingerprint() for part in parts])))
-    seed, rounds = saved.read() if saved else (None, [])
-    base = base if seed is None else base.replace(seed=seed)
-    space = Space(method.free, base.parameters, method.detailed_balance)
-    fitted, held = evidence_of(parts, base, method.reactions, method.hold_out)
-    for each in (*fitted, *held):
-        space.refuse_if_set_apart(each.tubes)
-    objective, sizes, replayed = Objective(fitted), method.sizes, len(rounds)
-    stages = [(each.generations, objective.scales(each.weights)) for each in method.refine]
-    larger: list[dict[str, float]] = [{}] * method.generations
-    for part in method.refine:
-        larger += [objective.by_label(part.larger)] * part.generations
-    count = len(sizes)
-    tubes = [
-        Variation(hexamers=sizes[-1]).sized(it) for each in fitted for it in each.tubes.values()
+    base = described_by(experiment, shared).base
+    # Without the question, a plain fit keeps the name that earlier releases gave its checkpoint.
+    asked = [method, [part.fingerprint() for part in parts], question][
+        : 2 + (question != Question())
     ]
-
-    def evaluate(points: Series) -> Series:
-        if (generation := len(history.points)) == len(rounds):
-            # One round's candidates have streams of their own, so that their noise averages out.
-            tasks = [
-                Variation(
-                    space.values(it),
-                    (SEARCH, generation, nth),
-                    sizes[generation],
-                    larger[generation],
-                )
-                for nth, it in enumerate(points)
-            ]
-            with stage(generation / count, (generation + 1) / count):
-                rounds.append(np.array(map_tasks(objective, tasks, workers, executor)))
-        history.add(points, rounds[generation])
-        return rounds[generation]
-
-    def estimates() -> Iterator[Series]:
-        for found in search(space, method.pull, method.generations, base.seed, history, evaluate):
-            yield found
-        yield from refine(space, method.pull, found, stages, base.seed, history, evaluate)
-
-    def errors_at(values: Mapping[str, float]) -> list[float]:
-        tasks = [
-            (each, Variation(values, (ERRORS, nth), sizes[-1]))
-            for each in (*fitted, *held)
-            for nth in range(_ERROR_REPEATS)
+    saved = Checkpoint(path, repr(tuple(asked))) if path else None
+    stored = saved.read() if saved else Stored()
+    base = base if stored.seed is None else base.replace(seed=stored.seed)
+    if with_bounds(method.free) or not question.each:
+        Space(method.free, base.parameters, method.detailed_balance and not question.each)
+    in_control = control_in(parts, question.control)
+    with listening(progress):
+        with stage(0, 0.02):
+            evidence, held = evidence_of(parts, base, method, in_control)
+        problem = Problem(Objective(evidence), method, base.seed, in_control, workers, executor)
+        fitted = Fitted(problem, base, held, len(parts))
+        with stage(0.02, 0.1):
+            spaces = _spaces(fitted, question.each)
+        problem = replace(problem, method=_with_usual_rounds(problem, len(spaces[0].axes)))
+        fitted = replace(fitted, problem=problem)
+        searches = [
+            Searched(
+                problem,
+                it,
+                history_for(problem, it, stored, path, saved.path if saved else None),
+                nth,
+            )
+            for nth, it in enumerate(spaces)
         ]
-        misses = map_tasks(misses_of, tasks, workers, executor)
-        means = (
-            np.mean(misses[first:][:_ERROR_REPEATS], axis=0)
-            for first in range(0, len(tasks), _ERROR_REPEATS)
-        )
-        return [float(np.sqrt(np.mean(each**2))) for each in means]
+        with stage(0.1, 0.92):
+            _search(fitted, searches, path, saved)
+        with stage(0.92, 1):
+            result = concluded(fitted, searches, question.each)
+    _note_doubts(result)
+    if path and saved:
+        result.save(path)
+        saved.path.unlink(missing_ok=True)
+    return result
 
+
+def _spaces(fitted: Fitted, each: bool) -> list[Space]:
+    """One for each search."""
+    method, objective = fitted.problem.method, fitted.problem.objective
+    frees: list[Free] = [method.free]
+    if each:
+        clock = objective.clocks[0][1].tube if objective.clocks else fitted.tubes[0]
+        named = with_bounds(method.free) or with_bounds(sensitive_rates(fitted.problem, clock))
+        frees = [{name: bounds} for name, bounds in named]
+    spaces = [Space(free, fitted.base.parameters, method.detailed_balance) for free in frees]
+    for space in spaces:
+        for evidence in (*objective.evidence, *fitted.held):
+            space.refuse_if_set_apart(evidence.tubes)
+    return spaces
+
+
+def _with_usual_rounds(problem: Problem, parameters: int) -> Method:
+    """A signal's tubes are large, so they take longer and fewer rounds average out their noise."""
+    method, evidence = problem.method, problem.objective.evidence
+    courses = [it for each in evidence if isinstance(each, Courses) for it in each.courses]
+    if "generations" in method.model_fields_set or not any(each.signal for each in courses):
+        return method
+    return method.model_copy(update={"generations": 1 + 2 * parameters})
+
+
+def _search(
+    fitted: Fitted, searches: list[Searched], path: Path | None, saved: Checkpoint | None
+) -> None:
     values: dict[str, float] = {}
+    count = len(fitted.problem.settings)
     try:
-        with listening(progress):
-            with stage(0, 0.02):
-                before = errors_at({})
-            with stage(0.02, 0.97):
-                for done, best in enumerate(estimates(), 1):
-                    if path and saved and done > replayed:
-                        remark = f"Unfinished: the best of `kai fit` after round {done} of {count}."
+        for nth, each in enumerate(searches):
+            with stage(nth / len(searches), (nth + 1) / len(searches)):
+                for _ in each.rounds():
+                    best = each.space.values(each.search().best())
+                    if path and saved:
+                        remark = f"Unfinished: the best of `kai fit` after round {len(each.history)} of {count}."
                         write_parameters(
-                            path, base.replace(parameters=space.values(best)), tubes, remark
+                            path, fitted.base.replace(parameters=best), fitted.tubes, remark
                         )
-                        saved.write(base.seed, rounds)
-                    values = space.values(best)
-                    checkpoint(done / count)
-            with stage(0.97, 1):
-                after = errors_at(values)
-                at_best = objective(Variation(values, (ERRORS,), sizes[-1]))
-                last_tubes = [(each, Variation(values, (ERRORS,), sizes[-1])) for each in fitted]
-                enough = largest(map_tasks(enough_for, last_tubes, workers, executor))
+                        saved.write(
+                            fitted.base.seed, {it.space.name: it.history for it in searches}
+                        )
+                    values = best
     except KeyboardInterrupt as interruption:
         if values:
             shown = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
@@ -182,62 +196,15 @@ def fit(
             kept = f" It is in {written}, and the same command goes on from there." if path else ""
             interruption.add_note(f"The best so far: {shown}.{kept}")
         raise
-    first, last = _overall(fitted, before, after, len(parts))
-    on_held = (before[len(fitted) :], after[len(fitted) :])
-    held_first, held_last = _overall(held, *on_held, len(parts)) if held else (None, None)
-    slopes = two_slopes(history, method.generations, best)
-    table, alone = interval_tables(objective, space, best, slopes, at_best)
-    result = Fit(
-        table,
-        base.replace(parameters=values),
-        first,
-        last,
-        held_first,
-        held_last,
-        _error_table(fitted, held, before, after),
-        space.follower,
-        alone,
-        tuple(_as_fitted(each, values) for each in tubes),
-        enough,
-    )
-    note_noise("the fitted values", enough)
-    if result.error_after > _NO_WORSE * result.error_before:
-        note("The fit is worse than the initial values. Widen the bounds, or raise generations.")
+
+
+def _note_doubts(result: Fit) -> None:
+    for remark in result.remarks:
+        note(remark)
+    loose = result.table.drop_nulls("low").filter(determined=False)["parameter"].to_list()
+    if loose and result.each is None:
+        note(
+            f"The data do not determine {', '.join(loose)}: wide intervals, or ones that reach a bound."
+        )
+    note_noise("the fitted values", result.enough_hexamers)
     note_imbalance(result.experiment, " A fit keeps it with --detailed-balance.")
-    if path and saved:
-        result.save(path)
-        saved.path.unlink(missing_ok=True)
-    return result
-
-
-def _as_fitted(tube: Experiment, values: Mapping[str, float]) -> Experiment:
-    return tube.model_copy(update={"parameters": tube.parameters.model_copy(update=values)})
-
-
-def _overall(
-    evidence: Sequence[Evidence], before: list[float], after: list[float], files: int
-) -> tuple[float, float]:
-    if files == 1:
-        return before[0], after[0]
-    weights, tolerances = np.array([(each.weight, each.tolerance) for each in evidence]).T
-    first, last = (
-        math.sqrt(np.average((errors[: len(evidence)] / tolerances) ** 2, weights=weights))
-        for errors in (before, after)
-    )
-    return first, last
-
-
-def _error_table(
-    fitted: list[Evidence], held: list[Evidence], before: list[float], after: list[float]
-) -> pl.DataFrame:
-    return pl.DataFrame(
-        {
-            "data": [each.name for each in (*fitted, *held)],
-            "held_out": [False] * len(fitted) + [True] * len(held),
-            "before": before,
-            "after": after,
-            "unit": [
-                "of KaiC" if isinstance(it, Courses) else "tolerances" for it in (*fitted, *held)
-            ],
-        }
-    )

@@ -1,11 +1,11 @@
 """How far candidate values leave the simulation from the measurements."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kai.analysis.counting_noise import largest
 from kai.analysis.summary import Series
@@ -14,81 +14,97 @@ from kai.experiments.compare.features import Target, completed, families_of
 from kai.experiments.compare.matching import Matcher
 from kai.experiments.compare.swings import FAINT
 from kai.experiments.compare.time_courses import TimeCourse, known_names
-from kai.experiments.compare.tubes import Variation
+from kai.experiments.compare.tubes import Traces, Variation
+from kai.experiments.fit.clocks import Clock, clocks_among
 from kai.model.experiment import Experiment
 from kai.model.feature import OF_RHYTHM
 from kai.running.tasks import stage
 
 #: Each purpose has its own random streams.
-SEARCH, ERRORS = range(2)
+SEARCH, ERRORS, SCREEN = range(3)
 #: Beyond this many tolerances, a feature's miss counts by its logarithm, so that none rules a fit.
 _GENTLE_FROM = 3.0
 #: A period that is off by this share counts as one tolerance.
 _PERIOD_TOLERANCE = 0.04
+#: A tolerance is taken as two standard deviations of the measurement.
+_VARIANCE_OF_FEATURE = 0.25
+#: A signal's misses are alike for hours. One counts as new after so many, or an eighth of the series.
+_HOURS_ALIKE, _FEWEST_INDEPENDENT = 6.0, 8
 
 
-class Evidence(Protocol):
-    """The measurements of one file."""
+class Kind(NamedTuple):
+    """What is known of one residual."""
 
-    name: str
-    #: By residual of a search: a number that those share which may be wrong together.
-    groups: NDArray[np.intp]
-    #: By group: its reaction or fact.
-    labels: list[str]
-    #: By residual: its weight if it compares a series' period, and otherwise 0.
-    periods: Series
-    #: How many of those residuals are independent.
-    independent: int
-    #: How many rows of features it counts as, and what `misses` are divided by to be tolerances.
-    weight: float
-    tolerance: float
-
-    @property
-    def tubes(self) -> dict[str, Experiment]: ...
-
-    def residuals(self, variation: Variation) -> Series:
-        """For a search: weighted, in tolerances, and with terms that lead towards a rhythm."""
-
-    def misses(self, variation: Variation) -> Series:
-        """Those whose root mean square is reported as the error."""
-
-    def enough_hexamers(self, variation: Variation) -> int | None:
-        """A size of tube that would do, if counting noise may decide the misses at this one."""
+    #: Its reaction or fact.
+    label: str
+    #: Those that may be wrong together share this.
+    group: object
+    #: The factor that weighs it.
+    factor: float = 1.0
+    #: How much it counts among the independent ones.
+    information: float = 0.0
+    #: Beyond the usual one, if it compares a series' period.
+    variance: float = 0.0
 
 
 class Courses:
-    """Each reaction counts as `weight` rows of features, if its error is the tolerance."""
+    """Each reaction counts as `weight` rows of features, if its error is the tolerance.
+
+    The wells of a clock count by their measures instead, each in its own standard errors.
+    """
 
     def __init__(
-        self, name: str, courses: Sequence[TimeCourse], weight: float, tolerance: float
+        self,
+        name: str,
+        courses: Sequence[TimeCourse],
+        weight: float,
+        tolerance: float,
+        hexamers: int | None,
     ) -> None:
         self.name, self.weight, self.tolerance = name, weight * len(courses), tolerance
+        self.clocks, series = clocks_among(courses, hexamers)
+        used = {it.name: it for it in (*series, *(it for each in self.clocks for it in each.wells))}
+        self.courses = [used[each.name] for each in courses if each.name in used]
         self.labels = [course.name for course in courses]
-        self._matchers = [Matcher(course) for course in courses]
-        sizes = [each.measured.height for each in courses]
-        self._scale, self._guide_scale = (
-            np.sqrt(self.weight / sum(sizes)) / tolerance,
-            np.sqrt(weight),
-        )
-        guides = [2 * bool(each.period) for each in courses]
-        self.groups = np.repeat(range(len(courses)), np.add(sizes, guides))
-        self.periods = np.concatenate(
-            [
-                [0.0] * size + [weight, 0.0][:count]
-                for size, count in zip(sizes, guides, strict=True)
-            ]
-        )
-        # The four forms of a sample add up to one, so one of them tells nothing new.
-        self.independent = sum(int((each.measured["quantity"] != "U").sum()) for each in courses)
+        self.matchers = [Matcher(course) for course in series]
+        self.least_variance = weight * bool(self.clocks)
+        values = sum(each.measured.height for each in series)
+        self._scale = math.sqrt(weight * len(series) / (values or 1)) / tolerance
+        self._guide_scale = math.sqrt(weight)
+        self.kinds = [
+            Kind(
+                clock.wells[0].name,
+                clock.wells[0].name,
+                math.sqrt(weight),
+                nth < len(clock.measures),
+            )
+            for clock in self.clocks
+            for nth in range(clock.size)
+        ]
+        for each in series:
+            kind = Kind(each.name, each.name)
+            self.kinds += [kind._replace(information=it) for it in _information_in(each)]
+            self.kinds += [kind._replace(variance=_VARIANCE_OF_FEATURE * weight), kind] * bool(
+                each.period
+            )
 
     @property
     def tubes(self) -> dict[str, Experiment]:
-        return {each.course.name: each.course.experiment for each in self._matchers}
+        return {each.name: each.experiment for each in self.courses}
+
+    def as_fractions(self, courses: Sequence[TimeCourse]) -> Series:
+        return np.concatenate([Matcher(each).as_fractions for each in courses])
 
     def residuals(self, variation: Variation) -> Series:
-        parts = []
-        for matcher in self._matchers:
-            matches = matcher.best(variation.sized_for([matcher.course.name]), stretched=True)
+        """For a search: in tolerances, and with terms that lead towards a rhythm."""
+        traces = Traces()
+        parts = [
+            clock.residuals(variation.sized_for(each.name for each in clock.wells), traces)
+            for clock in self.clocks
+        ]
+        for matcher in self.matchers:
+            sized = variation.sized_for([matcher.course.name])
+            matches = matcher.best(sized, traces, stretched=True)
             parts.append(self._scale * matcher.misses(matches))
             if period := matcher.course.period:
                 guides = [
@@ -102,16 +118,14 @@ class Courses:
                 parts.append(self._guide_scale * _gentled(np.mean(guides, axis=0)))
         return np.concatenate(parts)
 
-    def misses(self, variation: Variation) -> Series:
-        return np.concatenate([each.misses(each.best(variation)) for each in self._matchers])
 
-    def enough_hexamers(self, variation: Variation) -> int | None:
-        return largest(
-            each.enough_hexamers(
-                each.best(variation), variation.sized(each.course.experiment).hexamers
-            )
-            for each in self._matchers
-        )
+def _information_in(course: TimeCourse) -> list[float]:
+    quantities, of_signal = course.measured["quantity"], 0.0
+    if course.signal:
+        readings = course.signal.readings
+        of_signal = min(1, max(_FEWEST_INDEPENDENT, readings.span / _HOURS_ALIKE) / len(readings))
+    # The four forms of a sample add up to one, so one of them tells nothing new.
+    return [{"U": 0.0, "signal": of_signal}.get(each, 1.0) for each in quantities]
 
 
 def _gentled(misses: Series) -> Series:
@@ -119,20 +133,24 @@ def _gentled(misses: Series) -> Series:
 
 
 class Features:
-    tolerance = 1.0
+    least_variance = _VARIANCE_OF_FEATURE
 
     def __init__(self, name: str, targets: Sequence[Target], weight: float) -> None:
         self.name, self._targets, self._families = name, targets, families_of(targets)
         weights = weight * np.array([each.feature.weight for each in targets])
         self.labels = [each.feature.fact for each in targets]
-        self.weight, self.independent = float(weights.sum()), len(targets)
+        self.weight = float(weights.sum())
         self._of_rhythm = np.flatnonzero([each.feature.measure in OF_RHYTHM for each in targets])
         self._timed = np.flatnonzero([each.feature.measure == "peak_time" for each in targets])
         self._tolerances = np.array([each.feature.tolerance or 1.0 for each in targets])[
             self._timed
         ]
-        self.groups = np.concatenate([np.arange(len(targets)), self._of_rhythm, self._timed])
-        self._scales, self.periods = np.sqrt(weights[self.groups]), np.zeros(len(self.groups))
+        rows = np.concatenate([np.arange(len(targets)), self._of_rhythm, self._timed])
+        self._scales = np.sqrt(weights[rows])
+        self.kinds = [
+            Kind(self.labels[row], row, information=nth < len(targets))
+            for nth, row in enumerate(rows)
+        ]
 
     @property
     def tubes(self) -> dict[str, Experiment]:
@@ -176,16 +194,45 @@ class Features:
         return largest(each.enough_hexamers for by_row in found for each in by_row.values())
 
 
-@dataclass(frozen=True)
-class Objective:
-    evidence: Sequence[Evidence]
+#: The measurements of one file.
+Evidence = Courses | Features
 
-    @property
-    def groups(self) -> NDArray[np.intp]:
-        firsts = np.cumsum([0, *(each.groups.max() + 1 for each in self.evidence)])
-        return np.concatenate(
-            [it.groups + first for it, first in zip(self.evidence, firsts, strict=False)]
+
+class Objective:
+    """The residuals of all the files in one row, and what is known of each."""
+
+    def __init__(self, evidence: Sequence[Evidence]) -> None:
+        self.evidence = evidence
+        kinds = [kind for each in evidence for kind in each.kinds]
+        self.labels = [each.label for each in kinds]
+        self.factors, self.information, self.period_variances = np.array(
+            [each[2:] for each in kinds], float
+        ).T
+        numbers: dict[object, int] = {}
+        self.groups = np.array(
+            [
+                numbers.setdefault((nth, kind.group), len(numbers))
+                for nth, each in enumerate(evidence)
+                for kind in each.kinds
+            ]
         )
+        self.least_variance = max(each.least_variance for each in evidence)
+        #: Each with the place of its measures.
+        self.clocks: list[tuple[slice, Clock]] = []
+        first = 0
+        for each in evidence:
+            place = first
+            for clock in each.clocks if isinstance(each, Courses) else ():
+                self.clocks.append((slice(place, place + len(clock.measures)), clock))
+                place += clock.size
+            first += len(each.kinds)
+
+    def signal_sizes(self, hexamers: int | None) -> list[int]:
+        """Of the tubes of the signals that are compared point by point."""
+        series = (
+            it.course for each in self.evidence if isinstance(each, Courses) for it in each.matchers
+        )
+        return [hexamers or each.experiment.hexamers for each in series if each.signal]
 
     def by_label(self, factors: Mapping[str, float]) -> dict[str, float]:
         """Those of reactions and facts as the data spell them. A file's go to all that it holds."""
@@ -197,13 +244,6 @@ class Objective:
                 found[label] = found.get(label, 1.0) * factor
         return found
 
-    def scales(self, weights: Mapping[str, float]) -> Series:
-        """By residual: the root of its factor among `weights`."""
-        named = self.by_label(weights)
-        return np.sqrt(
-            [named.get(it.labels[nth], 1.0) for it in self.evidence for nth in it.groups]
-        )
-
     def __call__(self, variation: Variation) -> Series:
         """NaN throughout if its rates overflow or stall."""
         try:
@@ -211,13 +251,3 @@ class Objective:
                 return np.concatenate([each.residuals(variation) for each in self.evidence])
         except KaiError:
             return np.full(len(self.groups), np.nan)
-
-
-def misses_of(task: tuple[Evidence, Variation]) -> Series:
-    with stage(0, 0):
-        return task[0].misses(task[1])
-
-
-def enough_for(task: tuple[Evidence, Variation]) -> int | None:
-    with stage(0, 0):
-        return task[0].enough_hexamers(task[1])

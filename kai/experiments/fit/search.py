@@ -1,123 +1,141 @@
-"""The search: CMA-ES, which copes with a noisy objective.
+"""The search: Gauss–Newton steps on a response surface, within a trust region.
 
-CMA-ES sees only each candidate's sum of squares, and would need hundreds of rounds to learn the
-shape of a valley in 30 dimensions. The residuals themselves say much more. So each round their
-slopes shape its covariance, and it is offered a few Gauss–Newton steps, to keep if they do well.
+Noise decides which single candidate looks best, so no step rests on one. Each round simulates mirrored
+pairs about a centre, and `surface` regresses the residuals on all the candidates nearby. The region
+narrows each time that the steps turn back, which is Kesten's rule.
 """
 
 import math
-import warnings
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize, stats
 
 from kai.analysis.summary import Series
-from kai.experiments.fit.linear import History, Linearised, plane
+from kai.experiments.fit.history import History, Round
 from kai.experiments.fit.space import Space
+from kai.experiments.fit.surface import Surface, surface_at
+from kai.experiments.fit.weighing import Weights
 
-#: In coordinates (log rate, or kT): the widest spread of the search, with few parameters.
-_WIDEST = 0.5
-#: By the last round, the widest spread is this share of that in the first.
-_NARROWING = 0.4
-#: The candidates' residuals vary by this many times their noise, so that the slopes show.
+#: A lone parameter's first round scans it, this many units either way: a rate's factor of 3.3.
+_SCAN, _SCAN_POINTS = 3.0, 13
+#: Along a steep direction the pairs are drawn closer, until they vary by this many times the noise.
 _SIGNAL = 4.0
-#: The slopes come from about this many candidates for each parameter.
-_NEIGHBOURS = 5
-#: The plane is made to pass through the steps that were offered in this many last rounds.
-_RECENT = 3
+#: However often the steps turn back, the spread of the pairs stays this share of the first.
+_NARROWEST = 0.5
 
 
 def round_size(parameters: int) -> int:
     return 8 + parameters
 
 
-def search(
-    space: Space,
-    pull: float,
-    generations: int,
-    seed: int | None,
-    history: History,
-    evaluate: Callable[[Series], Series],
-) -> Iterator[Series]:
-    """The best estimate after each round. `evaluate` adds the round to `history`."""
-    count = len(space.axes)
-    widest = np.minimum(min(_WIDEST, 2 / math.sqrt(count)), (space.upper - space.lower) / 4)
-    strategy = _strategy(space.start, widest * min(1, 3 / math.sqrt(count)), seed)
-    centres, offered, tried = [], 0, History()
-    for generation in range(generations):
-        asked = np.array(strategy.ask())
-        points = np.clip(asked[:, :count], space.lower, space.upper)
-        residuals = evaluate(points)
-        # The library hands back what it was offered before its own candidates.
-        tried.add(points[:offered], residuals[:offered])
-        costs = np.sum(residuals**2, axis=1) + pull**2 * np.sum((points - space.start) ** 2, axis=1)
-        costs *= 1 + 0.1 * np.sum(((asked[:, :count] - points) / widest) ** 2, axis=1)
-        strategy.tell(list(asked), np.nan_to_num(costs, nan=1e30).tolist())
-        # The luckiest sample is only lucky. The shortest step rests on all the samples near the
-        # centre, and its mean over the last rounds sheds more of the noise.
-        estimate = np.clip(strategy.mean[:count], space.lower, space.upper)
-        if len(history.since()[0]) >= 2 * count + 2:
-            narrowed = widest * _NARROWING ** (generation / generations)
-            steps = _steer(strategy, space, pull, history, tried.since(-_RECENT), narrowed)
-            strategy.inject(steps, force=True)
-            estimate, offered = steps[0][:count], len(steps)
-        centres.append(estimate)
-        yield np.mean(centres[-1 - generation // 5 :], axis=0)
+@dataclass(frozen=True)
+class Search:
+    space: Space
+    pull: float
+    history: History
+    #: How the residuals count, given their noise.
+    weigh: Callable[[Surface], Weights]
 
+    def candidates(self, generator: np.random.Generator) -> Series:
+        """Those of the next round."""
+        count, centre, units = len(self.space.axes), self.history.origin, self.space.units
+        if count == 1 and not len(self.history):
+            steps = np.linspace(0, _SCAN, _SCAN_POINTS // 2 + 1)[1:, None]
+            return self._mirrored(centre, steps * units, 1)
+        pairs, shape = (round_size(count) - 1) // 2, np.eye(count)
+        if self._has_candidates():
+            anchor, weights = self._anchor()
+            centre, shape = self.step(anchor, weights), self._shape(anchor, weights)
+        # In orthogonal sets, which measure all slopes equally well. A coordinate is about 1.
+        sets = (
+            stats.ortho_group.rvs(count, random_state=generator) if count > 1 else np.ones((1, 1))
+            for _ in range(math.ceil(pairs / count))
+        )
+        lengths = math.sqrt(count) * np.linspace(0.6, 1.3, pairs)[:, None]
+        offsets = np.linalg.solve(shape, (np.vstack(list(sets))[:pairs] * lengths).T).T
+        narrowed = max(self._trust(), _NARROWEST) * units
+        return self._mirrored(centre, narrowed * offsets, round_size(count) - 2 * pairs)
 
-def _strategy(start: Series, spreads: Series, seed: int | None) -> Any:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Could not import matplotlib")
-        import cma
+    def best(self) -> Series:
+        """The end of one more step, averaged with the last fifth of the centres."""
+        if not self._has_candidates():
+            return self.history.origin
+        centres = [*self.history.centres, self.step(*self._anchor())]
+        return np.asarray(np.mean(centres[-1 - len(centres) // 6 :], axis=0))
 
-    # The library cannot search one dimension, so a lone parameter gets an idle companion.
-    start, stds = (np.resize(each, max(len(spreads), 2)) for each in (start, spreads))
-    generator = np.random.default_rng(seed)
-    options = {
-        "CMA_stds": stds,
-        "popsize": round_size(len(spreads)),
-        "randn": lambda *shape: generator.standard_normal(shape),
-        "seed": math.nan,
-        "verbose": -9,
-    }
-    return cma.CMAEvolutionStrategy(start, 1.0, options)
+    def step(self, surface: Surface, weights: Weights) -> Series:
+        """Where a Gauss–Newton step ends, damped as by Levenberg and Marquardt to the region."""
+        space, centre, count = self.space, surface.centre, len(surface.centre)
+        pulled = np.column_stack([np.diag(space.units), space.start - centre]) * self.pull
+        linear = np.column_stack(
+            [weights.of_slopes(surface.slopes) * space.units, -weights.of(surface.level)]
+        )
+        # A QR step leaves a square problem, however many residuals there are.
+        square = np.asarray(np.linalg.qr(np.vstack([linear, pulled]), mode="r"))[:count]
+        left, strengths, _ = np.linalg.svd(square[:, :count])
+        dampings = max(strengths[0], 1e-9) * np.geomspace(1e-4, 1e2, 200)[:, None]
+        steps = strengths * (left.T @ square[:, count]) / (strengths**2 + dampings**2)
+        too_long = np.linalg.norm(steps, axis=1) > self._trust() * (math.sqrt(count) + 1)
+        damping = dampings[min(int(too_long.sum()), len(dampings) - 1)]
+        found = optimize.lsq_linear(
+            np.vstack([square[:, :count], damping * np.eye(count)]),
+            np.append(square[:, count], np.zeros(count)),
+            ((space.lower - centre) / space.units, (space.upper - centre) / space.units),
+            "bvls",
+        )
+        ends = centre + space.units * found.x * np.array([1, 0.75, 0.5, 0.25, 0])[:, None]
+        return np.asarray(next((each for each in ends if self._is_near_success(each)), centre))
 
+    def _is_near_success(self, point: Series) -> bool:
+        """The surface knows nothing of the candidates that stalled or lost their rhythm."""
+        tried = np.concatenate([each.points for each in self.history.rounds])
+        nearest = tried[np.sum(((tried - point) / self.space.units) ** 2, axis=1).argmin()]
+        return bool((self.history.usable().points == nearest).all(axis=1).any())
 
-def _steer(
-    strategy: Any,
-    space: Space,
-    pull: float,
-    history: History,
-    tried: tuple[Series, Series],
-    widest: Series,
-) -> list[Series]:
-    """Fit a plane to the residuals near the centre, shape the search by it, and give steps to try.
+    def _has_candidates(self) -> bool:
+        return bool(self.history.rounds) and len(self.history.usable().points) > 0
 
-    The shortest comes first. `tried` are the last such steps, and their residuals.
-    """
-    count, (points, residuals) = len(space.axes), history.since()
-    centre = np.clip(strategy.mean[:count], space.lower, space.upper)
-    distances = np.array(
-        [strategy.mahalanobis_norm(np.resize(it, strategy.N)) for it in points - centre]
-    )
-    reach = np.sort(distances)[: _NEIGHBOURS * (count + 2)][-1] or 1.0
-    offsets, weights = (points - centre) / widest, 1 / (1 + (distances / reach) ** 6)
-    level, slopes = plane(offsets, residuals, weights)
-    noise = np.average(
-        np.sum((residuals - level - offsets @ slopes.T) ** 2, axis=1), weights=weights
-    )
-    if len(tried[0]):
-        # On a curved surface the plane lies at the mean of the whole cloud, off its middle.
-        level = np.mean(tried[1] - (tried[0] - centre) / widest @ slopes.T, axis=0)
-    linear = Linearised(space, pull, centre, widest, level, slopes)
-    # Narrow where the residuals are steep, and no wider than `widest` where they are flat.
-    shape = linear.shape(max(_SIGNAL * noise, linear.gain, 1e-12) / count)
-    covariance = np.eye(strategy.N)
-    scaled = widest / (strategy.sigma_vec * np.ones(strategy.N))[:count]
-    covariance[:count, :count] = np.linalg.inv(shape.T @ shape) * np.outer(scaled, scaled)
-    strategy.sigma, strategy.sm.C = 1.0, covariance
-    strategy.sm.update_now(-1)
-    # Damped steps of several lengths, up to that of a usual candidate.
-    lengths = np.linspace(0.4, 1, max(2, strategy.popsize // 6)) * (math.sqrt(count) + 1)
-    return [np.append(each, strategy.mean[count:]) for each in linear.steps(shape, lengths)]
+    def _anchor(self) -> tuple[Surface, Weights]:
+        """At the last centre, unless that failed or another candidate is clearly better."""
+        candidates, centre = self.history.usable(), self.history.centres[-1]
+        surface = surface_at(candidates, centre, self.space.units)
+        weights = self.weigh(surface)
+        costs = self._costs(candidates, weights)
+        is_centre = (candidates.points == centre).all(axis=1)
+        noise = float(np.sum(weights.of_slopes(surface.noise.T) ** 2))
+        if not is_centre.any() or costs.min() < costs[is_centre].mean() / 2 - noise:
+            surface = surface_at(candidates, candidates.points[costs.argmin()], self.space.units)
+            weights = self.weigh(surface)
+        return surface, weights
+
+    def _costs(self, candidates: Round, weights: Weights) -> Series:
+        moves = self.pull * (candidates.points - self.space.start)
+        return np.asarray(
+            np.sum(weights.of(candidates.residuals) ** 2, axis=1) + np.sum(moves**2, axis=1)
+        )
+
+    def _trust(self) -> float:
+        steps = (
+            np.diff(self.history.centres, axis=0) / self.space.units
+            if self.history.rounds
+            else np.zeros((0, 1))
+        )
+        reversals = int(np.sum(np.sum(steps[1:] * steps[:-1], axis=1) < 0))
+        return 1 / math.sqrt(1 + reversals / 2)
+
+    def _shape(self, surface: Surface, weights: Weights) -> Series:
+        """A metric in which a step of 1 is at most one unit, and less where the surface is steep."""
+        slopes = weights.of_slopes(surface.slopes) * self.space.units
+        noise = np.sum(weights.of_slopes(surface.noise.T) ** 2)
+        misfit = np.sum(weights.of(surface.level) ** 2)
+        variation = max(_SIGNAL * noise, misfit / 2, 1e-12) / slopes.shape[1]
+        steepness = slopes.T @ slopes / variation + np.eye(slopes.shape[1])
+        return np.asarray(np.linalg.cholesky(steepness).T, dtype=np.float64)
+
+    def _mirrored(self, centre: Series, offsets: Series, at_centre: int) -> Series:
+        """The curvature cancels within a pair."""
+        pairs = np.stack([centre + offsets, centre - offsets], axis=1).reshape(-1, len(centre))
+        points = np.vstack([centre, pairs, *[centre] * (at_centre - 1)])
+        return np.asarray(np.clip(points, self.space.lower, self.space.upper))

@@ -12,7 +12,13 @@ from kai.errors import InputError, note
 from kai.experiments.compare.data import Data, model_of, read_data, stated_in
 from kai.experiments.compare.features import targets_of
 from kai.experiments.compare.matching import USUAL_MISS
-from kai.experiments.compare.time_courses import known_names, time_courses_of, wells_by_condition
+from kai.experiments.compare.time_courses import (
+    Matching,
+    known_names,
+    time_courses_of,
+    wells_by_condition,
+)
+from kai.experiments.fit.method import Method
 from kai.experiments.fit.residuals import Courses, Evidence, Features
 from kai.formats.experiments import Source, inheriting_unit
 from kai.formats.lab import Measurements
@@ -21,6 +27,9 @@ from kai.model.experiment import Experiment
 from kai.model.feature import Feature
 from kai.model.units import AS_KEPT
 from kai.running.streams import child_seed
+
+#: Unless a size is given. A fit rests on dozens of such tubes, and allows for the noise that is left.
+_SIGNAL_HEXAMERS = 6000
 
 
 class Weighing(Frozen):
@@ -82,16 +91,37 @@ def parts_of(data: Data, experiment: Source, keywords: Mapping[str, Any]) -> lis
     return parts
 
 
-def evidence_of(
-    parts: Sequence[Part], base: Experiment, only: Sequence[str] | None, hold_out: Sequence[str]
-) -> tuple[list[Evidence], list[Evidence]]:
-    """What is fitted, and what is held out."""
-    every = [name for part in parts for name in part.names]
+def _conditions_in(parts: Sequence[Part]) -> dict[str, list[str]]:
     groups: dict[str, list[str]] = {}
     for part in parts:
         groups |= {name: groups.get(name, []) + wells for name, wells in part.conditions.items()}
-    held = known_names(hold_out, every, groups)
-    wanted = every if only is None else known_names(only, every, groups)
+    return groups
+
+
+def control_in(parts: Sequence[Part], control: str | Sequence[str] | None) -> list[str]:
+    """Its reactions."""
+    every = [name for part in parts for name in part.names]
+    return known_names(control or (), every, _conditions_in(parts))
+
+
+def evidence_of(
+    parts: Sequence[Part], base: Experiment, method: Method, control: Sequence[str]
+) -> tuple[list[Evidence], list[Evidence]]:
+    """What is fitted, with the control; and what is held out."""
+    every, groups = [name for part in parts for name in part.names], _conditions_in(parts)
+    held = known_names(method.hold_out, every, groups)
+    wanted = every if method.reactions is None else known_names(method.reactions, every, groups)
+    if both := [name for name in control if name in held]:
+        raise InputError(f"{both[0]} is in the control, so it cannot be held out.")
+    others = set(wanted) - {*control, *held}
+    if control and not others:
+        raise InputError("Only the control is left to fit. Name the others with --reactions.")
+    if len(joined := [name for name, wells in groups.items() if others & set(wells)]) > 1:
+        note(
+            f"One set of values is fitted to all of {', '.join(map(repr, joined))}. To fit one "
+            "condition, name it with --reactions."
+        )
+    wanted = [*wanted, *control]
     found: tuple[list[Evidence], list[Evidence]] = [], []
     for nth, part in enumerate(parts):
         keywords = dict(part.keywords)
@@ -102,20 +132,30 @@ def evidence_of(
         keywords["seed"] = child_seed(base.seed, nth)
         for names, into in zip((own_wanted - own_held, own_held), found, strict=True):
             if listed := [name for name in part.names if name in names]:
-                into += _evidence(part, listed, base, keywords)
+                into += _evidence(part, listed, base, keywords, method.sizes[-1])
     if not found[0]:
         raise InputError("Every reaction is held out, so none is left to fit.")
     return found
 
 
 def _evidence(
-    part: Part, names: list[str], base: Experiment, keywords: Mapping[str, Any]
+    part: Part,
+    names: list[str],
+    base: Experiment,
+    keywords: Mapping[str, Any],
+    hexamers: int | None,
 ) -> list[Evidence]:
     settings = dict(keywords)
-    running, match = settings.pop("running", None), settings.pop("match", "kaib_bound")
+    matching = Matching(
+        **{name: settings.pop(name) for name in Matching._fields if name in settings}
+    )
     if isinstance(part.read, Measurements):
-        _, courses = time_courses_of(part.read, part.experiment, settings, names, running, match)
-        return [Courses(part.name, courses, part.weighing.weight, part.weighing.tolerance)]
+        _, courses = time_courses_of(
+            part.read, part.experiment, settings, names, matching, _SIGNAL_HEXAMERS
+        )
+        return [
+            Courses(part.name, courses, part.weighing.weight, part.weighing.tolerance, hexamers)
+        ]
     features = [each for each in part.read if each.fact in names]
     usable = [each for each in features if each.use == "calibration" and each.weight]
     if len(usable) < len(features):

@@ -17,6 +17,8 @@ Free = str | Sequence[str] | Mapping[str, Bounds | None]
 
 #: Default bounds: a rate may move by this factor, and an energy by its logarithm.
 REACH = 100.0
+#: The usual spread of a search, in coordinates, with few parameters; and over the root of many.
+_UNIT, _UNIT_OF_MANY = 0.4, 1.3
 
 
 @dataclass(frozen=True)
@@ -51,17 +53,21 @@ class Axis:
         }
 
 
+def with_bounds(free: Free) -> list[tuple[str, Bounds | None]]:
+    if isinstance(free, Mapping):
+        return list(free.items())
+    return [(name, None) for name in ([free] if isinstance(free, str) else free)]
+
+
 class Space:
     """With `balanced`, one parameter of the phosphotransfer cycle follows from the others."""
 
     def __init__(self, free: Free, parameters: Parameters, balanced: bool) -> None:
-        asked = (
-            list(free.items())
-            if isinstance(free, Mapping)
-            else [(name, None) for name in ([free] if isinstance(free, str) else free)]
-        )
-        if not asked:
-            raise InputError("A fit needs a parameter to move, as in --free transfer_ut.")
+        if not (asked := with_bounds(free)):
+            raise InputError(
+                "A fit needs a parameter to move, as in --free transfer_ut. To try the rates that "
+                "set the period one at a time, give --each."
+            )
         self.axes = [_axis(typed, bounds, parameters) for typed, bounds in asked]
         self.moved = [name for axis in self.axes for name in axis.members]
         if len(set(self.moved)) < len(self.moved):
@@ -72,6 +78,17 @@ class Space:
             [[axis.coordinate(each) for each in axis.bounds] for axis in self.axes]
         ).T
         self.start = np.array([axis.start() for axis in self.axes])
+        self.initial = np.array(
+            [
+                it.coordinate(it.initial) if it.initial or not it.logarithmic else it.start()
+                for it in self.axes
+            ]
+        )
+        unit = min(_UNIT, _UNIT_OF_MANY / math.sqrt(len(self.axes)))
+        # An energy acts once for each of six monomers, so a smaller move does as much.
+        units = [unit if axis.logarithmic else unit / 2 for axis in self.axes]
+        self.units = np.minimum(units, (self.upper - self.lower) / 4)
+        self.name = " ".join(axis.name for axis in self.axes)
 
     def _take_follower(self) -> str:
         """The last free transfer rate if there are several, or else one that is not free."""
@@ -99,6 +116,11 @@ class Space:
                         f"{name} is free, but the reaction {label!r} has its own value. "
                         "Drop that value, or leave the reaction out."
                     )
+
+    def point_of(self, parameters: Parameters) -> Series:
+        firsts = (next(iter(axis.members)) for axis in self.axes)
+        values = (getattr(parameters, name) for name in firsts)
+        return np.array([it.coordinate(value) for it, value in zip(self.axes, values, strict=True)])
 
     def values(self, point: Series) -> dict[str, float]:
         """By the parameters' own names."""

@@ -1,0 +1,99 @@
+"""A clock's read-out in a few numbers that no scale, drift or jump alters.
+
+Hundreds of residuals all move together when a clock runs a little late. These measures are few
+enough for their joint errors to be estimated, and are taken alike from data and simulations.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from kai.analysis.periodogram import strongest_period
+from kai.analysis.regression import solve
+from kai.analysis.samples import Samples
+from kai.analysis.summary import Series
+from kai.analysis.wave import Wave
+
+#: The period is sought within this factor of the usual one.
+_PERIOD_RANGE = 1.9
+#: The start-up is read at this many even times, and its shape is so many cosine terms.
+_START_UP_POINTS, _START_UP_TERMS = 28, 8
+#: Hours. A baseline that settles so, as when a plate warms up, is no part of the start-up's shape.
+_SETTLINGS = np.array([3.0, 9.0])
+#: What no two mixes repeat, however well they are read. In turn: the logarithm of the period; the
+#: phase, in cycles; a harmonic, over the fundamental; a term of the start-up, over its whole size;
+#: and the logarithm of that size over the steady amplitude.
+_LEAST_ERRORS = {"period": 0.004, "phase": 0.01, "shape": 0.015, "start-up": 0.012, "height": 0.06}
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """How to measure. One serves all the series that are to be compared."""
+
+    period: float
+    #: The hours of the steady rhythm.
+    steady: tuple[float, float]
+    #: Of the baseline, and of the wave.
+    degree: int
+    harmonics: int
+    #: Where the start-up of a fresh tube is first seen. None if it is not, and the phase is free.
+    start_up: float | None = None
+
+    @cached_property
+    def kinds(self) -> list[str]:
+        """Of each measure."""
+        steady = ["period", *["shape"] * 2 * (self.harmonics - 1)]
+        if self.start_up is None:
+            return steady
+        return [*steady, "phase", *["start-up"] * _START_UP_TERMS, "height"]
+
+    @property
+    def least_errors(self) -> Series:
+        return np.array([_LEAST_ERRORS[kind] for kind in self.kinds])
+
+    def difference(self, measures: Series, others: Series) -> Series:
+        """Phases are compared on a circle."""
+        apart = measures - others
+        return np.where(np.array(self.kinds) == "phase", (apart + 0.5) % 1 - 0.5, apart)
+
+    def measure(self, samples: Samples) -> Series:
+        wave = self._steady_wave(samples.between(*self.steady).binned(self.period / 40))
+        cosines, sines = wave.shape.reshape(-1, 2).T
+        phasors = cosines - 1j * sines
+        angle = float(np.angle(phasors[0]))
+        # Each harmonic over the fundamental, with time counted from the fundamental's peak.
+        shape = phasors[1:] * np.exp(-1j * angle * np.arange(2, len(phasors) + 1)) / wave.amplitude
+        measures = [np.log(wave.period), *shape.real, *shape.imag]
+        if self.start_up is not None:
+            phase = (wave.speed * (self.steady[0] - wave.start) + angle) / (2 * np.pi)
+            times, basis = self._start_up_basis
+            early = samples.between(-np.inf, self.steady[0] + 2).binned(times[1] - times[0])
+            terms = np.interp(times, early.times, early.values) @ basis
+            size = float(np.linalg.norm(terms)) or np.inf
+            measures += [phase, *terms / size, np.log(size / wave.amplitude)]
+        return np.array(measures)
+
+    def _steady_wave(self, samples: Samples) -> Wave:
+        within = self.period / _PERIOD_RANGE, self.period * _PERIOD_RANGE
+        wave = Wave.over(samples, strongest_period(samples, within=within))
+        baseline = replace(wave, degree=self.degree).baseline_terms(samples.times)
+        elapsed, count = samples.times - wave.start, 2 * self.harmonics
+        for step in range(5):
+            harmonics = wave.harmonics(samples.times, self.harmonics)
+            columns = [harmonics, baseline]
+            if 0 < step < 4:  # Gauss–Newton steps of the period, between two plain fits.
+                columns.append((wave.steepness(harmonics) * elapsed)[:, None])
+            found = solve(np.hstack(columns), samples.values)
+            wave = replace(wave.moved(found[-1] * (len(columns) > 2), 0), shape=found[:count])
+        return wave
+
+    @cached_property
+    def _start_up_basis(self) -> tuple[Series, Series]:
+        """Orthonormal, and blind to a line and to a baseline that settles."""
+        times = np.linspace(self.start_up or 0, self.steady[0], _START_UP_POINTS)
+        elapsed = (times - times[0])[:, None]
+        baseline = np.hstack([elapsed**0, elapsed, np.exp(-elapsed / _SETTLINGS)])
+        cosines = np.cos(np.pi * elapsed / elapsed[-1] * np.arange(3, 3 + _START_UP_TERMS))
+        basis = np.linalg.qr(np.hstack([baseline, cosines]))[0][:, baseline.shape[1] :]
+        return times, np.asarray(basis, dtype=np.float64)

@@ -1,0 +1,109 @@
+"""Simulations laid over time courses, and the tables that set them side by side."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from kai.analysis.counting_noise import largest
+from kai.analysis.phase import mean_phase
+from kai.experiments.compare import Comparison
+from kai.experiments.compare.matching import Match, Matcher
+from kai.experiments.compare.time_courses import TimeCourse
+from kai.experiments.compare.tubes import Traces, Variation
+from kai.model.describe import facts_of
+from kai.model.experiment import Experiment
+from kai.model.start import FORMS
+from kai.running.tasks import stage
+
+_CURVE_POINTS = 240
+_MAY_BE_NULL: dict[str, Any] = {
+    **dict.fromkeys(("kaib_total", "phase_h", "scale", "offset"), pl.Float64),
+    "has_rhythm": pl.Boolean,
+}
+
+
+class Overlay(NamedTuple):
+    reaction: str
+    tube: Experiment
+    #: One for each replicate.
+    matches: list[Match]
+
+
+def overlay(task: tuple[Sequence[TimeCourse], Variation]) -> list[Overlay]:
+    """For time courses that share a tube."""
+    (courses, variation), traces = task, Traces()
+    tube = variation.sized(courses[0].experiment)
+    tube = tube.model_copy(
+        update={"parameters": tube.parameters.model_copy(update=variation.values)}
+    )
+    between = np.linspace(tube.record_from, tube.hours, _CURVE_POINTS + 1)
+    with stage(0, 0):
+        return [
+            Overlay(each.name, tube, Matcher(each).best(variation, traces, between))
+            for each in courses
+        ]
+
+
+def comparison_of(
+    base: Experiment, courses: Sequence[TimeCourse], overlays: Sequence[Overlay]
+) -> Comparison:
+    """With the mean of all the overlays of each course."""
+    parts, tubes, sizes = [], [], []
+    for course in courses:
+        own = [each for each in overlays if each.reaction == course.name]
+        matcher, tube = Matcher(course), own[0].tube
+        matches = [match for each in own for match in each.matches]
+        named = pl.lit(course.name).alias("reaction")
+        parts.append([it.select(named, pl.all()) for it in _tables(matcher, tube, matches)])
+        # A running clock has forgotten its start, so that is no part of its recipe.
+        is_running = parts[-1][2]["start"][0] == "running"
+        tubes.append(tube.model_copy(update={"start": "unphosphorylated"}) if is_running else tube)
+        sizes.append(matcher.enough_hexamers(matches, tube.hexamers))
+    table, curves, conditions = (pl.concat(it, how="diagonal") for it in zip(*parts, strict=True))
+    return Comparison(table, curves, base, conditions, tuple(tubes), largest(sizes))
+
+
+def _tables(matcher: Matcher, tube: Experiment, matches: list[Match]) -> list[pl.DataFrame]:
+    """One reaction's part of the table, of the curves and of the conditions."""
+    course = matcher.course
+    simulated = pl.Series(np.mean([matcher.simulated(each) for each in matches], axis=0))
+    begins = tube.record_from if course.fresh and not course.signal else matcher.times[0]
+    times = np.union1d(np.linspace(begins, matcher.times[-1], _CURVE_POINTS + 1), matcher.times)
+    curves = {
+        name: np.mean([matcher.curve(each, name, times) for each in matches], axis=0)
+        for name in ("phosphorylated", *FORMS, *["signal"] * bool(course.signal))
+    }
+    phases = [each.phase for each in matches if each.phase is not None]
+    rhythms = [each.has_rhythm for each in matches if each.has_rhythm is not None]
+    has_rhythm = 2 * sum(rhythms) >= len(rhythms) if rhythms else None
+    period = next((each.swing.period for each in matches if each.swing), 24.0)
+    is_running = 2 * len(phases) > len(matches)
+    fitted = {
+        "phase_h": mean_phase(phases, period)[0] % period if is_running and has_rhythm else None,
+        "scale": np.mean([each.scale for each in matches]) if course.signal else None,
+        "offset": np.mean([matcher.offset(each) for each in matches]) if course.signal else None,
+        "start": "running" if is_running else "fresh",
+        "has_rhythm": has_rhythm,
+    } | ({"condition": course.condition} if course.condition else {})
+    table = course.measured.with_columns(
+        simulated=simulated,
+        residual=pl.col("measured") - simulated,
+        flat_residual=pl.Series(matcher.flat_misses),
+    )
+    conditions = pl.DataFrame(facts_of(tube) | fitted, schema_overrides=_MAY_BE_NULL)
+    return [table, pl.DataFrame({"time_h": times} | curves), conditions]
+
+
+def missing_rhythms(conditions: pl.DataFrame) -> list[str]:
+    """A remark on the simulated tubes that have no rhythm, if there are any."""
+    dead = conditions.filter(~pl.col("has_rhythm"))
+    if dead.is_empty():
+        return []
+    remark = f"The simulated tube has no rhythm for {', '.join(dead['reaction']):.300}."
+    if (dead["scale"] == 0).any():
+        remark += (
+            " Its counting noise is not scaled up: where scale is 0, the line is the baseline."
+        )
+    return [remark]

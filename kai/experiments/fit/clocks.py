@@ -1,0 +1,191 @@
+"""Replicate wells of a clock's read-out, and the same few measures of a simulation.
+
+This is Wood's (2010) synthetic likelihood: the measures' covariance is taken from the simulations.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kai.analysis.clock_measures import Ruler
+from kai.analysis.samples import Samples, in_order
+from kai.analysis.signals import Signal
+from kai.analysis.summary import Series
+from kai.analysis.wave import visible_harmonics
+from kai.errors import note
+from kai.experiments.compare.matching import SETTLE, Matcher
+from kai.experiments.compare.swings import NONE, swing_in
+from kai.experiments.compare.time_courses import TimeCourse
+from kai.experiments.compare.tubes import Traces, Variation, trace_of, until
+from kai.model.experiment import Experiment
+from kai.model.feature import WINDOW
+
+#: In periods: a fresh tube's start-up, and the steady rhythm that the measures need after it.
+_START_UP, _FEWEST_CYCLES = 1.25, 1.6
+#: Hours. If the readings begin later, too little of the start-up is seen to measure it.
+_LATEST_START = 6.0
+#: How often the readings' noise is drawn again, to see how it moves the measures.
+_DRAWS = 40
+#: The spread of a few wells is itself unsure, so its variance counts this many times.
+_DOUBT_OF_SPREAD = 2.0
+
+
+@dataclass(frozen=True)
+class Clock:
+    wells: list[TimeCourse]
+    ruler: Ruler
+    #: −1 if the signal falls as the matched column rises.
+    sign: float
+    #: The mean over the wells, and its covariance from their noise and their spread.
+    measures: Series
+    covariance: Series
+
+    @property
+    def tube(self) -> Experiment:
+        return self.wells[0].experiment
+
+    @property
+    def size(self) -> int:
+        """Of its residuals."""
+        return len(self.measures) + 1
+
+    def residuals(self, variation: Variation, traces: Traces) -> Series:
+        """Measured less simulated, or NaN with no rhythm. The last points the way to one."""
+        found = [
+            self._simulated(variation.of(self.tube, nth), traces)
+            for nth in range(self.tube.replicates)
+        ]
+        return np.asarray(np.mean(found, axis=0))
+
+    def _simulated(self, tube: Experiment, traces: Traces) -> Series:
+        first, times = self.wells[0], _signal(self.wells[0]).readings.times
+        shift = 0.0 if first.fresh else SETTLE - times[0]
+        trace = trace_of(tube, 0.0, until(max(tube.hours + shift, WINDOW[0] + 48)), traces)
+        late = trace["time_h"] >= WINDOW[0]
+        swing = swing_in(trace["time_h"][late], trace["phosphorylated"][late])
+        misses = np.full(len(self.measures), np.nan)
+        if swing.is_a_rhythm(tube.hexamers):
+            values = np.interp(times + shift, trace["time_h"], trace[first.match])
+            if np.ptp(values):
+                misses = self.ruler.difference(
+                    self.measures, self.ruler.measure(in_order(times, values))
+                )
+        return np.append(misses, 3 * swing.shortfall(NONE))
+
+
+def _signal(course: TimeCourse) -> Signal:
+    assert course.signal
+    return course.signal
+
+
+def clocks_among(
+    courses: Sequence[TimeCourse], hexamers: int | None
+) -> tuple[list[Clock], list[TimeCourse]]:
+    """The clocks, each with its start decided; and the courses that are compared point by point."""
+    groups: dict[tuple[int, str | None], list[TimeCourse]] = {}
+    for each in courses:
+        if each.is_only_a_signal and each.period:
+            groups.setdefault((id(each.experiment), each.condition), []).append(each)
+    traces = Traces()
+    started = [_started(wells, Variation(hexamers=hexamers), traces) for wells in groups.values()]
+    started = [(wells, sign) for wells, sign in started if _is_long_enough(wells)]
+    if not started:
+        return [], list(courses)
+    rulers = {
+        is_fresh: _ruler_for([it for wells, _ in started for it in wells if it.fresh == is_fresh])
+        for is_fresh in {wells[0].fresh for wells, _ in started}
+    }
+    clocks = [_clock(wells, rulers[wells[0].fresh], sign) for wells, sign in started]
+    measured = {each.name for clock in clocks for each in clock.wells}
+    # With a map, a well that has no rhythm beside replicates that do has failed.
+    conditions = {(id(it.tube), it.wells[0].condition) for it in clocks if it.wells[0].condition}
+    rest = [each for each in courses if each.name not in measured]
+    if failed := [
+        each.name for each in rest if (id(each.experiment), each.condition) in conditions
+    ]:
+        note(
+            f"{', '.join(failed)}: no lasting rhythm, unlike the condition's other wells. Left out."
+        )
+    return clocks, [each for each in rest if each.name not in failed]
+
+
+def _started(
+    wells: list[TimeCourse], variation: Variation, traces: Traces
+) -> tuple[list[TimeCourse], float]:
+    """With the start and the sign that suit most of them, once the period is stretched to theirs."""
+    matches = [Matcher(each).best(variation, traces, stretched=True)[0] for each in wells]
+    votes = [
+        match.phase is None
+        if match.has_rhythm
+        else well.fresh and (_signal(well).rhythm.start_up or not well.running)
+        for well, match in zip(wells, matches, strict=True)
+    ]
+    is_fresh = 2 * sum(votes) >= len(votes)
+    sign = Counter(-1.0 if it.scale < 0 and it.has_rhythm else 1.0 for it in matches).most_common()[
+        0
+    ][0]
+    return [replace(each, fresh=is_fresh, running=not is_fresh) for each in wells], sign
+
+
+def _steady_hours(wells: Sequence[TimeCourse]) -> tuple[float, float]:
+    """Those that all the wells have, past the start-up of the slowest."""
+    signals, longest = [_signal(each) for each in wells], max(each.period or 0 for each in wells)
+    first = max(each.readings.times[0] for each in signals)
+    if wells[0].fresh:
+        first = max(first, _START_UP * longest)
+    return float(first), float(max(each.readings.times[-1] for each in signals))
+
+
+def _is_long_enough(wells: Sequence[TimeCourse]) -> bool:
+    first, _ = _steady_hours(wells)
+    steady = [_signal(each).readings.between(first, np.inf) for each in wells]
+    return all(
+        len(hours) >= 12 and hours.span >= _FEWEST_CYCLES * (well.period or 0)
+        for well, hours in zip(wells, steady, strict=True)
+    )
+
+
+def _ruler_for(wells: Sequence[TimeCourse]) -> Ruler:
+    signals, (first, last) = [_signal(each) for each in wells], _steady_hours(wells)
+    period = float(np.median([each.period or 0 for each in wells]))
+    # A slow condition must not leave a quick or short one too few hours.
+    first = min(
+        first, *(it.readings.times[-1] - _FEWEST_CYCLES * (it.period or 0) for it in signals)
+    )
+    begins = max(float(each.readings.times[0]) for each in signals)
+    is_seen = wells[0].fresh and begins <= _LATEST_START and first > begins + period / 2
+    is_dense = all(each.readings.interval <= period / 10 for each in signals)
+    steady = [each.readings.between(first, last) for each in signals]
+    return Ruler(
+        period,
+        (first, last),
+        degree=min(max(2, *(each.wave.degree for each in signals)), min(map(len, steady)) // 6),
+        harmonics=min(visible_harmonics(each, period, 3) for each in steady),
+        start_up=begins if is_seen and is_dense else None,
+    )
+
+
+def _clock(wells: list[TimeCourse], ruler: Ruler, sign: float) -> Clock:
+    series = [
+        replace(it, values=sign * it.values) for it in (_signal(each).level for each in wells)
+    ]
+    measures = np.array([ruler.measure(each) for each in series])
+    apart = ruler.difference(measures, measures[0])
+    # Fixed draws: this only propagates an error, and must not vary with the fit's seed.
+    generator = np.random.default_rng(0)
+    moved = [
+        ruler.difference(ruler.measure(_with_more_noise(series[nth], generator)), measures[nth])
+        for nth in np.arange(_DRAWS) % len(series)
+    ]
+    covariance = np.atleast_2d(np.cov(np.transpose(moved)))
+    if len(series) > 1:
+        covariance = covariance + _DOUBT_OF_SPREAD * np.cov(apart.T)
+    return Clock(wells, ruler, sign, measures[0] + apart.mean(axis=0), covariance / len(series))
+
+
+def _with_more_noise(samples: Samples, generator: np.random.Generator) -> Samples:
+    """As much again as it has, by the third differences, in which a smooth course cancels."""
+    deviation = 1.48 * np.median(np.abs(np.diff(samples.values, 3))) / np.sqrt(20)
+    return replace(samples, values=samples.values + generator.normal(0, deviation, len(samples)))

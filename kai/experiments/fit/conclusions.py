@@ -1,0 +1,221 @@
+"""From finished searches to a `Fit`, which claims no more than the data show."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+from kai.analysis.counting_noise import largest
+from kai.analysis.summary import Series
+from kai.errors import InputError, note
+from kai.experiments.compare.overlays import missing_rhythms
+from kai.experiments.compare.tubes import Variation
+from kai.experiments.fit import Fit
+from kai.experiments.fit.each import plausible_within, ranking
+from kai.experiments.fit.errors import Error, comparison_behind, errors_at, overall
+from kai.experiments.fit.estimates import Estimate, estimate_of, on_one_footing
+from kai.experiments.fit.intervals import interval_table
+from kai.experiments.fit.residuals import Evidence
+from kai.experiments.fit.rounds import Problem, Searched
+from kai.model.experiment import Experiment
+from kai.running.tasks import stage
+
+#: Allows for the noise in two errors that are really the same.
+_NO_WORSE = 1.05
+#: In chi-square: an idle parameter gains this much on average.
+_GAIN_BY_CHANCE = 1.0
+#: A misfit that the errors would explain less often than this is reported.
+_UNLIKELY = 0.001
+
+_Interval = tuple[Series, Series]
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What a fit's searches share."""
+
+    problem: Problem
+    base: Experiment
+    held: Sequence[Evidence]
+    files: int
+
+    @property
+    def tubes(self) -> list[Experiment]:
+        sized = Variation(hexamers=self.problem.method.sizes[-1]).sized
+        tubes = (it for each in self.problem.objective.evidence for it in each.tubes.items())
+        return [sized(tube) for name, tube in tubes if name not in self.problem.control]
+
+
+def concluded(fitted: Fitted, searches: Sequence[Searched], is_each: bool) -> Fit:
+    if not (searches := [each for each in searches if len(each.history.usable().points)]):
+        raise InputError("The tube stalled at every value that was tried. Narrow the bounds.")
+    estimates = [estimate_of(each) for each in searches]
+    if is_each and (complete := [each for each in estimates if each.searched.history.is_complete]):
+        if lost := [
+            it.searched.space.name for it in estimates if not it.searched.history.is_complete
+        ]:
+            note(f"No value of {', '.join(lost)} that was tried gave a rhythm.")
+        estimates = sorted(on_one_footing(complete), key=lambda each: each.cost)
+    best, problem = estimates[0], fitted.problem
+    space, reference = best.searched.space, best.searched.reference()
+    gain = (best.cost_at(reference) - best.cost_at(best.best)) / best.variance
+    evidence, count = [*problem.objective.evidence, *fitted.held], len(problem.objective.evidence)
+    with stage(0, 0.5):
+        before = errors_at(
+            problem, fitted.base, evidence, space.values(reference) if problem.control else {}
+        )
+    with stage(0.5, 1):
+        after = errors_at(problem, fitted.base, evidence, values := space.values(best.best))
+    first, last = (
+        overall(evidence[:count], each[:count], fitted.files) for each in (before, after)
+    )
+    held_first, held_last = (
+        overall(fitted.held, each[count:], fitted.files) if fitted.held else None
+        for each in (before, after)
+    )
+    least_gain = plausible_within(len(estimates)) if is_each else _GAIN_BY_CHANCE
+    failure = _failure(
+        best, gain < least_gain, last / first if first else 1, after[:count], is_each
+    )
+    intervals = [None if failure else _interval(each) for each in estimates]
+    comparison = comparison_behind(fitted.base, evidence, after) if fitted.files == 1 else None
+    remarks = [failure] if failure else _cautions(best, intervals[0], is_each)
+    remarks += missing_rhythms(comparison.conditions) if comparison else []
+    each = profiles = None
+    if is_each:
+        bounds = [it and (float(it[0][0]), float(it[1][0])) for it in intervals]
+        each, profiles = ranking(estimates, bounds, not failure)
+    held_alone = intervals[0] and _with_others_held(best, intervals[0])
+    control = reference if problem.control else None
+    # A ranking that shows no change leaves the values as they were.
+    values = space.values(reference) if is_each and failure else values
+    return Fit(
+        interval_table(space, best.best, intervals[0], control),
+        fitted.base.replace(parameters=values),
+        first,
+        last,
+        held_first,
+        held_last,
+        _error_table(evidence, count, before, after),
+        space.follower,
+        interval_table(space, best.best, held_alone, control),
+        tuple(_as_fitted(tube, values) for tube in fitted.tubes),
+        largest(it.enough_hexamers for it in after[:count]),
+        each,
+        profiles,
+        comparison,
+        _starts(after),
+        tuple(remarks),
+    )
+
+
+def _failure(
+    best: Estimate, gains_little: bool, error_ratio: float, after: Sequence[Error], is_each: bool
+) -> str:
+    """Why no interval can be given; empty if one can."""
+    problem = best.searched.problem
+    if not best.searched.history.is_complete and problem.objective.clocks:
+        return (
+            "The simulated tube has no rhythm at the values that were tried, and the data have one. "
+            "So there is no interval. Check the recipe, or try another --model or other parameters."
+        )
+    start = "the control's values" if problem.control else "the initial values"
+    # With a control, the error still holds the misfit that the two share.
+    if (
+        error_ratio > _NO_WORSE
+        and not problem.control
+        and not (gains_little and problem.objective.clocks)
+    ):
+        return (
+            "The fit is worse than the initial values, so there is no interval. Widen the bounds, "
+            "free another parameter, or raise --generations."
+        )
+    flats = [each.flat for each in after]
+    if all(flat is not None and each.size >= flat for each, flat in zip(after, flats, strict=True)):
+        return (
+            f"The fit does not beat a flat line, whose error is {flats[0]:.4g} {after[0].unit}. So "
+            "there is no interval. Check the recipe and the start with `kai compare`."
+        )
+    if gains_little and np.isfinite(best.variance):
+        subject = "No parameter that was tried beats" if is_each else "The fit does not beat"
+        return f"{subject} {start} by more than noise would. The data show no change, and there is no interval."
+    return ""
+
+
+def _interval(estimate: Estimate) -> _Interval:
+    """Within the bounds. With a control it also allows for that fit's error."""
+    low, high = estimate.interval()
+    searched, weighing = estimate.searched, estimate.weighing
+    is_in_weights = weighing.controls and len(weighing.controls) == len(weighing.active_clocks)
+    if searched.problem.control and not is_in_weights:
+        own = estimate_of(searched, of_control=True).half_widths()
+        low, high = (
+            estimate.best - np.hypot(estimate.best - low, own),
+            estimate.best + np.hypot(high - estimate.best, own),
+        )
+    return np.maximum(low, searched.space.lower), np.minimum(high, searched.space.upper)
+
+
+def _with_others_held(estimate: Estimate, interval: _Interval) -> _Interval:
+    if len(best := estimate.best) == 1 or estimate.searched.problem.control:
+        return interval
+    half = np.concatenate([estimate.half_widths(slice(nth, nth + 1)) for nth in range(len(best))])
+    return np.maximum(best - half, interval[0]), np.minimum(best + half, interval[1])
+
+
+def _cautions(best: Estimate, interval: _Interval | None, is_each: bool) -> list[str]:
+    cautions, linear = [], best.linearisation
+    if best.weighing.active_clocks and linear:
+        freedom = max(linear.independent - len(best.best), 1)
+        if stats.chi2.sf(best.cost / linear.least_variance, freedom) < _UNLIKELY:
+            remedy = "other parameters" if is_each else "--each"
+            remedy += "" if best.searched.problem.control else ", or a wild type as --control"
+            cautions.append(
+                f"Even the best fit misses the data by {math.sqrt(best.cost / freedom):.1f} times "
+                "their errors, so something else differs too, and the values may only stand in for "
+                f"it. The intervals are widened by as much. Try {remedy}."
+            )
+    if any(len(clock.wells) == 1 for _, clock in best.weighing.active_clocks):
+        cautions.append(
+            "A single well cannot show how wells differ, so the intervals leave that out."
+        )
+    reference = best.searched.reference()
+    if interval and not is_each and ((interval[0] < reference) & (reference < interval[1])).all():
+        cautions.append(
+            "The interval includes no change."
+            if len(reference) == 1
+            else "Every interval includes no change."
+        )
+    return cautions
+
+
+def _starts(errors: Sequence[Error]) -> dict[str, str]:
+    """By reaction: the start of most of its last simulations."""
+    running: dict[str, list[bool]] = {}
+    for overlay in (each for error in errors for each in error.overlays):
+        running.setdefault(overlay.reaction, []).extend(
+            it.phase is not None for it in overlay.matches
+        )
+    return {name: "running" if 2 * sum(it) > len(it) else "fresh" for name, it in running.items()}
+
+
+def _as_fitted(tube: Experiment, values: Mapping[str, float]) -> Experiment:
+    return tube.model_copy(update={"parameters": tube.parameters.model_copy(update=values)})
+
+
+def _error_table(
+    evidence: Sequence[Evidence], fitted: int, before: list[Error], after: list[Error]
+) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "data": [each.name for each in evidence],
+            "held_out": [nth >= fitted for nth in range(len(evidence))],
+            "before": [each.size for each in before],
+            "after": [each.size for each in after],
+            "unit": [each.unit for each in after],
+            "flat": pl.Series([each.flat for each in after], dtype=pl.Float64),
+        }
+    )

@@ -1,0 +1,124 @@
+"""A fit's errors, on seeds that its search never saw."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from kai.analysis.summary import Series
+from kai.experiments.compare import Comparison
+from kai.experiments.compare.overlays import Overlay, comparison_of, overlay
+from kai.experiments.compare.time_courses import by_tube
+from kai.experiments.compare.tubes import Variation
+from kai.experiments.fit.residuals import ERRORS, Courses, Evidence, Features
+from kai.experiments.fit.rounds import Problem
+from kai.model.experiment import Experiment
+from kai.running.tasks import map_tasks, stage
+
+#: Simulations averaged for each error. A signal's tubes are larger, so fewer do.
+_REPEATS, _REPEATS_OF_A_SIGNAL = 8, 4
+SIGNAL_UNITS, OF_KAIC, TOLERANCES = "in the signal's units", "of KaiC", "tolerances"
+
+
+@dataclass(frozen=True)
+class Error:
+    """Of one file, or its part that is held out."""
+
+    size: float
+    unit: str
+    #: The same in tolerances.
+    relative: float
+    #: That of a flat line, if the series are long enough for one to be a fair rival.
+    flat: float | None
+    overlays: Sequence[Overlay]
+    enough_hexamers: int | None
+
+
+def errors_at(
+    problem: Problem, base: Experiment, evidence: Sequence[Evidence], values: Mapping[str, float]
+) -> list[Error]:
+    errors = []
+    for nth, each in enumerate(evidence):
+        has_signal = isinstance(each, Courses) and any(it.signal for it in each.courses)
+        variations = [
+            Variation(values, (ERRORS, repeat), problem.method.sizes[-1])
+            for repeat in range(_REPEATS_OF_A_SIGNAL if has_signal else _REPEATS)
+        ]
+        with stage(nth / len(evidence), (nth + 1) / len(evidence)):
+            if isinstance(each, Courses):
+                errors.append(_of_courses(problem, base, each, variations))
+            else:
+                errors.append(_of_features(problem, each, variations))
+    return errors
+
+
+def _root_mean_square(values: Series | pl.Series) -> float:
+    return float(np.sqrt(np.mean(np.asarray(values) ** 2)))
+
+
+def _of_courses(
+    problem: Problem, base: Experiment, courses: Courses, variations: list[Variation]
+) -> Error:
+    own = [each for each in courses.courses if each.name not in problem.control]
+    if not own:
+        own = courses.courses
+    tasks = [(wells, each) for wells in by_tube(own) for each in variations]
+    found = map_tasks(overlay, tasks, problem.workers, problem.executor)
+    overlays = [each for by_well in found for each in by_well]
+    compared = comparison_of(base, own, overlays)
+    table, residuals = compared.table, compared.table["residual"].to_numpy()
+    as_fractions = residuals * courses.as_fractions(own)
+    is_signal = (table["quantity"] == "signal").all()
+    is_fair = table.height >= 3 * table.select("reaction", "quantity").n_unique()
+    flat = table["flat_residual"].to_numpy() * (1 if is_signal else courses.as_fractions(own))
+    return Error(
+        _root_mean_square(residuals if is_signal else as_fractions),
+        SIGNAL_UNITS if is_signal else OF_KAIC,
+        _root_mean_square(as_fractions) / courses.tolerance,
+        _root_mean_square(flat) if is_fair else None,
+        overlays,
+        compared.enough_hexamers,
+    )
+
+
+def _misses_of(task: tuple[Features, Variation]) -> tuple[Series, int | None]:
+    with stage(0, 0):
+        features, variation = task
+        return features.misses(variation), None if variation.path[-1] else features.enough_hexamers(
+            variation
+        )
+
+
+def _of_features(problem: Problem, features: Features, variations: list[Variation]) -> Error:
+    tasks = [(features, each) for each in variations]
+    misses, sizes = zip(
+        *map_tasks(_misses_of, tasks, problem.workers, problem.executor), strict=True
+    )
+    size = _root_mean_square(np.mean(misses, axis=0))
+    return Error(size, TOLERANCES, size, None, (), sizes[0])
+
+
+def overall(evidence: Sequence[Evidence], errors: Sequence[Error], files: int) -> float:
+    """In its own unit for one file, and otherwise in weighted tolerances."""
+    if files == 1:
+        return errors[0].size
+    weights = [each.weight for each in evidence]
+    return math.sqrt(np.average([each.relative**2 for each in errors], weights=weights))
+
+
+def comparison_behind(
+    base: Experiment, evidence: Sequence[Evidence], errors: Sequence[Error]
+) -> Comparison | None:
+    """The very simulations that gave these errors, if they are of time courses."""
+    overlays = [each for error in errors for each in error.overlays]
+    names = [each.reaction for each in overlays]
+    courses = [
+        course
+        for each in evidence
+        if isinstance(each, Courses)
+        for course in each.courses
+        if course.name in names
+    ]
+    return comparison_of(base, courses, overlays) if courses else None
