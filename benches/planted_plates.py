@@ -30,7 +30,7 @@ class Plate(NamedTuple):
     ratio: float
     #: Whether the five rivals are ranked, with the wild type as control.
     each: bool = False
-    #: Whether one tube fills all of a condition's wells, so that their spread cannot show its noise.
+    #: Whether one tube fills all of a condition's wells, so that their spread hides its noise.
     one_mix: bool = False
     #: Hours that the clock had run before the first reading.
     age: float = 0
@@ -70,7 +70,7 @@ PLATES = [
 
 
 def readings(plate: Plate, generator: np.random.Generator) -> pl.DataFrame:
-    """Bound KaiB as mP. Each well has its own brightness, drift, settling and noise, and may jump."""
+    """Bound KaiB as mP. Each well has its own brightness, drift and noise, and may jump."""
     times = np.arange(0, HOURS + 0.1, 0.25)
     usual, wells = kai.Experiment(**MODEL).parameters, {}
     for well, condition in MAP.items():
@@ -117,7 +117,8 @@ def trial(plate: Plate, seed: int) -> dict[str, Any]:
 
 
 def lines(plates: list[Plate], seed: int) -> Iterator[str]:
-    yield "| rate | planted | found | 95% interval | plausible | plate | seconds |\n|---|---|---|---|---|---|---|"
+    yield "| rate | planted | found | 95% interval | plausible | plate | seconds |"
+    yield "|---" * 7 + "|"
     covered = excluded = listed = 0
     for plate in plates:
         found = trial(plate, seed * 100 + PLATES.index(plate))
@@ -138,8 +139,8 @@ def lines(plates: list[Plate], seed: int) -> Iterator[str]:
         yield f"| {planted} | {interval} | {names} | {plate.remarks} | {found['seconds']:.0f} |"
     changed = [each for each in plates if each.ratio != 1]
     yield (
-        f"\nOf {len(changed)} intervals, {covered} cover the truth and {excluded} exclude no change. Of "
-        f"{sum(each.each for each in changed)} shortlists, {listed} have the planted rate."
+        f"\nOf {len(changed)} intervals, {covered} cover the truth and {excluded} exclude no "
+        f"change. Of {sum(each.each for each in changed)} shortlists, {listed} have the rate."
     )
 
 

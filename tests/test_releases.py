@@ -5,6 +5,7 @@ import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -177,3 +178,29 @@ def test_a_plan_goes_on_from_the_rounds_that_the_release_had_done():
         fitted = kai.fit("fit/plan.toml", out="fit/unfinished.toml")
     assert fitted.table["parameter"].equals(_unpickled("fit", SECOND).table["parameter"])
     assert not list(Path("fit").glob("*.resume"))
+
+
+@pytest.mark.parametrize("fault", ["other residuals", "no best so far"])
+def test_rounds_that_cannot_be_confirmed_are_not_trusted(fault):
+    shutil.copytree(SECOND / "fit", "fit")
+    (path,) = Path("fit").glob("*.resume")
+    if fault == "no best so far":
+        Path("fit/unfinished.toml").unlink()
+    else:
+        stored = dict(np.load(path))
+        with path.open("wb") as file:
+            np.savez(file, **stored | {"residuals": stored["residuals"][..., ::-1]})
+    with pytest.warns(kai.KaiWarning, match="does not confirm it. So the fit begins again"):
+        kai.fit("fit/plan.toml", out="fit/unfinished.toml")
+
+
+def test_stored_rounds_keep_their_own_points(monkeypatch):
+    """Even where another numpy would draw other ones. The gel has a transfer_ut of 0.9."""
+    shutil.copytree(DATA / "format-3" / "fit", "fit")
+    honest = np.random.default_rng
+    monkeypatch.setattr(np.random, "default_rng", lambda seed: honest(honest(seed).integers(99)))
+    with pytest.warns(kai.KaiWarning, match="Going on after round 2"):
+        fitted = kai.fit("fit/plan.toml", out="fit/unfinished.toml")
+    best = fitted.each.row(0, named=True)
+    assert best["name"] == "transfer_ut"
+    assert best["low"] < 0.9 / 0.5 < best["high"] < 2 * best["low"]

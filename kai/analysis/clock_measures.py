@@ -91,7 +91,8 @@ class Ruler:
     @cached_property
     def _start_up_basis(self) -> tuple[Series, Series]:
         """Orthonormal, and blind to a line and to a baseline that settles."""
-        times = np.linspace(self.start_up or 0, self.steady[0], _START_UP_POINTS)
+        edges = np.linspace(self.start_up or 0, self.steady[0], _START_UP_POINTS + 1)
+        times = (edges[1:] + edges[:-1]) / 2
         elapsed = (times - times[0])[:, None]
         baseline = np.hstack([elapsed**0, elapsed, np.exp(-elapsed / _SETTLINGS)])
         cosines = np.cos(np.pi * elapsed / elapsed[-1] * np.arange(3, 3 + _START_UP_TERMS))

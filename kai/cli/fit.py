@@ -42,7 +42,7 @@ def _searching(
         str | None,
         typer.Option(
             metavar="CONDITION",
-            help="Fit this condition or these reactions alone, and give the others as a ratio to it.",
+            help="Fit this condition or these reactions alone, and give a ratio to that.",
         ),
     ] = None,
     refine: Annotated[
@@ -60,7 +60,7 @@ def _searching(
         bool | None,
         typer.Option(
             "--detailed-balance/--no-detailed-balance",
-            help="Keep detailed balance, by computing one phosphotransfer rate from the other seven.",
+            help="Keep detailed balance, by computing one transfer rate from the other seven.",
             show_default=False,
         ),
     ] = None,

@@ -77,7 +77,7 @@ def profiles_chart(
     tubes: Sequence[Experiment],
     verdict: str,
 ) -> style.Chart:
-    """The misfit along each parameter, in the order of their rank. `reference` is whose value is 1."""
+    """The misfit along each parameter, by rank. `reference` says whose value is 1."""
     labels = {
         name: name + " (plausible)" * plausible
         for name, plausible in each.select("name", "plausible").rows()

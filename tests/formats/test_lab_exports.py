@@ -298,7 +298,8 @@ def test_an_open_document_spreadsheet():
             ["0 h", "6 h", "12 h"],
         ),
         (
-            "Date: 4/3/2024,Time: 09:00:00\nWell Row,Well Col,Time (h),0,1,2\nA,1,,5,6,7\nA,2,,5,6,7",
+            "Date: 4/3/2024,Time: 09:00:00\n"
+            "Well Row,Well Col,Time (h),0,1,2\nA,1,,5,6,7\nA,2,,5,6,7",
             {},
             ["A 1", "A 2"],
         ),

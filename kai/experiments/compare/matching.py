@@ -32,6 +32,8 @@ _PHASES_UNDER_STEPS, _PHASES = 12, 96
 USUAL_MISS, _USUAL_MISS_OF_SIGNAL = 0.05, 0.3
 #: A search stretches time by at most this factor, either way.
 _MOST_STRETCH = 1.6
+#: A start-up and the later cycles do not lengthen alike, so a fresh tube's stretch may differ so.
+_LEEWAY = np.linspace(0.9, 1.1, 21)
 #: A simulated course counts only if it is this many times its counting noise.
 _CLEAR_OF_NOISE = 3.0
 
@@ -85,7 +87,7 @@ class Matcher:
 
     @cached_property
     def flat_misses(self) -> Series:
-        """What a flat line leaves: each quantity about its mean, and a signal about its baseline."""
+        """What a flat line leaves: a fraction about its mean, and a signal about its baseline."""
         misses = np.empty(len(self.times))
         for name, rows in self._rows.items():
             values = self.measured[rows]
@@ -142,7 +144,7 @@ class Matcher:
             tube = variation.of(experiment, nth)
             candidates = list(self._candidates(tube, times, stretched, traces))
             if course.signal and course.period and course.fresh and course.running:
-                # With the wrong period, a running clock's free phase would win for the wrong reason.
+                # With the period wrong, a running clock would win by its free phase alone.
                 is_fresh = self._nearest(self._candidates(tube, times, True, traces)).phase is None
                 candidates = [each for each in candidates if (each.phase is None) == is_fresh]
             matches.append(self._nearest(candidates))
@@ -210,7 +212,10 @@ class Matcher:
         if period and (has_rhythm or not course.signal):
             stretch = float(np.clip(swing.period / period, 1 / _MOST_STRETCH, _MOST_STRETCH))
         if course.fresh:
-            yield replace(found, shift=first * (1 - stretch), stretch=stretch)
+            # A running clock is free to find its phase, so its rival gets as much room.
+            is_rival = course.signal and course.running and period and has_rhythm
+            for each in stretch * (_LEEWAY if is_rival else np.ones(1)):
+                yield replace(found, shift=first * (1 - each), stretch=each)
         if course.running:
             latest, count = end - stretch * (tube.hours - first), _PHASES if has_rhythm else 1
             for start in latest - swing.period * np.arange(count) / count:

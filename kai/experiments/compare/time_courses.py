@@ -141,7 +141,7 @@ def _sharing_tubes(courses: list[TimeCourse]) -> list[TimeCourse]:
     alike: dict[str, list[TimeCourse]] = {}
     for each in courses:
         recipe = each.experiment.model_dump_json(exclude={"seed", "times", "hours"})
-        key = f"{each.fresh} {each.running} {recipe}" if each.is_only_a_signal else each.name
+        key = recipe if each.is_only_a_signal else each.name
         alike.setdefault(key, []).append(each)
     tubes: dict[str, Experiment] = {}
     for wells in alike.values():
@@ -239,6 +239,8 @@ def _started(
     if read_out(part) == "signal":
         part, signal = _with_signal(part)
         period = None if experiment.protocol else signal.period
+        # On a settling baseline a running clock can pass for a start-up, so that is not left to it.
+        runs = runs and not (fresh and signal.rhythm.start_up)
     elif is_clock and not experiment.protocol and read_out(part) in part.columns:
         found = rhythm(part.select("time_h", read_out(part)), read_out(part), transient=0)
         period = found.period_h if found.verdict in ("rhythmic", "irregular") else None

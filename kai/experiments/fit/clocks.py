@@ -1,6 +1,6 @@
 """Replicate wells of a clock's read-out, and the same few measures of a simulation.
 
-This is Wood's (2010) synthetic likelihood: the measures' covariance is taken from the simulations.
+This is Wood's synthetic likelihood: the measures' covariance is taken from the simulations.
 """
 
 from collections import Counter
@@ -114,7 +114,7 @@ def clocks_among(
 def _started(
     wells: list[TimeCourse], variation: Variation, traces: Traces
 ) -> tuple[list[TimeCourse], float]:
-    """With the start and the sign that suit most of them, once the period is stretched to theirs."""
+    """With the start and the sign that suit most of them, at their own period."""
     matches = [Matcher(each).best(variation, traces, stretched=True)[0] for each in wells]
     votes = [
         match.phase is None
@@ -133,7 +133,7 @@ def _steady_hours(wells: Sequence[TimeCourse]) -> tuple[float, float]:
     """Those that all the wells have, past the start-up of the slowest."""
     signals, longest = [_signal(each) for each in wells], max(each.period or 0 for each in wells)
     first = max(each.readings.times[0] for each in signals)
-    if wells[0].fresh:
+    if wells[0].fresh or any(each.rhythm.start_up for each in signals):
         first = max(first, _START_UP * longest)
     return float(first), float(max(each.readings.times[-1] for each in signals))
 

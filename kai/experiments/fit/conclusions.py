@@ -119,16 +119,14 @@ def _failure(
     problem = best.searched.problem
     if not best.searched.history.is_complete and problem.objective.clocks:
         return (
-            "The simulated tube has no rhythm at the values that were tried, and the data have one. "
-            "So there is no interval. Check the recipe, or try another --model or other parameters."
+            "The simulated tube has no rhythm at the values that were tried, and the data have "
+            "one. So there is no interval. Check the recipe, or try another --model or parameter."
         )
     start = "the control's values" if problem.control else "the initial values"
+    space = best.searched.space
+    is_by_chance = gains_little and (space.start == space.initial).all()
     # With a control, the error still holds the misfit that the two share.
-    if (
-        error_ratio > _NO_WORSE
-        and not problem.control
-        and not (gains_little and problem.objective.clocks)
-    ):
+    if error_ratio > _NO_WORSE and not (problem.control or is_by_chance):
         return (
             "The fit is worse than the initial values, so there is no interval. Widen the bounds, "
             "free another parameter, or raise --generations."
@@ -141,7 +139,10 @@ def _failure(
         )
     if gains_little and np.isfinite(best.variance):
         subject = "No parameter that was tried beats" if is_each else "The fit does not beat"
-        return f"{subject} {start} by more than noise would. The data show no change, and there is no interval."
+        return (
+            f"{subject} {start} by more than noise would. The data show no change, and there is "
+            "no interval."
+        )
     return ""
 
 

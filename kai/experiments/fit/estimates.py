@@ -85,7 +85,7 @@ class Estimate:
 
     @cached_property
     def profile(self) -> tuple[Series, Series]:
-        """A lone parameter's values, over all those that could be simulated, and the cost at each."""
+        """A lone parameter's values, as far as they could be simulated, and the cost at each."""
         tried = self.searched.history.usable().points
         grid = np.union1d(np.linspace(tried.min(), tried.max(), _PROFILE_POINTS), self.best)
         return grid, np.array([self.cost_at(np.array([each])) for each in grid])

@@ -114,8 +114,8 @@ def fit(
     saved = Checkpoint(path, repr(tuple(asked))) if path else None
     stored = saved.read() if saved else Stored()
     base = base if stored.seed is None else base.replace(seed=stored.seed)
-    if with_bounds(method.free) or not question.each:
-        Space(method.free, base.parameters, method.detailed_balance and not question.each)
+    if with_bounds(method.free) or not question.each:  # A wrong name is refused before any work.
+        Space(method.free, base.parameters, balanced=False)
     in_control = control_in(parts, question.control)
     with listening(progress):
         with stage(0, 0.02):
@@ -181,7 +181,8 @@ def _search(
                 for _ in each.rounds():
                     best = each.space.values(each.search().best())
                     if path and saved:
-                        remark = f"Unfinished: the best of `kai fit` after round {len(each.history)} of {count}."
+                        done = f"round {len(each.history)} of {count}"
+                        remark = f"Unfinished: the best of `kai fit` after {done}."
                         write_parameters(
                             path, fitted.base.replace(parameters=best), fitted.tubes, remark
                         )
@@ -204,7 +205,8 @@ def _note_doubts(result: Fit) -> None:
     loose = result.table.drop_nulls("low").filter(determined=False)["parameter"].to_list()
     if loose and result.each is None:
         note(
-            f"The data do not determine {', '.join(loose)}: wide intervals, or ones that reach a bound."
+            f"The data do not determine {', '.join(loose)}: wide intervals, or ones that reach "
+            "a bound."
         )
     note_noise("the fitted values", result.enough_hexamers)
     note_imbalance(result.experiment, " A fit keeps it with --detailed-balance.")

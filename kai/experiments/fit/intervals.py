@@ -81,7 +81,7 @@ def interval_table(
 
 
 def half_widths(linear: Linearisation, widths: Series) -> Series:
-    """Half the 95% interval of each parameter, whose range `widths` is all that is known without data."""
+    """Half the 95% interval of each parameter. Without data, only its range `widths` is known."""
     slopes, groups, count = linear.slopes, linear.groups, len(widths)
     half = np.full(count, np.inf)
     # The noisy slopes of a parameter that does nothing would only blur the others.

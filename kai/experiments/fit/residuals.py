@@ -28,7 +28,7 @@ _GENTLE_FROM = 3.0
 _PERIOD_TOLERANCE = 0.04
 #: A tolerance is taken as two standard deviations of the measurement.
 _VARIANCE_OF_FEATURE = 0.25
-#: A signal's misses are alike for hours. One counts as new after so many, or an eighth of the series.
+#: A signal's misses are alike for so many hours; but a short series counts as eight values.
 _HOURS_ALIKE, _FEWEST_INDEPENDENT = 6.0, 8
 
 

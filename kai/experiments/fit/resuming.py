@@ -37,7 +37,8 @@ def history_for(
         done = len(stored.without_points)
         if (best := _confirmed(problem, space, stored.without_points, out)) is not None:
             note(
-                f"Going on after round {done}, from the values in {out}: simulated again, they agree with {path}."
+                f"Going on after round {done}, from the values in {out}: simulated again, they "
+                f"agree with {path}."
             )
             return History(best, earlier=min(done, max(len(problem.settings) - _FEWEST_ROUNDS, 0)))
         note(

@@ -1,8 +1,8 @@
 """The search: Gauss–Newton steps on a response surface, within a trust region.
 
-Noise decides which single candidate looks best, so no step rests on one. Each round simulates mirrored
-pairs about a centre, and `surface` regresses the residuals on all the candidates nearby. The region
-narrows each time that the steps turn back, which is Kesten's rule.
+Noise decides which single candidate looks best, so no step rests on one. Each round simulates
+mirrored pairs about a centre, and `surface` regresses the residuals on all the candidates nearby.
+The region narrows each time that the steps turn back, which is Kesten's rule.
 """
 
 import math
@@ -126,7 +126,7 @@ class Search:
         return 1 / math.sqrt(1 + reversals / 2)
 
     def _shape(self, surface: Surface, weights: Weights) -> Series:
-        """A metric in which a step of 1 is at most one unit, and less where the surface is steep."""
+        """A metric in which a step of 1 is one unit, or less where the surface is steep."""
         slopes = weights.of_slopes(surface.slopes) * self.space.units
         noise = np.sum(weights.of_slopes(surface.noise.T) ** 2)
         misfit = np.sum(weights.of(surface.level) ** 2)

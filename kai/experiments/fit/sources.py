@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,7 @@ from kai.model.feature import Feature
 from kai.model.units import AS_KEPT
 from kai.running.streams import child_seed
 
-#: Unless a size is given. A fit rests on dozens of such tubes, and allows for the noise that is left.
+#: Unless a size is given. A fit rests on dozens of such tubes, and allows for their noise.
 _SIGNAL_HEXAMERS = 6000
 
 
@@ -132,7 +132,7 @@ def evidence_of(
         keywords["seed"] = child_seed(base.seed, nth)
         for names, into in zip((own_wanted - own_held, own_held), found, strict=True):
             if listed := [name for name in part.names if name in names]:
-                into += _evidence(part, listed, base, keywords, method.sizes[-1])
+                into += _evidence(part, listed, base, keywords, method.sizes[-1], control)
     if not found[0]:
         raise InputError("Every reaction is held out, so none is left to fit.")
     return found
@@ -144,6 +144,7 @@ def _evidence(
     base: Experiment,
     keywords: Mapping[str, Any],
     hexamers: int | None,
+    control: Sequence[str],
 ) -> list[Evidence]:
     settings = dict(keywords)
     matching = Matching(
@@ -153,6 +154,11 @@ def _evidence(
         _, courses = time_courses_of(
             part.read, part.experiment, settings, names, matching, _SIGNAL_HEXAMERS
         )
+        # Even without a map, the control's wells are no replicates of the others.
+        courses = [
+            replace(each, condition=f"control {each.condition}") if each.name in control else each
+            for each in courses
+        ]
         return [
             Courses(part.name, courses, part.weighing.weight, part.weighing.tolerance, hexamers)
         ]

@@ -21,7 +21,8 @@ def parameter_lines(table: pl.DataFrame, alone: pl.DataFrame) -> list[str]:
 
     def line(row: dict[str, Any]) -> str:
         name = row["parameter"]
-        text = f"{name}: {row['initial']:.4g} -> {row['fitted']:.4g} ({_interval(row['low'], row['high'])})"
+        interval = _interval(row["low"], row["high"])
+        text = f"{name}: {row['initial']:.4g} -> {row['fitted']:.4g} ({interval})"
         if "control" in row:
             text = (
                 f"{name}: {row['fitted']:.4g}, which is {row['ratio']:.3g} times the control's "

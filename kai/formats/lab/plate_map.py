@@ -259,7 +259,7 @@ def _conditions(
         is_strain = words(other.name) in (["strain"], ["genotype"], ["mutant"], ["treatment"])
         if is_strain and other not in naming and len(labels) > len({name for name, _ in labels}):
             note(
-                f"{sheet.path}: wells that differ in {other.name!r} share a condition, and are averaged."
+                f"{sheet.path}: wells that differ in {other.name!r} are averaged as one condition."
             )
     return alike, naming
 

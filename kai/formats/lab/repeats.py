@@ -57,8 +57,8 @@ def refuse_false_repeats(
                 f"{sheet.path}, {line} {sheet.row_numbers[later[0]]}: the time goes back to "
                 f"{times[later[0]]:.4g} h from {times[earlier[-1]]:.4g} h, so two runs would be "
                 "folded onto each other. If the clock was restarted, add the hours that had passed "
-                f"to the later times. If the rows are only out of order, sort them. If the runs are "
-                f"different reactions, name each. {as_repeats}"
+                f"to the later times. If the rows are only out of order, sort them. If the runs "
+                f"are different reactions, name each. {as_repeats}"
             )
 
 
