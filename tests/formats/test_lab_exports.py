@@ -326,3 +326,21 @@ def test_a_standard_deviation_is_no_repeat_of_its_mean():
 def test_a_gels_first_sample_is_not_passed_over():
     with pytest.raises(kai.InputError, match="row 2, column 'time': '' gives no time"):
         _read("time,pNet\n,5\n1,6\n2,7")
+
+
+def test_a_controls_name_is_not_its_well():
+    text = "Well,,A01,C01\nContent,Time [h],Control C1,Sample X1\nRaw,0,1,2\nRaw,1,1,2\nRaw,2,1,2"
+    assert set(_read(text, map={"C1": "sample"}).table["signal"]) == {2}
+
+
+def test_the_same_wells_under_a_second_title_are_another_table():
+    def table(value):
+        return [["Well", "Time (h)", "RFU"], *(["A1", time, value] for time in HOURS)]
+
+    rows = [["Parallel"], *table(1), [], ["Polarization"], *table(2)]
+    assert set(_read(rows, block="Polarization").table["signal"]) == {2}
+
+
+def test_rows_after_the_table_are_named():
+    with pytest.warns(kai.KaiWarning, match="follow the table, and are left out: 40, 41"):
+        _read([*_down(), [], ["Run", "Mean"], [1, 150], [2, 151]])

@@ -23,8 +23,9 @@ from kai.formats.lab.files import rows_of_table
 from kai.formats.lab.finding import sheet_in, timed_rows
 from kai.formats.lab.layout import layout_of
 from kai.formats.lab.long_form import long_form
+from kai.formats.lab.map_layouts import RECIPE
 from kai.formats.lab.naming import by_role
-from kai.formats.lab.plate_map import RECIPE, mapped, read_map
+from kai.formats.lab.plate_map import mapped, read_map
 from kai.formats.text import tidy
 from kai.model.given import DefaultHours
 from kai.model.start import FORMS

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from kai.errors import note, unknown_name
-from kai.formats.lab.blocks import Block
+from kai.formats.lab.block import Block
 from kai.formats.lab.cells import Cell, at, count_values, is_value, text_of
-from kai.formats.lab.column_names import names_a_label
+from kai.formats.lab.column_names import names_a_label, names_wells
 from kai.formats.lab.labels import wells_of
 from kai.formats.lab.times import times_in_order
 
@@ -73,14 +73,19 @@ def _joined(blocks: list[Block]) -> list[Block]:
 
 def _continued(first: Block, page: Block) -> Block | None:
     """Under a repeated header, if the times go on or a column names the reactions."""
-    if first.header != page.header and first.names != page.names:
+    if first.names != page.names:
         return None
-    if first.file_rows or not any(map(names_a_label, page.names)):
+    # The same wells again are another channel, so a column of wells does not count.
+    is_labelled = any(names_a_label(name) and not names_wells(name) for name in page.names)
+    if first.file_rows or not is_labelled:
         before, after = (_times(each) if each.times else [] for each in (first, page))
         hours = times_in_order(before[-20:] + after[:20]) if before and after else None
         if hours is None or not np.diff(hours)[len(before[-20:]) - 1] > 0:
             return None
-    return replace(first, body=first.body + page.body, labels=first.labels + page.labels)
+    rest = first.passed_over + page.passed_over
+    return replace(
+        first, body=first.body + page.body, labels=first.labels + page.labels, passed_over=rest
+    )
 
 
 def _widened(first: Block, page: Block) -> Block | None:

@@ -6,7 +6,7 @@ from itertools import takewhile, zip_longest
 from pathlib import Path
 
 from kai.errors import InputError, note
-from kai.formats.lab.blocks import Block, is_setting
+from kai.formats.lab.block import Block, is_setting
 from kai.formats.lab.cells import (
     Cell,
     Row,
@@ -67,13 +67,15 @@ def wells_of(block: Block) -> list[str | None]:
     bands = [block.header, *block.above[:1], *(texts_of(cells) for _, cells in below)]
     if len(block.above) == 2:  # A well's row may stand over its column.
         bands.append([" ".join(each) for each in zip(*block.above[::-1], strict=False)])
-    is_lone = len(block.names) - len(block.times) <= 2
-    for band in bands:
-        wells = [well_in(text) if at not in block.times else None for at, text in enumerate(band)]
-        named = list(filter(None, wells))
-        if (named and band is block.header) or len(set(named)) == len(named) > (not is_lone):
-            return wells
-    return [None] * len(block.header)
+    by_band = [
+        [None if place in block.times else well_in(text) for place, text in enumerate(band)]
+        for band in bands
+    ]
+    # A name such as "Control C1" looks like a well, but a row of true wells has more of them.
+    wells = max(by_band, key=lambda each: len(set(each) - {None}))
+    named = list(filter(None, wells))
+    is_of_plate = len(set(named)) == len(named) and 2 * len(named) >= len(block.names) - 2
+    return wells if wells is by_band[0] or is_of_plate else [None] * len(block.header)
 
 
 def _rows_before_times(block: Block) -> list[Row]:
@@ -108,10 +110,17 @@ def _data_rows(
         raise InputError(f"{path} has a header and no data.")
     _refuse_slipped(kept, block.header, path)
     if left_out := sorted(remarks + labels):
-        listed = ", ".join(map(str, left_out[:10])) + f" ... {left_out[-1]}" * (len(left_out) > 10)
         lines = "columns" if block.file_rows else "rows"
-        note(f"{path}: {lines} with no time are left out: {listed}.")
+        note(f"{path}: {lines} with no time are left out: {_listed(left_out)}.")
+    if block.passed_over:
+        note(
+            f"{path}: these rows follow the table, and are left out: {_listed(block.passed_over)}."
+        )
     return kept, remarks
+
+
+def _listed(numbers: list[int]) -> str:
+    return ", ".join(map(str, numbers[:10])) + f" ... {numbers[-1]}" * (len(numbers) > 10)
 
 
 def _is_remark(cells: list[Cell]) -> bool:
