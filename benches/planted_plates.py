@@ -32,22 +32,22 @@ class Plate(NamedTuple):
     each: bool = False
     #: Whether one tube fills all of a condition's wells, so that their spread hides its noise.
     one_mix: bool = False
-    #: Hours that the clock had run before the first reading.
+    #: Hours from the mutant's mixing to the first reading. The wild type is mixed just before it.
     age: float = 0
     #: How the whole preparation, wild type too, differs from the model.
     preparation: tuple[tuple[str, float], ...] = ()
 
     @property
     def remarks(self) -> str:
-        remarks = ["one mix"] * self.one_mix + ["already running"] * bool(self.age)
+        remarks = ["one mix"] * self.one_mix + [f"read from {self.age:g} h on"] * bool(self.age)
         return ", ".join(remarks + [f"all with `{name}` {it}x" for name, it in self.preparation])
 
 
 PLATES = [
     Plate("ci_hydrolysis", 1.5, one_mix=True),
-    Plate("ci_hydrolysis", 0.75),
+    Plate("ci_hydrolysis", 0.75, age=0.5),
     Plate("ci_hydrolysis", 1.6, age=70),
-    Plate("kaib_on_inactive", 1.3),
+    Plate("kaib_on_inactive", 1.3, age=2),
     Plate("kaib_on_inactive", 0.7, one_mix=True),
     Plate("kaib_on_inactive", 0.65, age=83),
     Plate("transfer_su", 1.5, one_mix=True),
@@ -60,11 +60,11 @@ PLATES = [
     Plate("ci_hydrolysis", 0.7, each=True, one_mix=True, preparation=(("transfer_su", 1.25),)),
     Plate("kaib_on_inactive", 1.4, each=True, one_mix=True),
     Plate("kaib_on_inactive", 0.75, each=True, preparation=(("kaia_cii_on", 1.4),)),
-    Plate("transfer_su", 1.4, each=True),
+    Plate("transfer_su", 1.4, each=True, age=1),
     Plate("transfer_su", 0.6, each=True, one_mix=True),
     Plate("cii_hydrolysis", 0.55, each=True),
     Plate("ci_adp_release", 0.4, each=True, one_mix=True),
-    Plate("ci_hydrolysis", 1, each=True, one_mix=True),
+    Plate("ci_hydrolysis", 1, each=True, one_mix=True, age=0.75),
     Plate("ci_hydrolysis", 1, each=True, preparation=(("kaib_on_inactive", 0.85),)),
 ]
 
@@ -83,7 +83,7 @@ def readings(plate: Plate, generator: np.random.Generator) -> pl.DataFrame:
                 **MODEL | RECIPE,
                 parameters={name: it * getattr(usual, name) for name, it in factors.items()},
                 hexamers=int(generator.integers(14_000, 20_000)),
-                times=times + plate.age,
+                times=times + plate.age * (condition == "mutant"),
                 seed=int(generator.integers(2**31)),
             ).trace["kaib_bound"]
         baseline = generator.normal(120, 3) + generator.normal(0.06, 0.04) * times

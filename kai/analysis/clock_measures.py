@@ -67,12 +67,21 @@ class Ruler:
         measures = [np.log(wave.period), *shape.real, *shape.imag]
         if self.start_up is not None:
             phase = (wave.speed * (self.steady[0] - wave.start) + angle) / (2 * np.pi)
-            times, basis = self._start_up_basis
-            early = samples.between(-np.inf, self.steady[0] + 2).binned(times[1] - times[0])
-            terms = np.interp(times, early.times, early.values) @ basis
+            (terms,) = self._start_up_terms(samples, np.zeros(1))
             size = float(np.linalg.norm(terms)) or np.inf
             measures += [phase, *terms / size, np.log(size / wave.amplitude)]
         return np.array(measures)
+
+    def delay_of(self, simulated: Samples, measures: Series, delays: Series) -> float:
+        """The hours from mixing to time 0 that make the two start-ups most alike."""
+        terms = self._start_up_terms(simulated, delays)
+        shape = measures[np.array(self.kinds) == "start-up"]
+        return float(delays[np.argmax(terms @ shape / (np.linalg.norm(terms, axis=1) + 1e-300))])
+
+    def _start_up_terms(self, samples: Samples, delays: Series) -> Series:
+        times, basis = self._start_up_basis
+        early = samples.binned(times[1] - times[0])
+        return np.asarray(np.interp(times + delays[:, None], early.times, early.values) @ basis)
 
     def _steady_wave(self, samples: Samples) -> Wave:
         within = self.period / _PERIOD_RANGE, self.period * _PERIOD_RANGE

@@ -151,7 +151,11 @@ def command(
     if len(files) > 1 or data.suffix.lower() == ".toml" or result.each is not None:
         to.draw(result.plot)
     elif comparison := result.comparison:
-        to.draw(lambda: _overlay_chart(comparison, result.error_lines))
+        to.draw(
+            lambda: _overlay_chart(
+                comparison, [*(f"{it}." for it in result.error_lines), *result.remarks]
+            )
+        )
     else:
         # A table of features is drawn without the rows that are kept for testing.
         only = [*reactions, *chosen.get("hold_out", ())] if reactions else ["calibration"]
@@ -180,12 +184,10 @@ def command(
         )
 
 
-def _overlay_chart(found: "Comparison", errors: list[str]) -> "Chart":
+def _overlay_chart(found: "Comparison", remarks: list[str]) -> "Chart":
     from kai.plots.comparison import comparison_chart
 
-    return comparison_chart(
-        found.table, found.curves, [f"{each}." for each in errors], found.tubes, found.experiment
-    )
+    return comparison_chart(found.table, found.curves, remarks, found.tubes, found.experiment)
 
 
 def _is_unfinished(path: Path) -> bool:

@@ -66,6 +66,13 @@ def test_a_fit_owns_up_to_a_tube_with_no_rhythm():
     assert found.table.select("low", "high", "determined").row(0) == (None, None, False)
 
 
+def test_wells_with_no_rhythm_are_not_taken_for_no_change():
+    plate = _plate(A1=0, B1=-70 * _bound_kaib())
+    found = kai.fit(plate, free="kUT", control="A1:A1", hexamers=200, generations=1, seed=1)
+    assert "The fitted wells have no rhythm, and the control has one" in str(found)
+    assert found.table["ratio_low"][0] is None
+
+
 RULER = Ruler(24, (30, 100), degree=2, harmonics=3, start_up=0)
 
 
@@ -90,3 +97,9 @@ def test_no_scale_or_drift_moves_a_measure_and_a_delay_does():
     # A curve leaves a trace, as the start-up is read by straight lines between the readings.
     assert errors_moved(40 * _bound_kaib() + 5 * np.exp(-TIMES / 3)) < 0.1
     assert errors_moved(np.interp(TIMES - 1, TIMES, _bound_kaib())) > 3
+
+
+def test_the_delay_from_mixing_to_the_first_reading_is_found():
+    late = _measures(np.interp(TIMES + 1.5, TIMES, _bound_kaib()))
+    found = RULER.delay_of(in_order(TIMES, _bound_kaib()), late, np.arange(-1, 6, 0.02))
+    assert found == pytest.approx(1.5, abs=0.05)

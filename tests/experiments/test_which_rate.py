@@ -48,7 +48,7 @@ def test_no_change_is_reported_as_none(cli):
     _write(_gel("wild type"))
     found = cli(f"fit gel.csv --free kSD kUT --each {QUICK} --json").json
     assert [(it["plausible"], it["low"]) for it in found["each"]] == [(False, None)] * 2
-    assert "The data show no change" in found["remarks"][0]
+    assert "These data show no change" in found["remarks"][0]
     assert kai.read_experiment("fit.toml").parameters.changes() == {}
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -33,7 +34,9 @@ USUAL_MISS, _USUAL_MISS_OF_SIGNAL = 0.05, 0.3
 #: A search stretches time by at most this factor, either way.
 _MOST_STRETCH = 1.6
 #: A start-up and the later cycles do not lengthen alike, so a fresh tube's stretch may differ so.
-_LEEWAY = np.linspace(0.9, 1.1, 21)
+_LEEWAY = np.linspace(0.9, 1.1, 11)
+#: Hours from mixing to a table's time 0: a plate takes time to fill, and its clock starts later.
+DELAYS = (-1.0, 6.0)
 #: A simulated course counts only if it is this many times its counting noise.
 _CLEAR_OF_NOISE = 3.0
 
@@ -189,7 +192,8 @@ class Matcher:
         period = course.period if stretched else None
         if course.running and tube.protocol:
             yield from self._under_steps(tube, times, traces)
-        if tube.protocol or not (course.running or period or (course.signal and course.period)):
+        is_clock = course.may_be_late or (course.signal and course.period)
+        if tube.protocol or not (course.running or period or is_clock):
             if course.fresh:
                 trace = trace_of(tube, begins, times, traces)
                 yield Match(trace, noise=self._noise_at_rest(trace, tube))
@@ -198,6 +202,7 @@ class Matcher:
         span, settling = tube.hours - first, (SETTLE + LONGEST / 2) * course.running
         if course.signal:  # One trace serves with and without a stretch.
             longest = max(span * _MOST_STRETCH * bool(period or course.running), span + settling)
+            longest += DELAYS[1] * course.may_be_late
         else:
             longest = span * (_MOST_STRETCH if period else 1) + settling
         end = first + max(WINDOW[1], longest)
@@ -214,8 +219,9 @@ class Matcher:
         if course.fresh:
             # A running clock is free to find its phase, so its rival gets as much room.
             is_rival = course.signal and course.running and period and has_rhythm
-            for each in stretch * (_LEEWAY if is_rival else np.ones(1)):
-                yield replace(found, shift=first * (1 - each), stretch=each)
+            delays = np.arange(*DELAYS, 0.25) if course.may_be_late and has_rhythm else [0.0]
+            for each, delay in product(stretch * (_LEEWAY if is_rival else np.ones(1)), delays):
+                yield replace(found, shift=first * (1 - each) + delay, stretch=each)
         if course.running:
             latest, count = end - stretch * (tube.hours - first), _PHASES if has_rhythm else 1
             for start in latest - swing.period * np.arange(count) / count:

@@ -80,13 +80,15 @@ def _tables(matcher: Matcher, tube: Experiment, matches: list[Match]) -> list[pl
     has_rhythm = 2 * sum(rhythms) >= len(rhythms) if rhythms else None
     period = next((each.swing.period for each in matches if each.swing), 24.0)
     is_running = 2 * len(phases) > len(matches)
-    fitted = {
+    fitted: dict[str, Any] = {
         "phase_h": mean_phase(phases, period)[0] % period if is_running and has_rhythm else None,
         "scale": np.mean([each.scale for each in matches]) if course.signal else None,
         "offset": np.mean([matcher.offset(each) for each in matches]) if course.signal else None,
         "start": "running" if is_running else "fresh",
         "has_rhythm": has_rhythm,
     } | ({"condition": course.condition} if course.condition else {})
+    if course.may_be_late and not is_running:
+        fitted["delay_h"] = np.mean([each.shift for each in matches if each.phase is None])
     table = course.measured.with_columns(
         simulated=simulated,
         residual=pl.col("measured") - simulated,

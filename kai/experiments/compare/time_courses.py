@@ -15,6 +15,7 @@ from kai.errors import InputError, note, unknown_name
 from kai.experiments.compare.data import described_by
 from kai.formats.experiments import Source, check_mixed
 from kai.formats.lab import CONDITIONS, Measurements, read_out
+from kai.formats.lab.wells import well_called, wells_between
 from kai.formats.text import tidy
 from kai.model.experiment import Experiment
 from kai.model.feature import COLUMNS
@@ -51,6 +52,8 @@ class TimeCourse:
     period: float | None = None
     signal: Signal | None = None
     condition: str | None = None
+    #: Whether a fresh tube may have been mixed before the table's time 0, by a time to be fitted.
+    may_be_late: bool = False
 
     @property
     def is_only_a_signal(self) -> bool:
@@ -179,10 +182,17 @@ def known_names(
         for name in (
             [text] if tidy(text).casefold() in spelt else filter(str.strip, text.split(","))
         ):
-            if tidy(name).casefold() not in spelt:
+            members = spelt.get(tidy(name).casefold()) or _wells_in_range(tidy(name), known)
+            if not members:
                 raise unknown_name("reaction", name, meant)
-            found += spelt[tidy(name).casefold()]
+            found += members
     return found
+
+
+def _wells_in_range(text: str, known: Sequence[str]) -> list[str]:
+    """As A1:A3 means in a map."""
+    first, last = (well_called(each) or "" for each in text.partition(":")[::2])
+    return [each for each in known if well_called(each) in wells_between(first, last)]
 
 
 def _given(name: str, columns: dict[str, Any], stated: set[str]) -> dict[str, Any]:

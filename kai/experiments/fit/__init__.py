@@ -82,8 +82,19 @@ class Fit:
         if self.follower:
             value = getattr(self.parameters, self.follower)
             lines.append(f"{self.follower}: {value:.4g}, by detailed balance")
+        if self.each is None and self.comparison and "signal" in self.comparison.table["quantity"]:
+            lines.append(
+                worded("This assumes that no other parameter differs. To try others, give --each.")
+            )
         lines += [*map(worded, self.remarks), *self.error_lines]
-        return "\n".join(lines + wording.start_lines(self.starts or {}))
+        return "\n".join(lines + wording.start_lines(self.starts or {}) + self._assumptions())
+
+    def _assumptions(self) -> list[str]:
+        """Those that a fit to a plate rests on."""
+        if self.comparison is None or "delay_h" not in self.comparison.conditions.columns:
+            return []
+        delay = self.comparison.conditions["delay_h"].drop_nulls().to_numpy().mean()
+        return [f"The time from mixing to the table's time 0 is fitted too: about {delay:.1f} h."]
 
     def plot(self) -> "Chart":
         """How far each parameter moved, with its interval. With `each`, the misfit along each."""
@@ -92,10 +103,9 @@ class Fit:
         tubes = self.tubes or [self.experiment]
         if self.each is None or self.profiles is None:
             return moves_chart(self.table, tubes)
+        verdict = " ".join([wording.shortlist(self.each), *map(worded, self.remarks)])
         reference = "the control's" if "control" in self.table.columns else "the model's"
-        return profiles_chart(
-            self.each, self.profiles, reference, tubes, wording.shortlist(self.each)
-        )
+        return profiles_chart(self.each, self.profiles, reference, tubes, verdict)
 
     def save(self, path: PathLike) -> None:
         """Write the parameters, and the recipe that all reactions share, for `kai simulate`."""

@@ -3,7 +3,6 @@
 This is Wood's synthetic likelihood: the measures' covariance is taken from the simulations.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,11 +10,11 @@ import numpy as np
 
 from kai.analysis.clock_measures import Ruler
 from kai.analysis.samples import Samples, in_order
-from kai.analysis.signals import Signal
+from kai.analysis.signals import SHORTEST_WITH_DRIFT, Signal
 from kai.analysis.summary import Series
 from kai.analysis.wave import visible_harmonics
 from kai.errors import note
-from kai.experiments.compare.matching import SETTLE, Matcher
+from kai.experiments.compare.matching import DELAYS, SETTLE, Matcher
 from kai.experiments.compare.swings import NONE, swing_in
 from kai.experiments.compare.time_courses import TimeCourse
 from kai.experiments.compare.tubes import Traces, Variation, trace_of, until
@@ -24,6 +23,7 @@ from kai.model.feature import WINDOW
 
 #: In periods: a fresh tube's start-up, and the steady rhythm that the measures need after it.
 _START_UP, _FEWEST_CYCLES = 1.25, 1.6
+_FEWEST_READINGS = 12
 #: Hours. If the readings begin later, too little of the start-up is seen to measure it.
 _LATEST_START = 6.0
 #: How often the readings' noise is drawn again, to see how it moves the measures.
@@ -60,18 +60,19 @@ class Clock:
         return np.asarray(np.mean(found, axis=0))
 
     def _simulated(self, tube: Experiment, traces: Traces) -> Series:
-        first, times = self.wells[0], _signal(self.wells[0]).readings.times
-        shift = 0.0 if first.fresh else SETTLE - times[0]
+        longest = max(self.wells, key=lambda each: _signal(each).readings.span)
+        times = _signal(longest).readings.times
+        shift = DELAYS[1] if longest.fresh else SETTLE - times[0]
         trace = trace_of(tube, 0.0, until(max(tube.hours + shift, WINDOW[0] + 48)), traces)
         late = trace["time_h"] >= WINDOW[0]
         swing = swing_in(trace["time_h"][late], trace["phosphorylated"][late])
+        followed = in_order(trace["time_h"], trace[longest.match])
         misses = np.full(len(self.measures), np.nan)
-        if swing.is_a_rhythm(tube.hexamers):
-            values = np.interp(times + shift, trace["time_h"], trace[first.match])
-            if np.ptp(values):
-                misses = self.ruler.difference(
-                    self.measures, self.ruler.measure(in_order(times, values))
-                )
+        if swing.is_a_rhythm(tube.hexamers) and np.ptp(followed.values):
+            if self.ruler.start_up is not None:
+                shift = self.ruler.delay_of(followed, self.measures, np.arange(*DELAYS, 0.02))
+            read = in_order(times, np.interp(times + shift, followed.times, followed.values))
+            misses = self.ruler.difference(self.measures, self.ruler.measure(read))
         return np.append(misses, 3 * swing.shortfall(NONE))
 
 
@@ -84,13 +85,16 @@ def clocks_among(
     courses: Sequence[TimeCourse], hexamers: int | None
 ) -> tuple[list[Clock], list[TimeCourse]]:
     """The clocks, each with its start decided; and the courses that are compared point by point."""
+    courses = [replace(each, may_be_late=_is_of_a_plate(each)) for each in courses]
     groups: dict[tuple[int, str | None], list[TimeCourse]] = {}
     for each in courses:
         if each.is_only_a_signal and each.period:
             groups.setdefault((id(each.experiment), each.condition), []).append(each)
     traces = Traces()
     started = [_started(wells, Variation(hexamers=hexamers), traces) for wells in groups.values()]
-    started = [(wells, sign) for wells, sign in started if _is_long_enough(wells)]
+    started = [
+        (kept, sign) for wells, sign in started if (kept := [*filter(_is_long_enough, wells)])
+    ]
     if not started:
         return [], list(courses)
     rulers = {
@@ -99,16 +103,25 @@ def clocks_among(
     }
     clocks = [_clock(wells, rulers[wells[0].fresh], sign) for wells, sign in started]
     measured = {each.name for clock in clocks for each in clock.wells}
-    # With a map, a well that has no rhythm beside replicates that do has failed.
+    # With a map, a well that cannot be measured beside replicates that can has failed.
     conditions = {(id(it.tube), it.wells[0].condition) for it in clocks if it.wells[0].condition}
     rest = [each for each in courses if each.name not in measured]
     if failed := [
         each.name for each in rest if (id(each.experiment), each.condition) in conditions
     ]:
         note(
-            f"{', '.join(failed)}: no lasting rhythm, unlike the condition's other wells. Left out."
+            f"{', '.join(failed)}: too short or without a lasting rhythm, unlike the condition's "
+            "other wells, and so left out."
         )
     return clocks, [each for each in rest if each.name not in failed]
+
+
+def _is_of_a_plate(course: TimeCourse) -> bool:
+    """In a short series a delay could stand in for any rate, and a protocol has its own clock."""
+    if not course.is_only_a_signal or course.experiment.protocol:
+        return False
+    tube = course.experiment
+    return bool(tube.kaia and tube.kaib) and _signal(course).readings.span >= SHORTEST_WITH_DRIFT
 
 
 def _started(
@@ -123,9 +136,8 @@ def _started(
         for well, match in zip(wells, matches, strict=True)
     ]
     is_fresh = 2 * sum(votes) >= len(votes)
-    sign = Counter(-1.0 if it.scale < 0 and it.has_rhythm else 1.0 for it in matches).most_common()[
-        0
-    ][0]
+    inverted = sum(bool(each.scale < 0 and each.has_rhythm) for each in matches)
+    sign = -1.0 if 2 * inverted > len(matches) else 1.0
     return [replace(each, fresh=is_fresh, running=not is_fresh) for each in wells], sign
 
 
@@ -138,13 +150,9 @@ def _steady_hours(wells: Sequence[TimeCourse]) -> tuple[float, float]:
     return float(first), float(max(each.readings.times[-1] for each in signals))
 
 
-def _is_long_enough(wells: Sequence[TimeCourse]) -> bool:
-    first, _ = _steady_hours(wells)
-    steady = [_signal(each).readings.between(first, np.inf) for each in wells]
-    return all(
-        len(hours) >= 12 and hours.span >= _FEWEST_CYCLES * (well.period or 0)
-        for well, hours in zip(wells, steady, strict=True)
-    )
+def _is_long_enough(well: TimeCourse) -> bool:
+    steady = _signal(well).readings.between(*_steady_hours([well]))
+    return len(steady) >= _FEWEST_READINGS and steady.span >= _FEWEST_CYCLES * (well.period or 0)
 
 
 def _ruler_for(wells: Sequence[TimeCourse]) -> Ruler:

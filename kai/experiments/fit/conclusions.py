@@ -1,12 +1,10 @@
 """From finished searches to a `Fit`, which claims no more than the data show."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from kai.analysis.counting_noise import largest
 from kai.analysis.summary import Series
@@ -14,7 +12,8 @@ from kai.errors import InputError, note
 from kai.experiments.compare.overlays import missing_rhythms
 from kai.experiments.compare.tubes import Variation
 from kai.experiments.fit import Fit
-from kai.experiments.fit.each import plausible_within, ranking
+from kai.experiments.fit.doubts import Doubts
+from kai.experiments.fit.each import ranking
 from kai.experiments.fit.errors import Error, comparison_behind, errors_at, overall
 from kai.experiments.fit.estimates import Estimate, estimate_of, on_one_footing
 from kai.experiments.fit.intervals import interval_table
@@ -22,13 +21,6 @@ from kai.experiments.fit.residuals import Evidence
 from kai.experiments.fit.rounds import Problem, Searched
 from kai.model.experiment import Experiment
 from kai.running.tasks import stage
-
-#: Allows for the noise in two errors that are really the same.
-_NO_WORSE = 1.05
-#: In chi-square: an idle parameter gains this much on average.
-_GAIN_BY_CHANCE = 1.0
-#: A misfit that the errors would explain less often than this is reported.
-_UNLIKELY = 0.001
 
 _Interval = tuple[Series, Series]
 
@@ -61,7 +53,6 @@ def concluded(fitted: Fitted, searches: Sequence[Searched], is_each: bool) -> Fi
         estimates = sorted(on_one_footing(complete), key=lambda each: each.cost)
     best, problem = estimates[0], fitted.problem
     space, reference = best.searched.space, best.searched.reference()
-    gain = (best.cost_at(reference) - best.cost_at(best.best)) / best.variance
     evidence, count = [*problem.objective.evidence, *fitted.held], len(problem.objective.evidence)
     with stage(0, 0.5):
         before = errors_at(
@@ -76,13 +67,13 @@ def concluded(fitted: Fitted, searches: Sequence[Searched], is_each: bool) -> Fi
         overall(fitted.held, each[count:], fitted.files) if fitted.held else None
         for each in (before, after)
     )
-    least_gain = plausible_within(len(estimates)) if is_each else _GAIN_BY_CHANCE
-    failure = _failure(
-        best, gain < least_gain, last / first if first else 1, after[:count], is_each
+    doubts = Doubts(
+        best, len(estimates) if is_each else 0, last / first if first else 1, after[:count]
     )
+    failure = doubts.failure()
     intervals = [None if failure else _interval(each) for each in estimates]
     comparison = comparison_behind(fitted.base, evidence, after) if fitted.files == 1 else None
-    remarks = [failure] if failure else _cautions(best, intervals[0], is_each)
+    remarks = [failure] if failure else doubts.cautions(intervals[0])
     remarks += missing_rhythms(comparison.conditions) if comparison else []
     each = profiles = None
     if is_each:
@@ -112,40 +103,6 @@ def concluded(fitted: Fitted, searches: Sequence[Searched], is_each: bool) -> Fi
     )
 
 
-def _failure(
-    best: Estimate, gains_little: bool, error_ratio: float, after: Sequence[Error], is_each: bool
-) -> str:
-    """Why no interval can be given; empty if one can."""
-    problem = best.searched.problem
-    if not best.searched.history.is_complete and problem.objective.clocks:
-        return (
-            "The simulated tube has no rhythm at the values that were tried, and the data have "
-            "one. So there is no interval. Check the recipe, or try another --model or parameter."
-        )
-    start = "the control's values" if problem.control else "the initial values"
-    space = best.searched.space
-    is_by_chance = gains_little and (space.start == space.initial).all()
-    # With a control, the error still holds the misfit that the two share.
-    if error_ratio > _NO_WORSE and not (problem.control or is_by_chance):
-        return (
-            "The fit is worse than the initial values, so there is no interval. Widen the bounds, "
-            "free another parameter, or raise --generations."
-        )
-    flats = [each.flat for each in after]
-    if all(flat is not None and each.size >= flat for each, flat in zip(after, flats, strict=True)):
-        return (
-            f"The fit does not beat a flat line, whose error is {flats[0]:.4g} {after[0].unit}. So "
-            "there is no interval. Check the recipe and the start with `kai compare`."
-        )
-    if gains_little and np.isfinite(best.variance):
-        subject = "No parameter that was tried beats" if is_each else "The fit does not beat"
-        return (
-            f"{subject} {start} by more than noise would. The data show no change, and there is "
-            "no interval."
-        )
-    return ""
-
-
 def _interval(estimate: Estimate) -> _Interval:
     """Within the bounds. With a control it also allows for that fit's error."""
     low, high = estimate.interval()
@@ -165,32 +122,6 @@ def _with_others_held(estimate: Estimate, interval: _Interval) -> _Interval:
         return interval
     half = np.concatenate([estimate.half_widths(slice(nth, nth + 1)) for nth in range(len(best))])
     return np.maximum(best - half, interval[0]), np.minimum(best + half, interval[1])
-
-
-def _cautions(best: Estimate, interval: _Interval | None, is_each: bool) -> list[str]:
-    cautions, linear = [], best.linearisation
-    if best.weighing.active_clocks and linear:
-        freedom = max(linear.independent - len(best.best), 1)
-        if stats.chi2.sf(best.cost / linear.least_variance, freedom) < _UNLIKELY:
-            remedy = "other parameters" if is_each else "--each"
-            remedy += "" if best.searched.problem.control else ", or a wild type as --control"
-            cautions.append(
-                f"Even the best fit misses the data by {math.sqrt(best.cost / freedom):.1f} times "
-                "their errors, so something else differs too, and the values may only stand in for "
-                f"it. The intervals are widened by as much. Try {remedy}."
-            )
-    if any(len(clock.wells) == 1 for _, clock in best.weighing.active_clocks):
-        cautions.append(
-            "A single well cannot show how wells differ, so the intervals leave that out."
-        )
-    reference = best.searched.reference()
-    if interval and not is_each and ((interval[0] < reference) & (reference < interval[1])).all():
-        cautions.append(
-            "The interval includes no change."
-            if len(reference) == 1
-            else "Every interval includes no change."
-        )
-    return cautions
 
 
 def _starts(errors: Sequence[Error]) -> dict[str, str]:

@@ -30,7 +30,8 @@ def history_for(
             space.start.shape,
             problem.objective.groups.shape,
         ):
-            note(f"Going on after round {len(history)}, from {path}.")
+            which = f" of {space.name}" * (len(stored.histories) > 1)
+            note(f"Going on after round {len(history)}{which}, from {path}.")
             return history
         note(f"{path} does not suit these data, so the fit begins again.")
     if stored.without_points and out:

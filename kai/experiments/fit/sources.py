@@ -115,7 +115,9 @@ def evidence_of(
         raise InputError(f"{both[0]} is in the control, so it cannot be held out.")
     others = set(wanted) - {*control, *held}
     if control and not others:
-        raise InputError("Only the control is left to fit. Name the others with --reactions.")
+        raise InputError(
+            "Only the control is left to fit. Let --reactions name what it is a control for."
+        )
     if len(joined := [name for name, wells in groups.items() if others & set(wells)]) > 1:
         note(
             f"One set of values is fitted to all of {', '.join(map(repr, joined))}. To fit one "
