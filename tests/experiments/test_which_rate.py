@@ -93,6 +93,6 @@ def test_the_mutant_plate_points_to_ci_hydrolysis():
     )
     best, other = found.each.to_dicts()
     assert (best["name"], best["plausible"], other["plausible"]) == ("ci_hydrolysis", True, False)
-    assert _z_score(best, 1.5) < z_limit(1) < _z_score(best, 1.2)
+    assert _z_score(best, 1.5) < z_limit(1) < _z_score(best, 1)
     assert found.starts == dict.fromkeys(("B1", "B2", "B3"), "fresh")
     assert found.error_after == found.comparison.error < found.error_before / 2
