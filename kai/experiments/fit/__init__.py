@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 class Fit:
     """`table` has each free parameter's `initial` and `fitted` value, its 95% interval from `low`
     to `high`, and whether the data leave it `determined`. With a control it also has that fit's
-    value, and the `ratio` to it. A fit that does not beat its start, or a flat line,
-    has no interval.
+    value, and the `ratio` to it. A fit that does not beat its start, or a flat line, has no
+    interval.
 
     Errors are root mean squares of residuals, on seeds that the search never saw. For one file of
     time courses they are fractions of KaiC or in the signal's units; otherwise weighted tolerances.
