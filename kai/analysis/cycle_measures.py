@@ -27,7 +27,6 @@ class Levels:
 
 @dataclass(frozen=True)
 class CycleMeasures:
-    track: Track
     times: Series
     #: The fitted wave on its baseline. NaN in a gap.
     fitted: Series
@@ -94,7 +93,6 @@ def cycle_measures(samples: Samples, track: Track, period: float) -> CycleMeasur
     squares = (fade**2 * earlier @ earlier + later @ later) * unevenness
     in_gap = distance > max(1.5 * samples.interval, period / 12)
     return CycleMeasures(
-        track,
         times,
         np.where(in_gap, np.nan, wave.baseline(times) + harmonics @ wave.shape),
         first_peak=float(times[0] + (peak_times[0] - times[0]) % period),

@@ -106,8 +106,8 @@ def concluded(fitted: Fitted, searches: Sequence[Searched], is_each: bool) -> Fi
 def _interval(estimate: Estimate) -> _Interval:
     """Within the bounds. With a control it also allows for that fit's error."""
     low, high = estimate.interval()
-    searched, weighing = estimate.searched, estimate.weighing
-    is_in_weights = weighing.controls and len(weighing.controls) == len(weighing.active_clocks)
+    searched, weigher = estimate.searched, estimate.weigher
+    is_in_weights = weigher.controls and len(weigher.controls) == len(weigher.active_clocks)
     if searched.problem.control and not is_in_weights:
         own = estimate_of(searched, of_control=True).half_widths()
         low, high = (

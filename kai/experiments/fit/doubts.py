@@ -48,7 +48,7 @@ class Doubts:
                 "The error is larger than with the control's values, so the model does not "
                 "describe the control well. Look at `kai compare` before you trust the ratio."
             )
-        if any(len(clock.wells) == 1 for _, clock in best.weighing.active_clocks):
+        if any(len(clock.wells) == 1 for _, clock in best.weigher.active_clocks):
             found.append("One well cannot show how wells differ, so the intervals leave that out.")
         reference = best.searched.reference()
         if (
@@ -72,7 +72,7 @@ class Doubts:
     def _misfit(self) -> float | None:
         """That of a clock's measures, in their errors, if chance does not explain it."""
         best, linear = self.best, self.best.linearisation
-        if not (best.weighing.active_clocks and linear):
+        if not (best.weigher.active_clocks and linear):
             return None
         freedom, cost = (
             max(linear.independent - len(best.best), 1),

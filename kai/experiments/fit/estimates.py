@@ -21,7 +21,7 @@ _AT_95_PERCENT = float(stats.chi2.ppf(0.95, 1))
 @dataclass(frozen=True)
 class Estimate:
     searched: Searched
-    weighing: Weigher
+    weigher: Weigher
     surface: Surface
     weights: Weights
 
@@ -45,11 +45,11 @@ class Estimate:
         slopes = two_slopes(searched.history.usable(), self.best, searched.space.units)
         if slopes is None or not searched.history.is_complete:
             return None
-        is_used = self.weighing.factors > 0
+        is_used = self.weigher.factors > 0
         noise = self.weights.of_slopes(self.surface.noise.T)
-        for rows, _ in self.weighing.clocks:
+        for rows, _ in self.weigher.clocks:
             noise[rows] = 0  # It is in their weights already.
-        wander = max(objective.signal_sizes(self.weighing.hexamers), default=0) / WANDER_OF_HEXAMERS
+        wander = max(objective.signal_sizes(self.weigher.hexamers), default=0) / WANDER_OF_HEXAMERS
         first, second = (self.weights.of_slopes(each)[is_used] for each in slopes)
         return Linearisation(
             (first, second),
@@ -105,9 +105,9 @@ class Estimate:
 
 def estimate_of(searched: Searched, of_control: bool = False) -> Estimate:
     search = searched.control() if of_control else searched.search()
-    weighing = searched.problem.weighing(True) if of_control else searched.weighing()
+    weigher = searched.problem.weigher(True) if of_control else searched.weigher()
     surface = surface_at(searched.history.usable(), search.best(), searched.space.units)
-    return Estimate(searched, weighing, surface, weighing(surface))
+    return Estimate(searched, weigher, surface, weigher(surface))
 
 
 def on_one_footing(estimates: Sequence[Estimate]) -> list[Estimate]:
@@ -125,7 +125,7 @@ def on_one_footing(estimates: Sequence[Estimate]) -> list[Estimate]:
     found = []
     for each in estimates:
         searched = each.searched
-        weights = each.weighing(replace(each.surface, noise=noise, leverage=leverage))
+        weights = each.weigher(replace(each.surface, noise=noise, leverage=leverage))
         tried = searched.history.usable()
         best = np.clip(
             searched.search().step(each.surface, weights), tried.points.min(), tried.points.max()

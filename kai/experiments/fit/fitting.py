@@ -108,9 +108,9 @@ def fit(
     shared = {name: it for name, it in keywords.items() if name not in _OF_DATA}
     base = described_by(experiment, shared).base
     # Without the question, a plain fit keeps the name that earlier releases gave its checkpoint.
-    asked = [method, [part.fingerprint() for part in parts], question][
-        : 2 + (question != Question())
-    ]
+    asked: list[object] = [method, [part.fingerprint() for part in parts]]
+    if question != Question():
+        asked.append(question)
     saved = Checkpoint(path, repr(tuple(asked))) if path else None
     stored = saved.read() if saved else Stored()
     base = base if stored.seed is None else base.replace(seed=stored.seed)

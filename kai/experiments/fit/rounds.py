@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from kai.analysis.summary import Series
 from kai.experiments.compare.tubes import Variation
 from kai.experiments.fit.history import History, Round
-from kai.experiments.fit.method import Method
+from kai.experiments.fit.method import Method, Stage
 from kai.experiments.fit.residuals import SEARCH, Objective
 from kai.experiments.fit.search import Search
 from kai.experiments.fit.space import Space
@@ -38,18 +39,17 @@ class Problem:
     workers: int | None
     executor: Executor | None
 
-    @property
+    @cached_property
     def settings(self) -> list[_Setting]:
         method, by_label = self.method, self.objective.by_label
-        stages: list[tuple[Mapping[str, float], Mapping[str, float]]] = [
-            ({}, {})
-        ] * method.generations + [
-            (by_label(each.weights), by_label(each.larger))
-            for each in method.refine
-            for _ in range(each.generations)
+        stages = [Stage(generations=method.generations), *method.refine]
+        factors = [
+            named
+            for each in stages
+            for named in [(by_label(each.weights), by_label(each.larger))] * each.generations
         ]
         own = [
-            _Setting(False, size, *each) for size, each in zip(method.sizes, stages, strict=True)
+            _Setting(False, size, *each) for size, each in zip(method.sizes, factors, strict=True)
         ]
         if not self.control:
             return own
@@ -59,7 +59,7 @@ class Problem:
         ]
         return first + own[len(own) > 1 :]
 
-    def weighing(self, of_control: bool, weights: Mapping[str, float] | None = None) -> Weigher:
+    def weigher(self, of_control: bool, weights: Mapping[str, float] | None = None) -> Weigher:
         """Of the control's reactions alone, or of all the others."""
         labels = self.objective.labels
         chosen = np.array([(label in self.control) == of_control for label in labels])
@@ -109,24 +109,22 @@ class Searched:
         """With the rounds that were the control's."""
         done = sum(each.is_for_control for each in self.problem.settings)
         history = replace(self.history, rounds=self.history.rounds[:done])
-        return Search(self.space, self.problem.method.pull, history, self.problem.weighing(True))
+        return Search(self.space, self.problem.method.pull, history, self.problem.weigher(True))
 
     def reference(self) -> Series:
         """What the result is a ratio to: the control's fit, or else the initial values."""
         return self.control().best() if self.problem.control else self.space.initial
 
-    def weighing(self, weights: Mapping[str, float] | None = None) -> Weigher:
-        own = self.problem.weighing(False, weights)
+    def weigher(self, weights: Mapping[str, float] | None = None) -> Weigher:
+        own = self.problem.weigher(False, weights)
         if not (self.problem.control and self.history.rounds and self.history.is_complete):
             return own
         misfit = surface_at(self.history.usable(), self.reference(), self.space.units, 0).level
-        return own.after_control(self.problem.weighing(True), misfit)
+        return own.after_control(self.problem.weigher(True), misfit)
 
     def _search(self, setting: _Setting) -> Search:
-        weighing = (
-            self.problem.weighing(True)
-            if setting.is_for_control
-            else self.weighing(setting.weights)
+        weigher = (
+            self.problem.weigher(True) if setting.is_for_control else self.weigher(setting.weights)
         )
-        sized = replace(weighing, hexamers=setting.hexamers)
+        sized = replace(weigher, hexamers=setting.hexamers)
         return Search(self.space, self.problem.method.pull, self.history, sized)
