@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from kai.analysis.periodogram import strongest_period
+from kai.analysis.phase import wrapped
 from kai.analysis.regression import solve
 from kai.analysis.samples import Samples
 from kai.analysis.summary import Series
@@ -55,7 +56,7 @@ class Ruler:
     def difference(self, measures: Series, others: Series) -> Series:
         """Phases are compared on a circle."""
         apart = measures - others
-        return np.where(np.array(self.kinds) == "phase", (apart + 0.5) % 1 - 0.5, apart)
+        return np.where(np.array(self.kinds) == "phase", wrapped(apart, 1), apart)
 
     def measure(self, samples: Samples) -> Series:
         wave = self._steady_wave(samples.between(*self.steady).binned(self.period / 40))

@@ -12,7 +12,7 @@ from kai.analysis.summary import Series
 from kai.analysis.wave import fitted_wave, highest_degree, visible_harmonics
 
 #: In periods. A tube just mixed lags, and then has one long cycle; by this time it is on its way.
-_START_UP = 1.25
+START_UP = 1.25
 #: A start-up misfits by this many times the variance of the later cycles' residuals, which is far
 #: past the usual limit of F, as a clock's own noise is not normal; and by this share of their
 #: amplitude, below which it hardly moves the period.
@@ -29,24 +29,24 @@ _PER_CYCLE = 12
 def end_of_start_up(series: Sequence[Samples], periods: tuple[float, float] | None) -> float | None:
     """The hour at which it ends, if half the series or more have one. They begin at hour 0."""
     shortest, longest = visible_periods(series)
-    longest = max(shortest, longest * FEWEST_CYCLES / (2 * _START_UP))
+    longest = max(shortest, longest * FEWEST_CYCLES / (2 * START_UP))
     # A start-up cycle would lengthen the period, so that is taken from the last three quarters.
     later = [each[len(each) // 4 :] for each in series]
     period = strongest_period(*later, within=periods or (shortest, longest))
     if 2 * sum(_has_start_up(each, period) for each in series) < len(series):
         return None
-    return float(f"{_START_UP * period:.2g}")
+    return float(f"{START_UP * period:.2g}")
 
 
 def is_one_cycle(start_up: float, period: float) -> bool:
     """Whether the period that was then found is near the one that the start-up was judged by."""
-    return 0.75 < start_up / (_START_UP * period) < 1.5
+    return 0.75 < start_up / (START_UP * period) < 1.5
 
 
 def _has_start_up(samples: Samples, period: float) -> bool:
     """Chow's predictive test: whether one wave fits the first cycle as well as the later ones."""
     whole = samples.between(0, _CYCLES_COMPARED * period).binned(period / _PER_CYCLE)
-    is_later = whole.times >= _START_UP * period
+    is_later = whole.times >= START_UP * period
     later = whole[is_later]
     if is_later.all() or len(later) < _PER_CYCLE:
         return False

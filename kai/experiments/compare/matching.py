@@ -17,6 +17,7 @@ from kai.experiments.compare.tubes import (
     Variation,
     at_phases,
     sampled,
+    settled_swing,
     trace_of,
     tube_for,
     until,
@@ -168,9 +169,9 @@ class Matcher:
 
     def _nearest(self, candidates: Iterable[Match]) -> Match:
         scaled = [self._scaled(each) for each in candidates]
-        return scaled[0] if len(scaled) == 1 else min(scaled, key=self.cost)
+        return scaled[0] if len(scaled) == 1 else min(scaled, key=self._cost)
 
-    def cost(self, match: Match) -> float:
+    def _cost(self, match: Match) -> float:
         cost = float(np.sum(((self.measured - self.simulated(match)) * self.as_fractions) ** 2))
         # Half a cycle on, an inverted signal fits nearly as well, so it must be clearly better.
         return 2 * cost if match.scale < 0 else cost
@@ -207,8 +208,7 @@ class Matcher:
             longest = span * (_MOST_STRETCH if period else 1) + settling
         end = first + max(WINDOW[1], longest)
         trace = trace_of(tube, first, until(end, first), traces)
-        late = trace["time_h"] >= first + WINDOW[0]
-        swing = swing_in(trace["time_h"][late], trace["phosphorylated"][late])
+        swing = settled_swing(trace)
         has_rhythm = swing.is_a_rhythm(tube.hexamers)
         # With no rhythm, all that the later hours show is noise.
         noise = 0.0 if has_rhythm else float(np.array_split(trace[course.match], 2)[1].std())

@@ -34,10 +34,7 @@ class Overlay(NamedTuple):
 def overlay(task: tuple[Sequence[TimeCourse], Variation]) -> list[Overlay]:
     """For time courses that share a tube."""
     (courses, variation), traces = task, Traces()
-    tube = variation.sized(courses[0].experiment)
-    tube = tube.model_copy(
-        update={"parameters": tube.parameters.model_copy(update=variation.values)}
-    )
+    tube = variation.applied_to(courses[0].experiment)
     between = np.linspace(tube.record_from, tube.hours, _CURVE_POINTS + 1)
     with stage(0, 0):
         return [

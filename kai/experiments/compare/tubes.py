@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from kai.analysis.summary import Series
-from kai.experiments.compare.swings import Swing
+from kai.experiments.compare.swings import Swing, swing_in
 from kai.model.experiment import Experiment
+from kai.model.feature import WINDOW
 from kai.model.units import volume_holding
 from kai.running.driver import Driver
 from kai.running.hexamer_rows import HexamerRows
@@ -42,11 +43,13 @@ class Variation:
         return replace(self, hexamers=self.hexamers and round(self.hexamers * factor), larger={})
 
     def of(self, experiment: Experiment, *path: int) -> Experiment:
-        changes = {
-            "parameters": experiment.parameters.model_copy(update=self.values),
-            "seed": child_seed(experiment.seed, experiment.first_replicate, *self.path, *path),
-        }
-        return self.sized(experiment).model_copy(update=changes)
+        """With a random stream of its own."""
+        seed = child_seed(experiment.seed, experiment.first_replicate, *self.path, *path)
+        return self.applied_to(experiment).model_copy(update={"seed": seed})
+
+    def applied_to(self, experiment: Experiment) -> Experiment:
+        parameters = experiment.parameters.model_copy(update=self.values)
+        return self.sized(experiment).model_copy(update={"parameters": parameters})
 
     def sized(self, experiment: Experiment) -> Experiment:
         if not self.hexamers:
@@ -81,6 +84,12 @@ def trace_of(tube: Experiment, begins: float, times: Series, traces: Traces) -> 
     if (key := (tube.seed, tube.hexamers, times.tobytes())) not in traces:
         traces[key] = sampled(tube_for(tube, float(times[-1]), at=begins), times)
     return traces[key]
+
+
+def settled_swing(trace: Columns) -> Swing:
+    """Of a fresh tube's phosphorylation, past its first hours."""
+    late = trace["time_h"] >= trace["time_h"][0] + WINDOW[0]
+    return swing_in(trace["time_h"][late], trace["phosphorylated"][late])
 
 
 def at_phases(clock: Driver, swing: Swing, phases: Sequence[float]) -> list[HexamerRows]:

@@ -11,19 +11,19 @@ import numpy as np
 from kai.analysis.clock_measures import Ruler
 from kai.analysis.samples import Samples, in_order
 from kai.analysis.signals import SHORTEST_WITH_DRIFT, Signal
+from kai.analysis.steady_hours import START_UP
 from kai.analysis.summary import Series
 from kai.analysis.wave import visible_harmonics
 from kai.errors import note
 from kai.experiments.compare.matching import DELAYS, SETTLE, Matcher
-from kai.experiments.compare.swings import NONE, swing_in
+from kai.experiments.compare.swings import NONE
 from kai.experiments.compare.time_courses import TimeCourse
-from kai.experiments.compare.tubes import Traces, Variation, trace_of, until
+from kai.experiments.compare.tubes import Traces, Variation, settled_swing, trace_of, until
 from kai.model.experiment import Experiment
 from kai.model.feature import WINDOW
 
-#: In periods: a fresh tube's start-up, and the steady rhythm that the measures need after it.
-_START_UP, _FEWEST_CYCLES = 1.25, 1.6
-_FEWEST_READINGS = 12
+#: Of the steady rhythm, which the measures need after any start-up.
+_FEWEST_CYCLES, _FEWEST_READINGS = 1.6, 12
 #: Hours. If the readings begin later, too little of the start-up is seen to measure it.
 _LATEST_START = 6.0
 #: How often the readings' noise is drawn again, to see how it moves the measures.
@@ -64,8 +64,7 @@ class Clock:
         times = _signal(longest).readings.times
         shift = DELAYS[1] if longest.fresh else SETTLE - times[0]
         trace = trace_of(tube, 0.0, until(max(tube.hours + shift, WINDOW[0] + 48)), traces)
-        late = trace["time_h"] >= WINDOW[0]
-        swing = swing_in(trace["time_h"][late], trace["phosphorylated"][late])
+        swing = settled_swing(trace)
         followed = in_order(trace["time_h"], trace[longest.match])
         misses = np.full(len(self.measures), np.nan)
         if swing.is_a_rhythm(tube.hexamers) and np.ptp(followed.values):
@@ -146,7 +145,7 @@ def _steady_hours(wells: Sequence[TimeCourse]) -> tuple[float, float]:
     signals, longest = [_signal(each) for each in wells], max(each.period or 0 for each in wells)
     first = max(each.readings.times[0] for each in signals)
     if wells[0].fresh or any(each.rhythm.start_up for each in signals):
-        first = max(first, _START_UP * longest)
+        first = max(first, START_UP * longest)
     return float(first), float(max(each.readings.times[-1] for each in signals))
 
 

@@ -1,6 +1,6 @@
 """From finished searches to a `Fit`, which claims no more than the data show."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,7 +93,7 @@ def concluded(fitted: Fitted, searches: Sequence[Searched], is_each: bool) -> Fi
         _error_table(evidence, count, before, after),
         space.follower,
         interval_table(space, best.best, held_alone, control),
-        tuple(_as_fitted(tube, values) for tube in fitted.tubes),
+        tuple(map(Variation(values).applied_to, fitted.tubes)),
         largest(it.enough_hexamers for it in after[:count]),
         each,
         profiles,
@@ -132,10 +132,6 @@ def _starts(errors: Sequence[Error]) -> dict[str, str]:
             it.phase is not None for it in overlay.matches
         )
     return {name: "running" if 2 * sum(it) > len(it) else "fresh" for name, it in running.items()}
-
-
-def _as_fitted(tube: Experiment, values: Mapping[str, float]) -> Experiment:
-    return tube.model_copy(update={"parameters": tube.parameters.model_copy(update=values)})
 
 
 def _error_table(

@@ -9,6 +9,7 @@ import polars as pl
 
 from kai.analysis.summary import Series
 from kai.experiments.compare import Comparison
+from kai.experiments.compare.matching import Matcher
 from kai.experiments.compare.overlays import Overlay, comparison_of, overlay
 from kai.experiments.compare.time_courses import by_tube
 from kai.experiments.compare.tubes import Variation
@@ -69,10 +70,11 @@ def _of_courses(
     overlays = [each for by_well in found for each in by_well]
     compared = comparison_of(base, own, overlays)
     table, residuals = compared.table, compared.table["residual"].to_numpy()
-    as_fractions = residuals * courses.as_fractions(own)
+    factors = np.concatenate([Matcher(each).as_fractions for each in own])
+    as_fractions = residuals * factors
     is_signal = (table["quantity"] == "signal").all()
     is_fair = table.height >= 3 * table.select("reaction", "quantity").n_unique()
-    flat = table["flat_residual"].to_numpy() * (1 if is_signal else courses.as_fractions(own))
+    flat = table["flat_residual"].to_numpy() * (1 if is_signal else factors)
     return Error(
         _root_mean_square(residuals if is_signal else as_fractions),
         SIGNAL_UNITS if is_signal else OF_KAIC,
@@ -84,11 +86,11 @@ def _of_courses(
 
 
 def _misses_of(task: tuple[Features, Variation]) -> tuple[Series, int | None]:
+    features, variation = task
+    is_first_repeat = variation.path[-1] == 0
     with stage(0, 0):
-        features, variation = task
-        return features.misses(variation), None if variation.path[-1] else features.enough_hexamers(
-            variation
-        )
+        enough = features.enough_hexamers(variation) if is_first_repeat else None
+        return features.misses(variation), enough
 
 
 def _of_features(problem: Problem, features: Features, variations: list[Variation]) -> Error:

@@ -116,7 +116,7 @@ def on_one_footing(estimates: Sequence[Estimate]) -> list[Estimate]:
     One that ended where its clock is faint is far noisier, and would blur the others.
     """
     weights = estimates[0].weights
-    sizes = [np.sum(weights.of_slopes(each.surface.noise.T) ** 2) for each in estimates]
+    sizes = [weights.noise_of(each.surface) for each in estimates]
     usual = [
         it for it, size in zip(estimates, sizes, strict=True) if size <= 1.5 * np.median(sizes)
     ]

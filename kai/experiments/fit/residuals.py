@@ -92,9 +92,6 @@ class Courses:
     def tubes(self) -> dict[str, Experiment]:
         return {each.name: each.experiment for each in self.courses}
 
-    def as_fractions(self, courses: Sequence[TimeCourse]) -> Series:
-        return np.concatenate([Matcher(each).as_fractions for each in courses])
-
     def residuals(self, variation: Variation) -> Series:
         """For a search: in tolerances, and with terms that lead towards a rhythm."""
         traces = Traces()

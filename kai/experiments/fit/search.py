@@ -59,7 +59,7 @@ class Search:
         return self._mirrored(centre, narrowed * offsets, round_size(count) - 2 * pairs)
 
     def best(self) -> Series:
-        """The end of one more step, averaged with the last fifth of the centres."""
+        """The end of one more step, averaged with the last sixth of the centres."""
         if not self._has_candidates():
             return self.history.origin
         centres = [*self.history.centres, self.step(*self._anchor())]
@@ -104,7 +104,7 @@ class Search:
         weights = self.weigh(surface)
         costs = self._costs(candidates, weights)
         is_centre = (candidates.points == centre).all(axis=1)
-        noise = float(np.sum(weights.of_slopes(surface.noise.T) ** 2))
+        noise = weights.noise_of(surface)
         if not is_centre.any() or costs.min() < costs[is_centre].mean() / 2 - noise:
             surface = surface_at(candidates, candidates.points[costs.argmin()], self.space.units)
             weights = self.weigh(surface)
@@ -128,9 +128,8 @@ class Search:
     def _shape(self, surface: Surface, weights: Weights) -> Series:
         """A metric in which a step of 1 is one unit, or less where the surface is steep."""
         slopes = weights.of_slopes(surface.slopes) * self.space.units
-        noise = np.sum(weights.of_slopes(surface.noise.T) ** 2)
         misfit = np.sum(weights.of(surface.level) ** 2)
-        variation = max(_SIGNAL * noise, misfit / 2, 1e-12) / slopes.shape[1]
+        variation = max(_SIGNAL * weights.noise_of(surface), misfit / 2, 1e-12) / slopes.shape[1]
         steepness = slopes.T @ slopes / variation + np.eye(slopes.shape[1])
         return np.asarray(np.linalg.cholesky(steepness).T, dtype=np.float64)
 

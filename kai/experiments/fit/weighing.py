@@ -35,6 +35,10 @@ class Weights:
             weighed[rows] = matrix @ changes[rows]
         return (weighed.T * self.factors).T
 
+    def noise_of(self, surface: Surface) -> float:
+        """What one simulation's noise adds to the cost."""
+        return float(np.sum(self.of_slopes(surface.noise.T) ** 2))
+
 
 @dataclass(frozen=True)
 class Weigher:

@@ -20,6 +20,12 @@ def filled_down(cells: list[str]) -> list[str]:
     return pl.Series(labels, dtype=pl.String).forward_fill().fill_null("").to_list()
 
 
+def spelt_alike(names: Sequence[str]) -> list[str]:
+    """Those that differ only in letter case take the spelling of the first."""
+    spelt: dict[str, str] = {}
+    return [spelt.setdefault(name.casefold(), name) for name in names]
+
+
 def reaction_names(sheet: Sheet, labels: Sequence[Column], varying: Sequence[Column]) -> list[str]:
     """From the columns that label the rows or, with none, from the conditions that vary."""
     wells = next((it.texts for it in sheet.columns if names_wells(it.name) and all(it.texts)), None)
@@ -46,8 +52,7 @@ def _labels_in(sheet: Sheet, column: Column, wells: list[str] | None) -> list[st
         cells = [cell or own.get(well, "") for well, cell in zip(wells, column.texts, strict=True)]
     elif cells != column.texts:
         note(f"{sheet.path}: an empty {column.name!r} is taken as the one above it.")
-    spelt: dict[str, str] = {}
-    names = [spelt.setdefault(cell.casefold(), cell) for cell in cells]
+    names = spelt_alike(cells)
     if names != cells:
         note(f"{sheet.path}: reaction names that differ only in letter case are taken as one.")
     return names

@@ -12,6 +12,7 @@ from kai.analysis.tables import as_polars
 from kai.errors import InputError, note
 from kai.formats.lab.column_names import role_of, words
 from kai.formats.lab.files import read_rows, rows_of_table
+from kai.formats.lab.grouping import spelt_alike
 from kai.formats.lab.long_form import LongForm
 from kai.formats.lab.map_layouts import RECIPE, heads_a_map, holds_a_map, map_sheet
 from kai.formats.lab.naming import columns_named
@@ -120,8 +121,7 @@ def _conditions(
     if not parts:
         raise InputError(f"{sheet.path} has no column 'condition'. Add one that names each well's.")
     names = [" ".join(", ".join(filter(None, row)).split()) for row in zip(*parts, strict=True)]
-    spelt: dict[str, str] = {}
-    alike = [spelt.setdefault(name.casefold(), name) for name in names]
+    alike = spelt_alike(names)
     if alike != names:
         note(f"{sheet.path}: conditions that differ only in letter case are taken as one.")
     for other in columns:

@@ -175,6 +175,7 @@ def _clocks(sheet: Sheet, column: Column, unit: str | None) -> Series:
     begins_at_zero = hours[~np.isnan(hours)][0] < 1 and (in_hours or is_mixed or not is_short.any())
     on_a_dial = any(each and each[5] for each in found)
     within_a_day = np.nanmax(hours) < 24 and not has_durations
+    # `times_in_order` gives no name: there a step back is for the caller to judge.
     wraps = within_a_day and _wraps_at_midnight(hours) and column.name
     if on_a_dial or wraps or (within_a_day and not (is_duration or begins_at_zero)):
         cause = (
