@@ -158,6 +158,13 @@ def test_gels_one_after_another_are_repeats_only_if_they_agree():
     assert _read(first + opposite, columns={"reaction": None}).reactions == ["data"]
 
 
+@pytest.mark.parametrize("first", ["", 50])
+def test_every_column_of_a_gel_must_agree_with_its_repeat(first):
+    rows = [["time", "a", "b"], *([time, first, it] for it in (20, 80) for time in range(4))]
+    with pytest.raises(kai.InputError, match="row 6: the time goes back"):
+        _read(rows, columns={"total": "a,b"})
+
+
 def _two_channels():
     return [
         ["Well", "", "A01", "B02"],

@@ -82,7 +82,7 @@ def _reactions(
     for place, times in () if layout.labels_stated else hours.items():
         own = [nth for nth, each in enumerate(layout.readouts) if each.time.place == place]
         times = np.where(np.any([measured[nth] for nth in own], axis=0), times, np.nan)
-        repeats.refuse_false_repeats(sheet, layout, names, times, values[own[0]])
+        repeats.refuse_false_repeats(sheet, layout, names, times, [values[nth] for nth in own])
     return names, {
         role: grouping.one_per_reaction(sheet, layout.conditions[role], each, names)
         for role, each in conditions.items()

@@ -24,7 +24,11 @@ _Rows = list[int]
 
 
 def refuse_false_repeats(
-    sheet: Sheet, layout: Layout, names: Sequence[str], times: Series, values: Mapping[str, Series]
+    sheet: Sheet,
+    layout: Layout,
+    names: Sequence[str],
+    times: Series,
+    readouts: Sequence[Mapping[str, Series]],
 ) -> None:
     """Rows of one reaction are repeats, unless the file tells them apart or its clock restarts."""
     if (np.diff(times[~np.isnan(times)]) > 0).all():
@@ -52,7 +56,7 @@ def refuse_false_repeats(
                 f"reactions, add a column that names each. {as_repeats}"
             )
     for earlier, later in restarts:
-        if _would_fold(times, values, earlier, later):
+        if any(_would_fold(times, values, earlier, later) for values in readouts):
             raise InputError(
                 f"{sheet.path}, {line} {sheet.row_numbers[later[0]]}: the time goes back to "
                 f"{times[later[0]]:.4g} h from {times[earlier[-1]]:.4g} h, so two runs would be "
@@ -90,7 +94,8 @@ def _would_fold(times: Series, values: Mapping[str, Series], earlier: _Rows, lat
         return False
     if "signal" in values:
         return True
-    fractions = next(each for each in values.values() if not np.isnan(each).all())
+    if (fractions := next((it for it in values.values() if not np.isnan(it).all()), None)) is None:
+        return False
     differences = fractions[overlap] - np.interp(times[overlap], times[earlier], fractions[earlier])
     known = differences[~np.isnan(differences)]
     return bool(known @ known > len(known) * _GELS_DIFFER**2)
