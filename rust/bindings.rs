@@ -16,6 +16,7 @@ use crate::model::start::Source;
 use crate::model::state::{Hexamer, MOST_KINDS, Row};
 use crate::observers::{BoundTimes, Flux, History, Labels, Observers};
 use crate::sampler::tables::{MOST_MOLECULES, Tables};
+use crate::threads::with_threads;
 use crate::tube::{MOST_HEXAMERS, Purpose, Tube, has_memory_for, stream};
 
 /// The engine returns to Python this often, so that Ctrl-C and progress are seen.
@@ -119,10 +120,12 @@ impl PyTube {
         Ok(PyTube { tube: self.tube.clone(), observers: Observers::default() })
     }
 
+    #[pyo3(signature = (times, threads = 1))]
     fn sample<'py>(
         &mut self,
         py: Python<'py>,
         times: PyReadonlyArray1<'py, f64>,
+        threads: usize,
     ) -> PyResult<Table<'py, i64>> {
         let times = times.as_slice()?;
         let PyTube { tube, observers } = self;
@@ -130,7 +133,8 @@ impl PyTube {
         let mutants = usize::from(kinds.iter().any(|kind| kind.mutant.is_some()));
         let per_kind = TALLY_NAMES.len() + mutants * OF_MONOMERS;
         let width = 6 + kinds.len() * per_kind;
-        let rows = py.detach(|| {
+        let threads = threads.min(tube.useful_threads());
+        let one_slice = || {
             let (began, mut effort, mut rows) = (Instant::now(), EFFORT, Vec::new());
             while let Some(&time) = times.get(rows.len() / width) {
                 let reached = match observers.any() {
@@ -151,7 +155,8 @@ impl PyTube {
                 }
             }
             rows
-        });
+        };
+        let rows = py.detach(|| with_threads(threads, one_slice));
         let array = Array2::from_shape_vec((rows.len() / width, width), rows);
         Ok(array.expect("every row is as long as the next").into_pyarray(py))
     }

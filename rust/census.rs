@@ -56,9 +56,10 @@ pub fn tally(model: &Model, hexamer: Hexamer) -> Tally {
     tally_with(hexamer, model.kinds[hexamer.kind()].parameters.has_ring(hexamer))
 }
 
-/// What firing each reaction once adds to the tally: its number, a place, and the amount.
-static EFFECTS: LazyLock<Vec<(usize, usize, i64)>> = LazyLock::new(|| {
-    let mut effects = Vec::new();
+/// By reaction number: the places of the tally that firing it once moves, and by how much.
+static EFFECTS: LazyLock<Vec<Vec<(usize, i64)>>> = LazyLock::new(|| {
+    let mut effects =
+        vec![Vec::new(); Reaction::all().map(Reaction::number).fold(0, usize::max) + 1];
     for reaction in Reaction::all() {
         // Any hexamer that can undergo the reaction will do.
         let class = reaction.in_monomer().map_or(Class::from_index(0), |(class, _)| class);
@@ -75,16 +76,16 @@ static EFFECTS: LazyLock<Vec<(usize, usize, i64)>> = LazyLock::new(|| {
             i64::from(matches!(reaction.in_monomer(), Some((_, Change::Hydrolysis))));
         after[MUTANTS + CII_HYDROLYSED] = after[CII_HYDROLYSED] * i64::from(class.mutant);
         let before = tally_with(before, reaction == Reaction::RING_OPENS);
-        let moved = (0..after.len()).map(|nth| (reaction.number(), nth, after[nth] - before[nth]));
-        effects.extend(moved.filter(|effect| effect.2 != 0));
+        let moved = (0..after.len()).map(|nth| (nth, after[nth] - before[nth]));
+        effects[reaction.number()].extend(moved.filter(|&(_, amount)| amount != 0));
     }
     effects
 });
 
 /// `start`, moved by the reactions fired.
 pub fn tally_after(mut start: Tally, fired: &[u64; Reaction::NUMBERS]) -> Tally {
-    for &(number, place, amount) in EFFECTS.iter() {
-        start[place] += amount * fired[number % Reaction::NUMBERS] as i64;
+    for (&count, effects) in fired.iter().zip(EFFECTS.iter()).filter(|&(&count, _)| count > 0) {
+        effects.iter().for_each(|&(place, amount)| start[place] += amount * count as i64);
     }
     start
 }
@@ -130,9 +131,9 @@ pub fn census(tables: &Tables, hexamers: impl Iterator<Item = Hexamer>) -> [[f64
             kaia_ci.min(1.0),
             kaia_cii,
             ring * f64::from(kaia_ci == 0.0),
-            tables.flip_rate(hexamer),
+            tables.line(hexamer).flip(),
             p.kaia_cii_on / p.kaia_repulsion(hexamer),
-            tables.bare_release_rate(hexamer)
+            tables.line(hexamer).bare_release()
                 * rates[hexamer.kind()].kaib_barrier[hexamer.kaib() as usize],
         ];
         for (sum, term) in sums[usize::from(hexamer.inactive())].iter_mut().zip(terms) {

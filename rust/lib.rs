@@ -1,16 +1,17 @@
 //! Exact stochastic simulation of the KaiABC clock of Paijmans, Lubensky and ten Wolde (2017).
 //!
 //! [`model`] says what can happen, and how fast. [`sampler`] decides what happens next, [`tube`]
-//! advances, changes and saves a tube, and [`observers`] keep optional books. Units are hours, µM
+//! advances, changes and saves a tube, [`threads`] speed up a large one, and [`observers`] keep optional books. Units are hours, µM
 //! and kT.
 
-#![deny(unsafe_code)]
+#![forbid(unsafe_code)]
 
 pub mod census;
 mod fingerprint;
 pub mod model;
 pub mod observers;
 pub mod sampler;
+pub mod threads;
 pub mod tube;
 
 #[cfg(feature = "python")]

@@ -1,7 +1,6 @@
 //! A tube: filling, advancing, changing, reading and saving it.
 
-use std::sync::Arc;
-
+use fearless_simd::{Level, Simd};
 use rand::SeedableRng;
 
 use crate::census::{Tally, held, tally, tally_after, tally_before};
@@ -10,13 +9,16 @@ use crate::model::reaction::Reaction;
 use crate::model::state::Hexamer;
 use crate::observers::Observer;
 use crate::sampler::Sampler;
-use crate::sampler::instructions::{Instructions, Portable};
 use crate::sampler::tables::{MOST_MOLECULES, Tables};
 use crate::{Generator, Refusal};
 
 pub const MOST_HEXAMERS: usize = 30_000_000;
 /// Beyond its fixed arrays, the sampler's lists grow to about this many bytes for each hexamer.
 const GROWTH: usize = 32;
+/// With fewer, handing out the work costs as much as it saves.
+const HEXAMERS_PER_THREAD: usize = 4000;
+/// A third of the work is not shared, so more would gain little.
+const MOST_THREADS: usize = 4;
 const FINGERPRINT: &[u8] = env!("KAI_FINGERPRINT").as_bytes();
 
 /// Whether so many bytes could be had just now. Rust aborts when a list cannot grow, so ask first.
@@ -39,7 +41,7 @@ pub fn stream(key: [u8; 32], purpose: Purpose) -> Generator {
 
 #[derive(Clone)]
 pub struct Tube {
-    tables: Arc<Tables>,
+    tables: Tables,
     sampler: Box<Sampler>,
     /// By kind: the tally with the effect of every fired reaction undone.
     origins: Vec<Tally>,
@@ -54,7 +56,7 @@ impl Tube {
         if hexamers > MOST_HEXAMERS {
             return Err(Refusal(format!("A tube holds at most {MOST_HEXAMERS} hexamers.")));
         }
-        let tables = Arc::new(Tables::new(model)?);
+        let tables = Tables::new(model)?;
         let origins = vec![Tally::default(); tables.model().kinds.len()];
         let sampler = Sampler::with_room(hexamers, stream(key, Purpose::Reactions))
             .filter(|_| has_memory_for(GROWTH * hexamers))
@@ -112,7 +114,7 @@ impl Tube {
         if !model.kinds.iter().map(sites).eq(self.tables.model().kinds.iter().map(sites)) {
             return Err(Refusal("Kinds and their sites are fixed for the life of a tube.".into()));
         }
-        self.tables = Arc::new(Tables::new(model)?);
+        self.tables = Tables::new(model)?;
         self.sampler.forget_future();
         Ok(())
     }
@@ -140,25 +142,36 @@ impl Tube {
     /// Fire every reaction before `until`, or stop early once `effort` (about in events) is spent.
     /// Returns whether `until` was reached. Where it stops never changes the trajectory.
     pub fn advance(&mut self, until: f64, effort: &mut i64, observer: &mut impl Observer) -> bool {
+        // Every choice gives the same trajectory, since no arithmetic is fused or reordered.
         #[cfg(target_arch = "x86_64")]
-        if let Some(cpu) = crate::sampler::instructions::Avx2::detect().filter(|_| !self.portable) {
-            return self.advance_on(cpu, until, effort, observer);
+        match Level::new().as_avx2().filter(|_| !self.portable) {
+            Some(avx2) => self.advance_on(avx2, until, effort, observer),
+            None => {
+                let sse2 = Level::baseline().as_sse2().expect("every x86-64 processor has it");
+                self.advance_on(sse2, until, effort, observer)
+            }
         }
-        self.advance_on(Portable, until, effort, observer)
+        #[cfg(not(target_arch = "x86_64"))]
+        fearless_simd::dispatch!(Level::baseline(), simd => self.advance_on(simd, until, effort, observer))
     }
 
     fn advance_on(
         &mut self,
-        cpu: impl Instructions,
+        simd: impl Simd,
         until: f64,
         effort: &mut i64,
         observer: &mut impl Observer,
     ) -> bool {
         let until = until.max(self.time());
-        cpu.run(
+        simd.vectorize(
             #[inline(always)]
-            || self.sampler.advance(cpu, &self.tables, until, effort, observer),
+            || self.sampler.advance(simd, &mut self.tables, until, effort, observer),
         )
+    }
+
+    /// How many threads are worth giving it, with [`crate::threads::with_threads`].
+    pub fn useful_threads(&self) -> usize {
+        (self.hexamers().len() / HEXAMERS_PER_THREAD).clamp(1, MOST_THREADS)
     }
 
     pub fn time(&self) -> f64 {

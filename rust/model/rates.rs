@@ -22,7 +22,7 @@ pub struct CiiFactors {
 /// The rates and factors that do not depend on the monomers.
 pub struct CiFactors {
     pub hydrolysis: f64,
-    /// From a reservoir; 0 with a pool.
+    /// From a reservoir, or from a pool at the reference concentration.
     pub kaib_on: f64,
     pub kaib_off: f64,
     pub kaia_off: f64,
@@ -218,7 +218,7 @@ impl Rates<'_> {
         let free_sites = if ring { f64::from(p.kaia_ci_sites) - kaia } else { 0.0 };
         CiFactors {
             hydrolysis: (6.0 - adp) * p.ci_hydrolysis,
-            kaib_on: if self.model.counts_kaib { 0.0 } else { self.model.kaib_on(hexamer) },
+            kaib_on: self.model.kaib_on(hexamer),
             kaib_off: kaib * kaib_off,
             kaia_off: kaia * if closed { p.kaia_ci_off_closed } else { p.kaia_ci_off_open },
             kaia_on: free_sites * kaia_on / self.model.molecules_per_micromolar,

@@ -62,14 +62,14 @@ const WHOLE_HEXAMER: u8 = (CLASSES * Change::MOST) as u8;
 const OF_WHOLE_HEXAMER: [(&str, u64); 12] = [
     ("ci_hydrolysis", Hexamer::CI_ADP),
     ("ci_release", Hexamer::CI_ADP.wrapping_neg()),
-    ("kaib_on", Hexamer::KAIB),
-    ("kaib_on", Hexamer::KAIB),
-    ("kaia_cii_on", Hexamer::KAIA_CII),
-    ("kaia_ci_on", Hexamer::KAIA_CI),
     ("inactivate", Hexamer::INACTIVE),
     ("activate", Hexamer::INACTIVE.wrapping_neg()),
+    ("kaib_on", Hexamer::KAIB),
+    ("kaib_on", Hexamer::KAIB),
     ("kaib_off", Hexamer::KAIB.wrapping_neg()),
     ("kaib_off", Hexamer::KAIB.wrapping_neg()),
+    ("kaia_cii_on", Hexamer::KAIA_CII),
+    ("kaia_ci_on", Hexamer::KAIA_CI),
     ("kaia_cii_off", Hexamer::KAIA_CII.wrapping_neg()),
     ("kaia_ci_off", Hexamer::KAIA_CI.wrapping_neg()),
 ];
@@ -79,17 +79,17 @@ impl Reaction {
     pub(crate) const NOTHING: Reaction = Reaction(Change::MOST as u8 - 1);
     pub const CI_HYDROLYSIS: Reaction = Reaction(WHOLE_HEXAMER);
     pub const CI_RELEASE: Reaction = Reaction(WHOLE_HEXAMER + 1);
-    pub const KAIB_ON: Reaction = Reaction(WHOLE_HEXAMER + 2);
-    /// The last KaiB to bind has a number of its own, so that rings can be counted from events.
-    pub const RING_CLOSES: Reaction = Reaction(WHOLE_HEXAMER + 3);
-    pub const KAIA_CII_ON: Reaction = Reaction(WHOLE_HEXAMER + 4);
-    pub const KAIA_CI_ON: Reaction = Reaction(WHOLE_HEXAMER + 5);
     /// From here on, reactions matter to a pool of KaiB.
-    pub const INACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 6);
-    pub const ACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 7);
-    pub const KAIB_OFF: Reaction = Reaction(WHOLE_HEXAMER + 8);
-    pub const RING_OPENS: Reaction = Reaction(WHOLE_HEXAMER + 9);
-    /// From here on, reactions free KaiA.
+    pub const INACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 2);
+    pub const ACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 3);
+    pub const KAIB_ON: Reaction = Reaction(WHOLE_HEXAMER + 4);
+    /// The last KaiB to bind has a number of its own, so that rings can be counted from events.
+    pub const RING_CLOSES: Reaction = Reaction(WHOLE_HEXAMER + 5);
+    pub const KAIB_OFF: Reaction = Reaction(WHOLE_HEXAMER + 6);
+    pub const RING_OPENS: Reaction = Reaction(WHOLE_HEXAMER + 7);
+    /// From here on, reactions take or free KaiA.
+    pub const KAIA_CII_ON: Reaction = Reaction(WHOLE_HEXAMER + 8);
+    pub const KAIA_CI_ON: Reaction = Reaction(WHOLE_HEXAMER + 9);
     pub const KAIA_CII_OFF: Reaction = Reaction(WHOLE_HEXAMER + 10);
     pub const KAIA_CI_OFF: Reaction = Reaction(WHOLE_HEXAMER + 11);
     /// Above every number. Some lower ones are unused.
@@ -121,12 +121,12 @@ impl Reaction {
         }
     }
 
-    pub fn frees_kaia(self) -> bool {
-        self >= Self::KAIA_CII_OFF
-    }
-
-    pub fn frees_kaib(self) -> bool {
-        (Self::KAIB_OFF..=Self::RING_OPENS).contains(&self)
+    /// What it adds to the free KaiA or KaiB.
+    #[inline(always)]
+    pub fn change_of_free(self) -> i64 {
+        // From KAIB_ON on, two that take a molecule alternate with two that free one.
+        let beyond = i64::from(self.0) - i64::from(Self::KAIB_ON.0);
+        i64::from(beyond >= 0) * ((beyond & 2) - 1)
     }
 
     /// What it adds to the packed state. `place` is that of the monomer, if one reacts.
@@ -160,8 +160,20 @@ impl Reaction {
 
 /// A hexamer just after a reaction, with the monomer's place (3 bits) and the reaction's number (7)
 /// in its spare bits. So it also tells the hexamer just before.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
-pub struct Outcome(u64);
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    Default,
+    bytemuck::Pod,
+    bytemuck::Zeroable,
+    Serialize,
+    Deserialize,
+)]
+#[repr(transparent)]
+pub struct Outcome(pub(crate) u64);
 
 const PLACE: u64 = 1 << 48;
 const REACTION: u64 = 8 * PLACE;
@@ -179,12 +191,21 @@ static STEPS: [u64; LABELS] = {
 };
 
 impl Outcome {
+    /// The bits that hold the hexamer, and those that hold the reaction's number.
+    pub(crate) const HEXAMER: u64 = !(Hexamer::KIND - PLACE);
+    pub(crate) const NUMBER: u64 = Hexamer::KIND - REACTION;
     pub(crate) const COUNTERS: usize = MOST_KINDS * Reaction::NUMBERS;
 
     /// The reaction must be open to the hexamer, and to the monomer at `place` if it is of one.
     #[inline(always)]
     pub fn of(hexamer: Hexamer, reaction: Reaction, place: usize) -> Outcome {
-        Outcome(hexamer.0.wrapping_add(STEPS[(8 * reaction.number() + place % 8) % LABELS]))
+        Outcome::labelled(hexamer, 8 * reaction.number() + place % 8)
+    }
+
+    /// The label is eight times the reaction's number, plus the place.
+    #[inline(always)]
+    pub(crate) fn labelled(hexamer: Hexamer, label: usize) -> Outcome {
+        Outcome(hexamer.0.wrapping_add(STEPS[label % LABELS]))
     }
 
     /// The hexamer as it is.
@@ -200,7 +221,7 @@ impl Outcome {
 
     #[inline(always)]
     pub fn after(self) -> Hexamer {
-        Hexamer(self.0 & !(Hexamer::KIND - PLACE))
+        Hexamer(self.0 & Self::HEXAMER)
     }
 
     #[inline(always)]
@@ -208,10 +229,16 @@ impl Outcome {
         Reaction((self.counter() % Reaction::NUMBERS) as u8)
     }
 
-    /// Whether its reaction's number is that of `first`, or higher.
+    /// What the bits [`Self::NUMBER`] are after this reaction.
     #[inline(always)]
-    pub(crate) fn is_from(self, first: Reaction) -> bool {
-        self.0 << 6 >= (u64::from(first.0) * REACTION) << 6
+    pub(crate) fn number_bits(reaction: Reaction) -> u64 {
+        u64::from(reaction.0) * REACTION
+    }
+
+    /// Whether it is a binding that a trial decided. Those from a line have its stretch as a place.
+    #[inline(always)]
+    pub(crate) fn is_trial_binding(self) -> bool {
+        (self.reaction().change_of_free() < 0) & (self.place() == 0)
     }
 
     pub fn place(self) -> usize {

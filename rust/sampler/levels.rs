@@ -18,6 +18,11 @@ impl Level {
     }
 
     #[inline(always)]
+    pub fn exponent(self) -> u64 {
+        u64::from(self.0)
+    }
+
+    #[inline(always)]
     fn above(rate: f64) -> Level {
         Level((rate.to_bits() >> 52) as u16 + 1)
     }
@@ -38,6 +43,8 @@ pub struct Levels {
     near_total: u64,
     far: BTreeMap<Level, Vec<u32>>,
     far_total: f64,
+    /// Of both, worked out anew after each change.
+    total: f64,
     /// Each member's place in its level.
     places: Vec<u32>,
     /// By hexamer.
@@ -54,18 +61,23 @@ impl Levels {
             near_total: 0,
             far: BTreeMap::new(),
             far_total: 0.0,
+            total: 0.0,
             places: bytemuck::try_zeroed_vec(hexamers).ok()?,
             levels: bytemuck::try_zeroed_vec(hexamers).ok()?,
         })
     }
 
     pub fn empty(&mut self, smallest_bound: f64) {
+        self.clear();
+        self.floor = Level::above(smallest_bound);
+    }
+
+    pub fn clear(&mut self) {
         for members in self.near.iter_mut().chain(self.far.values_mut()) {
             members.drain(..).for_each(|hexamer| self.levels[hexamer as usize] = Level::NONE);
         }
         self.far.clear();
-        (self.occupied, self.near_total, self.far_total) = (0, 0, 0.0);
-        self.floor = Level::above(smallest_bound);
+        (self.occupied, self.near_total, self.far_total, self.total) = (0, 0, 0.0, 0.0);
     }
 
     /// By hexamer.
@@ -77,7 +89,7 @@ impl Levels {
     /// The sum of all members' bounds.
     #[inline(always)]
     pub fn total(&self) -> f64 {
-        self.near_total as i64 as f64 * self.floor.bound() + self.far_total
+        self.total
     }
 
     #[inline(always)]
@@ -111,6 +123,7 @@ impl Levels {
         if to != Level::NONE {
             self.insert(hexamer, to);
         }
+        self.total = self.near_total as i64 as f64 * self.floor.bound() + self.far_total;
     }
 
     #[inline(always)]

@@ -1,31 +1,123 @@
-//! The entries of the log that the whole tube must hear of, handed out in order of time.
+//! The entries of the logs that the whole tube must hear of, handed out in order of time.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use serde::{Deserialize, Serialize};
 
-/// The bits of a time, which order as it does, above an entry's place in the log.
-type Notice = Reverse<u128>;
+use super::draws::TWO_52;
+
+/// Ordered by time, and along a path where the clock cannot tell two apart.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Notice {
+    /// The bits of a time order as it does.
+    time: u64,
+    shard: u32,
+    mark: u32,
+}
+
+impl Notice {
+    const NEVER: Notice = Notice { time: f64::INFINITY.to_bits(), shard: 0, mark: 0 };
+
+    /// An entry's place in its log, and whether its hexamer `outgrows` a bound there.
+    #[inline(always)]
+    pub fn mark(place: usize, outgrows: bool) -> u32 {
+        2 * place as u32 + u32::from(outgrows)
+    }
+
+    #[inline(always)]
+    pub fn place_of(mark: u32) -> u32 {
+        mark / 2
+    }
+
+    #[inline(always)]
+    pub fn new(time: f64, shard: usize, mark: u32) -> Notice {
+        Notice { time: time.to_bits(), shard: shard as u32, mark }
+    }
+
+    #[inline(always)]
+    pub fn time(self) -> f64 {
+        f64::from_bits(self.time)
+    }
+
+    #[inline(always)]
+    pub fn shard(self) -> usize {
+        self.shard as usize
+    }
+
+    #[inline(always)]
+    pub fn place(self) -> u32 {
+        Notice::place_of(self.mark)
+    }
+
+    #[inline(always)]
+    pub fn outgrows(self) -> bool {
+        self.mark % 2 == 1
+    }
+}
+
+/// With more notices than this in one bucket, sorting by insertion could take too long.
+const CROWDED_BUCKET: u32 = 16;
 
 /// Most are known when a window opens, and sorting them once is quicker than a heap.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Notices {
-    /// The earliest last, once sorted.
+    /// The earliest last.
     early: Vec<Notice>,
-    late: BinaryHeap<Notice>,
+    late: BinaryHeap<Reverse<Notice>>,
+    #[serde(skip)]
+    unsorted: Vec<Notice>,
+    #[serde(skip)]
+    bucket_ends: Vec<u32>,
 }
 
 impl Notices {
+    /// [`Self::sort`] must follow the last of these.
     #[inline(always)]
-    pub fn add(&mut self, time: f64, place: usize, is_late: bool) {
-        let notice = Reverse(u128::from(time.to_bits()) << 64 | place as u128);
-        if is_late { self.late.push(notice) } else { self.early.push(notice) }
+    pub fn add_early(&mut self, notices: impl Iterator<Item = Notice>) {
+        self.unsorted.extend(notices);
     }
 
-    /// Must come between the last early notice and the first look.
-    pub fn sort(&mut self) {
-        self.early.sort_unstable();
+    #[inline(always)]
+    pub fn add_late(&mut self, notice: Notice) {
+        self.late.push(Reverse(notice));
+    }
+
+    /// A bucket sort. It takes a third as long as a general one, as times fall evenly in a window.
+    #[inline(always)]
+    pub fn sort(&mut self, start: f64, end: f64) {
+        let Notices { early, unsorted, bucket_ends, .. } = self;
+        let buckets = 2 * unsorted.len() + 1;
+        let scale = (buckets - 1) as f64 / (end - start);
+        let bucket =
+            |notice: &Notice| ((end - notice.time()) * scale + TWO_52).to_bits() as u32 as usize;
+        bucket_ends.clear();
+        bucket_ends.resize(buckets, 0);
+        unsorted.iter().for_each(|notice| bucket_ends[bucket(notice)] += 1);
+        let fullest = bucket_ends.iter().copied().fold(0, u32::max);
+        bucket_ends.iter_mut().fold(0, |sum, count| {
+            *count += sum;
+            *count
+        });
+        early.resize(unsorted.len(), Notice::NEVER);
+        for notice in unsorted.drain(..) {
+            let end = &mut bucket_ends[bucket(&notice)];
+            *end -= 1;
+            early[*end as usize] = notice;
+        }
+        if fullest > CROWDED_BUCKET {
+            return early.sort_unstable_by_key(|&notice| Reverse(notice));
+        }
+        for nth in 1..early.len() {
+            let mut place = nth;
+            while place > 0
+                && early[place - 1].time <= early[place].time
+                && early[place - 1] < early[place]
+            {
+                early.swap(place - 1, place);
+                place -= 1;
+            }
+        }
     }
 
     pub fn clear(&mut self) {
@@ -33,19 +125,16 @@ impl Notices {
         self.late.clear();
     }
 
+    /// The earliest, if it comes before `limit`.
     #[inline(always)]
-    pub fn next_time(&self) -> f64 {
-        let bits = |notice: Option<&Notice>| {
-            notice.map_or(f64::INFINITY.to_bits(), |it| (it.0 >> 64) as u64)
-        };
-        f64::from_bits(bits(self.early.last()).min(bits(self.late.peek())))
-    }
-
-    /// The place of the earliest.
-    #[inline(always)]
-    pub fn take(&mut self) -> Option<u32> {
-        let notice =
-            if self.late.peek() > self.early.last() { self.late.pop() } else { self.early.pop() };
-        notice.map(|it| it.0 as u32)
+    pub fn take_before(&mut self, limit: f64) -> Option<Notice> {
+        let early = self.early.last().unwrap_or(&Notice::NEVER);
+        if let Some(Reverse(late)) = self.late.peek()
+            && late.time <= early.time
+            && late < early
+        {
+            return (late.time < limit.to_bits()).then(|| self.late.pop())?.map(|it| it.0);
+        }
+        (early.time < limit.to_bits()).then(|| self.early.pop())?
     }
 }

@@ -1,111 +1,153 @@
 //! What each hexamer will do by itself, up to the end of a window of time.
 //!
-//! Every hexamer has its next internal reaction drawn. Those that fall within the window move to a
-//! log, and the reaction after each is drawn in turn. Hexamers do not wait for each other here, so
-//! the processor overlaps their look-ups.
+//! Every hexamer has its next reaction drawn. Those that fall within the window move to a log, and
+//! the reaction after each is drawn in turn. Each shard of hexamers has its own log and its own
+//! random numbers, so it does not matter which thread draws it, or when.
 
+use std::cell::RefCell;
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
+use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::draws::Stock;
-use super::instructions::Instructions;
+use super::batch::Batch;
+use super::drawing::{Drawing, GROUP};
+use super::draws::Lanes;
 use super::levels::Level;
-use super::notices::Notices;
-use super::tables::{Line, Tables};
+use super::notices::Notice;
+use crate::Generator;
 use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::Hexamer;
 use crate::observers::{Event, Observer};
 
-const NONE: u32 = u32::MAX;
-/// A path ends after this many reactions in a row, which bounds the log in a fast cycle.
-const MOST_ROUNDS: usize = 16;
-/// The times of this many hexamers are compared with the window's end at once.
-pub const GROUP: usize = 64;
+thread_local! {
+    static BATCH: RefCell<Box<Batch>> = RefCell::new(bytemuck::zeroed_box());
+}
 
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub const NONE: u32 = u32::MAX;
+/// Hexamers in a shard.
+pub const SHARD: usize = 16 * GROUP;
+
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
 pub struct Entry {
     pub time: f64,
     pub outcome: Outcome,
-    /// Which hexamer; `NONE` once it is called off.
-    pub index: u32,
+    /// Which hexamer of the shard; `NONE` once it is called off.
+    pub member: u32,
     /// The same hexamer's entry before this one.
-    earlier: u32,
+    pub earlier: u32,
+}
+
+impl Entry {
+    #[inline(always)]
+    fn call_off(&mut self) {
+        (self.outcome, self.member) = (Outcome::unchanged(Hexamer::default()), NONE);
+    }
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-struct Head {
+pub struct Head {
     /// The first reaction that is not in the log. Nothing, if the path is cut short.
-    next: Outcome,
+    pub next: Outcome,
     /// The hexamer's last entry. One from an earlier window is known by naming another hexamer.
-    last: u32,
+    pub last: u32,
 }
 
-/// A hexamer's next reaction, between finding when it comes and finding which it is. Keeping all
-/// in one place leaves the second stage enough registers.
-#[derive(Clone, Copy)]
-struct Draft<'a> {
-    line: Line<'a>,
-    point: f64,
-    /// Until the reaction is found, its outcome is the one before.
-    entry: Entry,
+/// Aligned so that two threads never write to one cache line.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[repr(align(128))]
+pub struct Shard {
+    pub members: usize,
+    pub lanes: Lanes,
+    /// In order of time for each hexamer. Beyond `logged` lies room to write without a branch.
+    pub log: Vec<Entry>,
+    pub logged: usize,
+    /// The entries that the whole tube has yet to be told of, as [`Notice::mark`] gives them.
+    pub marks: Vec<u32>,
 }
 
-/// What paths are drawn under.
-#[derive(Clone, Copy)]
-pub struct Window<'a> {
-    pub tables: &'a Tables,
-    pub end: f64,
-    /// A path ends in a state that is left faster than this, per hour.
-    pub fleeting: f64,
+impl Shard {
+    #[inline(always)]
+    fn entries(&mut self) -> &mut [Entry] {
+        &mut self.log[..self.logged]
+    }
+
+    /// The member's entry at `place`, if there is one and it is not before `time`.
+    #[inline(always)]
+    fn ahead(&self, member: u32, place: u32, time: f64) -> Option<Entry> {
+        let entry = self.log[..self.logged].get(place as usize)?;
+        ((entry.member == member) & (entry.time >= time)).then_some(*entry)
+    }
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Paths {
+    /// Padded to whole groups, with hexamers that are never due.
     heads: Vec<Head>,
-    /// When each head's reaction comes. Padded with infinity to whole groups.
+    /// When each head's reaction comes.
     due: Vec<f64>,
-    /// In order of time for each hexamer. Beyond `logged` lies room to write without a branch.
-    log: Vec<Entry>,
-    logged: usize,
-    pub notices: Notices,
+    shards: Vec<Shard>,
+    hexamers: usize,
+}
+
+/// A hexamer's shard, and its number within that.
+#[inline(always)]
+pub fn locate(index: u32) -> (usize, u32) {
+    (index as usize / SHARD, index % SHARD as u32)
 }
 
 impl Paths {
     /// `None` if memory is short.
-    pub fn with_room(hexamers: usize) -> Option<Paths> {
+    pub fn with_room(hexamers: usize, generator: &mut Generator) -> Option<Paths> {
         let mut paths = Paths::default();
-        paths.heads.try_reserve_exact(hexamers).ok()?;
+        paths.heads.try_reserve_exact(hexamers.next_multiple_of(GROUP)).ok()?;
         paths.due.try_reserve_exact(hexamers.next_multiple_of(GROUP)).ok()?;
+        let shard = |_| Shard {
+            members: 0,
+            lanes: Lanes::new(generator),
+            log: vec![],
+            logged: 0,
+            marks: vec![],
+        };
+        paths.shards = (0..hexamers.div_ceil(SHARD)).map(shard).collect();
         Some(paths)
     }
 
+    pub fn reseed(&mut self, generator: &mut Generator) {
+        self.shards.iter_mut().for_each(|shard| shard.lanes = Lanes::new(generator));
+    }
+
     pub fn push(&mut self, hexamer: Hexamer) {
-        self.heads.push(Head { next: Outcome::unchanged(hexamer), last: NONE });
-        self.due.resize(self.heads.len().next_multiple_of(GROUP), f64::INFINITY);
+        let (index, head) = (self.hexamers, Head { next: Outcome::unchanged(hexamer), last: NONE });
+        self.hexamers += 1;
+        self.shards[index / SHARD].members += 1;
+        self.heads.resize(self.hexamers.next_multiple_of(GROUP), head);
+        self.due.resize(self.heads.len(), f64::INFINITY);
+        self.heads[index] = head;
     }
 
     pub fn hexamers(&self) -> usize {
-        self.heads.len()
+        self.hexamers
     }
 
-    pub fn logged(&self) -> usize {
-        self.logged
+    /// The shards that have hexamers.
+    pub fn shards(&self) -> usize {
+        self.heads.len().div_ceil(SHARD)
     }
 
-    /// The hexamer's entry at `place`, if there is one and it is not before `time`.
-    #[inline(always)]
-    fn ahead(&self, index: u32, place: u32, time: f64) -> Option<Entry> {
-        let entry = self.log[..self.logged].get(place as usize)?;
-        ((entry.index == index) & (entry.time >= time)).then_some(*entry)
+    pub fn logged(&self, shards: Range<usize>) -> usize {
+        self.shards[shards].iter().map(|shard| shard.logged).sum()
     }
 
     /// A hexamer after all its reactions before `time`.
     #[inline(always)]
     pub fn hexamer_at(&self, index: u32, time: f64) -> Hexamer {
+        let (shard, member) = locate(index);
         let Head { mut next, mut last } = self.heads[index as usize];
-        while let Some(entry) = self.ahead(index, last, time) {
+        while let Some(entry) = self.shards[shard].ahead(member, last, time) {
             (next, last) = (entry.outcome, entry.earlier);
         }
         next.before()
@@ -114,207 +156,145 @@ impl Paths {
     /// Call off a hexamer's reactions from `time` on.
     #[inline(always)]
     pub fn call_off(&mut self, index: u32, time: f64) {
-        let mut place = self.heads[index as usize].last;
-        while let Some(entry) = self.ahead(index, place, time) {
-            let outcome = Outcome::unchanged(Hexamer::default());
-            self.log[place as usize] = Entry { outcome, index: NONE, ..entry };
+        let (shard, member) = locate(index);
+        let (shard, mut place) = (&mut self.shards[shard], self.heads[index as usize].last);
+        while let Some(entry) = shard.ahead(member, place, time) {
+            shard.log[place as usize].call_off();
             place = entry.earlier;
         }
     }
 
-    /// Call off every reaction from `time` on, and drop the log.
+    /// Call off a hexamer's entry at `place`, and the rest of its path.
+    #[inline(always)]
+    pub fn call_off_from(&mut self, index: u32, place: u32) {
+        let log = &mut self.shards[locate(index).0].log;
+        let mut later = self.heads[index as usize].last;
+        while later != place {
+            log[later as usize].call_off();
+            later = log[later as usize].earlier;
+        }
+        log[place as usize].call_off();
+    }
+
+    /// Call off every reaction from `time` on, and drop the logs.
     pub fn call_off_all(&mut self, time: f64) {
-        for entry in self.log[..self.logged].iter().rev() {
-            if entry.index != NONE && entry.time >= time {
-                self.heads[entry.index as usize].next = entry.outcome;
+        for (shard, heads) in self.shards.iter_mut().zip(self.heads.chunks_mut(SHARD)) {
+            for entry in shard.entries().iter().rev() {
+                if entry.member != NONE && entry.time >= time {
+                    heads[entry.member as usize].next = entry.outcome;
+                }
             }
         }
         self.clear();
     }
 
     pub fn clear(&mut self) {
-        self.logged = 0;
-        self.notices.clear();
-    }
-
-    #[inline(always)]
-    fn make_room(&mut self, entries: usize) {
-        if self.log.len() < self.logged + entries {
-            self.log.resize(self.logged + entries, Entry::default());
+        for shard in &mut self.shards {
+            shard.logged = 0;
+            shard.marks.clear();
         }
     }
 
-    /// Begin a hexamer's path anew with this outcome. [`Self::extend`] must follow.
+    /// `kaia` has each hexamer's bound on KaiA binding.
     #[inline(always)]
-    pub fn begin(&mut self, index: u32, time: f64, outcome: Outcome) {
-        self.make_room(1);
-        self.log[self.logged] = Entry { time, outcome, index, earlier: NONE };
-        self.logged += 1;
+    pub fn drawing<'a>(&'a mut self, shard: usize, kaia: &'a [Level]) -> Drawing<'a> {
+        let first = shard * SHARD;
+        let (heads, due) = (&mut self.heads[first..], &mut self.due[first..]);
+        Drawing { heads, due, kaia: &kaia[first..], shard: &mut self.shards[shard] }
     }
 
-    /// Log the next reaction of each of these hexamers, if it is due before `end`.
-    #[inline(always)]
-    pub fn begin_due(&mut self, cpu: impl Instructions, hexamers: Range<usize>, end: f64) {
-        for first in hexamers.step_by(GROUP) {
-            self.make_room(GROUP);
-            let times = &self.due[first..first + GROUP];
-            let fours = times.as_chunks().0.iter().enumerate();
-            let mut due =
-                fours.fold(0, |bits, (nth, four)| bits | cpu.before(four, end) << (4 * nth));
-            let (heads, count) = (&self.heads[first..], due.count_ones() as usize);
-            for entry in &mut self.log[self.logged..][..count] {
-                let nth = due.trailing_zeros() as usize % GROUP;
-                let index = (first + nth) as u32;
-                *entry = Entry { time: times[nth], outcome: heads[nth].next, index, earlier: NONE };
-                due &= due - 1;
-            }
-            self.logged += count;
-        }
-    }
-
-    /// Take the paths whose last entries lie from `first` on to the window's end, `BATCH` at a time.
-    /// One at a time is for a path begun within the window. `kaia` has each hexamer's bound on
-    /// KaiA binding: passing it calls for a notice.
-    #[inline(always)]
-    pub fn extend<const BATCH: usize>(
+    /// Do `work` on each of these shards: on the threads of the pool, if called within one.
+    pub fn each_drawing(
         &mut self,
-        cpu: impl Instructions,
-        mut first: usize,
-        mut window: Window,
+        shards: Range<usize>,
         kaia: &[Level],
-        stock: &mut Stock,
+        work: impl Fn(Drawing, &mut Batch) + Sync,
     ) {
-        let line = window.tables.line(Hexamer::default());
-        let mut drafts = [Draft { line, point: 0.0, entry: Entry::default() }; BATCH];
-        let (mut round, mut round_ends) = (1, self.logged);
-        while first < self.logged {
-            if first == round_ends {
-                (round, round_ends) = (round + 1, self.logged);
-                if round == MOST_ROUNDS {
-                    window.fleeting = 0.0;
-                }
+        let work = |drawing| BATCH.with_borrow_mut(|batch| work(drawing, batch));
+        let first = shards.start * SHARD;
+        let (heads, due, kaia) = (&mut self.heads[first..], &mut self.due[first..], &kaia[first..]);
+        let shards = &mut self.shards[shards];
+        if shards.len() > 1 && rayon::current_thread_index().is_some() {
+            (
+                shards,
+                heads.par_chunks_mut(SHARD),
+                due.par_chunks_mut(SHARD),
+                kaia.par_chunks(SHARD),
+            )
+                .into_par_iter()
+                .with_max_len(1)
+                .for_each(|(shard, heads, due, kaia)| work(Drawing { heads, due, kaia, shard }));
+        } else {
+            let parts = heads.chunks_mut(SHARD).zip(due.chunks_mut(SHARD)).zip(kaia.chunks(SHARD));
+            for (shard, ((heads, due), kaia)) in shards.iter_mut().zip(parts) {
+                work(Drawing { heads, due, kaia, shard });
             }
-            let draws =
-                stock.pairs(cpu, if BATCH == 1 { 1 } else { BATCH.min(round_ends - first) });
-            let drafts = &mut drafts[..if BATCH == 1 { 1 } else { draws.0.len() }];
-            let (mut noticed, fastest) = self.find_times(first, drafts, window.tables, kaia, draws);
-            let (last, is_cut) = (drafts.len() - 1, |it: &Draft| it.line.total() > window.fleeting);
-            if fastest > window.fleeting {
-                for (nth, draft) in drafts.iter_mut().enumerate().filter(|(_, it)| is_cut(it)) {
-                    (draft.entry.time, noticed) = (f64::INFINITY, noticed | 1 << (last - nth));
-                }
-            }
-            while noticed != 0 {
-                let place = first + last - noticed.trailing_zeros() as usize;
-                self.notices.add(self.log[place].time, place, BATCH == 1);
-                noticed &= noticed - 1;
-            }
-            self.find_reactions::<BATCH>(cpu, drafts, window.end);
-            if fastest > window.fleeting {
-                for Draft { entry, .. } in drafts.iter().filter(|it| is_cut(it)) {
-                    self.heads[entry.index as usize].next =
-                        Outcome::unchanged(entry.outcome.after());
-                }
-            }
-            first += drafts.len();
         }
     }
 
-    /// Returns a bit for each entry that needs a notice, the last entry's lowest; and the highest
-    /// total rate.
+    /// Hand over what a shard has marked.
     #[inline(always)]
-    fn find_times<'a>(
-        &self,
-        first: usize,
-        drafts: &mut [Draft<'a>],
-        tables: &'a Tables,
-        kaia: &[Level],
-        (uniform, exponential): (&[f64], &[f64]),
-    ) -> (u32, f64) {
-        let pool = tables.model().counts_kaib;
-        let first_shared = if pool { Reaction::INACTIVATE } else { Reaction::KAIA_CII_OFF };
-        let count = drafts.len();
-        let (entries, uniform, exponential) =
-            (&self.log[first..][..count], &uniform[..count], &exponential[..count]);
-        let (mut noticed, mut fastest) = (0, 0.0);
-        for nth in 0..count {
-            let (entry, draft) = (entries[nth], &mut drafts[nth]);
-            let kaia_on = tables.lay_out(entry.outcome.after(), &mut draft.line);
-            let total = draft.line.total();
-            // At a rate of zero the wait is infinite, because the draw is never zero.
-            let time = entry.time + exponential[nth] / total;
-            draft.point = uniform[nth] * total;
-            draft.entry = Entry { time, earlier: (first + nth) as u32, ..entry };
-            let bound = select_unpredictable(
-                entry.outcome.is_from(first_shared),
-                -1,
-                kaia[entry.index as usize].bound().to_bits() as i64,
-            );
-            // Numbers of one sign order as their bits do.
-            noticed = 2 * noticed + u32::from(kaia_on.to_bits() as i64 > bound);
-            fastest = if fastest > total { fastest } else { total };
-        }
-        (noticed, fastest)
+    pub fn notices(&mut self, shard: usize) -> impl Iterator<Item = Notice> {
+        let Shard { log, marks, .. } = &mut self.shards[shard];
+        marks
+            .drain(..)
+            .map(move |mark| Notice::new(log[Notice::place_of(mark) as usize].time, shard, mark))
     }
 
+    /// The hexamer and its reaction, unless that was called off.
     #[inline(always)]
-    fn find_reactions<const BATCH: usize>(
-        &mut self,
-        cpu: impl Instructions,
-        drafts: &[Draft],
-        end: f64,
-    ) {
-        self.make_room(BATCH);
-        let room = &mut self.log[self.logged..][..BATCH];
-        let (heads, mut added) = (&mut self.heads[..], 0);
-        let due = &mut self.due[..heads.len()];
-        for &Draft { ref line, point, entry } in drafts {
-            let (index, outcome) =
-                (entry.index as usize, line.react(cpu, entry.outcome.after(), point));
-            (heads[index], due[index]) = (Head { next: outcome, last: entry.earlier }, entry.time);
-            room[added % BATCH] = Entry { outcome, ..entry };
-            added += usize::from(entry.time < end);
-        }
-        self.logged += added;
+    pub fn noticed(&self, notice: Notice) -> Option<(u32, Outcome)> {
+        let Entry { member, outcome, .. } =
+            self.shards[notice.shard()].log[notice.place() as usize];
+        (member != NONE).then(|| ((notice.shard() * SHARD) as u32 + member, outcome))
     }
 
-    /// The earliest notice, unless it was called off, and whether its path is cut short there.
+    /// Whether a hexamer's path is cut short at this entry.
     #[inline(always)]
-    pub fn take_notice(&mut self) -> Option<(Entry, bool)> {
-        let place = self.notices.take()?;
-        let entry = self.log[place as usize];
-        let head = self.heads.get(entry.index as usize)?;
-        Some((entry, (head.last == place) & (head.next.reaction() == Reaction::NOTHING)))
+    pub fn is_cut_at(&self, index: u32, place: u32) -> bool {
+        let head = self.heads[index as usize];
+        (head.last == place) & (head.next.reaction() == Reaction::NOTHING)
     }
 
     /// Count, by [`Outcome::counter`], and report each reaction before `time` that has not been yet.
-    /// After an infinite time the log must be cleared.
+    /// After an infinite time the logs must be cleared.
     #[inline(always)]
     pub fn book<O: Observer>(&mut self, time: f64, fired: &mut [u64], observer: &mut O) {
-        let (log, fired) = (&mut self.log[..self.logged], &mut fired[..Outcome::COUNTERS]);
         if O::LOOKS {
-            let is_new = |it: &&Entry| it.time < time && it.outcome.reaction() != Reaction::NOTHING;
-            let mut new: Vec<&Entry> = log.iter().filter(is_new).collect();
-            new.sort_by_key(|entry| entry.time.to_bits());
-            for &Entry { time, outcome, index, .. } in new {
-                observer.observe(Event { time, index, outcome });
+            let mut new = Vec::new();
+            for (shard, first) in self.shards.iter_mut().zip((0..).step_by(SHARD)) {
+                let is_new =
+                    |it: &&Entry| it.time < time && it.outcome.reaction() != Reaction::NOTHING;
+                let event = |it: &Entry| Event {
+                    time: it.time,
+                    index: first + it.member,
+                    outcome: it.outcome,
+                };
+                new.extend(shard.entries().iter().filter(is_new).map(event));
             }
+            new.sort_by_key(|event| event.time.to_bits());
+            new.into_iter().for_each(|event| observer.observe(event));
         }
-        if time == f64::INFINITY {
-            return log.iter().for_each(|entry| fired[entry.outcome.counter()] += 1);
-        }
-        let booked = Outcome::unchanged(Hexamer::default());
-        for entry in log {
-            let is_past = entry.time < time;
-            fired[entry.outcome.counter()] += u64::from(is_past);
-            entry.outcome = select_unpredictable(is_past, booked, entry.outcome);
+        let (fired, booked) =
+            (&mut fired[..Outcome::COUNTERS], Outcome::unchanged(Hexamer::default()));
+        for log in self.shards.iter_mut().map(Shard::entries) {
+            if time == f64::INFINITY {
+                log.iter().for_each(|entry| fired[entry.outcome.counter()] += 1);
+                continue;
+            }
+            for entry in log {
+                let is_past = entry.time < time;
+                fired[entry.outcome.counter()] += u64::from(is_past);
+                entry.outcome = select_unpredictable(is_past, booked, entry.outcome);
+            }
         }
     }
 
     /// Whether a hexamer's path, as far as it lies before `time`, has been cut short.
     #[cfg(test)]
     pub fn is_cut_short(&self, index: u32, time: f64) -> bool {
-        let head = self.heads[index as usize];
-        head.next.reaction() == Reaction::NOTHING && self.ahead(index, head.last, time).is_none()
+        let ((shard, member), head) = (locate(index), self.heads[index as usize]);
+        head.next.reaction() == Reaction::NOTHING
+            && self.shards[shard].ahead(member, head.last, time).is_none()
     }
 }

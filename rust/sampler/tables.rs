@@ -1,20 +1,15 @@
 //! The rates laid out so that choosing a reaction takes no exponential and no branch.
 //!
-//! A hexamer's *internal* reactions are those that take no free molecule. They lie end to end on a
-//! line, in thirteen stretches: the six monomers, KaiA leaving CII, ADP release, the four of
-//! [`CiRow::ends`], and the flip. That comes last, because it can be large enough to swallow
-//! whatever follows it.
+//! [`super::line`] reads them. Binding is among them, at the free KaiA and KaiB that they have
+//! been told to expect.
 
-use std::hint::select_unpredictable;
-use std::sync::Arc;
+use bytemuck::{Pod, Zeroable};
 
-use bytemuck::Zeroable;
-
-use super::instructions::Instructions;
+use super::line::Line;
 use crate::Refusal;
-use crate::model::parameters::Model;
+use crate::model::parameters::{Model, Parameters};
 use crate::model::rates::Rates;
-use crate::model::reaction::{Change, Outcome, Reaction};
+use crate::model::reaction::{Change, Reaction};
 use crate::model::state::{CLASSES, Class, Form, Hexamer, MONOMERS, MOST_KINDS};
 
 /// Per hour. Sums over the largest tube, and their products with its KaiA, then stay finite.
@@ -25,88 +20,83 @@ pub const MOST_MOLECULES: u64 = 1_000_000_000_000;
 /// By [`Hexamer::context`].
 #[derive(Clone, Copy, Zeroable)]
 #[repr(C, align(64))]
-struct ContextRow {
+pub struct ContextRow {
     /// By class: where each of a monomer's reactions but the last ends. Infinite from the last
     /// possible one on, so that rounding cannot pick an impossible one.
-    ends: [[f64; Change::MOST - 1]; CLASSES],
+    pub ends: [[f64; Change::MOST - 1]; CLASSES],
     /// By the classes of two neighbours: the first one's total rate, and that of both.
-    pairs: [[f64; 2]; CLASSES * CLASSES],
+    pub pairs: [[f64; 2]; CLASSES * CLASSES],
     /// By the number of ADP in CII.
-    flip: [f64; 8],
+    pub flip: [f64; 8],
 }
 
 /// By [`Hexamer::cii_state`].
-#[derive(Clone, Copy, Zeroable)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(32))]
-struct CiiRow {
-    kaia_off: f64,
-    kaia_on: f64,
-    release: [f64; 2],
+pub struct CiiRow {
+    /// Of KaiA leaving if there is one, or else of the expected KaiA binding.
+    pub kaia: f64,
+    /// Per free dimer.
+    pub kaia_on: f64,
+    pub release: [f64; 2],
 }
 
 /// By [`Hexamer::ci_state`].
-#[derive(Clone, Copy, Zeroable)]
-#[repr(C, align(64))]
-struct CiRow {
-    /// Running sums of CI hydrolysis, KaiB binding, KaiB leaving and KaiA leaving CI.
-    ends: [f64; 4],
-    release: f64,
-    flip: f64,
-    kaia_on: f64,
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(32))]
+pub struct CiRow {
+    /// Running sums of CI hydrolysis, binding, KaiB leaving and KaiA leaving. What binds is KaiA if
+    /// the ring is closed, and KaiB if not.
+    pub ends: [f64; 4],
+    pub release: f64,
+    pub flip: f64,
+    pub kaia_on: f64,
     /// By stretch, modulo 8: the number of its reaction, for the seven after the monomers.
     /// The place left over says which barrier applies.
-    reactions: [u8; 8],
+    pub reactions: u64,
 }
 
-const CLOSED: usize = 5;
+impl CiRow {
+    pub const CLOSED: u64 = 1 << 40;
 
-#[derive(Zeroable)]
+    #[inline(always)]
+    pub fn is_closed(&self) -> bool {
+        self.reactions & Self::CLOSED != 0
+    }
+}
+
+const BINDING: usize = 1;
+
+#[derive(Clone, Copy, Zeroable)]
 #[repr(C)]
-struct KindRows {
+pub struct KindRows {
     contexts: [ContextRow; 4],
     ci: [CiRow; Hexamer::CI_STATES],
     cii: [CiiRow; Hexamer::CII_STATES],
 }
 
-/// One hexamer's internal reactions, end to end.
-#[derive(Clone, Copy)]
-pub struct Line<'a> {
-    /// Where each of the first nine stretches starts.
-    starts: [f64; 9],
-    total: f64,
-    context: &'a ContextRow,
-    ci: &'a CiRow,
+/// The rows of one kind that change with the molecules expected.
+#[derive(Clone, Default)]
+struct Binders {
+    cii: Vec<usize>,
+    /// Each with the terms of its [`CiRow::ends`], where binding is per unit of what is free.
+    kaia_ci: Vec<(usize, [f64; 4])>,
+    kaib: Vec<(usize, [f64; 4])>,
 }
 
-impl Line<'_> {
-    /// The sum of all their rates.
-    #[inline(always)]
-    pub fn total(&self) -> f64 {
-        self.total
-    }
-
-    /// The reaction at `point`, which lies below the total rate.
-    #[inline(always)]
-    pub(crate) fn react(&self, cpu: impl Instructions, hexamer: Hexamer, point: f64) -> Outcome {
-        let ends = self.starts[1..].as_chunks().0;
-        let stretch = cpu.passed(&ends[0], NO_OFFSET, point)
-            + cpu.passed(&ends[1], NO_OFFSET, point)
-            + cpu.passed(&self.ci.ends, self.starts[8], point);
-        // Both answers are worked out, since a branch between them could not be foreseen.
-        let class = hexamer.class_index(stretch % 8);
-        let nth = cpu.passed(&self.context.ends[class], self.starts[stretch % 8], point);
-        let of_monomer = Reaction::of_monomer(class, nth);
-        let other = Reaction(self.ci.reactions[stretch % 8]);
-        Outcome::of(hexamer, select_unpredictable(stretch < MONOMERS, of_monomer, other), stretch)
-    }
-}
-
+#[derive(Clone)]
 pub struct Tables {
     model: Model,
-    /// The places beyond the model's kinds repeat the last, which spares a check on every look-up.
-    kinds: [Arc<KindRows>; MOST_KINDS],
+    kinds: Box<[KindRows]>,
+    binders: Vec<Binders>,
+    /// Free KaiA dimers, and free KaiB monomers of a pool.
+    expected: [u64; 2],
+    /// By kind: [`Self::kaib_factor`] of the KaiB expected.
+    expected_kaib_factors: Vec<f64>,
     /// One kind for each way in which on-rates depend on free KaiB.
     kaib_laws: Vec<usize>,
+    kaib_steepness: f64,
+    fastest_kaib_on: f64,
 }
 
 fn running_sums<const N: usize>(terms: [f64; N]) -> [f64; N] {
@@ -116,9 +106,6 @@ fn running_sums<const N: usize>(terms: [f64; N]) -> [f64; N] {
         sum
     })
 }
-
-/// Adding this changes no number, so the compiler drops the addition.
-const NO_OFFSET: f64 = -0.0;
 
 /// Refuses a rate that is NaN, negative or too fast.
 fn checked(what: &str, rate: f64) -> Result<f64, Refusal> {
@@ -136,6 +123,32 @@ const RELEASE: &str = "ADP release from CI";
 const FLIP: &str = "the change of conformation";
 
 impl KindRows {
+    #[inline(always)]
+    fn rows(&self, hexamer: Hexamer) -> (&ContextRow, &CiiRow, &CiRow) {
+        (
+            &self.contexts[hexamer.context()],
+            &self.cii[hexamer.cii_state()],
+            &self.ci[hexamer.ci_state()],
+        )
+    }
+
+    #[inline(always)]
+    pub fn lay_out(&self, hexamer: Hexamer, line: &mut Line) {
+        let (context, cii, ci) = self.rows(hexamer);
+        line.ci = *ci;
+        line.cii = *cii;
+        line.cii_flip = context.flip[hexamer.cii_adp()];
+        for pair in 0..MONOMERS / 2 {
+            line.pairs[pair] = context.pairs[hexamer.pair_index(pair)];
+        }
+    }
+
+    /// Where each reaction but the last ends, of a monomer of this class in this hexamer.
+    #[inline(always)]
+    pub fn monomer_ends(&self, hexamer: Hexamer, class: usize) -> &[f64; Change::MOST - 1] {
+        &self.contexts[hexamer.context()].ends[class]
+    }
+
     /// Returns the largest factor on the flip.
     fn fill_contexts(&mut self, rates: &Rates) -> Result<f64, Refusal> {
         let mut largest: f64 = 0.0;
@@ -165,7 +178,7 @@ impl KindRows {
     }
 
     /// Returns the largest factor on ADP release.
-    fn fill_cii(&mut self, rates: &Rates) -> Result<f64, Refusal> {
+    fn fill_cii(&mut self, rates: &Rates, binders: &mut Binders) -> Result<f64, Refusal> {
         let mut largest: f64 = 0.0;
         let counts = (0..7 * 7 * 7).map(|digits| [digits % 7, digits / 7 % 7, digits / 49]);
         for counts in counts.filter(|each| each.iter().sum::<usize>() <= MONOMERS) {
@@ -183,17 +196,21 @@ impl KindRows {
                     largest.max(checked(RELEASE, release[0])?).max(checked(RELEASE, release[1])?);
                 let kaia_off = checked("KaiA leaving CII", each.kaia_off)?;
                 let kaia_on = checked("KaiA binding CII", each.kaia_on)?;
-                self.cii[hexamer.cii_state()] = CiiRow { kaia_off: 0.0, kaia_on, release };
+                self.cii[hexamer.cii_state()] = CiiRow { kaia: 0.0, kaia_on, release };
+                binders.cii.push(hexamer.cii_state());
                 self.cii[Hexamer(hexamer.0 + Hexamer::KAIA_CII).cii_state()] =
-                    CiiRow { kaia_off, kaia_on: 0.0, release };
+                    CiiRow { kaia: kaia_off, kaia_on: 0.0, release };
             }
         }
         Ok(largest)
     }
 
-    fn fill(&mut self, model: &Model, number: usize) -> Result<(), Refusal> {
+    /// With nothing expected to be free.
+    fn fill(&mut self, model: &Model, number: usize) -> Result<Binders, Refusal> {
+        let mut binders = Binders::default();
         let (kind, rates) = (&model.kinds[number], Rates::of(model, number));
-        let (largest_flip, largest_release) = (self.fill_contexts(&rates)?, self.fill_cii(&rates)?);
+        let (largest_flip, largest_release) =
+            (self.fill_contexts(&rates)?, self.fill_cii(&rates, &mut binders)?);
         for (index, row) in self.ci.iter_mut().enumerate() {
             let hexamer = Hexamer(number as u64 * Hexamer::KIND + index as u64 * Hexamer::INACTIVE);
             if !kind.has_sites_for(hexamer) {
@@ -202,28 +219,55 @@ impl KindRows {
             let each = rates.ci_factors(hexamer);
             let [kaib_on, kaib_off] = kind.parameters.kaib_reactions(hexamer);
             let flip = if hexamer.inactive() { Reaction::ACTIVATE } else { Reaction::INACTIVATE };
+            let mut terms = [each.hydrolysis, each.kaib_on, each.kaib_off, each.kaia_off];
+            let binding = if each.kaia_on > 0.0 {
+                terms[BINDING] = each.kaia_on;
+                binders.kaia_ci.push((index, terms));
+                terms[BINDING] = 0.0;
+                Reaction::KAIA_CI_ON
+            } else {
+                if model.counts_kaib {
+                    binders.kaib.push((index, terms));
+                    terms[BINDING] = 0.0;
+                }
+                kaib_on
+            };
+            let on_cii =
+                if hexamer.kaia_cii() { Reaction::KAIA_CII_OFF } else { Reaction::KAIA_CII_ON };
             let reactions = [
                 Reaction::CI_HYDROLYSIS.0,
-                kaib_on.0,
+                binding.0,
                 kaib_off.0,
                 Reaction::KAIA_CI_OFF.0,
                 flip.0,
                 u8::from(each.closed),
-                Reaction::KAIA_CII_OFF.0,
+                on_cii.0,
                 Reaction::CI_RELEASE.0,
             ];
             *row = CiRow {
-                ends: running_sums([each.hydrolysis, each.kaib_on, each.kaib_off, each.kaia_off]),
+                ends: running_sums(terms),
                 release: each.release,
                 flip: each.flip,
                 kaia_on: checked("KaiA binding CI", each.kaia_on)?,
-                reactions,
+                reactions: u64::from_le_bytes(reactions),
             };
             checked("CI hydrolysis, or KaiA or KaiB on CI", row.ends[3])?;
             checked(RELEASE, row.release * largest_release)?;
             checked(FLIP, row.flip * largest_flip)?;
         }
-        Ok(())
+        Ok(binders)
+    }
+
+    fn expect(&mut self, binders: &Binders, kaia: f64, kaib_factor: f64) {
+        for &index in &binders.cii {
+            self.cii[index].kaia = self.cii[index].kaia_on * kaia;
+        }
+        for (rows, free) in [(&binders.kaia_ci, kaia), (&binders.kaib, kaib_factor)] {
+            for &(index, mut terms) in rows {
+                terms[BINDING] *= free;
+                self.ci[index].ends = running_sums(terms);
+            }
+        }
     }
 }
 
@@ -232,7 +276,8 @@ impl Tables {
         if !(1..=MOST_KINDS).contains(&model.kinds.len()) {
             return Err(Refusal(format!("A tube holds 1 to {MOST_KINDS} kinds of hexamer.")));
         }
-        let mut kinds = Vec::new();
+        let mut kinds = bytemuck::zeroed_slice_box::<KindRows>(model.kinds.len());
+        let mut binders = Vec::new();
         let parameters = |kind: usize| &model.kinds[kind].parameters;
         let law = |kind: usize| (parameters(kind).kaib_reference, parameters(kind).kaib_order);
         let mut kaib_laws = Vec::new();
@@ -243,20 +288,29 @@ impl Tables {
                     "A hexamer has between 1 and 6 sites for KaiB and KaiA.".into(),
                 ));
             }
-            let mut rows = bytemuck::zeroed_arc::<KindRows>();
-            Arc::get_mut(&mut rows).expect("it is new").fill(&model, number)?;
-            kinds.push(rows);
+            binders.push(kinds[number].fill(&model, number)?);
             if !kaib_laws.iter().any(|&other| law(other) == law(number)) {
                 kaib_laws.push(number);
             }
         }
-        let kinds = std::array::from_fn(|kind| Arc::clone(&kinds[kind.min(kinds.len() - 1)]));
-        let tables = Tables { model, kinds, kaib_laws };
+        let largest = |of: fn(&Parameters) -> f64| {
+            model.kinds.iter().map(|kind| of(&kind.parameters)).fold(0.0, f64::max)
+        };
+        let kaib_steepness = largest(|p| p.kaib_order).max(1.0);
+        let fastest_kaib_on = largest(|p| p.kaib_on_active.max(p.kaib_on_inactive));
+        let expected_kaib_factors = vec![0.0; kinds.len()];
+        let tables = Tables {
+            model,
+            kinds,
+            binders,
+            expected: [0; 2],
+            expected_kaib_factors,
+            kaib_laws,
+            kaib_steepness,
+            fastest_kaib_on,
+        };
         if tables.model.counts_kaib {
-            for p in tables.model.kinds.iter().map(|kind| &kind.parameters) {
-                let fastest = p.kaib_on_active.max(p.kaib_on_inactive);
-                checked("KaiB binding", fastest * tables.largest_kaib_factor(MOST_MOLECULES))?;
-            }
+            checked("KaiB binding", fastest_kaib_on * tables.largest_kaib_excess(MOST_MOLECULES))?;
         }
         Ok(tables)
     }
@@ -266,33 +320,37 @@ impl Tables {
     }
 
     #[inline(always)]
-    fn rows(&self, hexamer: Hexamer) -> (&ContextRow, &CiiRow, &CiRow) {
-        let KindRows { contexts, cii, ci } = &*self.kinds[hexamer.kind()];
-        (&contexts[hexamer.context()], &cii[hexamer.cii_state()], &ci[hexamer.ci_state()])
+    pub fn expected(&self) -> [u64; 2] {
+        self.expected
     }
 
-    /// Returns the rate of KaiA binding per free dimer.
-    #[inline(always)]
-    pub fn lay_out<'a>(&'a self, hexamer: Hexamer, line: &mut Line<'a>) -> f64 {
-        let (context, cii, ci) = self.rows(hexamer);
-        (line.context, line.ci) = (context, ci);
-        let mut sum = NO_OFFSET;
-        for (pair, ends) in line.starts[1..=MONOMERS].as_chunks_mut().0.iter_mut().enumerate() {
-            *ends = context.pairs[hexamer.pair_index(pair)].map(|end| sum + end);
-            sum = ends[1];
+    /// Put binding on the lines, at these counts of free KaiA and KaiB.
+    pub fn expect(&mut self, free: [u64; 2]) {
+        if free == self.expected {
+            return;
         }
-        line.starts[7] = sum + cii.kaia_off;
-        line.starts[8] =
-            line.starts[7] + ci.release * cii.release[usize::from(ci.reactions[CLOSED]) % 2];
-        line.total = (line.starts[8] + ci.ends[3]) + ci.flip * context.flip[hexamer.cii_adp()];
-        cii.kaia_on + ci.kaia_on
+        self.expected = free;
+        for kind in 0..self.kinds.len() {
+            let factor = self.kaib_factor(kind, free[1]);
+            self.expected_kaib_factors[kind] = factor;
+            self.kinds[kind].expect(&self.binders[kind], free[0] as f64, factor);
+        }
     }
 
     #[inline(always)]
-    pub fn line(&self, hexamer: Hexamer) -> Line<'_> {
-        let (context, _, ci) = self.rows(hexamer);
-        let mut line = Line { starts: [0.0; 9], total: 0.0, context, ci };
-        self.lay_out(hexamer, &mut line);
+    pub fn kinds(&self) -> &[KindRows] {
+        &self.kinds
+    }
+
+    #[inline(always)]
+    fn rows(&self, hexamer: Hexamer) -> (&ContextRow, &CiiRow, &CiRow) {
+        self.kinds[hexamer.kind()].rows(hexamer)
+    }
+
+    #[inline(always)]
+    pub fn line(&self, hexamer: Hexamer) -> Line {
+        let mut line = Line::zeroed();
+        self.kinds[hexamer.kind()].lay_out(hexamer, &mut line);
         line
     }
 
@@ -310,25 +368,35 @@ impl Tables {
             .kaib_factor(free as f64 / self.model.molecules_per_micromolar)
     }
 
-    pub fn largest_kaib_factor(&self, free: u64) -> f64 {
-        self.kaib_laws.iter().map(|&kind| self.kaib_factor(kind, free)).fold(0.0, f64::max)
+    /// Whether `uniform` lies below the share of the expected KaiB binding that `free` monomers give.
+    pub fn keeps_kaib(&self, kind: usize, free: u64, uniform: f64) -> bool {
+        uniform * self.expected_kaib_factors[kind] < self.kaib_factor(kind, free)
+    }
+
+    /// The highest power of free KaiB in any on-rate, or 1 if that is more.
+    #[inline(always)]
+    pub fn kaib_steepness(&self) -> f64 {
+        self.kaib_steepness
+    }
+
+    /// Of any hexamer, at the reference concentration.
+    #[inline(always)]
+    pub fn fastest_kaib_on(&self) -> f64 {
+        self.fastest_kaib_on
+    }
+
+    /// The part of a kind's [`Self::kaib_factor`] that is not on its lines.
+    pub fn kaib_excess(&self, kind: usize, free: u64) -> f64 {
+        self.kaib_factor(kind, free) - self.expected_kaib_factors[kind]
+    }
+
+    pub fn largest_kaib_excess(&self, free: u64) -> f64 {
+        self.kaib_laws.iter().map(|&kind| self.kaib_excess(kind, free)).fold(0.0, f64::max)
     }
 
     /// Whether every kind has the same [`Self::kaib_factor`].
     pub fn has_one_kaib_law(&self) -> bool {
         self.kaib_laws.len() == 1
-    }
-
-    /// The rate of leaving the present conformation.
-    pub fn flip_rate(&self, hexamer: Hexamer) -> f64 {
-        let (context, _, ci) = self.rows(hexamer);
-        ci.flip * context.flip[hexamer.cii_adp()]
-    }
-
-    /// The rate at which one CI ADP would be released, but for the effect of KaiB.
-    pub fn bare_release_rate(&self, hexamer: Hexamer) -> f64 {
-        let (_, cii, ci) = self.rows(hexamer);
-        cii.release[usize::from(ci.reactions[CLOSED])]
     }
 
     /// Each reaction's rate, by number. For checking: the sampler never lists them.
@@ -346,25 +414,25 @@ impl Tables {
                     rates.monomer_rate(class, change, hexamer);
             }
         }
-        let ((_, cii, ci), each) = (self.rows(hexamer), rates.ci_factors(hexamer));
-        let from_pool = match self.model.counts_kaib {
-            true => self.model.kaib_on(hexamer) * self.kaib_factor(hexamer.kind(), free_kaib),
-            false => 0.0,
-        };
-        let others = [
-            cii.kaia_off,
-            ci.release * self.bare_release_rate(hexamer),
-            each.hydrolysis,
-            each.kaib_on + from_pool,
-            each.kaib_off,
-            each.kaia_off,
-            self.flip_rate(hexamer),
-        ];
-        for (stretch, rate) in (MONOMERS..).zip(others) {
-            listed[usize::from(ci.reactions[stretch % 8])] = rate;
+        let (line @ Line { cii, ci, .. }, each) = (self.line(hexamer), rates.ci_factors(hexamer));
+        let model = &self.model;
+        let kaib_factor =
+            if model.counts_kaib { self.kaib_factor(hexamer.kind(), free_kaib) } else { 1.0 };
+        let [kaib_on, kaib_off] = model.kinds[hexamer.kind()].parameters.kaib_reactions(hexamer);
+        let flip = if hexamer.inactive() { Reaction::ACTIVATE } else { Reaction::INACTIVATE };
+        for (reaction, rate) in [
+            (Reaction::CI_HYDROLYSIS, each.hydrolysis),
+            (Reaction::CI_RELEASE, line.ci.release * line.bare_release()),
+            (flip, line.flip()),
+            (kaib_on, each.kaib_on * kaib_factor),
+            (kaib_off, each.kaib_off),
+            (Reaction::KAIA_CII_ON, cii.kaia_on * free_kaia as f64),
+            (Reaction::KAIA_CI_ON, ci.kaia_on * free_kaia as f64),
+            (Reaction::KAIA_CII_OFF, if hexamer.kaia_cii() { cii.kaia } else { 0.0 }),
+            (Reaction::KAIA_CI_OFF, each.kaia_off),
+        ] {
+            listed[reaction.number()] = rate;
         }
-        listed[Reaction::KAIA_CII_ON.number()] = cii.kaia_on * free_kaia as f64;
-        listed[Reaction::KAIA_CI_ON.number()] = ci.kaia_on * free_kaia as f64;
         listed
     }
 }

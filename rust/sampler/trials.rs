@@ -1,176 +1,286 @@
 //! All that must be decided in order of time: binding, and the reactions of paths cut short.
 //!
-//! Each is a stream of trials whose rate bounds the true one. A trial names a hexamer, and fires a
-//! reaction with the probability that makes up the difference. The three streams share one clock,
-//! which is drawn again whenever their rate changes.
+//! What the paths leave out is made up by streams of trials whose rate bounds the true one. A trial
+//! names a hexamer, and fires a reaction with the probability that makes up the difference. The
+//! three streams share one clock, which is drawn again whenever their rate changes.
 
+use std::hint::select_unpredictable;
+
+use fearless_simd::Simd;
 use serde::{Deserialize, Serialize};
 
 use super::draws::Stock;
-use super::instructions::Instructions;
-use super::levels::Levels;
-use super::paths::{Entry, Paths, Window};
+use super::levels::{Level, Levels};
+use super::paths::Paths;
+use super::supply::Supply;
 use super::tables::Tables;
 use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::Hexamer;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Trials {
-    pub free_kaia: u64,
-    /// Means nothing with a reservoir.
-    pub free_kaib: u64,
-    /// The largest factor that the free KaiB puts on any on-rate; 0 with a reservoir.
-    kaib_factor: f64,
-    /// Bounds on binding, per free dimer. They are lowered only by a trial.
-    pub kaia: Levels,
-    /// Bounds on binding from a pool, at the reference concentration.
-    kaib: Levels,
-    /// Bounds on the internal rates of the hexamers whose paths were cut short.
-    cut: Levels,
+    pub kaia: Supply,
+    /// Empty with a reservoir.
+    pub kaib: Supply,
+    /// The free dimers beyond those that the paths expect.
+    kaia_excess: f64,
+    /// The most that KaiB beyond the expected adds to the factor on any on-rate.
+    kaib_excess: f64,
+    /// On binding, per free dimer. These and the next are lowered only by a trial.
+    kaia_bounds: Levels,
+    /// On binding from a pool, at the reference concentration.
+    kaib_bounds: Levels,
+    /// On the total rates of the hexamers whose paths were cut short.
+    cut_bounds: Levels,
     /// When the next trial comes, and where along all the bounds it falls, from 0 to 1.
     pub next: f64,
     fraction: f64,
+}
+
+/// What came of a notice.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Heard {
+    SameRates,
+    /// [`Trials::draw_next`] must follow.
+    NewRates,
+    /// A binding fails, because fewer molecules are free than its path expected.
+    Refused,
 }
 
 impl Trials {
     /// `None` if memory is short.
     pub fn with_room(hexamers: usize) -> Option<Trials> {
         Some(Trials {
-            free_kaia: 0,
-            free_kaib: 0,
-            kaib_factor: 0.0,
-            kaia: Levels::new(hexamers)?,
-            kaib: Levels::new(hexamers)?,
-            cut: Levels::new(hexamers)?,
+            kaia: Supply::default(),
+            kaib: Supply::default(),
+            kaia_excess: 0.0,
+            kaib_excess: 0.0,
+            kaia_bounds: Levels::new(hexamers)?,
+            kaib_bounds: Levels::new(hexamers)?,
+            cut_bounds: Levels::new(hexamers)?,
             next: f64::INFINITY,
             fraction: 0.0,
         })
     }
 
     /// Drop every bound. `rate` is a usual hexamer's, and `kaia` all the dimers in the tube.
-    pub fn empty(&mut self, tables: &Tables, rate: f64, kaia: u64) {
+    pub fn restart(&mut self, rate: f64, kaia: u64) {
         // The floors cost a few trials, and spare many changes of level.
-        self.kaia.empty(rate / 64.0 / kaia.max(1) as f64);
-        self.kaib.empty(rate / 65536.0);
-        self.cut.empty(rate);
+        self.kaia_bounds.empty(rate / 32.0 / kaia.max(1) as f64);
+        self.kaib_bounds.empty(rate / 65536.0);
+        self.cut_bounds.empty(rate);
+        self.kaia.restart();
+        self.kaib.restart();
+    }
+
+    /// The free KaiA and KaiB that the paths are to expect.
+    #[inline(always)]
+    pub fn expected(&self) -> [u64; 2] {
+        [self.kaia.expected, self.kaib.expected]
+    }
+
+    /// Returns whether the forecasts have changed. Then every path must be drawn again, which costs
+    /// as much as `redraws` reactions.
+    pub fn end_window(&mut self, redraws: usize) -> bool {
+        let before = self.expected();
+        self.kaia_bounds.trim();
+        self.kaia.revise(redraws);
+        self.kaib.revise(redraws);
+        if self.expected() != before {
+            self.cut_bounds.clear();
+        }
+        self.expected() != before
+    }
+
+    /// By hexamer: the bound on KaiA binding.
+    #[inline(always)]
+    pub fn kaia_levels(&self) -> &[Level] {
+        self.kaia_bounds.levels()
+    }
+
+    /// Start the clock, once every hexamer has its bounds and its next reaction.
+    #[inline(always)]
+    pub fn start(&mut self, simd: impl Simd, tables: &Tables, now: f64, stock: &mut Stock) {
+        self.free_kaia_changed();
         self.free_kaib_changed(tables);
+        self.draw_next(simd, now, stock);
+    }
+
+    #[inline(always)]
+    fn free_kaia_changed(&mut self) {
+        self.kaia_excess = self.kaia.free.saturating_sub(self.kaia.expected) as i64 as f64;
     }
 
     #[inline(always)]
     fn free_kaib_changed(&mut self, tables: &Tables) {
-        let pool = tables.model().counts_kaib;
-        self.kaib_factor = if pool { tables.largest_kaib_factor(self.free_kaib) } else { 0.0 };
+        let Supply { free, expected, .. } = self.kaib;
+        self.kaib_excess = if free > expected { tables.largest_kaib_excess(free) } else { 0.0 };
     }
 
     /// Give a hexamer the tightest bounds on its binding.
     #[inline(always)]
     pub fn bound(&mut self, tables: &Tables, index: u32, hexamer: Hexamer) {
-        self.kaia.set(index, tables.kaia_on(hexamer).iter().sum());
+        self.kaia_bounds.set(index, tables.kaia_on(hexamer).iter().sum());
         if tables.model().counts_kaib {
-            self.kaib.set(index, tables.model().kaib_on(hexamer));
+            self.kaib_bounds.set(index, tables.model().kaib_on(hexamer));
         }
     }
 
     /// Where the streams of KaiA, of KaiB and of paths cut short end, laid one after the other.
     #[inline(always)]
     fn ends(&self) -> [f64; 3] {
-        let kaia = self.kaia.total() * self.free_kaia as i64 as f64;
-        let kaib = kaia + self.kaib.total() * self.kaib_factor;
-        [kaia, kaib, kaib + self.cut.total()]
+        let kaia = self.kaia_bounds.total() * self.kaia_excess;
+        let kaib = kaia + self.kaib_bounds.total() * self.kaib_excess;
+        [kaia, kaib, kaib + self.cut_bounds.total()]
     }
 
     #[inline(always)]
-    pub fn draw_next(&mut self, cpu: impl Instructions, now: f64, stock: &mut Stock) {
-        let (fraction, exponential) = stock.pair(cpu);
+    pub fn draw_next(&mut self, simd: impl Simd, now: f64, stock: &mut Stock) {
+        let (fraction, exponential) = stock.pair(simd);
         // At a rate of zero this is infinite, because the draw is never zero.
         (self.next, self.fraction) = (now + exponential / self.ends()[2], fraction);
     }
 
-    /// Take in a reaction on a hexamer's path. Returns whether [`Self::draw_next`] must follow.
+    /// Take in a reaction on a path that matters to the free molecules. There is hardly a branch
+    /// here that goes both ways often, as most notices need nothing else.
     #[inline(always)]
     pub fn hear(
         &mut self,
+        simd: impl Simd,
         tables: &Tables,
-        Entry { outcome, index, .. }: Entry,
-        is_cut: bool,
-    ) -> bool {
-        let hexamer = outcome.after();
-        self.free_kaia += u64::from(outcome.reaction().frees_kaia());
-        self.kaia.raise(index, tables.kaia_on(hexamer).iter().sum());
-        if tables.model().counts_kaib {
-            self.kaib.raise(index, tables.model().kaib_on(hexamer));
-            if outcome.reaction().frees_kaib() {
-                self.free_kaib += 1;
-                self.free_kaib_changed(tables);
+        index: u32,
+        outcome: Outcome,
+        stock: &mut Stock,
+    ) -> Heard {
+        let reaction = outcome.reaction();
+        let (is_kaia, change) = (reaction >= Reaction::KAIA_CII_ON, reaction.change_of_free());
+        let supply = select_unpredictable(is_kaia, &mut self.kaia, &mut self.kaib);
+        let (before, expected) = (supply.free, supply.expected);
+        if expected > 0 {
+            // A binding is kept with probability (free / expected)^order, which is at least
+            // 1 − max(order, 1) × lacking / expected. For KaiA the order is 1.
+            let steepness = select_unpredictable(is_kaia, 1.0, tables.kaib_steepness());
+            let lacking = (expected as i64 - before as i64) * i64::from(change < 0);
+            let uniform = stock.uniform(simd);
+            if (1.0 - uniform) * (expected as i64 as f64) <= steepness * lacking as f64
+                && (is_kaia || !tables.keeps_kaib(outcome.after().kind(), before, uniform))
+            {
+                supply.misses += 1;
+                return Heard::Refused;
             }
         }
-        if is_cut {
-            self.cut.set(index, tables.line(hexamer).total());
+        supply.free = before.wrapping_add_signed(change);
+        let had_excess = before.max(supply.free) > expected;
+        if tables.model().counts_kaib
+            && self.kaib_bounds.levels()[index as usize].bound() < tables.fastest_kaib_on()
+        {
+            self.kaib_bounds.raise(index, tables.model().kaib_on(outcome.after()));
         }
-        (self.free_kaia > 0) | is_cut | tables.model().counts_kaib
+        if !had_excess {
+            return Heard::SameRates;
+        }
+        if is_kaia {
+            self.free_kaia_changed();
+        } else if change != 0 {
+            self.free_kaib_changed(tables);
+        }
+        Heard::NewRates
     }
 
-    /// Make the next trial. If its hexamer needs a new path, begin that.
-    /// [`Self::draw_next`] must follow.
+    /// Raise the bounds that a hexamer has outgrown. Returns whether [`Self::draw_next`] must follow.
+    #[inline(always)]
+    pub fn raise(&mut self, tables: &Tables, index: u32, hexamer: Hexamer, is_cut: bool) -> bool {
+        self.kaia_bounds.raise(index, tables.kaia_on(hexamer).iter().sum());
+        if is_cut {
+            self.cut_bounds.set(index, tables.line(hexamer).total());
+        }
+        (self.kaia_excess > 0.0) | is_cut
+    }
+
+    /// Make the next trial. If its hexamer needs a new path, call off the old one, and return how the
+    /// new one begins. [`Self::draw_next`] must follow.
     #[inline(always)]
     pub fn make(
         &mut self,
-        cpu: impl Instructions,
-        window: Window,
+        simd: impl Simd,
+        tables: &Tables,
         paths: &mut Paths,
         stock: &mut Stock,
-    ) {
-        let (tables, [kaia, kaib, total]) = (window.tables, self.ends());
-        let (point, after_now) = (self.fraction * total, self.next.next_up());
-        let (within, _) = stock.pair(cpu);
-        let (index, hexamer, outcome);
+    ) -> Option<(u32, Outcome)> {
+        let [kaia, kaib, total] = self.ends();
+        let (point, within) = (self.fraction * total, stock.uniform(simd));
+        let after_now = just_after(self.next);
+        let (index, outcome);
         if point < kaia || kaia == total {
             let level;
-            (index, level) = self.kaia.pick(point / kaia);
-            hexamer = paths.hexamer_at(index, after_now);
-            let ([cii, ci], point) = (tables.kaia_on(hexamer), within * level.bound());
-            let reaction = if point < cii { Reaction::KAIA_CII_ON } else { Reaction::KAIA_CI_ON };
-            if point < cii + ci {
-                self.free_kaia -= 1;
-                outcome = Outcome::of(hexamer, reaction, 0);
-            } else if self.kaia.is_tight(level, cii + ci) {
-                return;
-            } else {
-                // Notices on its path rest on the old bound, so a lower one needs a new path.
-                outcome = Outcome::unchanged(hexamer);
-            }
+            (index, level) = self.kaia_bounds.pick(point / kaia);
+            outcome = self.try_kaia(tables, paths.hexamer_at(index, after_now), level, within)?;
         } else if point < kaib || kaib == total {
             let level;
-            (index, level) = self.kaib.pick((point - kaia) / (kaib - kaia));
-            hexamer = paths.hexamer_at(index, after_now);
-            let (model, kind) = (tables.model(), hexamer.kind());
-            let factor = match tables.has_one_kaib_law() {
-                true => self.kaib_factor,
-                false => tables.kaib_factor(kind, self.free_kaib),
-            };
-            if within * level.bound() * self.kaib_factor >= model.kaib_on(hexamer) * factor {
-                return self.kaib.set(index, model.kaib_on(hexamer));
-            }
-            self.free_kaib -= 1;
-            self.free_kaib_changed(tables);
-            outcome =
-                Outcome::of(hexamer, model.kinds[kind].parameters.kaib_reactions(hexamer)[0], 0);
+            (index, level) = self.kaib_bounds.pick((point - kaia) / (kaib - kaia));
+            let hexamer = paths.hexamer_at(index, after_now);
+            outcome = self.try_kaib(tables, index, hexamer, within * level.bound())?;
         } else {
             let level;
-            (index, level) = self.cut.pick((point - kaib) / (total - kaib));
-            hexamer = paths.hexamer_at(index, after_now);
+            (index, level) = self.cut_bounds.pick((point - kaib) / (total - kaib));
+            let hexamer = paths.hexamer_at(index, after_now);
             let (line, point) = (tables.line(hexamer), within * level.bound());
             if point >= line.total() {
-                return;
+                return None;
             }
-            outcome = line.react(cpu, hexamer, point);
+            outcome = line.react(simd, tables, hexamer, point);
         }
-        self.bound(tables, index, outcome.after());
-        if self.cut.total() > 0.0 {
-            self.cut.set(index, 0.0);
+        self.kaia_bounds.set(index, tables.kaia_on(outcome.after()).iter().sum());
+        if self.cut_bounds.total() > 0.0 {
+            self.cut_bounds.set(index, 0.0);
         }
         paths.call_off(index, after_now);
-        paths.begin(index, self.next, outcome);
+        Some((index, outcome))
+    }
+
+    #[inline(always)]
+    fn try_kaia(
+        &mut self,
+        tables: &Tables,
+        hexamer: Hexamer,
+        level: Level,
+        within: f64,
+    ) -> Option<Outcome> {
+        let ([cii, ci], point) = (tables.kaia_on(hexamer), within * level.bound());
+        if point < cii + ci {
+            self.kaia.take_unforeseen();
+            self.free_kaia_changed();
+            let reaction = if point < cii { Reaction::KAIA_CII_ON } else { Reaction::KAIA_CI_ON };
+            Some(Outcome::of(hexamer, reaction, 0))
+        } else if self.kaia_bounds.is_tight(level, cii + ci) {
+            None
+        } else {
+            // Notices on its path rest on the old bound, so a lower one needs a new path.
+            Some(Outcome::unchanged(hexamer))
+        }
+    }
+
+    /// `point` lies below the hexamer's bound.
+    #[inline(always)]
+    fn try_kaib(
+        &mut self,
+        tables: &Tables,
+        index: u32,
+        hexamer: Hexamer,
+        point: f64,
+    ) -> Option<Outcome> {
+        let (model, kind) = (tables.model(), hexamer.kind());
+        let excess = match tables.has_one_kaib_law() {
+            true => self.kaib_excess,
+            false => tables.kaib_excess(kind, self.kaib.free),
+        };
+        if point * self.kaib_excess >= model.kaib_on(hexamer) * excess {
+            self.kaib_bounds.set(index, model.kaib_on(hexamer));
+            return None;
+        }
+        self.kaib.take_unforeseen();
+        self.free_kaib_changed(tables);
+        Some(Outcome::of(hexamer, model.kinds[kind].parameters.kaib_reactions(hexamer)[0], 0))
     }
 
     /// Whether every bound holds at `time`.
@@ -179,17 +289,22 @@ impl Trials {
         let is_bounded = |index: usize| {
             let hexamer = paths.hexamer_at(index as u32, time);
             let bound = |of: &Levels| of.levels()[index].bound();
-            let internal = if paths.is_cut_short(index as u32, time) {
-                tables.line(hexamer).total()
-            } else {
-                0.0
-            };
-            tables.kaia_on(hexamer).iter().sum::<f64>() <= bound(&self.kaia)
+            let is_cut = paths.is_cut_short(index as u32, time);
+            let total = if is_cut { tables.line(hexamer).total() } else { 0.0 };
+            tables.kaia_on(hexamer).iter().sum::<f64>() <= bound(&self.kaia_bounds)
                 && (!tables.model().counts_kaib
-                    || tables.model().kaib_on(hexamer) <= bound(&self.kaib))
-                && (internal..=internal * f64::MAX).contains(&bound(&self.cut))
+                    || tables.model().kaib_on(hexamer) <= bound(&self.kaib_bounds))
+                && (total..=total * f64::MAX).contains(&bound(&self.cut_bounds))
         };
-        [&self.kaia, &self.kaib, &self.cut].iter().all(|levels| levels.is_sound())
+        [&self.kaia_bounds, &self.kaib_bounds, &self.cut_bounds]
+            .iter()
+            .all(|levels| levels.is_sound())
             && (0..paths.hexamers()).all(is_bounded)
     }
+}
+
+/// The next time that the clock can show. Quicker than `next_up`, as a time is never negative.
+#[inline(always)]
+pub fn just_after(time: f64) -> f64 {
+    f64::from_bits(time.to_bits() + 1)
 }

@@ -1,11 +1,11 @@
 //! The tables that the sampler reads, against the plain list of rates.
 
+use fearless_simd::{Level, dispatch};
 use proptest::prelude::*;
 
 use super::{seeded, standard_model, with_second_kind};
 use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::{Class, Hexamer};
-use crate::sampler::instructions::Portable;
 use crate::sampler::tables::Tables;
 
 /// Of either kind of [`with_second_kind`].
@@ -23,8 +23,10 @@ fn any_hexamer() -> impl Strategy<Value = Hexamer> {
 }
 
 fn outcome_at(tables: &Tables, hexamer: Hexamer, point: f64) -> Outcome {
-    tables.line(hexamer).react(Portable, hexamer, point)
+    dispatch!(Level::baseline(), simd => tables.line(hexamer).react(simd, tables, hexamer, point))
 }
+
+const FREE: [u64; 2] = [7, 3000];
 
 /// Every kind of reaction possible, and none so fast that it hides the others.
 fn busy_tables() -> Tables {
@@ -34,7 +36,11 @@ fn busy_tables() -> Tables {
     (p.atp_off_active, p.atp_off_inactive, p.kd_ratio_inactive) = (0.2, 0.7, 0.15);
     (p.adp_energy, p.kaia_energy_inactive, p.barrier_per_kaib) = (0.5, 1.0, 0.1);
     (p.kaib_off_inactive, p.kaia_ci_off_closed) = (150.0, 8.0);
-    Tables::new(with_second_kind(model)).unwrap()
+    (p.kaia_ci_on_active, p.kaia_ci_on_inactive, model.counts_kaib) = (100.0, 150.0, true);
+    let mut tables = Tables::new(with_second_kind(model)).unwrap();
+    tables.expect([1000, 1000]);
+    tables.expect(FREE);
+    tables
 }
 
 #[test]
@@ -62,7 +68,7 @@ fn each_reaction_takes_its_own_rate_of_the_line() {
             covered[outcome.reaction().number()] += spacing;
         }
         // A reaction lies in up to six pieces, and each can gain or lose a point.
-        for (length, rate) in covered.iter().zip(tables.rates(hexamer, 0, 0)) {
+        for (length, rate) in covered.iter().zip(tables.rates(hexamer, FREE[0], FREE[1])) {
             prop_assert!((length - rate).abs() <= 6.0 * spacing, "{length} is not {rate}");
         }
     });
