@@ -8,7 +8,7 @@ from hypothesis import settings
 from typer.testing import CliRunner
 
 import kai
-from kai.cli.main import app
+from kai.cli.main import COMMANDS, app_with
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
@@ -29,7 +29,9 @@ def cli():
     """Runs `kai ...` in this process and checks its exit status."""
 
     def run(line, *more, status=0):
-        result = CliRunner().invoke(app, [*line.split(), *map(str, more)], catch_exceptions=False)
+        result = CliRunner().invoke(
+            app_with(COMMANDS), [*line.split(), *map(str, more)], catch_exceptions=False
+        )
         assert result.exit_code == status, result.output
         if "--json" in line and status != 2:
             result.json = json.loads(result.stdout)

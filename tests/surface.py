@@ -19,7 +19,7 @@ from pydantic import BaseModel
 from typer.testing import CliRunner
 
 import kai
-from kai.cli.main import app
+from kai.cli.main import COMMANDS, app_with
 
 _TABLE = Path(__file__).parents[1].resolve() / "examples" / "phosphorylation.csv"
 _SMALL = "--volume 0.1 --seed 1"
@@ -88,7 +88,13 @@ def classes():
 
 def defaults():
     """The standard tube, and the values of each named model."""
-    models = CliRunner().invoke(app, "params").stdout.rpartition(":")[2].strip(" .\n").split(", ")
+    models = (
+        CliRunner()
+        .invoke(app_with(COMMANDS), "params")
+        .stdout.rpartition(":")[2]
+        .strip(" .\n")
+        .split(", ")
+    )
     return {"experiment": kai.Experiment().model_dump(mode="json", exclude={"parameters"})} | {
         model: dict(kai.Experiment(model=model).parameters) for model in models
     }
@@ -96,7 +102,7 @@ def defaults():
 
 def flags():
     """By command: each spelling of each flag, and whether it takes a value."""
-    group = typer.main.get_command(app)
+    group = typer.main.get_command(app_with(COMMANDS))
     return {
         name: {
             spelling: "switch" if getattr(each, "is_flag", False) else "value"
@@ -112,7 +118,7 @@ def json_keys():
     found = {}
     for line in _WITH_JSON:
         words = [str(_TABLE) if word == "DATA" else word for word in shlex.split(line)]
-        printed = json.loads(CliRunner().invoke(app, [*words, "--json"]).stdout)
+        printed = json.loads(CliRunner().invoke(app_with(COMMANDS), [*words, "--json"]).stdout)
         name = line if words[0] in found else words[0]
         found[name] = list(printed)
         for key, rows in printed.items():

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from kai.errors import InputError
+from kai.analysis.columns import OF_RHYTHM, Columns
+from kai.errors import InputError, unknown_name
 from kai.errors.forks import refuse_broken_fork
 
 #: The columns that tell apart series which must never be pooled.
@@ -69,3 +70,36 @@ def refuse_mixture(table: pl.DataFrame, column: str) -> None:
             f"pooled. Take one at a time, as from table.partition_by({labels[0]!r}), or use "
             "`Measurements.rhythm`. To pool them as replicates, rename that column 'replicate'."
         )
+
+
+def usable_columns(table: pl.DataFrame, column: str, time: str = "time_h") -> Columns:
+    """`as_columns` of the rows with a finite time and value, which must be of one reaction."""
+    for name in (time, column):
+        if name not in table.columns:
+            raise unknown_name("column", name, table.columns)
+        if not table[name].dtype.is_numeric():
+            raise InputError(
+                f"The column {name!r} does not hold numbers. `kai.read_measurements` reads text, "
+                "durations and dates."
+            )
+    hours, values = table[time].cast(pl.Float64), table[column].cast(pl.Float64)
+    if time != "time_h" or {table[time].dtype, table[column].dtype} != {pl.Float64}:
+        table = table.drop(time).with_columns(hours.alias("time_h"), values)
+    if not (finite := np.isfinite(hours.to_numpy()) & np.isfinite(values.to_numpy())).all():
+        table = table.filter(finite)
+    if table.is_empty():
+        raise InputError(f"The column {column!r} has no values.")
+    refuse_mixture(table, column)
+    return as_columns(table, column)
+
+
+def as_columns(table: pl.DataFrame, column: str) -> Columns:
+    """What the rhythm of `column` depends on. Replicates are numbered by their first row."""
+    names = [it for it in (column, *OF_RHYTHM) if it in table and table[it].dtype.is_numeric()]
+    columns = {name: table[name].to_numpy() for name in names}
+    if "replicate" in table and table["replicate"].n_unique() > 1:
+        rows = table.select("replicate").with_row_index("row")
+        columns["replicate"] = rows.select(pl.col("row").first().over("replicate"))[
+            "row"
+        ].to_numpy()
+    return columns

@@ -1,34 +1,25 @@
 """The `kai` command. Heavy libraries are imported inside the commands, so that help is quick."""
 
+import gc
+import importlib
 import io
 import os
 import sys
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
-from kai.cli import (
-    compare,
-    ctrl_c,
-    entrainment,
-    export,
-    fit,
-    output,
-    params,
-    phase_response,
-    plot,
-    reproduce,
-    resume,
-    rhythm,
-    score,
-    sensitivity,
-    simulate,
-    sweep,
-    validate,
-)
+from kai.cli import ctrl_c, output
 from kai.cli.guard import guarded
 from kai.errors import FAILURE, KaiError
+
+#: In the order of the help. Each has a module of its name.
+COMMANDS = (
+    *("simulate", "resume", "params", "plot", "rhythm", "sweep", "phase-response", "entrainment"),
+    *("compare", "fit", "score", "sensitivity", "export", "validate", "reproduce"),
+)
 
 
 class _Command(TyperCommand):
@@ -41,7 +32,7 @@ class _Command(TyperCommand):
             flag = getattr(error, "option_name", None)
             owners = [
                 name
-                for name, command in ctx.parent.command.commands.items()
+                for name, command in typer.main.get_group(app_with(COMMANDS)).commands.items()
                 if any(flag in (*each.opts, *each.secondary_opts) for each in command.params)
             ]
             if not owners or self.name in owners:
@@ -51,20 +42,19 @@ class _Command(TyperCommand):
             raise
 
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-
-for module in (
-    *(simulate, resume, params, plot, rhythm, sweep, phase_response, entrainment),
-    *(compare, fit, score, sensitivity, export, validate, reproduce),
-):
-    name = module.__name__.rpartition(".")[2].replace("_", "-")
-    app.command(name, cls=_Command)(guarded(module.command))
+def app_with(commands: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(overview)
+    for name in commands:
+        module = importlib.import_module(f"kai.cli.{name.replace('-', '_')}")
+        app.command(name, cls=_Command)(guarded(module.command))
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -75,7 +65,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def overview(
     version: Annotated[
         bool,
@@ -85,7 +74,17 @@ def overview(
     """Simulate the KaiABC circadian clock. Start with: kai simulate --atp 0.5"""
 
 
+def _start_quickly() -> None:
+    # Imports make many objects and little garbage, so the collector need seldom look.
+    gc.set_threshold(200_000)
+    # kai shares out the cores itself, and starting numpy's threads would only delay it.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for pydantic's plugins reads the records of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+
+
 def main() -> None:
+    _start_quickly()
     # Of a closed stream Python makes None. Writing to the first of these fails, as it should.
     sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
@@ -94,7 +93,10 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # Not every console has µ and ±.
     try:
         with ctrl_c.ending_the_process(), output.printing():  # Help is printed outside the guard.
-            app(prog_name="kai")
+            named = [name for name in sys.argv[1:2] if name in COMMANDS]
+            app_with(named or COMMANDS)(prog_name="kai")
     except KaiError as error:
         output.tell(f"Error: {error}")
         sys.exit(FAILURE)
+    finally:
+        gc.freeze()  # The process is ending, so a last search for garbage would be wasted.

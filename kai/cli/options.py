@@ -29,6 +29,9 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing 
 Seed = Annotated[
     int | None, Option(metavar="N", help="Fixes the runs. By default fresh, and reported.")
 ]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Local threads. By default one for each core.")
+]
 Concentrations = Annotated[
     str | None,
     Option(
@@ -246,9 +249,7 @@ def tube_settings(
 
 @contextmanager
 def parallelism(
-    workers: Annotated[
-        int | None, Option(metavar="N", help="Local threads. By default one for each core.")
-    ] = None,
+    workers: Workers = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,

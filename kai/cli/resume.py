@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from kai.cli import options, output
+from kai.cli import options
 from kai.cli.run_report import RunReport, with_run_report
 from kai.formats.own import ledger
 
@@ -66,6 +66,7 @@ def command(
         int | None, typer.Option(metavar="N", help="Go on with another random stream.")
     ] = None,
     observe: options.Observe = None,
+    workers: options.Workers = None,
     report: RunReport,
 ) -> None:
     """Continue a saved tube, as if it had never stopped."""
@@ -96,7 +97,7 @@ def command(
     observers: dict[str, Any] = options.observers(observe).get("observe", as_before)
     if report.needs_census:
         observers["census"] = True
-    with output.progress_bar("Simulating") as progress:
-        run = tube.advance(hours, dt=dt, observe=observers, progress=progress)
+    with report.simulating() as progress:
+        run = tube.advance(hours, dt=dt, observe=observers, progress=progress, workers=workers)
     report.keep(tube)
     report.give(run)

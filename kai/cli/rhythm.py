@@ -166,7 +166,8 @@ def _findings(
     workers: int | None,
 ) -> tuple[dict[str, "Finding"], str, bool]:
     """By name; the column that they are of; and whether the first is that of a whole run."""
-    from kai.analysis.rhythm import finding_in_run
+    from kai.analysis.stretches import finding_in_run
+    from kai.analysis.tables import usable_columns
     from kai.formats.lab import Measurements, findings_in, read_out
 
     if isinstance(read, Measurements):
@@ -181,7 +182,12 @@ def _findings(
     wanted = options.listed([columns.get("signal", "phosphorylated")])
     findings = {
         f"{name}, {column}" if len(wanted) > 1 else name: finding_in_run(
-            trace, protocol, transient, periods, column, hexamers if trace is read.trace else None
+            usable_columns(trace, column),
+            protocol,
+            transient,
+            periods,
+            column,
+            hexamers if trace is read.trace else None,
         )
         for name, trace in traces.items()
         for column in wanted

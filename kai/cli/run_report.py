@@ -1,5 +1,7 @@
 """What `simulate` and `resume` print and write about a run."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,8 +11,9 @@ from typer import Option
 
 from kai.cli import options, output
 from kai.cli.destinations import Destinations, write_and_tell
+from kai.cli.meanwhile import importing
 from kai.cli.sketch import sketch
-from kai.formats.atomic import check_writable
+from kai.formats.atomic import RUN_SUFFIXES, STATE_SUFFIXES, check_writable
 
 if TYPE_CHECKING:
     from kai.running.run import Run
@@ -35,23 +38,33 @@ class RunReport(Destinations):
         return self.out is not None and self.out.suffix.lower() == ".dat"
 
     def check_run(self, end: float) -> None:
-        from kai.analysis.rhythm import checked_transient
-        from kai.formats.authors.dat import dat_paths
-        from kai.running.run import RUN_SUFFIXES
-        from kai.running.tube import STATE_SUFFIXES
+        from kai.analysis.transient import checked_transient
 
         checked_transient(self.transient, end)
         self.check(suffixes=RUN_SUFFIXES)
         if self.out and self.needs_census:
+            from kai.formats.authors.dat import dat_paths
+
             dat_paths(self.out)
         if self.save_state is not None:
             check_writable(self.save_state, STATE_SUFFIXES)
+
+    @contextmanager
+    def simulating(self) -> Iterator[Callable[[float], None]]:
+        """Shows the progress of the run inside, and meanwhile gets ready for `give`."""
+        modules = ["kai.analysis.stretches", "kai.model.describe", "numpy.ma"]
+        modules += ["kai.formats.runs"] if self.out else []
+        modules += ["kai.plots.trace"] if self.plot else []
+        with output.progress_bar("Simulating") as progress, importing(modules):
+            yield progress
 
     def keep(self, tube: "Tube") -> None:
         if self.save_state is not None:
             write_and_tell(self.save_state, tube.save)
 
     def give(self, run: "Run") -> None:
+        from kai.running.run import summary_columns_of
+
         self.write(run.save)
         self.draw(run.plot)
         if self.plot is not None:
@@ -72,7 +85,7 @@ class RunReport(Destinations):
             )
             output.show_json(seed=run.seed, **cost, **facts, hexamers=run.experiment.hexamers)
             return
-        output.show(sketch(run.trace))
+        output.show(sketch(summary_columns_of(run)))
         output.show(found)
         if of_kinds:
             import polars as pl
@@ -83,7 +96,7 @@ class RunReport(Destinations):
         output.show(f"Seed {run.seed}; {run.events:,} reactions in {run.engine_seconds:.2f} s.")
 
     def _draw_beside(self, run: "Run", plot: Path) -> None:
-        from kai.running.run import note_leftovers
+        from kai.formats.runs import note_leftovers
 
         names = sorted(run.observations.keys() - {"census"})
         paths = [plot.expanduser().with_suffix(f".{name}{plot.suffix}") for name in names]

@@ -1,12 +1,13 @@
 """`kai simulate`"""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kai.cli import options, output
+from kai.cli import options
 from kai.cli.run_report import RunReport, with_run_report
 from kai.errors import InputError
 from kai.formats.own import ledger
@@ -37,6 +38,7 @@ def command(
     import kai
     from kai.formats.experiments import experiment_from
     from kai.model.decimal_times import later
+    from kai.running.simulate import simulate
 
     described, named_out = _described(file, settings)
     report = replace(report, out=report.out or named_out)
@@ -46,16 +48,15 @@ def command(
     report.check_run((experiment.times or [experiment.hours])[-1])
     if report.save_state and experiment.replicates > 1:
         raise InputError("--save-state keeps one tube. Drop it, or --replicates.")
-    with output.progress_bar("Simulating") as progress:
+    with report.simulating() as progress:
         if report.save_state is None:
-            run = kai.simulate(experiment, progress=progress, **parallel)
+            run = simulate(experiment, progress=progress, **parallel)
         else:
             tube = kai.Tube(experiment)
-            tube.advance(experiment.record_from, times=[0], observe=(), progress=progress)
+            advance = partial(tube.advance, progress=progress, workers=parallel["workers"])
+            advance(experiment.record_from, times=[0], observe=())
             rest = later(experiment.hours, -tube.time)
-            run = tube.advance(
-                rest, times=experiment.times, observe=experiment.observe, progress=progress
-            )
+            run = advance(rest, times=experiment.times, observe=experiment.observe)
             report.keep(tube)
     report.give(run)
 
@@ -63,8 +64,6 @@ def command(
 def _described(file: Path | None, settings: dict[str, Any]) -> tuple["Source", Path | None]:
     """The file's experiment, and the output that it names."""
     import kai
-    from kai.formats.authors.dat import dat_names
-    from kai.formats.authors.par import read_par
     from kai.running.run import experiment_to_repeat
 
     if file is None:
@@ -72,6 +71,9 @@ def _described(file: Path | None, settings: dict[str, Any]) -> tuple["Source", P
     if file.suffix.lower() == ".parquet":
         return experiment_to_repeat(file), None
     if file.suffix.lower() == ".par":
+        from kai.formats.authors.dat import dat_names
+        from kai.formats.authors.par import read_par
+
         par = read_par(file.expanduser(), settings)
         if not par.names_output:
             ledger.current().keep_earlier(*dat_names(par.output))

@@ -5,19 +5,19 @@ import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    import polars as pl
+    from kai.analysis.columns import Columns
 
 _ROWS = 8
 #: By column and row within a Braille character: the bit of that dot.
 _DOTS = ((0x01, 0x02, 0x04, 0x40), (0x08, 0x10, 0x20, 0x80))
 
 
-def sketch(trace: "pl.DataFrame") -> str:
+def sketch(trace: "Columns") -> str:
     """The mean phosphorylated fraction in a few lines of text."""
     import numpy as np
 
-    mean = trace.group_by("time_h", maintain_order=True).mean()
-    times, values = mean["time_h"].to_numpy(), mean["phosphorylated"].to_numpy()
+    times, sample, replicates = np.unique(trace["time_h"], return_inverse=True, return_counts=True)
+    values = np.bincount(sample, trace["phosphorylated"]) / replicates
     width = min(max(shutil.get_terminal_size().columns, 30), 100) - 7
     top = max(np.ceil(values.max() * 10) / 10, 0.1)
     # Enough points that the steep parts of the line are joined up.

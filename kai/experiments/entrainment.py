@@ -15,7 +15,7 @@ from kai.analysis.counting_noise import noise_remarks, note_noise
 from kai.analysis.intervals import at_least_typical, t_factor, with_interval
 from kai.analysis.peaks import FLAT, peaks_of, smoothed
 from kai.analysis.phase import agreement, mean_phase
-from kai.analysis.rhythm import rhythm_of_run
+from kai.analysis.stretches import rhythm_of_run
 from kai.analysis.summary import Series, with_error
 from kai.errors import InputError, note
 from kai.experiments.assay import assay_experiment
@@ -28,6 +28,7 @@ from kai.model.protocol import AtpFraction, Step
 from kai.running.replicate import run_replicate
 from kai.running.streams import child_seed
 from kai.running.tasks import Progress, listening, map_tasks, stage
+from kai.running.trace import summary_columns
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -168,7 +169,7 @@ def _with_intervals(table: pl.DataFrame, base: Experiment) -> pl.DataFrame:
 def _check_free_run(base: Experiment) -> int | None:
     """Notes a tube that is no clock. Returns a size that would do, if this one is too small."""
     trace = run_replicate(base, base.first_replicate).trace
-    found = rhythm_of_run(trace, (), hexamers=base.hexamers)
+    found = rhythm_of_run(summary_columns([trace]), (), hexamers=base.hexamers)
     if not found.rhythmic:
         note(
             f"In constant conditions this tube's verdict is '{found.verdict}', so where it locks "
@@ -191,8 +192,8 @@ def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, flo
         seed=child_seed(base.seed, index),
         replicates=1,
     )
-    trace = run_replicate(experiment, base.first_replicate + nth).trace[1:-1]
-    times, values = trace["time_h"].to_numpy(), trace["phosphorylated"].to_numpy()
+    trace = run_replicate(experiment, base.first_replicate + nth).trace
+    times, values = trace["time_h"][1:-1], trace["phosphorylated"][1:-1]
     cycle = min(period, _NATURAL_PERIOD)
     peaks = peaks_of(times, smoothed(times, values, cycle), cycle).times
     return np.asarray(peaks[(peaks >= first) & (peaks < last) & (np.ptp(values) > FLAT)] - dawn)

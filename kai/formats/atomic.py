@@ -17,6 +17,8 @@ PathLike = str | os.PathLike[str]
 
 CHART_SUFFIXES = (".html", ".svg", ".png", ".pdf")
 TABLE_SUFFIXES = (".csv", ".parquet")
+RUN_SUFFIXES = (".parquet", ".csv", ".dat")
+STATE_SUFFIXES = (".kai",)
 #: Seconds between tries at a rename. A virus scanner or a backup holds a file only for a moment.
 _PAUSES = (0.05, 0.15, 0.3, 0.5)
 

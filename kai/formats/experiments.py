@@ -1,4 +1,5 @@
-"""Experiments from and to files, whatever their kind."""
+"""Experiments from and to files, whatever their kind. Most runs have no file, so the readers and
+writers are imported only when needed."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -7,10 +8,6 @@ from typing import Any
 
 from kai.errors import InputError, note
 from kai.formats.atomic import PathLike, check_writable, write_atomically
-from kai.formats.authors.par import read_par
-from kai.formats.own.toml import read_toml
-from kai.formats.own.toml_writer import toml_text
-from kai.formats.text import looks_like_number
 from kai.model.balance import note_imbalance
 from kai.model.experiment import Experiment, given_of, kinds_of
 from kai.model.kinds import hexamers_of
@@ -24,6 +21,10 @@ Source = Experiment | PathLike | None
 
 def read_settings(path: PathLike, given: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """Just the settings that a file states. Those `given` may fill a .par file's placeholders."""
+    from kai.formats.authors.par import read_par
+    from kai.formats.own.toml import read_toml
+    from kai.formats.text import looks_like_number
+
     path = Path(path).expanduser()
     if path.suffix.lower() == ".toml":
         return read_toml(path)
@@ -74,6 +75,8 @@ def write_experiment(
     Args:
         concentrations: "monomer" or "oligomer". By default, as KaiA and KaiC were given.
     """
+    from kai.formats.own.toml_writer import toml_text
+
     monomers = None if concentrations is None else counts_monomers(concentrations)
     text = toml_text(experiment, "An experiment for `kai simulate`.", monomers=monomers)
     write_atomically(check_writable(path, [".toml"]), text)

@@ -39,19 +39,23 @@ class _Renderer:
             raise KaiError(f"The renderer refused the chart: {complaint:.300}")
         return result
 
-    def _exchange(self, request: bytes) -> Any:
+    def start(self, *, warming_up: bool) -> "subprocess.Popen[bytes]":
         if self._process is None or self._process.poll() is not None:
             self.stop()
             self._process = subprocess.Popen(
-                [sys.executable, "-P", _SERVER, *map(str, sys.path)],
+                [sys.executable, "-P", _SERVER, str(int(warming_up)), *map(str, sys.path)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=None if os.environ.get("KAI_DEBUG") == "1" else subprocess.DEVNULL,
             )
-        assert self._process.stdin and self._process.stdout
-        self._process.stdin.write(request)
-        self._process.stdin.flush()
-        return pickle.load(self._process.stdout)
+        return self._process
+
+    def _exchange(self, request: bytes) -> Any:
+        process = self.start(warming_up=False)
+        assert process.stdin and process.stdout
+        process.stdin.write(request)
+        process.stdin.flush()
+        return pickle.load(process.stdout)
 
     def stop(self) -> None:
         process, self._process = self._process, None
@@ -79,6 +83,12 @@ _renderers: dict[int, _Renderer] = {}
 
 def _own() -> _Renderer:
     return _renderers.setdefault(os.getpid(), _Renderer())
+
+
+def warm_up() -> None:
+    """Let the renderer get ready beside other work. That takes it over a second."""
+    with suppress(OSError):  # The first chart tries again, and says what is wrong.
+        _own().start(warming_up=True)
 
 
 def convert(function: str, *arguments: Any, **keywords: Any) -> Any:

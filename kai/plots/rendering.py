@@ -68,12 +68,17 @@ def svg(specification: Specification) -> str:
     return _OWN_NAMES.sub(rf"\g<1>k{zlib.crc32(drawn.encode()):x}", drawn)
 
 
+def _without_descriptions(specification: Specification) -> Specification:
+    """Only an SVG keeps the text for screen readers, which is slow to write for every point."""
+    return specification | {"config": specification.get("config", {}) | {"aria": False}}
+
+
 def png(specification: Specification) -> bytes:
-    return bytes(_drawn("png", specification, scale=1.5))
+    return bytes(_drawn("png", _without_descriptions(specification), scale=1.5))
 
 
 def pdf(specification: Specification) -> bytes:
-    return bytes(_drawn("pdf", specification))
+    return bytes(_drawn("pdf", _without_descriptions(specification)))
 
 
 def page(specification: Specification) -> str:

@@ -1,4 +1,8 @@
-"""What all charts share: colours that colour-blind readers can tell apart, data, and axes."""
+"""What all charts share: colours that colour-blind readers can tell apart, data, and axes.
+
+Scales, axes and legends are plain dictionaries here. altair copies a chart at every step, and its
+classes for them have scores of fields.
+"""
 
 import math
 import textwrap
@@ -60,21 +64,21 @@ def chart(table: pl.DataFrame) -> alt.Chart:
 
 def time_axis(title: str | None = "Time (h)", times: pl.Series | None = None) -> alt.X:
     """Given the `times` that it shows, its ticks follow the day."""
-    x = alt.X("time_h:Q", title=title, scale=alt.Scale(nice=False, zero=False))
+    scale = {"nice": False, "zero": False}
     if times is None or not times.count():
-        return x
+        return alt.X("time_h:Q", title=title, scale=scale)
     hours = times.drop_nulls().to_numpy()
-    return x.axis(hour_ticks(hours.min(), hours.max()))
+    return alt.X("time_h:Q", title=title, scale=scale, axis=hour_ticks(hours.min(), hours.max()))
 
 
-def hour_ticks(first: float, last: float) -> alt.Axis:
+def hour_ticks(first: float, last: float) -> dict[str, Any]:
     """Ticks that fall on multiples of 12 or 24 h, or divide them."""
     if last - first < 3:
-        return alt.Axis()
+        return {}
     fitting = (each for each in _TICK_HOURS if last - first <= _MOST_TICKS * each)
     step = next(fitting, _TICK_HOURS[-1])
     values = list(range(math.ceil(first / step) * step, math.floor(last) + 1, step))
-    return alt.Axis(values=values, format=",d", labelOverlap="parity", labelSeparation=4)
+    return {"values": values, "format": ",d", "labelOverlap": "parity", "labelSeparation": 4}
 
 
 def log_ticks(low: float, high: float) -> alt.Axis:
@@ -89,8 +93,8 @@ def log_ticks(low: float, high: float) -> alt.Axis:
 
 
 def colour_by(field: str, colours: Mapping[str, str], title: str | None = None) -> alt.Color:
-    scale = alt.Scale(domain=list(colours), range=list(colours.values()))
-    legend = alt.Legend(symbolOpacity=1, symbolType="stroke", symbolStrokeWidth=3, labelLimit=260)
+    scale = {"domain": list(colours), "range": list(colours.values())}
+    legend = {"symbolOpacity": 1, "symbolType": "stroke", "symbolStrokeWidth": 3, "labelLimit": 260}
     return alt.Color(f"{field}:N", title=title, scale=scale, legend=legend)
 
 
@@ -131,16 +135,19 @@ def time_lines(
     top: float | None = None,
 ) -> alt.LayerChart:
     """Lines of a `long_form` table, with a band where replicates differ."""
-    lines = thinned(lines)
+    lines = thinned(lines.sort("time_h", maintain_order=True))
     banded = bool((lines["high"] > lines["low"]).any())
-    scale = alt.Scale(domain=[0, top]) if top else alt.Scale()
+    scale = {"domain": [0, top]} if top else {}
     base = chart(lines if banded else lines.drop("low", "high")).encode(
         time_axis(times=lines["time_h"]), colour_by("series", colours, legend)
     )
-    line = base.mark_line(strokeWidth=1.5, point=lines["time_h"].n_unique() == 1, clip=True)
+    # Clipping doubles the time that a picture takes, so it is only for what would overflow.
+    clip = bool(top) and not (lines["low"].ge(0) & lines["high"].le(top)).all()
+    is_one_point = lines["time_h"].n_unique() == 1
+    line = base.mark_line(strokeWidth=1.5, point=is_one_point, clip=clip, order=False)
     layers = [line.encode(alt.Y("value:Q", title=y_title, scale=scale))]
     if banded:
-        band = base.mark_area(opacity=0.2, clip=True)
+        band = base.mark_area(opacity=0.2, clip=clip)
         layers.insert(0, band.encode(alt.Y("low:Q", title=y_title, scale=scale), alt.Y2("high:Q")))
     return offline(alt.LayerChart(layer=layers))
 

@@ -11,6 +11,7 @@ from kai import _engine
 from kai.errors import InputError
 from kai.model.conditions import Conditions, Timeline
 from kai.model.experiment import Experiment, conditions_at, timeline_of
+from kai.model.workers import cores_for_a_tube
 from kai.running import streams
 from kai.running.engines import Engine, model_json, rust_engine, starts_of
 from kai.running.hexamer_rows import HexamerRows
@@ -104,11 +105,16 @@ class Driver:
                 self._run(np.array([change]), change)
         return np.concatenate(blocks)
 
+    def finish(self) -> None:
+        """Go on to the experiment's end, if the last sample came before it."""
+        if self.engine.time < self.experiment.hours:
+            self.sample(np.array([self.experiment.hours]))
+
     def _run(self, times: NDArray[np.float64], steady_until: float) -> list[NDArray[np.int64]]:
-        engine, blocks = self.engine, []
+        engine, blocks, threads = self.engine, [], cores_for_a_tube()
         while len(times):
             began = time.perf_counter()
-            blocks.append(engine.sample(times))
+            blocks.append(engine.sample(times, threads))
             self.seconds += time.perf_counter() - began
             times = times[len(blocks[-1]) :]
             checkpoint((engine.time - self._begins) / ((self.experiment.hours - self._begins) or 1))

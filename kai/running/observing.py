@@ -12,7 +12,7 @@ from kai.analysis.flux import flux_table
 from kai.errors import InputError
 from kai.model.experiment import MOST_ROWS, Experiment
 from kai.running.driver import Driver
-from kai.running.hexamer_rows import rows_to_table
+from kai.running.hexamer_table import rows_to_table
 from kai.running.readings import LABEL_POOLS, OF_TUBE, fired_by_name
 
 FLUX_BATCHES = 20

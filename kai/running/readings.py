@@ -2,13 +2,17 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from kai import _engine
 from kai.model.kinds import Kind, labels_of
+from kai.running.trace import Trace
+
+if TYPE_CHECKING:
+    import polars as pl
 
 #: A reading begins with these. Then comes each kind's `TALLY` and, if the tube may hold mutants,
 #: its `MUTANT_TALLY`.
@@ -78,36 +82,33 @@ def columns_of(
     }
 
 
-def traces(
+def whole_trace(
+    times: NDArray[np.float64], readings: NDArray[np.int64], atp: NDArray[np.float64], kinds: int
+) -> dict[str, NDArray[np.float64]]:
+    whole = in_all(readings, kinds)
+    return {"time_h": times} | columns_of(whole, whole, whole, atp)
+
+
+def kinds_table(
     replicate: int,
     times: NDArray[np.float64],
     readings: NDArray[np.int64],
     atp: NDArray[np.float64],
-    kinds: Sequence[Kind] | None,
-) -> tuple[pl.DataFrame, pl.DataFrame | None]:
-    """The tube's trace and, if it has `kinds`, the table of theirs."""
-    whole = in_all(readings, len(kinds) if kinds else 1)
-    first = pl.Series("replicate", np.full(len(times), replicate, dtype=np.int64))
+    kinds: Sequence[Kind],
+) -> "pl.DataFrame":
+    """The trace of each kind, and of its mutant monomers apart."""
+    import polars as pl
 
-    def table(count: Counts, own: Counts) -> pl.DataFrame:
-        columns = {"time_h": times} | columns_of(whole, count, own, atp)
-        # polars takes one long array several times faster than many short ones.
-        joined, rows = pl.Series(np.concatenate(list(columns.values()))), len(times)
-        parts = [joined.slice(nth * rows, rows).alias(name) for nth, name in enumerate(columns)]
-        return pl.DataFrame([first, *parts])
-
-    trace = table(whole, whole)
-    if not kinds:
-        return trace, None
-    parts = []
+    whole, parts = in_all(readings, len(kinds)), []
     for kind, count in zip(kinds, by_kind(readings, len(kinds)), strict=True):
         labels, groups = labels_of(kind), [count]
         if len(labels) > 1:
             mutants = {name: count[_MUTANT + name] for name in _engine.MUTANT_TALLY}
             groups = [{name: count[name] - each for name, each in mutants.items()}, mutants]
-        parts += [
-            table(count, own).insert_column(2, pl.Series("kind", [label] * len(times)))
-            for label, own in zip(labels, groups, strict=True)
-            if own["monomers"][0]
-        ]
-    return trace, pl.concat(parts)
+        for label, own in zip(labels, groups, strict=True):
+            if own["monomers"][0]:
+                trace = Trace(replicate, {"time_h": times} | columns_of(whole, count, own, atp))
+                parts.append(
+                    trace.table().insert_column(2, pl.Series("kind", [label] * len(times)))
+                )
+    return pl.concat(parts)

@@ -107,7 +107,7 @@ class ReferenceEngine:
     def events(self) -> int:
         return self._tube.fired.total()
 
-    def sample(self, times: NDArray[np.float64]) -> NDArray[np.int64]:
+    def sample(self, times: NDArray[np.float64], threads: int = 1) -> NDArray[np.int64]:
         rows: list[list[int]] = []
         deadline = time.perf_counter() + _SLICE_SECONDS
         while len(rows) < len(times) and time.perf_counter() < deadline:

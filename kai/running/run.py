@@ -1,42 +1,52 @@
 """The result of a simulation, and reading one back."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import polars as pl
-
 from kai._engine import VERSION
-from kai.analysis.rhythm import rhythm_of_run
-from kai.analysis.summary import Rhythm
+from kai.analysis.columns import Columns
 from kai.errors import InputError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
-from kai.formats.atomic import PathLike, check_writable, following_renames
-from kai.formats.authors import dat
-from kai.formats.lab.files import SUFFIXES
-from kai.formats.own import parquet, trace_table
-from kai.formats.own.tables import write_csv
-from kai.formats.own.versions import experiment_from_json, experiment_to_json
+from kai.formats.atomic import RUN_SUFFIXES, PathLike, check_writable, following_renames
 from kai.model.experiment import Experiment
 from kai.running.replicate import Replicate, run_replicates
+from kai.running.trace import Trace, stacked, summary_columns
 
+# What the engine does not need is imported where it is used, so that a run starts sooner.
 if TYPE_CHECKING:
+    import polars as pl
+
+    from kai.analysis.summary import Rhythm
     from kai.plots.style import Chart
 
-RUN_SUFFIXES = (".parquet", ".csv", ".dat")
-_TABLES = ("labels", "flux", "bound_times", "history", "census", "kinds")
+
+class _MadeWhenRead:
+    """A run's trace. Given each replicate's `Trace`, it makes the table when that is first read."""
+
+    def __get__(self, run: "Run | None", owner: type) -> "pl.DataFrame":
+        if run is None:
+            raise AttributeError("trace")  # This tells `dataclass` that there is no default.
+        if isinstance(held := vars(run)["trace"], tuple):
+            refuse_broken_fork()
+            vars(run)["trace"] = held = stacked([each.table() for each in held])
+        table: pl.DataFrame = held
+        return table
+
+    def __set__(self, run: "Run", trace: "pl.DataFrame | tuple[Trace, ...]") -> None:
+        vars(run)["trace"] = trace
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """A trace, and how it came about. One read from a CSV or .dat file has only the trace."""
 
-    trace: pl.DataFrame
+    #: A polars table.
+    trace: _MadeWhenRead = _MadeWhenRead()
     experiment: Experiment | None = None
     #: One table for each observer, by its name; and `kinds`, the trace of each kind of hexamer.
-    observations: dict[str, pl.DataFrame] = field(default_factory=dict)
+    observations: "dict[str, pl.DataFrame]" = field(default_factory=dict)
     #: Reactions fired, in all replicates.
     events: int | None = None
     #: Time inside the engine, summed over replicates.
@@ -51,25 +61,29 @@ class Run:
     def seed(self) -> int | None:
         return self.experiment.seed if self.experiment else None
 
-    def rhythm(self, transient: float | None = None, *, kind: str | None = None) -> Rhythm:
+    def rhythm(self, transient: float | None = None, *, kind: str | None = None) -> "Rhythm":
         """The period, peak, trough and ATPase rates, or why there is no rhythm.
 
         Hours up to `transient` are left out: by default 48, or in a run under 96 h any start-up
         cycle. `kind` names a kind of hexamer, or a mutant, to take alone.
         """
+        from kai.analysis.stretches import rhythm_of_run
+
         refuse_broken_fork()
         protocol = self.experiment.protocol if self.experiment else ()
         if kind is not None:
             return rhythm_of_run(self._of(kind), protocol, transient)
         hexamers = self.experiment.hexamers if self.experiment else None
-        return rhythm_of_run(self.trace, protocol, transient, hexamers)
+        return rhythm_of_run(summary_columns_of(self), protocol, transient, hexamers)
 
-    def _of(self, kind: str) -> pl.DataFrame:
+    def _of(self, kind: str) -> Columns:
+        from kai.analysis.tables import usable_columns
+
         if (table := self.observations.get("kinds")) is None:
             raise InputError("This run has no table of kinds: its tube has no mutant or kinds.")
         if kind not in table["kind"]:
             raise unknown_name("kind", kind, table["kind"].unique(maintain_order=True))
-        return table.filter(kind=kind).drop("kind")
+        return usable_columns(table.filter(kind=kind).drop("kind"), "phosphorylated")
 
     def plot(self, what: str = "trace", *, columns: Sequence[str] | None = None) -> "Chart":
         """An altair chart of the trace, of the `kinds`, or of an observer's table by its name.
@@ -106,40 +120,42 @@ class Run:
             return [destination(each) for each in written]
 
     def _write(self, path: Path, destination: Callable[[Path], Path]) -> list[Path]:
+        from kai.formats import runs
+        from kai.formats.authors import dat
+        from kai.formats.own import parquet
+        from kai.formats.own.tables import write_csv
+
         if path.suffix.lower() == ".parquet":
             parquet.write_run(path, self.trace, self.observations, self._provenance())
             return [path]
         tables = dict(self.observations)
         if path.suffix.lower() == ".dat":
             tables.pop("census", None)
-        for name in tables:
-            check_writable(path.with_suffix(f".{name}.csv"))
+        runs.check_beside(path, tables)
         if path.suffix.lower() == ".dat":
             written = dat.write_dat(path, *self._for_dat())
         else:
             write_csv(path, self.trace)
             written = [path]
-        path = destination(path)  # If the trace had to take another name, its tables follow it.
-        for name, table in tables.items():
-            written.append(path.with_suffix(f".{name}.csv"))
-            write_csv(written[-1], table)
-        note_leftovers(path, ".csv", written)
-        return written
+        # If the trace had to take another name, its tables follow it.
+        return written + runs.write_beside(destination(path), tables)
 
     def _provenance(self) -> dict[str, Any]:
+        from kai.formats.own.versions import experiment_to_json
+
         return {
             "version": self.version,
             "experiment": self.experiment and experiment_to_json(self.experiment),
             "events": self.events,
             "engine_seconds": self.engine_seconds,
             "repeatable": self.repeatable,
-            "generator": "xoshiro256++" if self._ran_on("rust") else None,
+            "generator": "xoshiro256+" if self._ran_on("rust") else None,
         }
 
     def _ran_on(self, engine: str) -> bool:
         return self.experiment is not None and self.experiment.engine == engine
 
-    def _for_dat(self) -> tuple[pl.DataFrame, pl.DataFrame, Experiment]:
+    def _for_dat(self) -> "tuple[pl.DataFrame, pl.DataFrame, Experiment]":
         """The .dat columns need a census. A seed fixes the run, so one can be taken afterwards."""
         if self.experiment and "census" in self.observations:
             return self.trace, self.observations["census"], self.experiment
@@ -163,22 +179,22 @@ class Run:
         return notebook_html(f"{repr(self)[1:-1]}\n{self.rhythm()}", self.plot())
 
 
-def note_leftovers(path: Path, suffix: str, written: Sequence[Path]) -> None:
-    """An earlier run's files beside `path` would pass for this run's."""
-    beside = (path.with_suffix(f".{name}{suffix}") for name in _TABLES)
-    for each in beside:
-        if each not in written and os.path.lexists(each):
-            note(f"{each} is left from an earlier run, and does not belong to the new {path}.")
+def summary_columns_of(run: Run) -> Columns:
+    if isinstance(held := vars(run)["trace"], tuple):
+        return summary_columns(held)
+    from kai.analysis.tables import usable_columns
+
+    return usable_columns(held, "phosphorylated")
 
 
 def run_from(
     experiment: Experiment, replicates: Sequence[Replicate], repeatable: bool = True
 ) -> Run:
     return Run(
-        pl.concat([each.trace for each in replicates]),
+        tuple(each.trace for each in replicates),
         experiment,
         {
-            name: pl.concat([each.observations[name] for each in replicates])
+            name: stacked([each.observations[name] for each in replicates])
             for name in replicates[0].observations
         },
         sum(each.events for each in replicates),
@@ -190,17 +206,12 @@ def run_from(
 
 def load(path: PathLike) -> Run:
     """Read a run from .parquet or .csv, or a .dat file of the authors' program."""
+    from kai.formats.own.versions import experiment_from_json
+    from kai.formats.runs import read_run
+
     refuse_broken_fork()
     path = Path(path).expanduser()
-    if path.suffix.lower() in SUFFIXES:
-        return Run(trace_table.read_trace(path))
-    if path.suffix.lower() == ".dat":
-        return Run(dat.read_dat(path))
-    if path.suffix.lower() != ".parquet":
-        raise InputError(
-            f"{path} is not a run: its name should end in {' or '.join(RUN_SUFFIXES)}."
-        )
-    trace, observations, stored = parquet.read_run(path)
+    trace, observations, stored = read_run(path)
     experiment = stored.get("experiment")
     return Run(
         trace,

@@ -11,7 +11,7 @@ import polars as pl
 from kai import _engine
 from kai.errors import InputError, note
 from kai.errors.forks import refuse_broken_fork
-from kai.formats.atomic import PathLike, check_writable, write_atomically
+from kai.formats.atomic import STATE_SUFFIXES, PathLike, check_writable, write_atomically
 from kai.formats.experiments import Source, experiment_from
 from kai.formats.own import saved_tube
 from kai.formats.text import read_bytes
@@ -30,17 +30,17 @@ from kai.model.parameters import Parameters
 from kai.model.protocol import Step
 from kai.model.temperature import STANDARD
 from kai.model.units import AS_KEPT, counts_monomers, in_oligomers, note_unit_left_out
+from kai.model.workers import using_cores
 from kai.running import streams
 from kai.running.driver import Driver
 from kai.running.engines import model_json
-from kai.running.hexamer_rows import rows_to_table, table_to_rows
+from kai.running.hexamer_table import rows_to_table, table_to_rows
 from kai.running.mixing import Portion, holding, mixture
 from kai.running.readings import fired_by_name, fired_by_number
 from kai.running.replicate import run_to_end
 from kai.running.run import Run, run_from
 from kai.running.tasks import Progress, listening
 
-STATE_SUFFIXES = (".kai",)
 _MOST_STATE_BYTES = 4 * 2**30
 
 
@@ -101,11 +101,12 @@ class Tube:
         times: Sequence[float] | None = None,
         observe: Any = None,
         progress: Progress | None = None,
+        workers: int | None = None,
     ) -> Run:
         """Run for `hours` more, and return that stretch.
 
         Rows lie at both ends and at multiples of `dt`, or at `times` on the tube's clock. `dt`
-        and `observe` stay as they were last set.
+        and `observe` stay as they were last set. A large tube uses all cores, or at most `workers`.
         """
         hours = Experiment(hours=hours, times=[0]).hours
         was_labelled = self.experiment.observe.labels and self.time > self.experiment.record_from
@@ -119,7 +120,7 @@ class Tube:
         self._driver.follow(stretch)
         if was_labelled and self.experiment.observe.labels:
             note("Labels do not carry over: each stretch labels the phosphate then on KaiC.")
-        with listening(progress):
+        with listening(progress), using_cores(workers):
             return run_from(self.experiment, [run_to_end(self._driver)], self._repeatable)
 
     def hexamers(self) -> pl.DataFrame:

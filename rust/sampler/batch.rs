@@ -23,8 +23,6 @@ type Column<T> = [[T; 4]; ROWS];
 #[repr(C, align(64))]
 pub struct Batch {
     lines: [Line; BATCH],
-    /// The exponent of each bound on KaiA binding.
-    kaia_levels: Column<u64>,
     draws: Draws,
     hexamers: Column<u64>,
     /// By monomer: where its stretch starts.
@@ -94,11 +92,10 @@ impl Batch {
         window: Window,
         rows_of: impl Fn(Hexamer) -> &'a KindRows,
     ) -> Flags {
-        let looked_up = self.lines.iter_mut().zip(self.kaia_levels.as_flattened_mut());
-        for (entry, (line, level)) in entries[..count].iter().zip(looked_up) {
+        for (entry, line) in entries[..count].iter().zip(&mut self.lines) {
             let hexamer = entry.outcome.after();
             rows_of(hexamer).lay_out(hexamer, line);
-            *level = kaia[entry.member as usize].exponent();
+            line.kaia_level = kaia[entry.member as usize].exponent();
         }
         let (mut flags, first_shared) = (Flags::default(), window.first_shared());
         for row in (0..count.div_ceil(4).min(ROWS)).rev() {
@@ -163,7 +160,8 @@ impl Batch {
             of_release + ci_2,
             of_release + ci_3,
         ];
-        let total = of_hexamer[5] + flip * f64x4::from_fn(simd, |lane| lines[lane].cii_flip);
+        let (cii_flip, kaia_level) = columns(simd, lines, |line| pair_of(line, 9));
+        let total = of_hexamer[5] + flip * cii_flip;
 
         let (time, outcomes) = columns(simd, entries, |entry| {
             &bytemuck::cast_ref::<_, [f64; 3]>(entry).as_chunks().0[0]
@@ -189,7 +187,7 @@ impl Batch {
         let outcomes: u64x4<S> = outcomes.bitcast();
         self.hexamers[row] = (outcomes & Outcome::HEXAMER).to_array();
         let last: i64x4<S> = (outcomes & Outcome::NUMBER).bitcast();
-        let bound: f64x4<S> = (u64x4::load_array(simd, self.kaia_levels[row]) << 52).bitcast();
+        let bound: f64x4<S> = (kaia_level.bitcast::<u64x4<S>>() << 52).bitcast();
         for (flag, holds) in [
             (&mut flags.shared, last.simd_gt(Outcome::number_bits(first_shared) as i64 - 1)),
             (&mut flags.outgrown, (cii_kaia_on + ci_kaia_on).simd_gt(bound)),

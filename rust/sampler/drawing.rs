@@ -33,12 +33,6 @@ impl Window<'_> {
     pub fn first_shared(&self) -> Reaction {
         if self.tables.model().counts_kaib { Reaction::INACTIVATE } else { Reaction::KAIA_CII_ON }
     }
-
-    /// Whether the free molecules have yet to be told of this outcome.
-    #[inline(always)]
-    pub fn is_shared(&self, outcome: Outcome) -> bool {
-        (outcome.reaction() >= self.first_shared()) & !outcome.is_trial_binding()
-    }
 }
 
 /// A shard, with its members' part of the tube's lists.
@@ -100,8 +94,10 @@ impl Drawing<'_> {
             let total = line.total();
             let is_cut = total > if round < MOST_ROUNDS { window.fleeting } else { 0.0 };
             let outgrows = is_cut | (line.kaia_on() > bound);
-            if outgrows | window.is_shared(last) {
-                self.shard.marks.push(Notice::mark(place, outgrows));
+            // A trial has counted its own binding.
+            let is_shared = (last.reaction() >= window.first_shared()) & !last.is_trial_binding();
+            if outgrows | is_shared {
+                self.shard.marks.push(Notice::mark(place, is_shared, outgrows));
             }
             entry.earlier = place as u32;
             (entry.time, entry.outcome) = match is_cut {
@@ -174,9 +170,10 @@ impl Drawing<'_> {
             let entries = self.shard.log[first..].first_chunk().expect("there is room");
             let flags = batch.draw(simd, entries, count, self.kaia, &mut self.shard.lanes, window);
             self.record(first, count, batch, window.end);
-            let outgrown = flags.outgrown;
-            for nth in ones(flags.shared | outgrown) {
-                self.shard.marks.push(Notice::mark(first + nth, outgrown >> nth & 1 == 1));
+            for nth in ones(flags.shared | flags.outgrown) {
+                let [is_shared, outgrows] =
+                    [flags.shared, flags.outgrown].map(|bits| bits >> nth & 1 == 1);
+                self.shard.marks.push(Notice::mark(first + nth, is_shared, outgrows));
             }
             first += count;
         }

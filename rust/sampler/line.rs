@@ -6,7 +6,7 @@
 
 use std::hint::select_unpredictable;
 
-use bytemuck::Zeroable;
+use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Simd, f64x4, prelude::*};
 
 use super::tables::{CiRow, CiiRow, KindRows, Tables};
@@ -14,7 +14,7 @@ use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::{Hexamer, MONOMERS};
 
 /// The rows of the tables that give a hexamer's stretches their lengths.
-#[derive(Clone, Copy, Zeroable)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Line {
     pub ci: CiRow,
@@ -23,6 +23,8 @@ pub struct Line {
     pub pairs: [[f64; 2]; MONOMERS / 2],
     /// The factor of the CII nucleotides on the flip.
     pub cii_flip: f64,
+    /// Room for a batch to keep the exponent of the hexamer's bound on KaiA binding.
+    pub kaia_level: u64,
 }
 
 /// How many of `ends` are at most `point`.

@@ -19,15 +19,16 @@ pub struct Notice {
 impl Notice {
     const NEVER: Notice = Notice { time: f64::INFINITY.to_bits(), shard: 0, mark: 0 };
 
-    /// An entry's place in its log, and whether its hexamer `outgrows` a bound there.
+    /// An entry's place in its log, whether it `is_shared` with the free molecules, and whether its
+    /// hexamer `outgrows` a bound there.
     #[inline(always)]
-    pub fn mark(place: usize, outgrows: bool) -> u32 {
-        2 * place as u32 + u32::from(outgrows)
+    pub fn mark(place: usize, is_shared: bool, outgrows: bool) -> u32 {
+        4 * place as u32 + 2 * u32::from(is_shared) + u32::from(outgrows)
     }
 
     #[inline(always)]
     pub fn place_of(mark: u32) -> u32 {
-        mark / 2
+        mark / 4
     }
 
     #[inline(always)]
@@ -51,8 +52,13 @@ impl Notice {
     }
 
     #[inline(always)]
+    pub fn is_shared(self) -> bool {
+        self.mark & 2 != 0
+    }
+
+    #[inline(always)]
     pub fn outgrows(self) -> bool {
-        self.mark % 2 == 1
+        self.mark & 1 != 0
     }
 }
 
@@ -87,7 +93,7 @@ impl Notices {
     #[inline(always)]
     pub fn sort(&mut self, start: f64, end: f64) {
         let Notices { early, unsorted, bucket_ends, .. } = self;
-        let buckets = 2 * unsorted.len() + 1;
+        let buckets = unsorted.len() + 1;
         let scale = (buckets - 1) as f64 / (end - start);
         let bucket =
             |notice: &Notice| ((end - notice.time()) * scale + TWO_52).to_bits() as u32 as usize;

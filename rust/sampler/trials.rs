@@ -66,7 +66,7 @@ impl Trials {
     /// Drop every bound. `rate` is a usual hexamer's, and `kaia` all the dimers in the tube.
     pub fn restart(&mut self, rate: f64, kaia: u64) {
         // The floors cost a few trials, and spare many changes of level.
-        self.kaia_bounds.empty(rate / 32.0 / kaia.max(1) as f64);
+        self.kaia_bounds.empty(rate / 8.0 / kaia.max(1) as f64);
         self.kaib_bounds.empty(rate / 65536.0);
         self.cut_bounds.empty(rate);
         self.kaia.restart();

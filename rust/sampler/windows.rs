@@ -96,7 +96,7 @@ impl Sampler {
     /// More, and binding calls off too many, and the logs outgrow the caches.
     fn events_per_window(&self) -> usize {
         let count = self.paths.hexamers();
-        (count / 4).clamp(384, 16_384).clamp(count / 8, count + 24)
+        (count / 4).clamp(512, 16_384).clamp(count / 8, count + 24)
     }
 
     #[cold]
@@ -165,7 +165,7 @@ impl Sampler {
             let limit = f64::from_bits((trial.to_bits() + 1).min(horizon.to_bits()));
             let (now, renewal);
             if let Some(notice) = self.notices.take_before(limit) {
-                (now, renewal) = (notice.time(), self.hear(simd, window, notice));
+                (now, renewal) = (notice.time(), self.hear(simd, window.tables, notice));
                 if renewal.is_none() {
                     continue;
                 }
@@ -204,11 +204,10 @@ impl Sampler {
     /// If the notice is of a binding that is refused, call off the rest of its path, and return how
     /// the new one begins.
     #[inline(always)]
-    fn hear(&mut self, simd: impl Simd, window: Window, notice: Notice) -> Option<(u32, Outcome)> {
-        let tables = window.tables;
+    fn hear(&mut self, simd: impl Simd, tables: &Tables, notice: Notice) -> Option<(u32, Outcome)> {
         let (index, outcome) = self.paths.noticed(notice)?;
         let mut heard = Heard::SameRates;
-        if window.is_shared(outcome) {
+        if notice.is_shared() {
             heard = self.trials.hear(simd, tables, index, outcome, &mut self.stock);
         }
         if heard == Heard::Refused {

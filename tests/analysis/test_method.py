@@ -8,7 +8,8 @@ from scipy import stats
 import kai
 from kai.analysis import tracking
 from kai.analysis.regression import t_limit
-from kai.analysis.rhythm import finding_in, rhythm_of_run
+from kai.analysis.stretches import finding_in, rhythm_of_run
+from kai.analysis.tables import as_columns
 from support import FALSE_ALARM, z_limit
 
 SAMPLINGS = [(4, 96), (2, 72), (0.25, 125), (1, 900)]
@@ -101,7 +102,7 @@ def test_units_do_not_matter():
 def test_nothing_is_drawn_or_counted_in_a_gap():
     times, values = _noisy(_wave, 0.5, 210)
     kept = (times < 70) | (times > 130)
-    finding = finding_in(_table(times[kept], values[kept]), "signal", 0, None)
+    finding = finding_in({"time_h": times[kept], "signal": values[kept]}, "signal", 0, None)
     ((at, fitted),) = finding.curves
     assert np.isnan(fitted[(at > 73) & (at < 127)]).all()
     assert finding.rhythm.cycles == 4  # Between the peaks at 7, 31 and 55 h, and 151, 175 and 199.
@@ -138,7 +139,9 @@ def test_series_that_a_column_tells_apart_are_not_pooled(label):
 def test_which_steps_divide_a_run(step, transient, stretches):
     times = np.arange(401.0)
     trace = pl.DataFrame({"time_h": times, "phosphorylated": 0.4 + _wave(times) / 4})
-    found = rhythm_of_run(trace, [kai.Step(**step, atp=0.5)], transient)
+    found = rhythm_of_run(
+        as_columns(trace, "phosphorylated"), [kai.Step(**step, atp=0.5)], transient
+    )
     assert [(each.from_h, each.to_h) for each in found.stretches or [found]] == stretches
     assert ("Pulses" in found.reason) == ("until" in step and len(stretches) == 1)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import kai
-from kai.cli.main import app
+from kai.cli.main import COMMANDS
 from kai.model.parameters import DECLARATIONS
 
 HEAVY = ("polars", "altair", "scipy", "numpy")
@@ -24,7 +24,7 @@ def test_help_imports_nothing_heavy_and_a_plain_run_only_what_it_needs():
     assert _imported_by("simulate --volume 0.2") == {"polars", "numpy"}
 
 
-@pytest.mark.parametrize("command", [each.name for each in app.registered_commands])
+@pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_has_help(cli, command):
     assert f" {command} [OPTIONS]" in cli(f"{command} --help").stdout
 

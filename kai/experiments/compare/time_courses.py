@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from kai.analysis.rhythm import checked_transient, rhythm
+from kai.analysis.rhythm import rhythm
 from kai.analysis.samples import in_order
 from kai.analysis.signals import Signal, signal_of
 from kai.analysis.summary import hours_text
+from kai.analysis.transient import checked_transient
 from kai.errors import InputError, note, unknown_name
 from kai.experiments.compare.data import described_by
 from kai.formats.experiments import Source, check_mixed

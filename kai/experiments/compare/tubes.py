@@ -13,7 +13,7 @@ from kai.model.feature import WINDOW
 from kai.model.units import volume_holding
 from kai.running.driver import Driver
 from kai.running.hexamer_rows import HexamerRows
-from kai.running.readings import columns_of, in_all
+from kai.running.readings import whole_trace
 from kai.running.streams import child_seed
 
 #: A trace by column, with `time_h`.
@@ -75,8 +75,8 @@ def without_protocol(experiment: Experiment) -> Experiment:
 
 
 def sampled(driver: Driver, times: Series) -> Columns:
-    whole = in_all(driver.sample(times), len(driver.conditions.kinds))
-    return {"time_h": times} | columns_of(whole, whole, whole, driver.atp_at(times))
+    readings = driver.sample(times)
+    return whole_trace(times, readings, driver.atp_at(times), len(driver.conditions.kinds))
 
 
 def trace_of(tube: Experiment, begins: float, times: Series, traces: Traces) -> Columns:

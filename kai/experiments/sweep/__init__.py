@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from kai.analysis.counting_noise import largest, noise_remarks, note_noise
-from kai.analysis.rhythm import checked_transient, rhythm_of_run
+from kai.analysis.stretches import rhythm_of_run
+from kai.analysis.transient import checked_transient
 from kai.errors import InputError, KaiError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
 from kai.experiments.sweep.grid import Grid, as_settings, first_point, tubes_along, with_lists
@@ -29,6 +30,7 @@ from kai.model.workers import worker_count
 from kai.running.replicate import run_replicate
 from kai.running.streams import child_seed
 from kai.running.tasks import Progress, finished, listening, stage
+from kai.running.trace import summary_columns
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -153,21 +155,21 @@ def _run(
         **as_settings(task.point, base, monomers), seed=task.seed, replicates=1
     )
     replicate = run_replicate(experiment, task.replicate)
-    found = rhythm_of_run(replicate.trace, experiment.protocol, transient, experiment.hexamers)
+    found = rhythm_of_run(
+        summary_columns([replicate.trace]), experiment.protocol, transient, experiment.hexamers
+    )
     measures = found.to_dict()
     summary = {name: measures.get(name) for name in _SUMMARY} | {
-        "final": replicate.trace["phosphorylated"][-1],
+        "final": float(replicate.trace["phosphorylated"][-1]),
         "hexamers": experiment.hexamers,
         "events": replicate.events,
     }
     if not traces:
         return summary, None
-    varied = [
-        pl.Series(name, [value] * replicate.trace.height) for name, value in task.point.items()
-    ]
+    varied = [pl.Series(name, [value] * len(replicate.trace)) for name, value in task.point.items()]
     # The trace's own `atp` follows the protocol, so the varied one gives way.
     return summary, pl.DataFrame(varied).hstack(
-        replicate.trace.rename({"atp": "atp_now"} if "atp" in task.point else {})
+        replicate.trace.table().rename({"atp": "atp_now"} if "atp" in task.point else {})
     )
 
 

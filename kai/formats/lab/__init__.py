@@ -12,9 +12,10 @@ import polars as pl
 from kai.analysis.conditions import by_condition
 from kai.analysis.method import Finding, Periods
 from kai.analysis.processes import judge_all
-from kai.analysis.rhythm import checked_transient, question_of
+from kai.analysis.stretches import question_of
 from kai.analysis.summary import Rhythm, html_table
-from kai.analysis.tables import as_polars
+from kai.analysis.tables import as_columns, as_polars
+from kai.analysis.transient import checked_transient
 from kai.errors import InputError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
 from kai.formats.lab.cells import Row
@@ -129,7 +130,7 @@ def findings_in(
             why = "it ends within the transient."
             found[name] = Finding(Rhythm("too short", why, transient_h=start), ())
         else:
-            questions[name] = question_of(part, column, start, periods)
+            questions[name] = question_of(as_columns(part, column), column, start, periods)
     found |= zip(questions, judge_all(list(questions.values()), worker_count(workers)), strict=True)
     return {name: found[name] for name in names}
 

@@ -1,0 +1,27 @@
+"""A table as plain arrays. A run's summary needs no more, and polars takes long to import."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: By name, and all of one length. Without a column `replicate`, the rows are of one replicate.
+Columns = dict[str, NDArray[Any]]
+
+#: Beside the signal and `replicate`, what the summary of a run looks at.
+OF_RHYTHM = ("time_h", "atp", "ci_hydrolysed", "cii_hydrolysed")
+
+
+def rows_of(table: Columns, kept: NDArray[np.bool_]) -> Columns:
+    return {name: values[kept] for name, values in table.items()}
+
+
+def by_replicate(table: Columns, kept: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
+    """The numbers of the rows that are `kept`, for each replicate that has any."""
+    rows = np.flatnonzero(kept)
+    if "replicate" not in table:
+        return [rows]
+    rows = rows[np.argsort(table["replicate"][rows], kind="stable")]
+    return (
+        np.split(rows, np.flatnonzero(np.diff(table["replicate"][rows])) + 1) if len(rows) else []
+    )

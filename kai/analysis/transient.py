@@ -1,0 +1,14 @@
+"""The first hours of a run, which its summary leaves out."""
+
+from kai.errors import InputError
+
+DEFAULT_TRANSIENT = 48.0
+
+
+def checked_transient(transient: float | None, end: float) -> float:
+    """The hours to leave out of a run that ends at `end`, before any start-up is looked for."""
+    if transient is None:
+        return DEFAULT_TRANSIENT if end >= 2 * DEFAULT_TRANSIENT else 0.0
+    if not isinstance(transient, int | float) or not (transient == 0 or 0 < transient < end):
+        raise InputError(f"The transient is {transient!r}. Give hours from 0 to below {end:g}.")
+    return float(transient)
