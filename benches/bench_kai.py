@@ -7,7 +7,8 @@ import pytest
 from pytest_benchmark.fixture import BenchmarkFixture
 
 import kai
-from cases import REGIMES, SIZES, STANDARD, of_size, with_steps
+import measure
+from cases import COMMANDS, LARGE, REGIMES, SIZES, STANDARD, of_size, with_steps
 
 
 def _time(benchmark: BenchmarkFixture, rounds: int, **settings: Any) -> None:
@@ -37,6 +38,18 @@ def test_reference(benchmark: BenchmarkFixture) -> None:
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ensemble(benchmark: BenchmarkFixture, workers: int) -> None:
     _time(benchmark, 3, replicates=64, hours=48, workers=workers)
+
+
+@pytest.mark.benchmark(group="large tube")
+@pytest.mark.parametrize("workers", [1, 2])
+def test_large_tube(benchmark: BenchmarkFixture, workers: int) -> None:
+    _time(benchmark, 5, **LARGE, workers=workers)
+
+
+@pytest.mark.benchmark(group="process")
+@pytest.mark.parametrize("case", COMMANDS)
+def test_whole_process(benchmark: BenchmarkFixture, case: str) -> None:
+    benchmark.pedantic(measure.command_seconds, args=(COMMANDS[case],), rounds=7)
 
 
 @pytest.mark.benchmark(group="scaling")

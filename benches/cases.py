@@ -20,6 +20,17 @@ REGIMES: dict[str, dict[str, Any]] = {
     "mixed hexamers": {"mutant": {"SA": 0.5}, "mixed": True},
 }
 
+#: As a prediction needs it: 20,000 hexamers.
+LARGE: dict[str, Any] = {
+    "model": "calibrated",
+    "kaib_total": 3.5,
+    "volume": 20_000 / 360,
+    "hours": 72,
+}
+
+#: Whole processes, as the words after `kai`.
+COMMANDS = {"plain": "simulate --atp 0.5", "with a picture": "simulate --atp 0.5 --plot x.png"}
+
 SIZES = (20, 72, 720, 7_200, 72_000, 720_000)
 
 

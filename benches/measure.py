@@ -22,6 +22,7 @@ from kai.experiments.fit.plan import read_plan
 from kai.experiments.fit.residuals import Objective
 from kai.experiments.fit.sources import evidence_of, parts_of
 from kai.model.parameters import NAMES_OF_KEY
+from kai.model.workers import worker_count
 from kai.running.driver import Driver
 from kai.running.tasks import map_tasks
 
@@ -37,7 +38,8 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def ns_per_event(seed: int, **settings: Any) -> float:
-    run = kai.simulate(seed=seed, **settings)
+    """On one core."""
+    run = kai.simulate(seed=seed, workers=1, **settings)
     return 1e9 * run.engine_seconds / run.events
 
 
@@ -50,13 +52,32 @@ def process_seconds(command: list[str], folder: str | None = None) -> float:
     return seconds(lambda: subprocess.run(command, cwd=folder, capture_output=True, check=True))
 
 
+def command_seconds(words: str, python: str = sys.executable) -> float:
+    """Of the whole process, for the kai that is installed beside this Python."""
+    with tempfile.TemporaryDirectory() as folder:
+        return process_seconds([str(Path(python).with_name("kai")), *words.split()], folder)
+
+
+@contextmanager
+def busy_cores() -> Iterator[None]:
+    """Another program keeps every core at work."""
+    spin = [sys.executable, "-c", "while True: pass"]
+    others = [subprocess.Popen(spin) for _ in range(worker_count(None))]
+    try:
+        yield
+    finally:
+        for other in others:
+            other.kill()
+            other.wait()
+
+
 _TIMER = """
 import sys, time, kai
-kai.simulate(hours=1)
+kai.simulate(hours=1).trace
 print(kai.__version__, flush=True)
 for line in sys.stdin:
     began = time.perf_counter()
-    kai.simulate(**eval(line))
+    kai.simulate(**eval(line)).trace
     print(time.perf_counter() - began, flush=True)
 """
 
@@ -93,7 +114,7 @@ def authors_seconds(seed: int, **settings: Any) -> float:
 
 def peak_bytes(statement: str) -> int:
     """The most memory that a fresh Python takes to run a statement. Linux only."""
-    code = f"import kai\n{statement}\nprint(open('/proc/self/status').read().split('VmHWM:')[1])"
+    code = f"import kai, polars\n{statement}\nprint(open('/proc/self/status').read().split('VmHWM:')[1])"
     with tempfile.TemporaryDirectory() as folder:
         done = subprocess.run(
             [sys.executable, "-c", code], cwd=folder, capture_output=True, check=True

@@ -3,6 +3,7 @@
 import argparse
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,7 +17,7 @@ import instructions
 import kai
 import measure
 import nfsim
-from cases import REGIMES, SIZES, STANDARD, of_size
+from cases import COMMANDS, LARGE, REGIMES, SIZES, STANDARD, of_size
 from kai.plots import style
 from measure import ns_per_event, peak_bytes, seconds
 
@@ -32,80 +33,115 @@ def paired(first: Timer, second: Timer, pairs: int) -> tuple[float, float, float
     return median(a / b for a, b in both), median(a for a, _ in both), median(b for _, b in both)
 
 
+def as_fast(own: Timer, other: Timer, name: str, pairs: int) -> str:
+    ratio, theirs, ours = paired(other, own, pairs)
+    digits = 0 if ratio > 10 else 2
+    return f"{ratio:.{digits}f} times as fast as {name} ({ours:.3g} s against {theirs:.3g} s)"
+
+
 def against_authors(case: str, own: Timer, pairs: int, **settings: object) -> Row:
     if measure.AUTHORS_VARIABLE not in os.environ:
         return case, f"{own(1):.3f} s; comparison {LEFT_OUT}"
-    ratio, theirs, ours = paired(partial(measure.authors_seconds, **settings), own, pairs)
-    return case, f"{ratio:.1f} times the authors' program ({ours:.3f} s against {theirs:.2f} s)"
+    theirs = partial(measure.authors_seconds, **settings)
+    return case, as_fast(own, theirs, "the authors' program", pairs)
 
 
 def whole_call(seed: int, **settings: object) -> float:
-    return seconds(lambda: kai.simulate(seed=seed, **settings))
+    return seconds(lambda: kai.simulate(seed=seed, **settings).trace)
+
+
+def process(words: str, python: str = sys.executable) -> Timer:
+    return lambda _: measure.command_seconds(words, python)
 
 
 def against_standard(case: str, cost: Timer) -> Row:
     ratio, own, _ = paired(cost, ns_per_event, 9)
-    return f"cost per event, {case}", f"{ratio:.2f} times the standard tube's ({own:.0f} ns)"
-
-
-def speed() -> Iterator[Row]:
-    for name, settings in STANDARD.items():
-        own = partial(whole_call, **settings)
-        yield against_authors(f"standard tube, 240 h, {name}", own, 5, **settings)
-    large = of_size(7200)
-    yield against_authors("7,200 hexamers, 24 h", partial(whole_call, **large), 1, **large)
-    command = [*measure.KAI, "simulate", "--atp", "0.5"]
-    case = "the process `kai simulate --atp 0.5`"
-    yield against_authors(case, lambda _: measure.process_seconds(command), 3, atp=0.5)
-    for name, settings in REGIMES.items():
-        yield against_standard(name, partial(ns_per_event, **settings))
-    yield against_standard("without AVX2", measure.portable_ns_per_event)
-    ratio, *_ = paired(
-        *(partial(whole_call, replicates=64, workers=workers) for workers in (1, 2)), 3
-    )
-    yield "64 replicates on two cores", f"{ratio:.2f} times as fast as on one"
-    setting_up = 1e3 * median(
-        whole_call(1, hours=0, parameters={"ci_hydrolysis": 1 + n / 1000}) for n in range(300)
-    )
-    yield "setting up with new parameters", f"{setting_up:.2f} ms"
-    yield "a protocol step", f"{1e3 * measure.step_seconds(400):.2f} ms"
-    yield "a protocol step, among 4,000 lasting ones", f"{1e3 * measure.step_seconds(4000):.2f} ms"
-    heavy = ", ".join(measure.imported_by_help()) or "none"
-    yield "of polars, altair and scipy, `kai --help` imports", heavy
+    return f"an event, {case}", f"{ratio:.2f} times as costly as the standard tube's ({own:.0f} ns)"
 
 
 def peers() -> Iterator[Row]:
-    case = "instructions per event, 50% ATP"
-    if shutil.which("valgrind"):
-        yield case, f"{instructions.per_event(atp=0.5):.0f}"
-    else:
-        yield case, "left out: valgrind is not installed"
     for name, settings in STANDARD.items():
-        case = f"standard tube, 240 h, {name}"
-        if measure.EARLIER_VARIABLE not in os.environ:
-            yield (
-                case,
-                f"left out: {measure.EARLIER_VARIABLE} does not name another release's Python",
-            )
-            continue
-        with measure.timer_in(os.environ[measure.EARLIER_VARIABLE]) as (release, earlier):
-            timers = (partial(each, **settings) for each in (earlier, whole_call))
-            ratio, theirs, ours = paired(*timers, 21)
-        yield case, f"{ratio:.2f} times release {release} ({ours:.3f} s against {theirs:.3f} s)"
-    case = "cost per event, 24 h"
+        own = partial(whole_call, **settings)
+        yield against_authors(f"standard tube, 240 h, {name}", own, 3, **settings)
+    large = of_size(7200)
+    yield against_authors("7,200 hexamers, 24 h", partial(whole_call, **large), 1, **large)
+    words = COMMANDS["plain"]
+    yield against_authors(f"the process `kai {words}`", process(words), 5, atp=0.5)
+    case = "an event, 24 h"
     if nfsim.MISSING:
         yield case, f"NFsim left out: {nfsim.MISSING}"
     else:
         ratio, theirs, ours = paired(nfsim.ns_per_event, partial(ns_per_event, hours=24), 1)
-        yield case, f"{ratio:.0f} times NFsim ({ours:.0f} ns against {theirs / 1000:.0f} µs)"
+        both = f"{ours:.0f} ns against {theirs / 1000:.0f} µs"
+        yield case, f"{ratio:.0f} times as fast as NFsim ({both})"
+
+
+def earlier_release() -> Iterator[Row]:
+    python = os.environ.get(measure.EARLIER_VARIABLE)
+    if python is None:
+        yield "an earlier release", f"left out: {measure.EARLIER_VARIABLE} does not name its Python"
+        return
+    with measure.timer_in(python) as (release, earlier):
+
+        def against_it(pairs: int, **settings: object) -> str:
+            timers = (partial(each, **settings) for each in (whole_call, earlier))
+            return as_fast(*timers, release, pairs)
+
+        for words in COMMANDS.values():
+            found = as_fast(process(words), process(words, python), release, 11)
+            yield f"the process `kai {words}`", found
+        for name, settings in STANDARD.items():
+            yield f"standard tube, 240 h, {name}", against_it(21, **settings)
+        yield "the large tube, on two cores", against_it(7, **LARGE, workers=2)
+        yield "the large tube, on one core", against_it(5, **LARGE, workers=1)
+        ratios = {
+            name: paired(*(partial(each, **settings) for each in (earlier, whole_call)), 7)[0]
+            for name, settings in REGIMES.items()
+        }
+    least = min(ratios, key=ratios.__getitem__)
+    found = (
+        f"{ratios[least]:.2f} ({least}) to {max(ratios.values()):.2f} times as fast as {release}"
+    )
+    yield "the other tubes below", found
+
+
+def cores() -> Iterator[Row]:
+    def two_against_one(pairs: int, **settings: object) -> str:
+        timers = (partial(whole_call, workers=workers, **settings) for workers in (2, 1))
+        return as_fast(*timers, "on one", pairs)
+
+    yield "the large tube, on two cores", two_against_one(11, **LARGE)
+    with measure.busy_cores():
+        yield "the same, while other programs fill both", two_against_one(3, **LARGE)
+    yield "two large tubes, on two cores", two_against_one(3, **LARGE, replicates=2)
+    yield "64 standard tubes, on two cores", two_against_one(3, replicates=64)
+
+
+def unit_costs() -> Iterator[Row]:
+    case = "instructions for an event, 50% ATP"
+    if shutil.which("valgrind"):
+        yield case, f"{instructions.per_event(atp=0.5):.0f}"
+    else:
+        yield case, "left out: valgrind is not installed"
+    for name, settings in ({"the large tube": LARGE} | REGIMES).items():
+        yield against_standard(name, partial(ns_per_event, **settings))
+    yield against_standard("without AVX2", measure.portable_ns_per_event)
+    setting_up = 1e3 * median(
+        whole_call(1, hours=0, parameters={"ci_hydrolysis": 1 + n / 1000}) for n in range(300)
+    )
+    yield "setting up with new parameters", f"{setting_up:.2f} ms"
+    few, many = (1e3 * measure.step_seconds(steps) for steps in (400, 4000))
+    yield "a protocol step, among 400 and among 4,000", f"{few:.2f} ms and {many:.2f} ms"
+    heavy = ", ".join(measure.imported_by_help()) or "none"
+    yield "of polars, altair and scipy, `kai --help` imports", heavy
 
 
 def scaling(plot: Path | None) -> Iterator[Row]:
     rounds = [{size: ns_per_event(seed, **of_size(size)) for size in SIZES} for seed in range(3)]
     costs = {size: median(each[size] for each in rounds) for size in SIZES}
     ratio = median(each[720_000] / each[720] for each in rounds)
-    found = f"{ratio:.2f} times that at 720 ({costs[720_000]:.0f} ns against {costs[720]:.0f} ns)"
-    yield "cost per event, 720,000 hexamers", found
+    found = f"{costs[720_000]:.0f} ns against {costs[720]:.0f} ns"
+    yield "an event, 720,000 hexamers", f"{ratio:.2f} times as costly as at 720 ({found})"
     if plot:
         table = pl.DataFrame({"hexamers": list(costs), "ns": list(costs.values())})
         decades = alt.Axis(values=[10**power for power in range(1, 7)])
@@ -166,25 +202,29 @@ def waiting() -> Iterator[Row]:
     )
     yield (
         "candidates of the calibration",
-        f"{share:.0%} of the time in the engine; {alone / together:.2f} times as fast on two cores",
+        f"{share:.0%} of the time in the engine; {alone / together:.2f} times as fast on two cores as on one",
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--only", choices=["speed", "peers", "scaling", "memory", "waiting"], help="one part"
+        "--only",
+        choices=["peers", "release", "cores", "costs", "scaling", "memory", "waiting"],
+        help="one part",
     )
     parser.add_argument("--plot", type=Path, help="draw the cost against the tube's size")
     arguments = parser.parse_args()
     parts = {
-        "speed": speed(),
         "peers": peers(),
+        "release": earlier_release(),
+        "cores": cores(),
+        "costs": unit_costs(),
         "scaling": scaling(arguments.plot),
         "memory": memory(),
         "waiting": waiting(),
     }
-    kai.simulate(hours=1)  # The first call pays for the imports.
+    whole_call(1, hours=1)  # The first call pays for the imports.
     print("| case | measured |\n|---|---|")
     for rows in [parts[arguments.only]] if arguments.only else parts.values():
         for case, measured in rows:

@@ -6,7 +6,6 @@ import signal
 import sys
 from contextlib import suppress
 
-
 #: Drawing it loads all that a real chart needs.
 _PRACTICE_CHART = {
     "data": {"values": [{"x": 0}, {"x": 1}]},

@@ -10,10 +10,10 @@ use super::drawing::Window;
 use super::draws::{BATCH, Draws, Lanes, ROWS};
 use super::levels::Level;
 use super::line::{Line, in_monomer};
-use super::paths::Entry;
+use super::shard::{Entry, SHARD};
 use super::tables::{CiRow, KindRows};
 use crate::model::reaction::{Outcome, Reaction};
-use crate::model::state::{Hexamer, MONOMERS};
+use crate::model::state::{CLASSES, Hexamer, MONOMERS};
 
 /// A number for each hexamer of the batch, in rows of four.
 type Column<T> = [[T; 4]; ROWS];
@@ -25,8 +25,9 @@ pub struct Batch {
     lines: [Line; BATCH],
     draws: Draws,
     hexamers: Column<u64>,
-    /// By monomer: where its stretch starts.
-    starts: [Column<f64>; 8],
+    /// Where the reacting monomer's stretch starts, and its class. Nonsense if none reacts.
+    starts: Column<f64>,
+    classes: Column<u64>,
     points: Column<f64>,
     times: Column<f64>,
     /// As [`Outcome::labelled`] takes them.
@@ -70,7 +71,7 @@ impl Batch {
         simd: impl Simd,
         entries: &[Entry; BATCH],
         count: usize,
-        kaia: &[Level],
+        kaia: &[Level; SHARD],
         lanes: &mut Lanes,
         window: Window,
     ) -> Flags {
@@ -88,14 +89,14 @@ impl Batch {
         simd: impl Simd,
         entries: &[Entry; BATCH],
         count: usize,
-        kaia: &[Level],
+        kaia: &[Level; SHARD],
         window: Window,
         rows_of: impl Fn(Hexamer) -> &'a KindRows,
     ) -> Flags {
         for (entry, line) in entries[..count].iter().zip(&mut self.lines) {
             let hexamer = entry.outcome.after();
             rows_of(hexamer).lay_out(hexamer, line);
-            line.kaia_level = kaia[entry.member as usize].exponent();
+            line.kaia_level = kaia[entry.member as usize % SHARD].exponent();
         }
         let (mut flags, first_shared) = (Flags::default(), window.first_shared());
         for row in (0..count.div_ceil(4).min(ROWS)).rev() {
@@ -111,12 +112,11 @@ impl Batch {
         let real = (1 << count) - 1;
         (flags.shared, flags.outgrown) = (flags.shared & real, (flags.outgrown | flags.cut) & real);
         for nth in ones(flags.on_monomer & real) {
-            let (hexamer, place) =
-                (self.hexamer(nth), self.labels.as_flattened()[nth] as usize % 8);
-            let (start, point) =
-                (self.starts[place].as_flattened()[nth], self.points.as_flattened()[nth]);
-            let reaction = in_monomer(simd, rows_of(hexamer), hexamer, place, start, point);
-            self.labels.as_flattened_mut()[nth] = (8 * reaction.number() + place) as u64;
+            let (hexamer, class) =
+                (self.hexamer(nth), self.classes.as_flattened()[nth] as usize % CLASSES);
+            let (start, point) = (self.starts.as_flattened()[nth], self.points.as_flattened()[nth]);
+            let reaction = in_monomer(simd, rows_of(hexamer), hexamer, class, start, point);
+            self.labels.as_flattened_mut()[nth] += 8 * reaction.number() as u64;
         }
         for nth in ones(flags.cut & real) {
             self.times.as_flattened_mut()[nth] = f64::INFINITY;
@@ -173,26 +173,31 @@ impl Batch {
             ((time + exponential / total).to_array(), point.to_array());
 
         // A comparison that holds is minus one.
-        let mut stretch = i64x4::splat(simd, 0);
-        for (place, end) in of_monomers.into_iter().enumerate() {
-            self.starts[place + 1][row] = end.to_array();
-            stretch -= i64x4::load_array(simd, end.simd_le(point).into());
+        let (mut stretch, mut start) = (i64x4::splat(simd, 0), f64x4::splat(simd, 0.0));
+        for end in of_monomers {
+            let is_passed = end.simd_le(point);
+            stretch -= i64x4::load_array(simd, is_passed.into());
+            start = is_passed.select(end, start);
         }
         for end in of_hexamer {
             stretch -= i64x4::load_array(simd, end.simd_le(point).into());
         }
         let place: u64x4<S> = (stretch & 7).bitcast();
-        self.labels[row] = ((((reactions >> (place << 3)) & 0xff) << 3) | place).to_array();
+        let on_monomer = point.simd_lt(of_monomers[MONOMERS - 1]);
+        let number = on_monomer.select(u64x4::splat(simd, 0), (reactions >> (place << 3)) & 0xff);
+        self.labels[row] = ((number << 3) | place).to_array();
 
         let outcomes: u64x4<S> = outcomes.bitcast();
         self.hexamers[row] = (outcomes & Outcome::HEXAMER).to_array();
+        (self.starts[row], self.classes[row]) =
+            (start.to_array(), (outcomes >> (place << 2)).to_array());
         let last: i64x4<S> = (outcomes & Outcome::NUMBER).bitcast();
         let bound: f64x4<S> = (kaia_level.bitcast::<u64x4<S>>() << 52).bitcast();
         for (flag, holds) in [
             (&mut flags.shared, last.simd_gt(Outcome::number_bits(first_shared) as i64 - 1)),
             (&mut flags.outgrown, (cii_kaia_on + ci_kaia_on).simd_gt(bound)),
             (&mut flags.cut, total.simd_gt(fleeting)),
-            (&mut flags.on_monomer, point.simd_lt(of_monomers[MONOMERS - 1])),
+            (&mut flags.on_monomer, on_monomer),
         ] {
             *flag = *flag << 4 | holds.to_bitmask();
         }

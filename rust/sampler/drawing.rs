@@ -8,13 +8,12 @@ use fearless_simd::{Simd, f64x4, prelude::*};
 use super::batch::{Batch, ones};
 use super::draws::{BATCH, Stock};
 use super::levels::Level;
-use super::notices::Notice;
-use super::paths::{Entry, Head, NONE, SHARD, Shard};
+use super::shard::{Entry, Head, Mark, NONE, SHARD, Shard};
 use super::tables::Tables;
 use crate::model::reaction::{Outcome, Reaction};
 
 /// The times of this many hexamers are compared with the window's end at once.
-pub const GROUP: usize = 64;
+const GROUP: usize = 64;
 /// A path ends after this many reactions in a row, which bounds the log in a fast cycle.
 const MOST_ROUNDS: usize = 16;
 
@@ -35,13 +34,10 @@ impl Window<'_> {
     }
 }
 
-/// A shard, with its members' part of the tube's lists.
 pub struct Drawing<'a> {
-    pub heads: &'a mut [Head],
-    pub due: &'a mut [f64],
-    /// Bounds on KaiA binding. Passing one calls for a notice.
-    pub kaia: &'a [Level],
     pub shard: &'a mut Shard,
+    /// By member: its bound on KaiA binding. Passing that calls for a notice.
+    pub kaia: &'a [Level; SHARD],
 }
 
 impl Drawing<'_> {
@@ -56,10 +52,10 @@ impl Drawing<'_> {
     /// for each path that is cut short.
     #[inline(always)]
     pub fn redraw(&mut self, simd: impl Simd, window: Window, batch: &mut Batch) {
-        for first in (0..self.heads.len()).step_by(GROUP) {
+        for first in (0..self.shard.members).step_by(GROUP) {
             let (logged, marked) = (self.shard.logged, self.shard.marks.len());
             for member in first..self.shard.members.min(first + GROUP) {
-                let outcome = Outcome::unchanged(self.heads[member].next.before());
+                let outcome = Outcome::unchanged(self.shard.heads[member].next.before());
                 self.append(Entry {
                     time: window.end,
                     outcome,
@@ -97,7 +93,7 @@ impl Drawing<'_> {
             // A trial has counted its own binding.
             let is_shared = (last.reaction() >= window.first_shared()) & !last.is_trial_binding();
             if outgrows | is_shared {
-                self.shard.marks.push(Notice::mark(place, is_shared, outgrows));
+                self.shard.marks.push(Mark::new(place, is_shared, outgrows));
             }
             entry.earlier = place as u32;
             (entry.time, entry.outcome) = match is_cut {
@@ -111,8 +107,8 @@ impl Drawing<'_> {
                 break;
             }
         }
-        self.heads[member as usize] = Head { next: entry.outcome, last: entry.earlier };
-        self.due[member as usize] = entry.time;
+        self.shard.heads[member as usize] = Head { next: entry.outcome, last: entry.earlier };
+        self.shard.due[member as usize] = entry.time;
     }
 
     #[inline(always)]
@@ -133,16 +129,15 @@ impl Drawing<'_> {
     /// Log each member's next reaction, if it is due before `end`.
     #[inline(always)]
     fn begin_due<S: Simd>(&mut self, simd: S, end: f64) {
-        for first in (0..self.heads.len().min(SHARD)).step_by(GROUP) {
-            let fours = self.due[first..first + GROUP].as_chunks().0.iter().enumerate();
+        for first in (0..self.shard.members.min(SHARD)).step_by(GROUP) {
+            let fours = self.shard.due[first..first + GROUP].as_chunks().0.iter().enumerate();
             let mut due = fours.fold(0, |bits, (nth, four)| {
                 bits | f64x4::load_array(simd, *four).simd_lt(end).to_bitmask() << (4 * nth)
             });
             let count = due.count_ones() as usize;
             self.make_room(count);
-            let heads: &[Head; GROUP] =
-                self.heads[first..].first_chunk().expect("groups are whole");
-            let times = &self.due[first..first + GROUP];
+            let (heads, times) =
+                (&self.shard.heads[first..][..GROUP], &self.shard.due[first..][..GROUP]);
             for entry in &mut self.shard.log[self.shard.logged..][..count] {
                 let nth = due.trailing_zeros() as usize % GROUP;
                 let member = (first + nth) as u32;
@@ -173,7 +168,7 @@ impl Drawing<'_> {
             for nth in ones(flags.shared | flags.outgrown) {
                 let [is_shared, outgrows] =
                     [flags.shared, flags.outgrown].map(|bits| bits >> nth & 1 == 1);
-                self.shard.marks.push(Notice::mark(first + nth, is_shared, outgrows));
+                self.shard.marks.push(Mark::new(first + nth, is_shared, outgrows));
             }
             first += count;
         }
@@ -184,13 +179,12 @@ impl Drawing<'_> {
     fn record(&mut self, first: usize, count: usize, batch: &Batch, end: f64) {
         let (log, room) = self.shard.log.split_at_mut(self.shard.logged);
         let (entries, room) = (&log[first..][..count], &mut room[..BATCH]);
-        let (heads, mut added) = (&mut *self.heads, 0);
-        let due = &mut self.due[..heads.len()];
+        let mut added = 0;
         for ((&Entry { member, .. }, (time, outcome)), earlier) in
             entries.iter().zip(batch.drawn()).zip(first as u32..)
         {
-            heads[member as usize] = Head { next: outcome, last: earlier };
-            due[member as usize] = time;
+            self.shard.heads[member as usize % SHARD] = Head { next: outcome, last: earlier };
+            self.shard.due[member as usize % SHARD] = time;
             room[added % BATCH] = Entry { time, outcome, member, earlier };
             added += usize::from(time.to_bits() < end.to_bits());
         }

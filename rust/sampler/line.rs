@@ -85,23 +85,29 @@ impl Line {
             + passed(f64x4::from_slice(simd, &starts[5..9]), point)
             + passed(f64x4::load_array(simd, self.ci.ends) + starts[8], point);
         // Both answers are worked out, since a branch between them could not be foreseen.
-        let of_monomer = in_monomer(simd, rows, hexamer, stretch % 8, starts[stretch % 8], point);
+        let of_monomer = in_monomer(
+            simd,
+            rows,
+            hexamer,
+            hexamer.class_index(stretch % 8),
+            starts[stretch % 8],
+            point,
+        );
         let other = Reaction((self.ci.reactions >> (stretch % 8 * 8)) as u8);
         Outcome::of(hexamer, select_unpredictable(stretch < MONOMERS, of_monomer, other), stretch)
     }
 }
 
-/// The reaction at `point` of the monomer at `place`, whose stretch begins at `start`.
+/// The reaction at `point` of a monomer of this class, whose stretch begins at `start`.
 #[inline(always)]
 pub fn in_monomer(
     simd: impl Simd,
     rows: &KindRows,
     hexamer: Hexamer,
-    place: usize,
+    class: usize,
     start: f64,
     point: f64,
 ) -> Reaction {
-    let class = hexamer.class_index(place);
     let ends = f64x4::load_array(simd, *rows.monomer_ends(hexamer, class)) + start;
     Reaction::of_monomer(class, passed(ends, point))
 }

@@ -9,9 +9,10 @@ mod batch;
 mod drawing;
 mod draws;
 mod levels;
-pub(crate) mod line;
+mod line;
 mod notices;
 mod paths;
+mod shard;
 mod supply;
 pub mod tables;
 mod trials;
@@ -48,13 +49,14 @@ pub struct Sampler {
 impl Sampler {
     /// No hexamers yet, and nothing free. `None` if memory is short.
     pub fn with_room(hexamers: usize, mut generator: Generator) -> Option<Sampler> {
+        let stock = Stock::new(&mut generator);
         Some(Sampler {
             time: 0.0,
             fired: vec![0; Outcome::COUNTERS],
-            paths: Paths::with_room(hexamers, &mut generator)?,
+            paths: Paths::with_room(hexamers, generator)?,
             notices: Notices::default(),
             trials: Trials::with_room(hexamers)?,
-            stock: Stock::new(&mut generator),
+            stock,
             stage: Stage::Blank,
             span: 0.0,
             end: 0.0,
@@ -97,8 +99,8 @@ impl Sampler {
 
     pub fn reseed(&mut self, mut generator: Generator) {
         self.forget_future();
-        self.paths.reseed(&mut generator);
         self.stock = Stock::new(&mut generator);
+        self.paths.reseed(generator);
     }
 
     /// Drop all that is drawn, as a change of rates demands. Waiting times have no memory, so

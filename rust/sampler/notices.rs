@@ -6,6 +6,7 @@ use std::collections::BinaryHeap;
 use serde::{Deserialize, Serialize};
 
 use super::draws::TWO_52;
+use super::shard::Mark;
 
 /// Ordered by time, and along a path where the clock cannot tell two apart.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -13,26 +14,14 @@ pub struct Notice {
     /// The bits of a time order as it does.
     time: u64,
     shard: u32,
-    mark: u32,
+    pub mark: Mark,
 }
 
 impl Notice {
-    const NEVER: Notice = Notice { time: f64::INFINITY.to_bits(), shard: 0, mark: 0 };
-
-    /// An entry's place in its log, whether it `is_shared` with the free molecules, and whether its
-    /// hexamer `outgrows` a bound there.
-    #[inline(always)]
-    pub fn mark(place: usize, is_shared: bool, outgrows: bool) -> u32 {
-        4 * place as u32 + 2 * u32::from(is_shared) + u32::from(outgrows)
-    }
+    const NEVER: Notice = Notice { time: f64::INFINITY.to_bits(), shard: 0, mark: Mark::FIRST };
 
     #[inline(always)]
-    pub fn place_of(mark: u32) -> u32 {
-        mark / 4
-    }
-
-    #[inline(always)]
-    pub fn new(time: f64, shard: usize, mark: u32) -> Notice {
+    pub fn new(time: f64, shard: usize, mark: Mark) -> Notice {
         Notice { time: time.to_bits(), shard: shard as u32, mark }
     }
 
@@ -44,21 +33,6 @@ impl Notice {
     #[inline(always)]
     pub fn shard(self) -> usize {
         self.shard as usize
-    }
-
-    #[inline(always)]
-    pub fn place(self) -> u32 {
-        Notice::place_of(self.mark)
-    }
-
-    #[inline(always)]
-    pub fn is_shared(self) -> bool {
-        self.mark & 2 != 0
-    }
-
-    #[inline(always)]
-    pub fn outgrows(self) -> bool {
-        self.mark & 1 != 0
     }
 }
 

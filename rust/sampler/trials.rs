@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 
 use super::draws::Stock;
 use super::levels::{Level, Levels};
-use super::paths::Paths;
+use super::paths::{Paths, locate};
+use super::shard::SHARD;
 use super::supply::Supply;
 use super::tables::Tables;
 use crate::model::reaction::{Outcome, Reaction};
@@ -55,7 +56,7 @@ impl Trials {
             kaib: Supply::default(),
             kaia_excess: 0.0,
             kaib_excess: 0.0,
-            kaia_bounds: Levels::new(hexamers)?,
+            kaia_bounds: Levels::new(hexamers.next_multiple_of(SHARD))?,
             kaib_bounds: Levels::new(hexamers)?,
             cut_bounds: Levels::new(hexamers)?,
             next: f64::INFINITY,
@@ -92,10 +93,10 @@ impl Trials {
         self.expected() != before
     }
 
-    /// By hexamer: the bound on KaiA binding.
+    /// By shard and member: the bound on KaiA binding.
     #[inline(always)]
-    pub fn kaia_levels(&self) -> &[Level] {
-        self.kaia_bounds.levels()
+    pub fn kaia_levels(&self) -> &[[Level; SHARD]] {
+        self.kaia_bounds.levels().as_chunks().0
     }
 
     /// Start the clock, once every hexamer has its bounds and its next reaction.
@@ -234,7 +235,8 @@ impl Trials {
         if self.cut_bounds.total() > 0.0 {
             self.cut_bounds.set(index, 0.0);
         }
-        paths.call_off(index, after_now);
+        let (shard, member) = locate(index);
+        paths.shards[shard].call_off(member, after_now);
         Some((index, outcome))
     }
 
@@ -289,7 +291,8 @@ impl Trials {
         let is_bounded = |index: usize| {
             let hexamer = paths.hexamer_at(index as u32, time);
             let bound = |of: &Levels| of.levels()[index].bound();
-            let is_cut = paths.is_cut_short(index as u32, time);
+            let (shard, member) = locate(index as u32);
+            let is_cut = paths.shards[shard].is_cut_short(member, time);
             let total = if is_cut { tables.line(hexamer).total() } else { 0.0 };
             tables.kaia_on(hexamer).iter().sum::<f64>() <= bound(&self.kaia_bounds)
                 && (!tables.model().counts_kaib

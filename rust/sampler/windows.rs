@@ -6,9 +6,10 @@ use fearless_simd::Simd;
 use serde::{Deserialize, Serialize};
 
 use super::Sampler;
-use super::drawing::Window;
+use super::drawing::{Drawing, Window};
 use super::notices::Notice;
-use super::paths::{SHARD, locate};
+use super::paths::locate;
+use super::shard::SHARD;
 use super::tables::Tables;
 use super::trials::{Heard, just_after};
 use crate::model::reaction::Outcome;
@@ -46,7 +47,7 @@ impl Sampler {
         effort: &mut i64,
         observer: &mut impl Observer,
     ) -> bool {
-        let (count, shards) = (self.paths.hexamers(), self.paths.shards());
+        let (count, shards) = (self.paths.hexamers(), self.paths.shards.len());
         // Trials that the clock cannot tell apart may be waiting just before it, hence the stage.
         let mut reached = until <= self.time && !matches!(self.stage, Stage::Trying(_));
         while !reached && *effort > 0 {
@@ -96,7 +97,7 @@ impl Sampler {
     /// More, and binding calls off too many, and the logs outgrow the caches.
     fn events_per_window(&self) -> usize {
         let count = self.paths.hexamers();
-        (count / 4).clamp(512, 16_384).clamp(count / 8, count + 24)
+        (count / 4).clamp(400, 16_384).clamp(count / 8, count + 24)
     }
 
     #[cold]
@@ -178,9 +179,9 @@ impl Sampler {
             if let Some((index, outcome)) = renewal {
                 let (shard, member) = locate(index);
                 let Sampler { paths, trials, stock, notices, .. } = self;
-                paths
-                    .drawing(shard, trials.kaia_levels())
-                    .renew(simd, member, now, outcome, window, stock);
+                let mut drawing =
+                    Drawing { shard: &mut paths.shards[shard], kaia: &trials.kaia_levels()[shard] };
+                drawing.renew(simd, member, now, outcome, window, stock);
                 paths.notices(shard).for_each(|notice| notices.add_late(notice));
             }
             (made, *effort) = (made + 1, *effort - 4);
@@ -207,16 +208,17 @@ impl Sampler {
     fn hear(&mut self, simd: impl Simd, tables: &Tables, notice: Notice) -> Option<(u32, Outcome)> {
         let (index, outcome) = self.paths.noticed(notice)?;
         let mut heard = Heard::SameRates;
-        if notice.is_shared() {
+        if notice.mark.is_shared() {
             heard = self.trials.hear(simd, tables, index, outcome, &mut self.stock);
         }
         if heard == Heard::Refused {
-            self.paths.call_off_from(index, notice.place());
+            self.paths.shards[notice.shard()].call_off_from(notice.mark.place());
             return Some((index, Outcome::unchanged(outcome.before())));
         }
         let mut has_changed = heard == Heard::NewRates;
-        if notice.outgrows() {
-            let is_cut = self.paths.is_cut_at(index, notice.place());
+        if notice.mark.outgrows() {
+            let is_cut =
+                self.paths.shards[notice.shard()].is_cut_at(locate(index).1, notice.mark.place());
             has_changed |= self.trials.raise(tables, index, outcome.after(), is_cut);
         }
         if has_changed {
@@ -227,7 +229,8 @@ impl Sampler {
 
     #[inline(always)]
     fn close_window(&mut self, tables: &Tables, observer: &mut impl Observer) {
-        let (aim, logged) = (self.events_per_window(), self.paths.logged(0..self.paths.shards()));
+        let (aim, logged) =
+            (self.events_per_window(), self.paths.logged(0..self.paths.shards.len()));
         self.paths.book(f64::INFINITY, &mut self.fired, observer);
         self.paths.clear();
         self.span *= (2 * aim) as f64 / (aim + logged) as f64;

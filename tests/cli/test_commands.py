@@ -21,7 +21,7 @@ def _imported_by(line):
 
 def test_help_imports_nothing_heavy_and_a_plain_run_only_what_it_needs():
     assert _imported_by("--help") == _imported_by("fit --help") == set()
-    assert _imported_by("simulate --volume 0.2") == {"polars", "numpy"}
+    assert _imported_by("simulate --volume 0.2") == {"numpy"}
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -77,6 +77,22 @@ CASES = {
         | {"kaib_on_inactive": 9, "kaib_off_inactive": 3, "kaia_ci_off_closed": 5}
         | {"kaia_ci_on_active": 8, "kaia_ci_on_inactive": 9, "kaia_cii_on": 9, "kaia_cii_off": 3},
     ),
+    # So many are free that paths foresee the binding, under each kind's own law.
+    "plentiful": (
+        (_hexamer(u=6), _hexamer(u=6, kind=1)),
+        30,
+        {
+            "kaib_total": 30,
+            "kinds": kai.Kind(name="b", share=0.5, parameters={"kaib_order": 3, "kaib_sites": 3}),
+        },
+        _FROZEN_CII
+        | _FROZEN_CI
+        | {"adp_balance": 0, "flip_rate": 3, "kaia_energy_inactive": 1, "kaib_reference": 28}
+        | {"kaib_sites": 2, "kaia_ci_sites": 1, "kaib_on_active": 2, "kaib_off_active": 4}
+        | {"kaib_on_inactive": 9, "kaib_off_inactive": 3, "kaia_ci_off_closed": 5}
+        | {"kaia_ci_on_active": 0.2, "kaia_ci_on_inactive": 0.3}
+        | {"kaia_cii_on": 0.2, "kaia_cii_off": 3},
+    ),
     # Three wild-type monomers go round all four forms, beside three whose serine is fixed.
     "mixed": (
         (_hexamer(u=6, mutant_u=3),),
@@ -156,6 +172,7 @@ def test_the_distribution_of_states_is_the_exact_one(case):
         ("three", "kaia_cii_off"),
         ("phosphorylating", "transfer_ut"),
         ("pool", "kaib_reference"),
+        ("plentiful", "kaia_cii_on"),
         ("mixed", "transfer_us"),
     ],
 )

@@ -145,9 +145,10 @@ def test_a_table_of_features_is_scored(cli):
 
 
 def test_counting_noise_does_not_decide_a_verdict_unless_the_size_is_given(monkeypatch):
-    monkeypatch.setattr(scoring, "HEXAMERS", 90)
+    monkeypatch.setattr(scoring, "HEXAMERS", 12)
+    monkeypatch.setattr(scoring, "_ENLARGED", 60)
     facts = pl.DataFrame({"measure": "rhythmic", "value": 1, "until": 276})
-    scored = [kai.score(facts=facts, seed=1, **size).table for size in ({}, {"hexamers": 90})]
+    scored = [kai.score(facts=facts, seed=1, **size).table for size in ({}, {"hexamers": 12})]
     assert [each["verdict"].item() for each in scored] == ["met", "missed"]
 
 
