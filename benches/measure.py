@@ -86,7 +86,7 @@ for line in sys.stdin:
 def timer_in(python: str) -> Iterator[tuple[str, Callable[..., float]]]:
     """The release of kai that another Python has, and a way to time its `simulate`."""
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([python, "-I", "-c", _TIMER], **pipes) as other:
+    with subprocess.Popen([python, "-I", "-W", "ignore", "-c", _TIMER], **pipes) as other:
 
         def timed(seed: int, **settings: Any) -> float:
             print({"seed": seed} | settings, file=other.stdin, flush=True)
@@ -114,7 +114,8 @@ def authors_seconds(seed: int, **settings: Any) -> float:
 
 def peak_bytes(statement: str) -> int:
     """The most memory that a fresh Python takes to run a statement. Linux only."""
-    code = f"import kai, polars\n{statement}\nprint(open('/proc/self/status').read().split('VmHWM:')[1])"
+    peak = "print(open('/proc/self/status').read().split('VmHWM:')[1])"
+    code = f"import kai, polars\n{statement}\n{peak}"
     with tempfile.TemporaryDirectory() as folder:
         done = subprocess.run(
             [sys.executable, "-c", code], cwd=folder, capture_output=True, check=True

@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -202,7 +203,8 @@ def waiting() -> Iterator[Row]:
     )
     yield (
         "candidates of the calibration",
-        f"{share:.0%} of the time in the engine; {alone / together:.2f} times as fast on two cores as on one",
+        f"{share:.0%} of the time in the engine; "
+        f"on two cores, {alone / together:.2f} times as fast as on one",
     )
 
 
@@ -224,6 +226,7 @@ def main() -> None:
         "memory": memory(),
         "waiting": waiting(),
     }
+    warnings.simplefilter("ignore", kai.KaiWarning)
     whole_call(1, hours=1)  # The first call pays for the imports.
     print("| case | measured |\n|---|---|")
     for rows in [parts[arguments.only]] if arguments.only else parts.values():

@@ -16,7 +16,7 @@ use crate::model::start::Source;
 use crate::model::state::{Hexamer, MOST_KINDS, Row};
 use crate::observers::{BoundTimes, Flux, History, Labels, Observers};
 use crate::sampler::tables::{MOST_MOLECULES, Tables};
-use crate::threads::with_threads;
+use crate::threads::Pace;
 use crate::tube::{MOST_HEXAMERS, Purpose, Tube, has_memory_for, stream};
 
 /// The engine returns to Python this often, so that Ctrl-C and progress are seen.
@@ -62,6 +62,7 @@ fn switched_on<T>(observer: &mut Option<T>) -> PyResult<&mut T> {
 struct PyTube {
     tube: Tube,
     observers: Observers,
+    pace: Pace,
 }
 
 impl PyTube {
@@ -77,7 +78,7 @@ impl PyTube {
     fn new(py: Python<'_>, model: &str, hexamers: usize, key: [u8; 32]) -> PyResult<Self> {
         let mut tube = py.detach(|| Tube::new(parsed(model)?, hexamers, key))?;
         tube.portable = std::env::var_os("KAI_PORTABLE").is_some_and(|value| value == "1");
-        Ok(PyTube { tube, observers: Observers::default() })
+        Ok(PyTube { tube, observers: Observers::default(), pace: Pace::default() })
     }
 
     fn draw_hexamers(&mut self, py: Python<'_>, starts: &str, key: [u8; 32]) -> PyResult<()> {
@@ -117,7 +118,11 @@ impl PyTube {
 
     fn copy(&self) -> PyResult<Self> {
         self.check_memory(96)?;
-        Ok(PyTube { tube: self.tube.clone(), observers: Observers::default() })
+        Ok(PyTube {
+            tube: self.tube.clone(),
+            observers: Observers::default(),
+            pace: self.pace.clone(),
+        })
     }
 
     #[pyo3(signature = (times, threads = 1))]
@@ -128,13 +133,14 @@ impl PyTube {
         threads: usize,
     ) -> PyResult<Table<'py, i64>> {
         let times = times.as_slice()?;
-        let PyTube { tube, observers } = self;
+        let PyTube { tube, observers, pace } = self;
         let kinds = &tube.tables().model().kinds;
         let mutants = usize::from(kinds.iter().any(|kind| kind.mutant.is_some()));
         let per_kind = TALLY_NAMES.len() + mutants * OF_MONOMERS;
         let width = 6 + kinds.len() * per_kind;
         let threads = threads.min(tube.useful_threads());
         let one_slice = || {
+            let events_before = tube.events();
             let (began, mut effort, mut rows) = (Instant::now(), EFFORT, Vec::new());
             while let Some(&time) = times.get(rows.len() / width) {
                 let reached = match observers.any() {
@@ -154,9 +160,9 @@ impl PyTube {
                     effort = EFFORT;
                 }
             }
-            rows
+            (rows, tube.events() - events_before)
         };
-        let rows = py.detach(|| with_threads(threads, one_slice));
+        let rows = py.detach(|| pace.run(threads, one_slice));
         let array = Array2::from_shape_vec((rows.len() / width, width), rows);
         Ok(array.expect("every row is as long as the next").into_pyarray(py))
     }
@@ -168,7 +174,7 @@ impl PyTube {
 
     #[getter]
     fn events(&self) -> u64 {
-        self.tube.fired().flatten().sum()
+        self.tube.events()
     }
 
     fn fired<'py>(&self, py: Python<'py>) -> Table<'py, u64> {

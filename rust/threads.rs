@@ -2,6 +2,7 @@
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use rayon::{ThreadPoolBuilder, Yield};
 
@@ -37,4 +38,95 @@ pub fn with_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) ->
         None
     });
     results.into_iter().flatten().next().expect("one thread took the work")
+}
+
+/// Speeds are compared over spells of work at least this long.
+const SPELL: Duration = Duration::from_millis(20);
+/// The most spells in one way before the other is tried again.
+const LONGEST_TURN: u32 = 32;
+
+/// Uses threads only while they pay. On a busy machine they do not: the whole tube waits for any
+/// helper that has lost its core.
+#[derive(Debug, Clone)]
+pub struct Pace {
+    is_alone: bool,
+    spells_left: u32,
+    /// How many comparisons in a row the helpers have lost.
+    defeats: u32,
+    /// In events per second, of the last spell with helpers.
+    helped_speed: f64,
+    /// Of the present spell.
+    events: u64,
+    time: Duration,
+}
+
+impl Default for Pace {
+    fn default() -> Pace {
+        Pace {
+            is_alone: false,
+            spells_left: LONGEST_TURN,
+            defeats: 0,
+            helped_speed: 0.0,
+            events: 0,
+            time: Duration::ZERO,
+        }
+    }
+}
+
+impl Pace {
+    /// Do a short piece of `work`, which also returns how many events it took.
+    pub fn run<T: Send>(&mut self, threads: usize, work: impl FnOnce() -> (T, u64) + Send) -> T {
+        let began = Instant::now();
+        let (result, events) = with_threads(if self.is_alone { 1 } else { threads }, work);
+        if threads > 1 {
+            self.learn(events, began.elapsed());
+        }
+        result
+    }
+
+    fn learn(&mut self, events: u64, time: Duration) {
+        (self.events, self.time) = (self.events + events, self.time + time);
+        if self.time < SPELL {
+            return;
+        }
+        let speed = self.events as f64 / self.time.as_secs_f64();
+        (self.events, self.time) = (0, Duration::ZERO);
+        if !self.is_alone {
+            // A sudden slowing may be another program's start, so it calls for a comparison at once.
+            self.is_alone = self.spells_left == 0 || speed < self.helped_speed / 2.0;
+            self.spells_left = if self.is_alone { 0 } else { self.spells_left - 1 };
+            self.helped_speed = speed;
+        } else if self.spells_left > 0 {
+            self.spells_left -= 1;
+            self.is_alone = self.spells_left > 0;
+        } else if speed > self.helped_speed {
+            self.defeats += 1;
+            self.spells_left = 4u32.saturating_pow(self.defeats - 1).min(LONGEST_TURN);
+        } else {
+            (self.is_alone, self.defeats, self.spells_left) = (false, 0, LONGEST_TURN);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Of 1,000 spells, in which a lone thread fires 100 events and helped ones `helped`.
+    fn spells_alone(pace: &mut Pace, helped: u64) -> usize {
+        let spell = |_: &usize| {
+            let was_alone = pace.is_alone;
+            pace.learn(if was_alone { 100 } else { helped }, SPELL);
+            was_alone
+        };
+        (0..1000).filter(spell).count()
+    }
+
+    #[test]
+    fn helpers_rest_while_the_machine_is_busy_and_return_when_it_is_not() {
+        let mut pace = Pace::default();
+        assert!(spells_alone(&mut pace, 140) < 70);
+        assert!(spells_alone(&mut pace, 60) > 950);
+        assert!(spells_alone(&mut pace, 140) < 120);
+    }
 }

@@ -195,6 +195,10 @@ impl Tube {
         })
     }
 
+    pub fn events(&self) -> u64 {
+        self.fired().flatten().sum()
+    }
+
     /// By kind. Costs the same in a tube of any size.
     pub fn tallies(&self) -> impl Iterator<Item = Tally> {
         self.origins.iter().zip(self.sampler.fired()).map(|(&start, each)| tally_after(start, each))

@@ -34,10 +34,6 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(force: bool = False, **arguments: Any) -> None:
-        if (plot := arguments.get("plot")) and plot.suffix.lower() != ".html":
-            from kai.plots.renderer import warm_up
-
-            warm_up()
         ledger = Ledger(force)
         ledger.protect(*_inputs(arguments))
         with warnings.catch_warnings(), keeping_flags(), keeping(ledger):

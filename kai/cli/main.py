@@ -81,6 +81,11 @@ def _start_quickly() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for pydantic's plugins reads the records of every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # Reading the flags takes a while, and the renderer needs all the time that it can get.
+    if any(word.lower().endswith((".png", ".svg", ".pdf")) for word in sys.argv[1:]):
+        from kai.plots.renderer import warm_up
+
+        warm_up()
 
 
 def main() -> None:

@@ -151,11 +151,8 @@ def _drawn(
 def _marked(
     charts: Sequence[alt.LayerChart], marks: StepMarks, first_height: int, height: int
 ) -> list[alt.LayerChart]:
-    return [
-        alt.LayerChart(
-            layer=[*marks.layers.values(), chart, *([] if nth else marks.labels)],
-            width=_WIDTH,
-            height=height if nth else first_height,
-        )
-        for nth, chart in enumerate(charts)
-    ]
+    for nth, chart in enumerate(charts):
+        # In place, as altair would copy every layer of a chart that is put inside another.
+        chart.layer = [*marks.layers.values(), *chart.layer, *([] if nth else marks.labels)]
+        chart.width, chart.height = _WIDTH, height if nth else first_height
+    return list(charts)

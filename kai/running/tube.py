@@ -106,7 +106,7 @@ class Tube:
         """Run for `hours` more, and return that stretch.
 
         Rows lie at both ends and at multiples of `dt`, or at `times` on the tube's clock. `dt`
-        and `observe` stay as they were last set. A large tube uses all cores, or at most `workers`.
+        and `observe` stay as they were last set. `workers` limits a large tube's threads.
         """
         hours = Experiment(hours=hours, times=[0]).hours
         was_labelled = self.experiment.observe.labels and self.time > self.experiment.record_from

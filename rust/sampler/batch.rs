@@ -1,17 +1,19 @@
-//! The next reactions of a batch of hexamers: [`Line::react`], for many at once.
+//! The next reactions of a batch of hexamers: what [`Line::react`] does, for many at once.
 //!
 //! Hexamers do not wait for each other, so they go through one short loop after another, and the
 //! processor overlaps their look-ups. The arithmetic is done for four at a time.
 
-use bytemuck::Zeroable;
+use std::mem::offset_of;
+
+use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Simd, f64x2, f64x4, i64x4, prelude::*, u64x4};
 
 use super::drawing::Window;
 use super::draws::{BATCH, Draws, Lanes, ROWS};
 use super::levels::Level;
 use super::line::{Line, in_monomer};
+use super::rows::{CiRow, KindRows};
 use super::shard::{Entry, SHARD};
-use super::tables::{CiRow, KindRows};
 use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::{CLASSES, Hexamer, MONOMERS};
 
@@ -46,22 +48,16 @@ pub struct Flags {
     on_monomer: u64,
 }
 
-/// Two columns, from the pair that `of` picks in each of four rows.
+/// Two columns, from the two numbers at this `offset` in each of four rows.
 #[inline(always)]
-fn columns<S: Simd, T>(
-    simd: S,
-    rows: &[T; 4],
-    of: impl Fn(&T) -> &[f64; 2],
-) -> (f64x4<S>, f64x4<S>) {
-    let pair = |lane: usize| f64x2::load_array_ref(simd, of(&rows[lane]));
+fn columns<S: Simd, T: Pod>(simd: S, rows: &[T; 4], offset: usize) -> (f64x4<S>, f64x4<S>) {
+    let numbers = |lane: usize| bytemuck::cast_slice::<T, f64>(&rows[lane..=lane]);
+    let pair = |lane| f64x2::from_slice(simd, &numbers(lane)[offset / size_of::<f64>()..][..2]);
     pair(0).combine(pair(1)).deinterleave(pair(2).combine(pair(3)))
 }
 
-/// The `nth` two numbers of a table's row.
-#[inline(always)]
-fn pair_of(row: &impl bytemuck::Pod, nth: usize) -> &[f64; 2] {
-    &bytemuck::cast_slice(std::slice::from_ref(row))[nth]
-}
+/// The bytes of two numbers.
+const PAIR: usize = size_of::<[f64; 2]>();
 
 impl Batch {
     /// Draw the reaction after each of the first `count` entries. The rest only fill the last row.
@@ -137,21 +133,21 @@ impl Batch {
         flags: &mut Flags,
     ) {
         let lines = &self.lines.as_chunks().0[row];
-        let (a, ab) = columns(simd, lines, |line| &line.pairs[0]);
-        let (c, cd) = columns(simd, lines, |line| &line.pairs[1]);
-        let (e, ef) = columns(simd, lines, |line| &line.pairs[2]);
+        let (a, ab) = columns(simd, lines, offset_of!(Line, pairs));
+        let (c, cd) = columns(simd, lines, offset_of!(Line, pairs) + PAIR);
+        let (e, ef) = columns(simd, lines, offset_of!(Line, pairs) + 2 * PAIR);
         let of_monomers = [a, ab, ab + c, ab + cd, ab + cd + e, ab + cd + ef];
-        let (kaia, cii_kaia_on) = columns(simd, lines, |line| pair_of(&line.cii, 0));
-        let (if_open, if_closed) = columns(simd, lines, |line| pair_of(&line.cii, 1));
-        let (release, flip) = columns(simd, lines, |line| pair_of(&line.ci, 2));
-        let (ci_kaia_on, reactions) = columns(simd, lines, |line| pair_of(&line.ci, 3));
+        let (kaia, cii_kaia_on) = columns(simd, lines, offset_of!(Line, cii.kaia));
+        let (if_open, if_closed) = columns(simd, lines, offset_of!(Line, cii.release));
+        let (release, flip) = columns(simd, lines, offset_of!(Line, ci.release));
+        let (ci_kaia_on, reactions) = columns(simd, lines, offset_of!(Line, ci.kaia_on));
         let reactions: u64x4<S> = reactions.bitcast();
         let is_closed =
             (reactions << (63 - CiRow::CLOSED.ilog2())).bitcast::<i64x4<S>>().simd_lt(0);
         let of_cii = of_monomers[MONOMERS - 1] + kaia;
         let of_release = of_cii + release * is_closed.select(if_closed, if_open);
-        let (ci_0, ci_1) = columns(simd, lines, |line| pair_of(&line.ci, 0));
-        let (ci_2, ci_3) = columns(simd, lines, |line| pair_of(&line.ci, 1));
+        let (ci_0, ci_1) = columns(simd, lines, offset_of!(Line, ci.ends));
+        let (ci_2, ci_3) = columns(simd, lines, offset_of!(Line, ci.ends) + PAIR);
         let of_hexamer = [
             of_cii,
             of_release,
@@ -160,12 +156,10 @@ impl Batch {
             of_release + ci_2,
             of_release + ci_3,
         ];
-        let (cii_flip, kaia_level) = columns(simd, lines, |line| pair_of(line, 9));
+        let (cii_flip, kaia_level) = columns(simd, lines, offset_of!(Line, cii_flip));
         let total = of_hexamer[5] + flip * cii_flip;
 
-        let (time, outcomes) = columns(simd, entries, |entry| {
-            &bytemuck::cast_ref::<_, [f64; 3]>(entry).as_chunks().0[0]
-        });
+        let (time, outcomes) = columns(simd, entries, offset_of!(Entry, time));
         let (uniform, exponential) = self.draws.four(simd, row);
         let point = uniform * total;
         // At a rate of zero the wait is infinite, because the draw is never zero.
@@ -226,4 +220,41 @@ pub fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
         bits &= bits.wrapping_sub(1);
         place
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::dispatch;
+    use proptest::prelude::*;
+    use rand::SeedableRng;
+
+    use super::*;
+    use crate::Generator;
+    use crate::tests::rates::{any_hexamer, busy_tables};
+    use crate::tests::seeded;
+
+    #[test]
+    fn a_batch_draws_what_each_line_would() {
+        let tables = busy_tables();
+        let window = Window { tables: &tables, end: 1.0, fleeting: f64::INFINITY };
+        let mut batch = bytemuck::zeroed_box::<Batch>();
+        let batches = prop::collection::vec(any_hexamer(), 1..=BATCH);
+        let lanes = Lanes::new(&mut Generator::seed_from_u64(1));
+        let state = std::cell::RefCell::new((&mut batch, lanes));
+        proptest!(seeded(500), |(hexamers in batches)| {
+            let (batch, lanes) = &mut *state.borrow_mut();
+            let mut entries = [Entry::default(); BATCH];
+            for (entry, &hexamer) in entries.iter_mut().zip(&hexamers) {
+                entry.outcome = Outcome::unchanged(hexamer);
+            }
+            dispatch!(fearless_simd::Level::baseline(), simd => {
+                batch.draw(simd, &entries, hexamers.len(), &[Level::NONE; SHARD], lanes, window);
+                for (nth, (&hexamer, drawn)) in hexamers.iter().zip(batch.drawn()).enumerate() {
+                    let (line, (uniform, waits)) = (tables.line(hexamer), batch.draws.four(simd, nth / 4));
+                    let outcome = line.react(simd, &tables, hexamer, uniform[nth % 4] * line.total());
+                    assert_eq!(drawn, (waits[nth % 4] / line.total(), outcome));
+                }
+            });
+        });
+    }
 }

@@ -9,7 +9,8 @@ use std::hint::select_unpredictable;
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Simd, f64x4, prelude::*};
 
-use super::tables::{CiRow, CiiRow, KindRows, Tables};
+use super::rows::{CiRow, CiiRow, KindRows};
+use super::tables::Tables;
 use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::{Hexamer, MONOMERS};
 

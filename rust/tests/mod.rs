@@ -1,11 +1,11 @@
-mod rates;
+pub mod rates;
 mod sampler;
 
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::model::parameters::{ClosedMeans, Kind, Model, Mutant, Parameters};
 
-fn seeded(cases: u32) -> Config {
+pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 

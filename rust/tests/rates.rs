@@ -9,7 +9,7 @@ use crate::model::state::{Class, Hexamer};
 use crate::sampler::tables::Tables;
 
 /// Of either kind of [`with_second_kind`].
-fn any_hexamer() -> impl Strategy<Value = Hexamer> {
+pub fn any_hexamer() -> impl Strategy<Value = Hexamer> {
     let second = prop::sample::select(vec![0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 14, 15]);
     let kinds = prop_oneof![
         (Just(0), prop::array::uniform6(0..8usize), 0..7u8),
@@ -29,7 +29,7 @@ fn outcome_at(tables: &Tables, hexamer: Hexamer, point: f64) -> Outcome {
 const FREE: [u64; 2] = [7, 3000];
 
 /// Every kind of reaction possible, and none so fast that it hides the others.
-fn busy_tables() -> Tables {
+pub fn busy_tables() -> Tables {
     let mut model = standard_model();
     let p = &mut model.kinds[0].parameters;
     (p.loss_tu, p.loss_dt, p.loss_ds, p.loss_su) = (0.3, 0.4, 0.5, 0.6);

@@ -145,11 +145,15 @@ def test_a_table_of_features_is_scored(cli):
 
 
 def test_counting_noise_does_not_decide_a_verdict_unless_the_size_is_given(monkeypatch):
-    monkeypatch.setattr(scoring, "HEXAMERS", 12)
-    monkeypatch.setattr(scoring, "_ENLARGED", 60)
+    monkeypatch.setattr(scoring, "HEXAMERS", 90)
     facts = pl.DataFrame({"measure": "rhythmic", "value": 1, "until": 276})
-    scored = [kai.score(facts=facts, seed=1, **size).table for size in ({}, {"hexamers": 12})]
-    assert [each["verdict"].item() for each in scored] == ["met", "missed"]
+
+    def verdicts(**size):
+        scored = (kai.score(facts=facts, seed=seed, **size).table for seed in range(5))
+        return {each["verdict"].item() for each in scored}
+
+    assert verdicts() == {"met"}
+    assert "missed" in verdicts(hexamers=90)  # By chance, three times in four.
 
 
 @pytest.mark.parametrize(("tolerance", "verdict"), [(0.4, "met"), (0.3, "missed")])
