@@ -163,4 +163,4 @@ def calibration_round(workers: int, data: Path) -> tuple[float, float]:
 
     with mock.patch.object(Driver, "set_up", noting):
         taken = seconds(lambda: map_tasks(objective, tasks, workers, None))
-    return taken, sum(each.seconds for each in drivers) / (taken * workers)
+    return taken, sum(each.engine.seconds for each in drivers) / (taken * workers)

@@ -58,6 +58,9 @@ class Tube:
     @property
     def time(self) -> float: ...
     @property
+    def seconds(self) -> float:
+        """Spent advancing, without any wait for the interpreter."""
+    @property
     def events(self) -> int: ...
     def fired(self) -> NDArray[np.uint64]:
         """By kind and reaction number."""

@@ -63,6 +63,9 @@ struct PyTube {
     tube: Tube,
     observers: Observers,
     pace: Pace,
+    /// Spent advancing, without any wait for the interpreter.
+    #[pyo3(get)]
+    seconds: f64,
 }
 
 impl PyTube {
@@ -78,7 +81,7 @@ impl PyTube {
     fn new(py: Python<'_>, model: &str, hexamers: usize, key: [u8; 32]) -> PyResult<Self> {
         let mut tube = py.detach(|| Tube::new(parsed(model)?, hexamers, key))?;
         tube.portable = std::env::var_os("KAI_PORTABLE").is_some_and(|value| value == "1");
-        Ok(PyTube { tube, observers: Observers::default(), pace: Pace::default() })
+        Ok(PyTube { tube, observers: Observers::default(), pace: Pace::default(), seconds: 0.0 })
     }
 
     fn draw_hexamers(&mut self, py: Python<'_>, starts: &str, key: [u8; 32]) -> PyResult<()> {
@@ -122,6 +125,7 @@ impl PyTube {
             tube: self.tube.clone(),
             observers: Observers::default(),
             pace: self.pace.clone(),
+            seconds: 0.0,
         })
     }
 
@@ -133,7 +137,7 @@ impl PyTube {
         threads: usize,
     ) -> PyResult<Table<'py, i64>> {
         let times = times.as_slice()?;
-        let PyTube { tube, observers, pace } = self;
+        let PyTube { tube, observers, pace, seconds } = self;
         let kinds = &tube.tables().model().kinds;
         let mutants = usize::from(kinds.iter().any(|kind| kind.mutant.is_some()));
         let per_kind = TALLY_NAMES.len() + mutants * OF_MONOMERS;
@@ -162,7 +166,12 @@ impl PyTube {
             }
             (rows, tube.events() - events_before)
         };
-        let rows = py.detach(|| pace.run(threads, one_slice));
+        let rows = py.detach(|| {
+            let began = Instant::now();
+            let rows = pace.run(threads, one_slice);
+            *seconds += began.elapsed().as_secs_f64();
+            rows
+        });
         let array = Array2::from_shape_vec((rows.len() / width, width), rows);
         Ok(array.expect("every row is as long as the next").into_pyarray(py))
     }

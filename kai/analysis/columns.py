@@ -22,6 +22,5 @@ def by_replicate(table: Columns, kept: NDArray[np.bool_]) -> list[NDArray[np.int
     if "replicate" not in table:
         return [rows]
     rows = rows[np.argsort(table["replicate"][rows], kind="stable")]
-    return (
-        np.split(rows, np.flatnonzero(np.diff(table["replicate"][rows])) + 1) if len(rows) else []
-    )
+    starts = np.flatnonzero(np.diff(table["replicate"][rows])) + 1
+    return np.split(rows, starts) if len(rows) else []

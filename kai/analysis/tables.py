@@ -99,7 +99,6 @@ def as_columns(table: pl.DataFrame, column: str) -> Columns:
     columns = {name: table[name].to_numpy() for name in names}
     if "replicate" in table and table["replicate"].n_unique() > 1:
         rows = table.select("replicate").with_row_index("row")
-        columns["replicate"] = rows.select(pl.col("row").first().over("replicate"))[
-            "row"
-        ].to_numpy()
+        first_rows = rows.select(pl.col("row").first().over("replicate"))
+        columns["replicate"] = first_rows["row"].to_numpy()
     return columns

@@ -89,7 +89,6 @@ def _start_quickly() -> None:
 
 
 def main() -> None:
-    _start_quickly()
     # Of a closed stream Python makes None. Writing to the first of these fails, as it should.
     sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
@@ -98,6 +97,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # Not every console has µ and ±.
     try:
         with ctrl_c.ending_the_process(), output.printing():  # Help is printed outside the guard.
+            _start_quickly()
             named = [name for name in sys.argv[1:2] if name in COMMANDS]
             app_with(named or COMMANDS)(prog_name="kai")
     except KaiError as error:

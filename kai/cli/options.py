@@ -30,7 +30,12 @@ Seed = Annotated[
     int | None, Option(metavar="N", help="Fixes the runs. By default fresh, and reported.")
 ]
 Workers = Annotated[
-    int | None, Option(metavar="N", help="Local threads. By default one for each core.")
+    int | None,
+    Option(
+        metavar="N",
+        help="Local threads, for replicates or for a tube of 8,000 hexamers or more. By "
+        "default one for each core.",
+    ),
 ]
 Concentrations = Annotated[
     str | None,

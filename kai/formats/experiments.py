@@ -1,5 +1,7 @@
-"""Experiments from and to files, whatever their kind. Most runs have no file, so the readers and
-writers are imported only when needed."""
+"""Experiments from and to files, whatever their kind.
+
+Most runs have no file, so the readers and writers are imported only when they are needed.
+"""
 
 import os
 from collections.abc import Mapping, Sequence

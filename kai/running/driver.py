@@ -1,7 +1,6 @@
 """Driving an engine through an experiment's protocol."""
 
 import bisect
-import time
 from operator import itemgetter
 
 import numpy as np
@@ -36,8 +35,6 @@ class Driver:
         self.engine = engine
         #: Those that the engine is running under.
         self.conditions = conditions
-        #: Spent inside the engine.
-        self.seconds = 0.0
         self.follow(experiment)
 
     @classmethod
@@ -113,9 +110,7 @@ class Driver:
     def _run(self, times: NDArray[np.float64], steady_until: float) -> list[NDArray[np.int64]]:
         engine, blocks, threads = self.engine, [], cores_for_a_tube()
         while len(times):
-            began = time.perf_counter()
             blocks.append(engine.sample(times, threads))
-            self.seconds += time.perf_counter() - began
             times = times[len(blocks[-1]) :]
             checkpoint((engine.time - self._begins) / ((self.experiment.hours - self._begins) or 1))
             self._stall.look(steady_until)

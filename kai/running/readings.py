@@ -2,17 +2,14 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kai import _engine
 from kai.model.kinds import Kind, labels_of
+from kai.running.lazy_polars import pl
 from kai.running.trace import Trace
-
-if TYPE_CHECKING:
-    import polars as pl
 
 #: A reading begins with these. Then comes each kind's `TALLY` and, if the tube may hold mutants,
 #: its `MUTANT_TALLY`.
@@ -97,8 +94,6 @@ def kinds_table(
     kinds: Sequence[Kind],
 ) -> "pl.DataFrame":
     """The trace of each kind, and of its mutant monomers apart."""
-    import polars as pl
-
     whole, parts = in_all(readings, len(kinds)), []
     for kind, count in zip(kinds, by_kind(readings, len(kinds)), strict=True):
         labels, groups = labels_of(kind), [count]

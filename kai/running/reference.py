@@ -98,6 +98,7 @@ class ReferenceEngine:
         else:
             hexamers = [from_row(row, variants) for row in given.tolist()]
         self._tube = kai_ref.Tube(reference_model(conditions), hexamers, 0, generator)
+        self.seconds = 0.0
 
     @property
     def time(self) -> float:
@@ -109,10 +110,11 @@ class ReferenceEngine:
 
     def sample(self, times: NDArray[np.float64], threads: int = 1) -> NDArray[np.int64]:
         rows: list[list[int]] = []
-        deadline = time.perf_counter() + _SLICE_SECONDS
-        while len(rows) < len(times) and time.perf_counter() < deadline:
+        began = time.perf_counter()
+        while len(rows) < len(times) and time.perf_counter() < began + _SLICE_SECONDS:
             if self._tube.step(float(times[len(rows)])) is None:
                 rows.append(self._reading())
+        self.seconds += time.perf_counter() - began
         return (
             np.array(rows, dtype=np.int64)
             if rows

@@ -3,17 +3,14 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 from kai.model.experiment import Experiment, has_kinds, sample_times
 from kai.model.observers import NO_OBSERVERS
 from kai.running.driver import Driver
+from kai.running.lazy_polars import pl
 from kai.running.readings import kinds_table, whole_trace
 from kai.running.tasks import map_tasks
 from kai.running.trace import Trace
-
-if TYPE_CHECKING:
-    import polars as pl
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ def run_replicates(
 def run_to_end(driver: Driver) -> Replicate:
     """Advance to `driver.experiment.hours`, sampling and observing as the experiment asks."""
     experiment, engine = driver.experiment, driver.engine
-    events, seconds = engine.events, driver.seconds
+    events, seconds = engine.events, engine.seconds
     times = sample_times(experiment)
     tables: dict[str, pl.DataFrame] = {}
     if experiment.observe == NO_OBSERVERS:
@@ -58,4 +55,4 @@ def run_to_end(driver: Driver) -> Replicate:
     if has_kinds(experiment):
         tables["kinds"] = kinds_table(number, times, readings, atp, kinds)
     trace = Trace(number, whole_trace(times, readings, atp, len(kinds)))
-    return Replicate(trace, tables, engine.events - events, driver.seconds - seconds)
+    return Replicate(trace, tables, engine.events - events, engine.seconds - seconds)

@@ -11,13 +11,12 @@ from kai.errors import InputError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
 from kai.formats.atomic import RUN_SUFFIXES, PathLike, check_writable, following_renames
 from kai.model.experiment import Experiment
+from kai.running.lazy_polars import pl
 from kai.running.replicate import Replicate, run_replicates
-from kai.running.trace import Trace, stacked, summary_columns
+from kai.running.trace import Trace, summary_columns
 
 # What the engine does not need is imported where it is used, so that a run starts sooner.
 if TYPE_CHECKING:
-    import polars as pl
-
     from kai.analysis.summary import Rhythm
     from kai.plots.style import Chart
 
@@ -30,7 +29,7 @@ class _MadeWhenRead:
             raise AttributeError("trace")  # This tells `dataclass` that there is no default.
         if isinstance(held := vars(run)["trace"], tuple):
             refuse_broken_fork()
-            vars(run)["trace"] = held = stacked([each.table() for each in held])
+            vars(run)["trace"] = held = pl.concat([each.table() for each in held])
         table: pl.DataFrame = held
         return table
 
@@ -42,8 +41,7 @@ class _MadeWhenRead:
 class Run:
     """A trace, and how it came about. One read from a CSV or .dat file has only the trace."""
 
-    #: A polars table.
-    trace: _MadeWhenRead = _MadeWhenRead()
+    trace: "pl.DataFrame" = _MadeWhenRead()  # type: ignore[assignment]
     experiment: Experiment | None = None
     #: One table for each observer, by its name; and `kinds`, the trace of each kind of hexamer.
     observations: "dict[str, pl.DataFrame]" = field(default_factory=dict)
@@ -166,6 +164,9 @@ class Run:
                 return self.trace, again.observations["census"], self.experiment
         raise InputError("A .dat file needs a run with observe='census'. Save this one as .csv.")
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"trace": self.trace}  # A pickle holds the table, as in every release.
+
     def __repr__(self) -> str:
         times, replicates = self.trace["time_h"], self.trace["replicate"].n_unique()
         size = (
@@ -191,10 +192,10 @@ def run_from(
     experiment: Experiment, replicates: Sequence[Replicate], repeatable: bool = True
 ) -> Run:
     return Run(
-        tuple(each.trace for each in replicates),
+        tuple(each.trace for each in replicates),  # type: ignore[arg-type]
         experiment,
         {
-            name: stacked([each.observations[name] for each in replicates])
+            name: pl.concat([each.observations[name] for each in replicates])
             for name in replicates[0].observations
         },
         sum(each.events for each in replicates),

@@ -1,15 +1,12 @@
-"""One replicate's trace, in arrays until a table is asked for: polars is slow to import."""
+"""One replicate's trace, in arrays until a table is asked for."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kai.analysis.columns import OF_RHYTHM, Columns
-
-if TYPE_CHECKING:
-    import polars as pl
+from kai.running.lazy_polars import pl
 
 
 class Trace:
@@ -25,8 +22,6 @@ class Trace:
         return int(self._values.shape[1])
 
     def table(self) -> "pl.DataFrame":
-        import polars as pl
-
         rows = len(self)
         first = pl.Series("replicate", np.full(rows, self.replicate, dtype=np.int64))
         # polars takes one long array several times faster than many short ones.
@@ -42,9 +37,3 @@ def summary_columns(traces: Sequence[Trace]) -> Columns:
     if len(traces) > 1:
         columns["replicate"] = np.repeat(np.arange(len(traces)), [len(each) for each in traces])
     return columns
-
-
-def stacked(tables: Sequence["pl.DataFrame"]) -> "pl.DataFrame":
-    import polars as pl
-
-    return pl.concat(tables)

@@ -68,6 +68,7 @@ def test_rhythmic_tubes_are_covered(monkeypatch):
     trials = list(simulated(100, seed=1, tubes=tubes))
     rows = [[it for it in trials if it.row == row] for row in sorted({it.row for it in trials})]
     assert _holds([each for row in rows for each in _covered(row)], COVERED)
-    # The planted fault: no allowance for a phase that slips.
-    monkeypatch.setattr(tracking, "_ALLOWANCE_IN_INTERVAL", 1)
+    # The planted fault: half the room for a wandering phase. Merely dropping the allowance for
+    # slips costs too little coverage for so few tubes to show reliably.
+    monkeypatch.setattr(tracking, "_ALLOWANCE_IN_INTERVAL", tracking._ALLOWANCE_IN_INTERVAL / 2)
     assert not _holds([each for row in rows for each in _covered(row)], COVERED)
