@@ -67,7 +67,7 @@ def peers() -> Iterator[Row]:
     large = of_size(7200)
     yield against_authors("7,200 hexamers, 24 h", partial(whole_call, **large), 1, **large)
     words = COMMANDS["plain"]
-    yield against_authors(f"the process `kai {words}`", process(words), 5, atp=0.5)
+    yield against_authors(f"the process `kai {words}`", process(words), 7, atp=0.5)
     case = "an event, 24 h"
     if nfsim.MISSING:
         yield case, f"NFsim left out: {nfsim.MISSING}"
@@ -89,7 +89,7 @@ def earlier_release() -> Iterator[Row]:
             return as_fast(*timers, release, pairs)
 
         for words in COMMANDS.values():
-            found = as_fast(process(words), process(words, python), release, 11)
+            found = as_fast(process(words), process(words, python), release, 15)
             yield f"the process `kai {words}`", found
         for name, settings in STANDARD.items():
             yield f"standard tube, 240 h, {name}", against_it(21, **settings)
@@ -111,9 +111,9 @@ def cores() -> Iterator[Row]:
         timers = (partial(whole_call, workers=workers, **settings) for workers in (2, 1))
         return as_fast(*timers, "on one", pairs)
 
-    yield "the large tube, on two cores", two_against_one(11, **LARGE)
+    yield "the large tube, on two cores", two_against_one(15, **LARGE)
     with measure.busy_cores():
-        yield "the same, while other programs fill both", two_against_one(3, **LARGE)
+        yield "the same, while other programs fill both", two_against_one(5, **LARGE)
     yield "two large tubes, on two cores", two_against_one(3, **LARGE, replicates=2)
     yield "64 standard tubes, on two cores", two_against_one(3, replicates=64)
 

@@ -6,6 +6,9 @@ use std::time::{Duration, Instant};
 
 use rayon::{ThreadPoolBuilder, Yield};
 
+/// Giving way takes this long only if another thread had the core meanwhile.
+const LOST_CORE: Duration = Duration::from_micros(500);
+
 /// Raises its flag however the work ends, a panic included.
 struct Finish<'a>(&'a AtomicBool);
 
@@ -17,27 +20,31 @@ impl Drop for Finish<'_> {
 
 /// Do `work`, in which a tube advances on this many threads: on one, if no more can be started.
 ///
-/// The threads end with the work, so that a later fork inherits no pool without them.
-pub fn with_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
+/// Also returns how long the helpers went without a core. The threads end with the work, so that a later fork inherits no pool without them.
+pub fn with_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> (T, Duration) {
     let pool = (threads > 1).then(|| ThreadPoolBuilder::new().num_threads(threads).build());
-    let Some(Ok(pool)) = pool else { return work() };
+    let Some(Ok(pool)) = pool else { return (work(), Duration::ZERO) };
     let (work, finished) = (Mutex::new(Some(work)), AtomicBool::new(false));
     let results = pool.broadcast(|_| {
         let taken = work.lock().expect("nothing panics under the lock").take();
         if let Some(work) = taken {
             let _finish = Finish(&finished);
-            return Some(work());
+            return (Some(work()), Duration::ZERO);
         }
         // A window is over before a sleeping thread would wake, so helpers stay ready. They give
         // way to any other thread that wants the core.
+        let mut lost = Duration::ZERO;
         while !finished.load(Ordering::Acquire) {
             if rayon::yield_now() != Some(Yield::Executed) {
+                let began = Instant::now();
                 std::thread::yield_now();
+                lost += Some(began.elapsed()).filter(|&gap| gap > LOST_CORE).unwrap_or_default();
             }
         }
-        None
+        (None, lost)
     });
-    results.into_iter().flatten().next().expect("one thread took the work")
+    let lost = results.iter().map(|&(_, lost)| lost).sum();
+    (results.into_iter().find_map(|(result, _)| result).expect("one thread took the work"), lost)
 }
 
 /// Speeds are compared over spells of work at least this long.
@@ -77,7 +84,10 @@ impl Pace {
     /// Do a short piece of `work`, which also returns how many events it took.
     pub fn run<T: Send>(&mut self, threads: usize, work: impl FnOnce() -> (T, u64) + Send) -> T {
         let began = Instant::now();
-        let (result, events) = with_threads(if self.is_alone { 1 } else { threads }, work);
+        let ((result, events), lost) = with_threads(if self.is_alone { 1 } else { threads }, work);
+        if lost > began.elapsed() / 3 {
+            self.spells_left = 0; // The machine is busy, so compare at once.
+        }
         if threads > 1 {
             self.learn(events, began.elapsed());
         }

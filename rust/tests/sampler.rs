@@ -106,7 +106,7 @@ fn threads_give_the_same_trajectory() {
         let model = Model { molecules_per_micromolar: 10_000.0, ..model };
         let mut alone = filled(model, 6000, 6000, seed);
         let mut helped = alone.clone();
-        prop_assert!(with_threads(threads, || future(&mut helped, 0.3)) == future(&mut alone, 0.3));
+        prop_assert!(with_threads(threads, || future(&mut helped, 0.3)).0 == future(&mut alone, 0.3));
         prop_assert!(helped.sampler_bytes() == alone.sampler_bytes());
     });
 }
