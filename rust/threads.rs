@@ -20,7 +20,8 @@ impl Drop for Finish<'_> {
 
 /// Do `work`, in which a tube advances on this many threads: on one, if no more can be started.
 ///
-/// Also returns how long the helpers went without a core. The threads end with the work, so that a later fork inherits no pool without them.
+/// Also returns how long the helpers went without a core. The threads end with the work, so that a
+/// later fork inherits no pool without them.
 pub fn with_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> (T, Duration) {
     let pool = (threads > 1).then(|| ThreadPoolBuilder::new().num_threads(threads).build());
     let Some(Ok(pool)) = pool else { return (work(), Duration::ZERO) };

@@ -63,7 +63,7 @@ impl Notices {
         self.late.push(Reverse(notice));
     }
 
-    /// A bucket sort. It takes a third as long as a general one, as times fall evenly in a window.
+    /// A bucket sort. It is quicker than a general one, as times fall evenly in a window.
     #[inline(always)]
     pub fn sort(&mut self, start: f64, end: f64) {
         let Notices { early, unsorted, bucket_ends, .. } = self;

@@ -23,6 +23,13 @@ SPACING = 4.0
 _NO_TRANSFER = {f"transfer_{pair}": 0 for pair in ("ut", "tu", "td", "dt", "sd", "ds", "us", "su")}
 _FROZEN_CII = _NO_TRANSFER | dict.fromkeys(("kCIIhyd0", "kCIIhydA", "kCIInucloffA"), 0)
 _FROZEN_CI = {"ci_hydrolysis": 0}
+_RING_FROM_A_POOL = (
+    _FROZEN_CII
+    | _FROZEN_CI
+    | {"adp_balance": 0, "flip_rate": 3, "kaia_energy_inactive": 1}
+    | {"kaib_sites": 2, "kaia_ci_sites": 1, "kaib_on_active": 2, "kaib_off_active": 4}
+    | {"kaib_on_inactive": 9, "kaib_off_inactive": 3, "kaia_ci_off_closed": 5}
+)
 
 
 def _hexamer(u=0, t=0, s=0, kind=0, mutant_u=0):
@@ -70,11 +77,8 @@ CASES = {
             "kaib_total": 3,
             "kinds": kai.Kind(name="b", share=0.5, parameters={"kaib_order": 1, "kaib_sites": 3}),
         },
-        _FROZEN_CII
-        | _FROZEN_CI
-        | {"adp_balance": 0, "flip_rate": 3, "kaia_energy_inactive": 1, "kaib_reference": 2}
-        | {"kaib_sites": 2, "kaia_ci_sites": 1, "kaib_on_active": 2, "kaib_off_active": 4}
-        | {"kaib_on_inactive": 9, "kaib_off_inactive": 3, "kaia_ci_off_closed": 5}
+        _RING_FROM_A_POOL
+        | {"kaib_reference": 2}
         | {"kaia_ci_on_active": 8, "kaia_ci_on_inactive": 9, "kaia_cii_on": 9, "kaia_cii_off": 3},
     ),
     # So many are free that paths foresee the binding, under each kind's own law.
@@ -85,11 +89,8 @@ CASES = {
             "kaib_total": 30,
             "kinds": kai.Kind(name="b", share=0.5, parameters={"kaib_order": 3, "kaib_sites": 3}),
         },
-        _FROZEN_CII
-        | _FROZEN_CI
-        | {"adp_balance": 0, "flip_rate": 3, "kaia_energy_inactive": 1, "kaib_reference": 28}
-        | {"kaib_sites": 2, "kaia_ci_sites": 1, "kaib_on_active": 2, "kaib_off_active": 4}
-        | {"kaib_on_inactive": 9, "kaib_off_inactive": 3, "kaia_ci_off_closed": 5}
+        _RING_FROM_A_POOL
+        | {"kaib_reference": 28}
         | {"kaia_ci_on_active": 0.2, "kaia_ci_on_inactive": 0.3}
         | {"kaia_cii_on": 0.2, "kaia_cii_off": 3},
     ),

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from kai.analysis.columns import Columns
 from kai.analysis.counting_noise import enough_for_rhythm
 from kai.analysis.peaks import mean_extremes
 from kai.analysis.phase import mean_phase, wrapped
@@ -16,7 +17,6 @@ from kai.errors import InputError, note
 from kai.experiments.compare import swings
 from kai.experiments.compare.swings import Swing, swing_in
 from kai.experiments.compare.tubes import (
-    Columns,
     Variation,
     at_phases,
     sampled,

@@ -7,12 +7,12 @@ from itertools import product
 
 import numpy as np
 
+from kai.analysis.columns import Columns
 from kai.analysis.counting_noise import enough_for_error, enough_for_rhythm, largest
 from kai.analysis.summary import Series
 from kai.experiments.compare.swings import LONGEST, Swing, swing_in
 from kai.experiments.compare.time_courses import TimeCourse
 from kai.experiments.compare.tubes import (
-    Columns,
     Traces,
     Variation,
     at_phases,

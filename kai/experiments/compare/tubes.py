@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from kai.analysis.columns import Columns
 from kai.analysis.summary import Series
 from kai.experiments.compare.swings import Swing, swing_in
 from kai.model.experiment import Experiment
@@ -16,8 +17,6 @@ from kai.running.hexamer_rows import HexamerRows
 from kai.running.readings import whole_trace
 from kai.running.streams import child_seed
 
-#: A trace by column, with `time_h`.
-Columns = dict[str, Series]
 #: Within one evaluation, the traces that wells of one recipe share.
 Traces = dict[tuple[object, ...], Columns]
 #: Hours between the samples from which a swing is found.
