@@ -4,8 +4,8 @@ It follows docs/model.md and the layered Gillespie algorithm of Paijmans, Lubens
 (2017, doi:10.1371/journal.pcbi.1005415). It shares no code or default value with `kai`, so that a
 mistake in one shows up as a difference between the two. Units are hours, µM and kT.
 
-Beyond the paper, and off unless asked for, are counted KaiB, site mutants, kinds of hexamer and
-temperature.
+Beyond the paper, and off unless asked for, are counted KaiB, site mutants, kinds of hexamer,
+temperature and growth.
 """
 
 from kai_ref.rates import reaction_rates

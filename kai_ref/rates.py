@@ -1,7 +1,7 @@
 """The energies and rates of docs/model.md, in the order in which it gives them."""
 
 from collections import defaultdict
-from math import exp, log
+from math import exp, inf, log
 from typing import NamedTuple
 
 from kai_ref.state import POSSIBLE_FORMS, Hexamer, Model, Monomer
@@ -163,6 +163,10 @@ def hexamer_rates(model: Model, hexamer: Hexamer) -> tuple[Rates, Rates, Rates]:
         rates["inactivate"] = p["flip_rate"] * exp(-conformation_energy(model, hexamer) / 2)
     else:
         rates["activate"] = p["flip_rate"] * exp(conformation_energy(model, hexamer) / 2)
+
+    # Growth dilutes old protein as fast as new is made, whatever the state, kind or temperature.
+    if model.doubling_time < inf:
+        rates["replaced"] = log(2) / model.doubling_time
 
     return rates, per_kaia, per_kaib
 

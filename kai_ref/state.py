@@ -1,5 +1,6 @@
 """The molecules, and the conditions in which they react."""
 
+import math
 import random
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -82,7 +83,8 @@ class Model:
 
     `kinds` holds each kind of hexamer's changes to `parameters`. KaiB is a reservoir unless
     `counts_kaib`. `temperature` is in °C, and `q10` is by the name of a rate, where "all" stands
-    for every rate with no entry of its own.
+    for every rate with no entry of its own. `doubling_time` is in hours, and infinity means that
+    the tube does not grow.
     """
 
     parameters: Mapping[str, Any]
@@ -93,6 +95,7 @@ class Model:
     counts_kaib: bool = False
     temperature: float = REFERENCE_CELSIUS
     q10: Mapping[str, float] = field(default_factory=dict)
+    doubling_time: float = math.inf
     #: What the equations read: each kind's parameters, at this temperature.
     parameters_by_kind: Sequence[Mapping[str, Any]] = field(init=False, repr=False, compare=False)
 
@@ -109,6 +112,11 @@ class Model:
                 raise ValueError(f"{name} is not a rate, so it has no Q10.")
             if not q10 > 0:
                 raise ValueError(f"The Q10 of {name} must be above zero, not {q10}.")
+        if not self.doubling_time > 0:
+            raise ValueError(
+                f"doubling_time must be above zero, not {self.doubling_time}. "
+                "Give it in hours, or use math.inf for no growth."
+            )
         for changes in self.kinds:
             if unknown := changes.keys() - self.parameters.keys():
                 raise ValueError(f"A kind changes unknown parameters: {sorted(unknown)}.")

@@ -9,7 +9,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from kai_ref.rates import kaib_factor, propensities, ring_is_closed
-from kai_ref.state import FORMS, WILD_TYPE, Hexamer, Model, Monomer
+from kai_ref.state import FORMS, WILD_TYPE, Hexamer, Model, Monomer, acting_form
 
 
 class Event(NamedTuple):
@@ -174,8 +174,22 @@ class Tube:
                 hexamer.active = False
             case "activate":
                 hexamer.active = True
+            case "replaced":
+                self._replace(hexamer)
             case _:
                 raise AssertionError(f"{reaction} has a rate but no effect")
+
+    def _replace(self, hexamer: Hexamer) -> None:
+        """Free what a hexamer holds and make it new. Its kind and its mutant monomers stay."""
+        self.free_kaia += hexamer.kaia_cii + hexamer.kaia_ci
+        if self.model.counts_kaib:
+            self.free_kaib += hexamer.kaib
+        hexamer.kaia_cii = hexamer.kaia_ci = hexamer.kaib = 0
+        hexamer.active = True
+        for monomer in hexamer.monomers:
+            monomer.form = acting_form("U", monomer.variant)
+            monomer.ci_atp = True
+            monomer.cii_atp = self.rng.random() < self.model.atp
 
 
 def _fire_monomer(monomer: Monomer, reaction: str) -> None:
