@@ -141,7 +141,7 @@ impl PyTube {
         let kinds = &tube.tables().model().kinds;
         let mutants = usize::from(kinds.iter().any(|kind| kind.mutant.is_some()));
         let per_kind = TALLY_NAMES.len() + mutants * OF_MONOMERS;
-        let width = 6 + kinds.len() * per_kind;
+        let width = 7 + kinds.len() * per_kind;
         let threads = threads.min(tube.useful_threads());
         let one_slice = || {
             let events_before = tube.events();
@@ -152,7 +152,7 @@ impl PyTube {
                     false => tube.advance(time, &mut effort, &mut ()),
                 };
                 if reached {
-                    let labels = observers.labels.as_ref().map_or([0; 4], |labels| labels.pools);
+                    let labels = observers.labels.as_ref().map_or([0; 5], |labels| labels.pools);
                     rows.extend(tube.free().into_iter().chain(labels).map(|count| count as i64));
                     tube.tallies().for_each(|tally| rows.extend_from_slice(&tally[..per_kind]));
                     effort -= 64;

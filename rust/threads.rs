@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 
 use rayon::{ThreadPoolBuilder, Yield};
 
+/// A third of the work is not shared, so more would gain little.
+pub const MOST_THREADS: usize = 4;
 /// Giving way takes this long only if another thread had the core meanwhile.
 const LOST_CORE: Duration = Duration::from_micros(500);
 
@@ -86,16 +88,16 @@ impl Pace {
     pub fn run<T: Send>(&mut self, threads: usize, work: impl FnOnce() -> (T, u64) + Send) -> T {
         let began = Instant::now();
         let ((result, events), lost) = with_threads(if self.is_alone { 1 } else { threads }, work);
-        if lost > began.elapsed() / 3 {
-            self.spells_left = 0; // The machine is busy, so compare at once.
-        }
         if threads > 1 {
-            self.learn(events, began.elapsed());
+            self.learn(events, began.elapsed(), lost);
         }
         result
     }
 
-    fn learn(&mut self, events: u64, time: Duration) {
+    fn learn(&mut self, events: u64, time: Duration, lost: Duration) {
+        if lost > time / 3 {
+            self.spells_left = 0; // The machine is busy, so compare at once.
+        }
         (self.events, self.time) = (self.events + events, self.time + time);
         if self.time < SPELL {
             return;
@@ -103,9 +105,8 @@ impl Pace {
         let speed = self.events as f64 / self.time.as_secs_f64();
         (self.events, self.time) = (0, Duration::ZERO);
         if !self.is_alone {
-            // A sudden slowing may be another program's start, so it calls for a comparison at once.
-            self.is_alone = self.spells_left == 0 || speed < self.helped_speed / 2.0;
-            self.spells_left = if self.is_alone { 0 } else { self.spells_left - 1 };
+            self.is_alone = self.spells_left == 0;
+            self.spells_left = self.spells_left.saturating_sub(1);
             self.helped_speed = speed;
         } else if self.spells_left > 0 {
             self.spells_left -= 1;
@@ -127,7 +128,8 @@ mod tests {
     fn spells_alone(pace: &mut Pace, helped: u64) -> usize {
         let spell = |_: &usize| {
             let was_alone = pace.is_alone;
-            pace.learn(if was_alone { 100 } else { helped }, SPELL);
+            let lost = if was_alone || helped > 100 { Duration::ZERO } else { SPELL / 2 };
+            pace.learn(if was_alone { 100 } else { helped }, SPELL, lost);
             was_alone
         };
         (0..1000).filter(spell).count()

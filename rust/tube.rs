@@ -10,6 +10,7 @@ use crate::model::state::Hexamer;
 use crate::observers::Observer;
 use crate::sampler::Sampler;
 use crate::sampler::tables::{MOST_MOLECULES, Tables};
+use crate::threads::MOST_THREADS;
 use crate::{Generator, Refusal};
 
 pub const MOST_HEXAMERS: usize = 30_000_000;
@@ -17,8 +18,6 @@ pub const MOST_HEXAMERS: usize = 30_000_000;
 const GROWTH: usize = 32;
 /// With fewer, handing out the work costs as much as it saves.
 const HEXAMERS_PER_THREAD: usize = 4000;
-/// A third of the work is not shared, so more would gain little.
-const MOST_THREADS: usize = 4;
 const FINGERPRINT: &[u8] = env!("KAI_FINGERPRINT").as_bytes();
 
 /// Whether so many bytes could be had just now. Rust aborts when a list cannot grow, so ask first.
@@ -43,7 +42,7 @@ pub fn stream(key: [u8; 32], purpose: Purpose) -> Generator {
 pub struct Tube {
     tables: Tables,
     sampler: Box<Sampler>,
-    /// By kind: the tally with the effect of every fired reaction undone.
+    /// By kind: the tally with the constant effect of every fired reaction undone.
     origins: Vec<Tally>,
     room: usize,
     /// Never use vector instructions beyond the platform's baseline.
@@ -163,10 +162,17 @@ impl Tube {
         observer: &mut impl Observer,
     ) -> bool {
         let until = until.max(self.time());
-        simd.vectorize(
+        let reached = simd.vectorize(
             #[inline(always)]
             || self.sampler.advance(simd, &mut self.tables, until, effort, observer),
-        )
+        );
+        for both in self.sampler.take_replacements() {
+            let [old, new] = both.map(|hexamer| tally(self.tables.model(), hexamer));
+            for (nth, sum) in self.origins[both[0].kind()].iter_mut().enumerate() {
+                *sum += new[nth] - old[nth];
+            }
+        }
+        reached
     }
 
     /// How many threads are worth giving it, with [`crate::threads::with_threads`].

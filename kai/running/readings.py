@@ -13,7 +13,7 @@ from kai.running.trace import Trace
 
 #: A reading begins with these. Then comes each kind's `TALLY` and, if the tube may hold mutants,
 #: its `MUTANT_TALLY`.
-LABEL_POOLS = ("on_kaic", "on_atp", "free", "on_bulk_atp")
+LABEL_POOLS = ("on_kaic", "on_atp", "free", "on_bulk_atp", "diluted")
 OF_TUBE = ("kaia_free", "kaib_free", *LABEL_POOLS)
 _MUTANT = "mutant "
 #: As a saved tube and a cross-check name them: the reactions of mutant monomers stand apart.

@@ -123,4 +123,6 @@ pub struct Model {
     /// Whether KaiB is a counted pool, and not the paper's reservoir.
     pub counts_kaib: bool,
     pub molecules_per_micromolar: f64,
+    /// In hours, if the tube grows.
+    pub doubling_time: Option<f64>,
 }

@@ -3,6 +3,8 @@
 //! Every rate is a product of factors that each see only a part of the hexamer, so that the sampler
 //! can keep them in small tables.
 
+use std::f64::consts::LN_2;
+
 use libm::{exp, log, pow};
 
 use super::parameters::{ClosedMeans, Kind, Model, Parameters};
@@ -91,6 +93,11 @@ impl Kind {
 }
 
 impl Model {
+    /// The rate at which growth replaces each hexamer.
+    pub fn turnover(&self) -> f64 {
+        self.doubling_time.map_or(0.0, |hours| LN_2 / hours)
+    }
+
     /// KaiB binding to a hexamer, from a reservoir or from a pool at the reference concentration.
     #[inline(always)]
     pub fn kaib_on(&self, hexamer: Hexamer) -> f64 {

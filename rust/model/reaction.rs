@@ -59,7 +59,8 @@ pub struct Reaction(pub(crate) u8);
 const WHOLE_HEXAMER: u8 = (CLASSES * Change::MOST) as u8;
 
 /// Name, and change to the packed state, of each reaction from `WHOLE_HEXAMER` on.
-const OF_WHOLE_HEXAMER: [(&str, u64); 12] = [
+const OF_WHOLE_HEXAMER: [(&str, u64); 13] = [
+    ("replaced", 0),
     ("ci_hydrolysis", Hexamer::CI_ADP),
     ("ci_release", Hexamer::CI_ADP.wrapping_neg()),
     ("inactivate", Hexamer::INACTIVE),
@@ -77,21 +78,24 @@ const OF_WHOLE_HEXAMER: [(&str, u64); 12] = [
 impl Reaction {
     /// The last number of U·ATP, which has only four changes.
     pub(crate) const NOTHING: Reaction = Reaction(Change::MOST as u8 - 1);
-    pub const CI_HYDROLYSIS: Reaction = Reaction(WHOLE_HEXAMER);
-    pub const CI_RELEASE: Reaction = Reaction(WHOLE_HEXAMER + 1);
+    /// By a new hexamer, in a growing tube. It alone is no constant change, so its [`Outcome`] tells
+    /// only the hexamer after it.
+    pub const REPLACED: Reaction = Reaction(WHOLE_HEXAMER);
+    pub const CI_HYDROLYSIS: Reaction = Reaction(WHOLE_HEXAMER + 1);
+    pub const CI_RELEASE: Reaction = Reaction(WHOLE_HEXAMER + 2);
     /// From here on, reactions matter to a pool of KaiB.
-    pub const INACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 2);
-    pub const ACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 3);
-    pub const KAIB_ON: Reaction = Reaction(WHOLE_HEXAMER + 4);
+    pub const INACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 3);
+    pub const ACTIVATE: Reaction = Reaction(WHOLE_HEXAMER + 4);
+    pub const KAIB_ON: Reaction = Reaction(WHOLE_HEXAMER + 5);
     /// The last KaiB to bind has a number of its own, so that rings can be counted from events.
-    pub const RING_CLOSES: Reaction = Reaction(WHOLE_HEXAMER + 5);
-    pub const KAIB_OFF: Reaction = Reaction(WHOLE_HEXAMER + 6);
-    pub const RING_OPENS: Reaction = Reaction(WHOLE_HEXAMER + 7);
+    pub const RING_CLOSES: Reaction = Reaction(WHOLE_HEXAMER + 6);
+    pub const KAIB_OFF: Reaction = Reaction(WHOLE_HEXAMER + 7);
+    pub const RING_OPENS: Reaction = Reaction(WHOLE_HEXAMER + 8);
     /// From here on, reactions take or free KaiA.
-    pub const KAIA_CII_ON: Reaction = Reaction(WHOLE_HEXAMER + 8);
-    pub const KAIA_CI_ON: Reaction = Reaction(WHOLE_HEXAMER + 9);
-    pub const KAIA_CII_OFF: Reaction = Reaction(WHOLE_HEXAMER + 10);
-    pub const KAIA_CI_OFF: Reaction = Reaction(WHOLE_HEXAMER + 11);
+    pub const KAIA_CII_ON: Reaction = Reaction(WHOLE_HEXAMER + 9);
+    pub const KAIA_CI_ON: Reaction = Reaction(WHOLE_HEXAMER + 10);
+    pub const KAIA_CII_OFF: Reaction = Reaction(WHOLE_HEXAMER + 11);
+    pub const KAIA_CI_OFF: Reaction = Reaction(WHOLE_HEXAMER + 12);
     /// Above every number. Some lower ones are unused.
     pub const NUMBERS: usize = 128;
 

@@ -1,4 +1,5 @@
-//! The hexamers that a tube starts with: active, with nothing bound and ATP in every CI pocket.
+//! New hexamers, at the start and in a growing tube: active, with nothing bound and ATP in every CI
+//! pocket.
 
 use rand_distr::Distribution;
 use rand_distr::weighted::WeightedAliasIndex;
@@ -61,4 +62,15 @@ impl Source {
         let class = |place: usize| Class::from_index(self.classes[place].sample(generator));
         Hexamer::bare(self.kind, std::array::from_fn(class))
     }
+}
+
+/// What takes a hexamer's place in a growing tube. `uniform` draws a number between 0 and 1.
+pub fn replacement(model: &Model, old: Hexamer, mut uniform: impl FnMut() -> f64) -> Hexamer {
+    let mutant = model.kinds[old.kind()].mutant;
+    let renewed = |class: Class| Class {
+        form: mutant.filter(|_| class.mutant).map_or(Form::U, |it| it.acting_as(Form::U)),
+        atp: uniform() < model.atp,
+        mutant: class.mutant,
+    };
+    Hexamer::bare(old.kind(), old.monomers().map(renewed))
 }

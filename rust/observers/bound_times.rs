@@ -39,6 +39,6 @@ impl BoundTimes {
 
 impl Observer for BoundTimes {
     fn observe(&mut self, event: Event) {
-        self.0[event.index as usize].count_to(event.time, event.outcome.before());
+        self.0[event.index as usize].count_to(event.time, event.before);
     }
 }

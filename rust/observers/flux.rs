@@ -1,6 +1,7 @@
 //! Time spent in, and jumps out of, each point of the threonine–serine plane.
 
 use super::{Event, Observer};
+use crate::model::reaction::Reaction;
 use crate::model::state::{Hexamer, Site};
 
 #[derive(Clone, Copy, Default)]
@@ -49,16 +50,18 @@ impl Flux {
 
 impl Observer for Flux {
     fn observe(&mut self, event: Event) {
-        if event.outcome.reaction().in_monomer().is_none() {
+        let reaction = event.outcome.reaction();
+        if reaction.in_monomer().is_none() && reaction != Reaction::REPLACED {
             return;
         }
-        let (from, to) = (place(event.outcome.before()), place(event.outcome.after()));
+        let (from, to) = (place(event.before), place(event.outcome.after()));
         let moves = [to.0 > from.0, to.0 < from.0, to.1 > from.1, to.1 < from.1];
         let Some(direction) = moves.iter().position(|&moved| moved) else { return };
         let left = &mut self.0[from.0][from.1];
         left.count_to(event.time);
         left.hexamers -= 1;
-        left.jumps[direction] += 1;
+        // A replacement moves a hexamer too, but by no jump to a neighbour.
+        left.jumps[direction] += u64::from(reaction != Reaction::REPLACED);
         let entered = &mut self.0[to.0][to.1];
         entered.count_to(event.time);
         entered.hexamers += 1;

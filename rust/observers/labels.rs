@@ -2,7 +2,7 @@
 
 use super::{Event, Observer};
 use crate::model::parameters::Model;
-use crate::model::reaction::Change;
+use crate::model::reaction::{Change, Reaction};
 use crate::model::state::{Class, Hexamer, MONOMERS, Site};
 
 /// Beside the two bits of [`crate::model::state::Site`]: the last phosphate of the ATP in the pocket.
@@ -12,12 +12,14 @@ const ON_KAIC: usize = 0;
 const ON_ATP: usize = 1;
 const FREE: usize = 2;
 const ON_BULK_ATP: usize = 3;
+const DILUTED: usize = 4;
 
 pub struct Labels {
     /// By hexamer and monomer: a bit for each place that holds a label.
     labelled: Vec<[u8; MONOMERS]>,
-    /// Labels on KaiC, on ATP in a CII pocket, free, and on ATP in the bulk.
-    pub pools: [u64; 4],
+    /// Labels on KaiC, on ATP in a CII pocket, free, on ATP in the bulk, and gone with a replaced
+    /// hexamer.
+    pub pools: [u64; 5],
 }
 
 impl Labels {
@@ -33,12 +35,19 @@ impl Labels {
         };
         let labelled: Vec<[u8; MONOMERS]> = hexamers.map(label).collect();
         let total = labelled.iter().flatten().map(|bits| u64::from(bits.count_ones())).sum();
-        Labels { labelled, pools: [total, 0, 0, 0] }
+        Labels { labelled, pools: [total, 0, 0, 0, 0] }
     }
 }
 
 impl Observer for Labels {
     fn observe(&mut self, event: Event) {
+        if event.outcome.reaction() == Reaction::REPLACED {
+            for bits in std::mem::take(&mut self.labelled[event.index as usize]) {
+                self.pools[ON_KAIC] -= u64::from((bits & !POCKET).count_ones());
+                self.pools[ON_ATP] -= u64::from(bits & POCKET != 0);
+                self.pools[DILUTED] += u64::from(bits.count_ones());
+            }
+        }
         let Some((class, change)) = event.outcome.reaction().in_monomer() else { return };
         let labelled = &mut self.labelled[event.index as usize][event.outcome.place()];
         let (from, to, source, sink) = match change {

@@ -9,12 +9,14 @@ pub use self::bound_times::BoundTimes;
 pub use self::flux::Flux;
 pub use self::labels::Labels;
 use crate::model::reaction::Outcome;
+use crate::model::state::Hexamer;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Event {
     pub time: f64,
     /// Which hexamer.
     pub index: u32,
+    pub before: Hexamer,
     pub outcome: Outcome,
 }
 

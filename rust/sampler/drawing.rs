@@ -56,7 +56,7 @@ impl Drawing<'_> {
             let (logged, marked) = (self.shard.logged, self.shard.marks.len());
             for member in first..self.shard.members.min(first + GROUP) {
                 let outcome = Outcome::unchanged(self.shard.heads[member].next.before());
-                self.append(Entry {
+                self.shard.append(Entry {
                     time: window.end,
                     outcome,
                     member: member as u32,
@@ -85,7 +85,7 @@ impl Drawing<'_> {
             (Entry { time, outcome, member, earlier: NONE }, self.kaia[member as usize].bound());
         for round in 1.. {
             let (place, last, hexamer) = (self.shard.logged, entry.outcome, entry.outcome.after());
-            self.append(entry);
+            self.shard.append(entry);
             let (line, (uniform, exponential)) = (window.tables.line(hexamer), stock.pair(simd));
             let total = line.total();
             let is_cut = total > if round < MOST_ROUNDS { window.fleeting } else { 0.0 };
@@ -111,21 +111,6 @@ impl Drawing<'_> {
         self.shard.due[member as usize] = entry.time;
     }
 
-    #[inline(always)]
-    fn make_room(&mut self, entries: usize) {
-        let Shard { log, logged, .. } = self.shard;
-        if log.len() < *logged + entries {
-            grow(log, *logged + entries);
-        }
-    }
-
-    #[inline(always)]
-    fn append(&mut self, entry: Entry) {
-        self.make_room(1);
-        self.shard.log[self.shard.logged] = entry;
-        self.shard.logged += 1;
-    }
-
     /// Log each member's next reaction, if it is due before `end`.
     #[inline(always)]
     fn begin_due<S: Simd>(&mut self, simd: S, end: f64) {
@@ -135,7 +120,7 @@ impl Drawing<'_> {
                 bits | f64x4::load_array(simd, *four).simd_lt(end).to_bitmask() << (4 * nth)
             });
             let count = due.count_ones() as usize;
-            self.make_room(count);
+            self.shard.make_room(count);
             let (heads, times) =
                 (&self.shard.heads[first..][..GROUP], &self.shard.due[first..][..GROUP]);
             for entry in &mut self.shard.log[self.shard.logged..][..count] {
@@ -161,7 +146,7 @@ impl Drawing<'_> {
                 }
             }
             let count = BATCH.min(round_ends - first);
-            self.make_room(BATCH);
+            self.shard.make_room(BATCH);
             let entries = self.shard.log[first..].first_chunk().expect("there is room");
             let flags = batch.draw(simd, entries, count, self.kaia, &mut self.shard.lanes, window);
             self.record(first, count, batch, window.end);
@@ -190,12 +175,4 @@ impl Drawing<'_> {
         }
         self.shard.logged += added;
     }
-}
-
-/// In small steps, since a large tube has many logs.
-#[cold]
-fn grow(log: &mut Vec<Entry>, least: usize) {
-    let length = least + least / 8;
-    log.reserve_exact(length - log.len());
-    log.resize(length, Entry::default());
 }

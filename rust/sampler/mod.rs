@@ -18,6 +18,7 @@ mod supply;
 pub mod tables;
 mod trials;
 mod windows;
+mod workspace;
 
 use serde::{Deserialize, Serialize};
 
@@ -31,7 +32,7 @@ use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::Hexamer;
 
 /// The molecules of a tube, and all that decides their future.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Sampler {
     /// Every reaction before this has happened.
     time: f64,
@@ -80,6 +81,11 @@ impl Sampler {
     /// KaiA dimers, and KaiB monomers.
     pub fn free(&self) -> [u64; 2] {
         [self.trials.kaia.free, self.trials.kaib.free]
+    }
+
+    /// Since the last call: each hexamer that growth has replaced, and the one in its place.
+    pub fn take_replacements(&mut self) -> impl Iterator<Item = [Hexamer; 2]> {
+        self.trials.replacements.drain(..)
     }
 
     pub fn push(&mut self, hexamer: Hexamer) {

@@ -1,33 +1,27 @@
 //! What every hexamer of the tube will do by itself, up to the end of a window of time.
 
-use std::cell::RefCell;
-use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::batch::Batch;
-use super::drawing::Drawing;
 use super::draws::Lanes;
-use super::levels::Level;
 use super::notices::Notice;
 use super::shard::{Entry, NONE, SHARD, Shard};
+use super::workspace::{Workspace, Workspaces};
 use crate::Generator;
 use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::Hexamer;
 use crate::observers::{Event, Observer};
 
-thread_local! {
-    static BATCH: RefCell<Box<Batch>> = RefCell::new(bytemuck::zeroed_box());
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Paths {
     /// All but the last are full.
     pub shards: Vec<Shard>,
     /// For the random numbers of each new shard.
     seeds: Generator,
+    #[serde(skip)]
+    workspaces: Workspaces,
 }
 
 /// A hexamer's shard, and its number within that.
@@ -41,7 +35,7 @@ impl Paths {
     pub fn with_room(hexamers: usize, seeds: Generator) -> Option<Paths> {
         let mut shards = Vec::new();
         shards.try_reserve_exact(hexamers.div_ceil(SHARD)).ok()?;
-        Some(Paths { shards, seeds })
+        Some(Paths { shards, seeds, workspaces: Workspaces::default() })
     }
 
     pub fn reseed(&mut self, seeds: Generator) {
@@ -82,21 +76,19 @@ impl Paths {
         self.shards.iter_mut().for_each(Shard::clear);
     }
 
-    /// Do `work` on each of these shards: on the threads of the pool, if called within one. `kaia`
-    /// has their bounds on KaiA binding.
-    pub fn each_drawing(
+    /// Do `work` on each of these shards, which it gets with its number: on the threads of the pool,
+    /// if called within one.
+    pub fn each_shard(
         &mut self,
         shards: Range<usize>,
-        kaia: &[[Level; SHARD]],
-        work: impl Fn(Drawing, &mut Batch) + Sync,
+        work: impl Fn(usize, &mut Shard, &mut Workspace) + Sync,
     ) {
-        let (kaia, shards) = (&kaia[shards.clone()], &mut self.shards[shards]);
-        let work =
-            |(shard, kaia)| BATCH.with_borrow_mut(|batch| work(Drawing { shard, kaia }, batch));
-        if shards.len() > 1 && rayon::current_thread_index().is_some() {
-            shards.par_iter_mut().zip(kaia).with_max_len(1).for_each(work);
+        let work = |(shard, number)| self.workspaces.with_own(|own| work(number, shard, own));
+        let some = &mut self.shards[shards.clone()];
+        if some.len() > 1 && rayon::current_thread_index().is_some() {
+            some.par_iter_mut().zip(shards).with_max_len(1).for_each(work);
         } else {
-            shards.iter_mut().zip(kaia).for_each(work);
+            some.iter_mut().zip(shards).for_each(work);
         }
     }
 
@@ -116,36 +108,22 @@ impl Paths {
     }
 
     /// Count, by [`Outcome::counter`], and report each reaction before `time` that has not been yet.
-    /// After an infinite time the logs must be cleared.
     #[inline(always)]
     pub fn book<O: Observer>(&mut self, time: f64, fired: &mut [u64], observer: &mut O) {
         if O::LOOKS {
             let mut new = Vec::new();
-            for (shard, first) in self.shards.iter_mut().zip((0..).step_by(SHARD)) {
-                let is_new =
-                    |it: &&Entry| it.time < time && it.outcome.reaction() != Reaction::NOTHING;
-                let event = |it: &Entry| Event {
-                    time: it.time,
-                    index: first + it.member,
-                    outcome: it.outcome,
-                };
-                new.extend(shard.entries().iter().filter(is_new).map(event));
+            for (shard, first) in self.shards.iter().zip((0..).step_by(SHARD)) {
+                for (place, it) in shard.log[..shard.logged].iter().enumerate() {
+                    if it.time < time && it.outcome.reaction() != Reaction::NOTHING {
+                        let (index, before) = (first + it.member, shard.before(place));
+                        new.push(Event { time: it.time, index, before, outcome: it.outcome });
+                    }
+                }
             }
             new.sort_by_key(|event| event.time.to_bits());
             new.into_iter().for_each(|event| observer.observe(event));
         }
-        let (fired, booked) =
-            (&mut fired[..Outcome::COUNTERS], Outcome::unchanged(Hexamer::default()));
-        for log in self.shards.iter_mut().map(Shard::entries) {
-            if time == f64::INFINITY {
-                log.iter().for_each(|entry| fired[entry.outcome.counter()] += 1);
-                continue;
-            }
-            for entry in log {
-                let is_past = entry.time.to_bits() < time.to_bits();
-                fired[entry.outcome.counter()] += u64::from(is_past);
-                entry.outcome = select_unpredictable(is_past, booked, entry.outcome);
-            }
-        }
+        self.each_shard(0..self.shards.len(), |_, shard, own| shard.book(time, &mut own.fired));
+        self.workspaces.collect(fired);
     }
 }

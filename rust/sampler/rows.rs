@@ -10,7 +10,7 @@ use crate::model::reaction::{Change, Reaction};
 use crate::model::state::{CLASSES, Class, Form, Hexamer, MONOMERS};
 
 /// Per hour. Sums over the largest tube, and their products with its KaiA, then stay finite.
-const FASTEST_RATE: f64 = 1e250;
+pub const FASTEST_RATE: f64 = 1e250;
 
 /// By [`Hexamer::context`].
 #[derive(Clone, Copy, Zeroable)]

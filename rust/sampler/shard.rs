@@ -4,10 +4,13 @@
 //! Every member has its next reaction drawn. Those that fall within the window move to the log, and
 //! the reaction after each is drawn in turn.
 
+use std::hint::select_unpredictable;
+
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use super::draws::Lanes;
+use super::workspace::Counts;
 use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::Hexamer;
 
@@ -120,8 +123,50 @@ impl Shard {
     }
 
     #[inline(always)]
-    pub fn entries(&mut self) -> &mut [Entry] {
-        &mut self.log[..self.logged]
+    pub fn make_room(&mut self, entries: usize) {
+        if self.log.len() < self.logged + entries {
+            grow(&mut self.log, self.logged + entries);
+        }
+    }
+
+    #[inline(always)]
+    pub fn append(&mut self, entry: Entry) {
+        self.make_room(1);
+        self.log[self.logged] = entry;
+        self.logged += 1;
+    }
+
+    /// Keep a replaced hexamer for the observers. The entry of its replacement must come next.
+    pub fn log_replaced(&mut self, old: Hexamer, time: f64) {
+        self.append(Entry { time, outcome: Outcome::unchanged(old), member: NONE, earlier: NONE });
+    }
+
+    /// The hexamer just before the reaction at this place in the log.
+    pub fn before(&self, place: usize) -> Hexamer {
+        match self.log[place].outcome {
+            outcome if outcome.reaction() == Reaction::REPLACED => {
+                self.log[place - 1].outcome.after()
+            }
+            outcome => outcome.before(),
+        }
+    }
+
+    /// Count each reaction before `time` that has not been counted yet.
+    #[inline(always)]
+    pub fn book(&mut self, time: f64, fired: &mut Counts) {
+        let booked = Outcome::unchanged(Hexamer::default());
+        for entry in &mut self.log[..self.logged] {
+            let is_past = entry.time.to_bits() < time.to_bits();
+            fired[entry.outcome.counter()] += u64::from(is_past);
+            entry.outcome = select_unpredictable(is_past, booked, entry.outcome);
+        }
+    }
+
+    /// Count what is left of a window that has passed, and drop its log.
+    #[inline(always)]
+    pub fn close(&mut self, fired: &mut Counts) {
+        self.log[..self.logged].iter().for_each(|entry| fired[entry.outcome.counter()] += 1);
+        self.clear();
     }
 
     /// The member's entry at `place`, if there is one and it is not before `time`.
@@ -189,4 +234,12 @@ impl Shard {
         let head = self.heads[member as usize];
         head.next.reaction() == Reaction::NOTHING && self.ahead(member, head.last, time).is_none()
     }
+}
+
+/// In small steps, since a large tube has many logs.
+#[cold]
+fn grow(log: &mut Vec<Entry>, least: usize) {
+    let length = least + least / 8;
+    log.reserve_exact(length - log.len());
+    log.resize(length, Entry::default());
 }

@@ -3,7 +3,7 @@
 use bytemuck::Zeroable;
 
 use super::line::Line;
-use super::rows::{Binders, KindRows, checked};
+use super::rows::{Binders, FASTEST_RATE, KindRows, checked};
 use crate::Refusal;
 use crate::model::parameters::{Model, Parameters};
 use crate::model::rates::Rates;
@@ -32,6 +32,11 @@ impl Tables {
     pub fn new(model: Model) -> Result<Tables, Refusal> {
         if !(1..=MOST_KINDS).contains(&model.kinds.len()) {
             return Err(Refusal(format!("A tube holds 1 to {MOST_KINDS} kinds of hexamer.")));
+        }
+        if !(0.0..=FASTEST_RATE).contains(&model.turnover()) {
+            return Err(Refusal(
+                "The doubling time is too short to compute with. Raise it.".into(),
+            ));
         }
         let mut kinds = bytemuck::zeroed_slice_box::<KindRows>(model.kinds.len());
         let mut binders = Vec::new();
@@ -168,6 +173,7 @@ impl Tables {
         let [kaib_on, kaib_off] = model.kinds[hexamer.kind()].parameters.kaib_reactions(hexamer);
         let flip = if hexamer.inactive() { Reaction::ACTIVATE } else { Reaction::INACTIVATE };
         for (reaction, rate) in [
+            (Reaction::REPLACED, model.turnover()),
             (Reaction::CI_HYDROLYSIS, each.hydrolysis),
             (Reaction::CI_RELEASE, line.ci.release * line.bare_release()),
             (flip, line.flip()),

@@ -1,8 +1,8 @@
-//! All that must be decided in order of time: binding, and the reactions of paths cut short.
+//! All that must be decided in order of time: binding, the reactions of paths cut short, and growth.
 //!
 //! What the paths leave out is made up by streams of trials whose rate bounds the true one. A trial
 //! names a hexamer, and fires a reaction with the probability that makes up the difference. The
-//! three streams share one clock, which is drawn again whenever their rate changes.
+//! four streams share one clock, which is drawn again whenever their rate changes.
 
 use std::hint::select_unpredictable;
 
@@ -16,6 +16,7 @@ use super::shard::SHARD;
 use super::supply::Supply;
 use super::tables::Tables;
 use crate::model::reaction::{Outcome, Reaction};
+use crate::model::start::replacement;
 use crate::model::state::Hexamer;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -33,6 +34,10 @@ pub struct Trials {
     kaib_bounds: Levels,
     /// On the total rates of the hexamers whose paths were cut short.
     cut_bounds: Levels,
+    /// The rate at which growth replaces any of the hexamers.
+    turnover: f64,
+    /// Each hexamer that has been replaced and the one in its place, until the tube counts them.
+    pub replacements: Vec<[Hexamer; 2]>,
     /// When the next trial comes, and where along all the bounds it falls, from 0 to 1.
     pub next: f64,
     fraction: f64,
@@ -59,13 +64,16 @@ impl Trials {
             kaia_bounds: Levels::new(hexamers.next_multiple_of(SHARD))?,
             kaib_bounds: Levels::new(hexamers)?,
             cut_bounds: Levels::new(hexamers)?,
+            turnover: 0.0,
+            replacements: Vec::new(),
             next: f64::INFINITY,
             fraction: 0.0,
         })
     }
 
     /// Drop every bound. `rate` is a usual hexamer's, and `kaia` all the dimers in the tube.
-    pub fn restart(&mut self, rate: f64, kaia: u64) {
+    pub fn restart(&mut self, rate: f64, kaia: u64, turnover: f64) {
+        self.turnover = turnover;
         // The floors cost a few trials, and spare many changes of level.
         self.kaia_bounds.empty(rate / 8.0 / kaia.max(1) as f64);
         self.kaib_bounds.empty(rate / 65536.0);
@@ -127,19 +135,20 @@ impl Trials {
         }
     }
 
-    /// Where the streams of KaiA, of KaiB and of paths cut short end, laid one after the other.
+    /// Where the streams of KaiA, KaiB, paths cut short and growth end, laid one after the other.
     #[inline(always)]
-    fn ends(&self) -> [f64; 3] {
+    fn ends(&self) -> [f64; 4] {
         let kaia = self.kaia_bounds.total() * self.kaia_excess;
         let kaib = kaia + self.kaib_bounds.total() * self.kaib_excess;
-        [kaia, kaib, kaib + self.cut_bounds.total()]
+        let cut = kaib + self.cut_bounds.total();
+        [kaia, kaib, cut, cut + self.turnover]
     }
 
     #[inline(always)]
     pub fn draw_next(&mut self, simd: impl Simd, now: f64, stock: &mut Stock) {
         let (fraction, exponential) = stock.pair(simd);
         // At a rate of zero this is infinite, because the draw is never zero.
-        (self.next, self.fraction) = (now + exponential / self.ends()[2], fraction);
+        (self.next, self.fraction) = (now + exponential / self.ends()[3], fraction);
     }
 
     /// Take in a reaction on a path that matters to the free molecules. There is hardly a branch
@@ -208,7 +217,7 @@ impl Trials {
         paths: &mut Paths,
         stock: &mut Stock,
     ) -> Option<(u32, Outcome)> {
-        let [kaia, kaib, total] = self.ends();
+        let [kaia, kaib, cut, total] = self.ends();
         let (point, within) = (self.fraction * total, stock.uniform(simd));
         let after_now = just_after(self.next);
         let (index, outcome);
@@ -221,15 +230,18 @@ impl Trials {
             (index, level) = self.kaib_bounds.pick((point - kaia) / (kaib - kaia));
             let hexamer = paths.hexamer_at(index, after_now);
             outcome = self.try_kaib(tables, index, hexamer, within * level.bound())?;
-        } else {
+        } else if point < cut || cut == total {
             let level;
-            (index, level) = self.cut_bounds.pick((point - kaib) / (total - kaib));
+            (index, level) = self.cut_bounds.pick((point - kaib) / (cut - kaib));
             let hexamer = paths.hexamer_at(index, after_now);
             let (line, point) = (tables.line(hexamer), within * level.bound());
             if point >= line.total() {
                 return None;
             }
             outcome = line.react(simd, tables, hexamer, point);
+        } else {
+            index = ((within * paths.hexamers() as f64) as u32).min(paths.hexamers() as u32 - 1);
+            outcome = self.replace(simd, tables, paths, index, stock);
         }
         self.kaia_bounds.set(index, tables.kaia_on(outcome.after()).iter().sum());
         if self.cut_bounds.total() > 0.0 {
@@ -283,6 +295,30 @@ impl Trials {
         self.kaib.take_unforeseen();
         self.free_kaib_changed(tables);
         Some(Outcome::of(hexamer, model.kinds[kind].parameters.kaib_reactions(hexamer)[0], 0))
+    }
+
+    /// Put a new hexamer in this one's place, and free what the old one held.
+    #[inline(never)]
+    fn replace(
+        &mut self,
+        simd: impl Simd,
+        tables: &Tables,
+        paths: &mut Paths,
+        index: u32,
+        stock: &mut Stock,
+    ) -> Outcome {
+        let (model, old) = (tables.model(), paths.hexamer_at(index, just_after(self.next)));
+        let new = replacement(model, old, || stock.uniform(simd));
+        self.kaia.free += u64::from(old.kaia_ci() + u32::from(old.kaia_cii()));
+        self.free_kaia_changed();
+        if model.counts_kaib {
+            self.kaib.free += u64::from(old.kaib());
+            self.free_kaib_changed(tables);
+            self.kaib_bounds.set(index, model.kaib_on(new));
+        }
+        self.replacements.push([old, new]);
+        paths.shards[locate(index).0].log_replaced(old, self.next);
+        Outcome::of(new, Reaction::REPLACED, 0)
     }
 
     /// Whether every bound holds at `time`.

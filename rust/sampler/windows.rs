@@ -12,7 +12,7 @@ use super::paths::locate;
 use super::shard::SHARD;
 use super::tables::Tables;
 use super::trials::{Heard, just_after};
-use crate::model::reaction::Outcome;
+use crate::model::reaction::{Outcome, Reaction};
 use crate::observers::Observer;
 
 /// Shards that are drawn between two chances to pause.
@@ -89,8 +89,14 @@ impl Sampler {
                 }
             }
         }
-        self.paths.book(self.time, &mut self.fired, observer);
+        self.book(tables, observer);
         reached
+    }
+
+    #[inline(always)]
+    fn book(&mut self, tables: &Tables, observer: &mut impl Observer) {
+        let fired = &mut self.fired[..tables.model().kinds.len() * Reaction::NUMBERS];
+        self.paths.book(self.time, fired, observer);
     }
 
     /// Fewer, and looking for the hexamers that are due costs too much, as does waking threads.
@@ -109,17 +115,20 @@ impl Sampler {
         rates.sort_by(f64::total_cmp);
         let usual = rates.get(rates.len() / 2).map_or(1.0, |rate| rate.clamp(1.0, 1e4));
         let bound: u32 = some().map(|each| each.kaia_ci() + u32::from(each.kaia_cii())).sum();
-        self.trials.restart(usual, self.trials.kaia.free + u64::from(bound) * step as u64);
+        let kaia = self.trials.kaia.free + u64::from(bound) * step as u64;
+        self.trials.restart(usual, kaia, tables.model().turnover() * count as f64);
         self.span = self.events_per_window() as f64 / (usual * count.max(1) as f64);
         (self.end, self.stage) = (self.time, Stage::Bounding(0));
     }
 
     /// The window is empty, so this draws just the next reaction of each hexamer.
     fn redraw(&mut self, simd: impl Simd, window: Window, shards: Range<usize>) {
-        self.paths.each_drawing(shards.clone(), self.trials.kaia_levels(), |mut drawing, batch| {
+        let levels = self.trials.kaia_levels();
+        self.paths.each_shard(shards.clone(), |number, shard, own| {
+            shard.close(&mut own.fired);
             simd.vectorize(
                 #[inline(always)]
-                || drawing.redraw(simd, window, batch),
+                || Drawing { shard, kaia: &levels[number] }.redraw(simd, window, &mut own.batch),
             )
         });
         for shard in shards {
@@ -133,10 +142,13 @@ impl Sampler {
 
     #[inline(never)]
     fn draw_paths(&mut self, simd: impl Simd, window: Window, shards: Range<usize>) {
-        self.paths.each_drawing(shards, self.trials.kaia_levels(), |mut drawing, batch| {
+        let levels = self.trials.kaia_levels();
+        self.paths.each_shard(shards, |number, shard, own| {
+            // The last window is counted only now, by the thread whose cache holds its log.
+            shard.close(&mut own.fired);
             simd.vectorize(
                 #[inline(always)]
-                || drawing.open(simd, window, batch),
+                || Drawing { shard, kaia: &levels[number] }.open(simd, window, &mut own.batch),
             )
         });
     }
@@ -193,7 +205,7 @@ impl Sampler {
         (self.time, self.stage) = (horizon, Stage::Trying(made));
         if made >= crowded {
             // So many new paths have swollen the logs.
-            self.paths.book(self.time, &mut self.fired, observer);
+            self.book(window.tables, observer);
             self.trials.end_window(self.cost_of_redrawing(window.tables));
             self.forget_future();
         } else if !pausing && horizon == window.end {
@@ -228,11 +240,12 @@ impl Sampler {
     }
 
     #[inline(always)]
-    fn close_window(&mut self, tables: &Tables, observer: &mut impl Observer) {
+    fn close_window<O: Observer>(&mut self, tables: &Tables, observer: &mut O) {
         let (aim, logged) =
             (self.events_per_window(), self.paths.logged(0..self.paths.shards.len()));
-        self.paths.book(f64::INFINITY, &mut self.fired, observer);
-        self.paths.clear();
+        if O::LOOKS {
+            self.book(tables, observer);
+        }
         self.span *= (2 * aim) as f64 / (aim + logged) as f64;
         if self.trials.end_window(self.cost_of_redrawing(tables)) {
             self.stage = Stage::Redrawing(0);

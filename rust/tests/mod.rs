@@ -71,7 +71,14 @@ fn standard_model() -> Model {
         kaib_order: 0.25,
     };
     let kinds = vec![Kind { parameters, mutant: None }];
-    Model { kinds, atp: 0.5, kaib: true, counts_kaib: false, molecules_per_micromolar: 1200.0 }
+    Model {
+        kinds,
+        atp: 0.5,
+        kaib: true,
+        counts_kaib: false,
+        molecules_per_micromolar: 1200.0,
+        doubling_time: None,
+    }
 }
 
 /// With a second kind, which has other sites and rates, and monomers of the mutant SA.

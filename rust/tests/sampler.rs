@@ -27,8 +27,8 @@ fn filled(model: Model, hexamers: usize, kaia: u64, seed: u8) -> Tube {
 
 fn any_tube() -> impl Strategy<Value = (Model, usize, u64, u8)> {
     let sizes = prop_oneof![1..4usize, 4..200usize, 1000..2500usize];
-    let parts = (sizes, 0..300u64, 0.0..1.0, 0.0..75.0, 1..255u8, any::<[bool; 3]>());
-    parts.prop_map(|(size, kaia, atp, energy, seed, [pool, kinds, stiff])| {
+    let parts = (sizes, 0..300u64, 0.0..1.0, 0.0..75.0, 1..255u8, any::<[bool; 4]>());
+    parts.prop_map(|(size, kaia, atp, energy, seed, [pool, kinds, stiff, grows])| {
         let mut model = standard_model();
         let p = &mut model.kinds[0].parameters;
         p.adp_energy = energy;
@@ -37,6 +37,7 @@ fn any_tube() -> impl Strategy<Value = (Model, usize, u64, u8)> {
             (p.kaia_cii_on, p.atp_off_inactive, p.kd_ratio_inactive) = (1e20, 300.0, 1.0);
         }
         (model.atp, model.counts_kaib) = (atp, pool);
+        model.doubling_time = grows.then_some(1.0);
         model.molecules_per_micromolar = size as f64 / 0.6;
         (if kinds { with_second_kind(model) } else { model }, size, kaia * size as u64 / 100, seed)
     })
@@ -85,7 +86,7 @@ fn stops_and_pauses_change_nothing_and_the_books_stay_sound() {
         let mut states: Vec<Hexamer> = straight.hexamers().collect();
         for event in expected.iter().rev() {
             prop_assert_eq!(states[event.index as usize], event.outcome.after());
-            states[event.index as usize] = event.outcome.before();
+            states[event.index as usize] = event.before;
         }
     });
 }
