@@ -20,6 +20,8 @@ REGIMES: dict[str, dict[str, Any]] = {
     "mixed hexamers": {"mutant": {"SA": 0.5}, "mixed": True},
 }
 
+GROWING: dict[str, Any] = {"doubling_time": 24}
+
 #: As a prediction needs it: 20,000 hexamers.
 LARGE: dict[str, Any] = {
     "model": "calibrated",

@@ -18,7 +18,7 @@ import instructions
 import kai
 import measure
 import nfsim
-from cases import COMMANDS, LARGE, REGIMES, SIZES, STANDARD, of_size
+from cases import COMMANDS, GROWING, LARGE, REGIMES, SIZES, STANDARD, of_size
 from kai.plots import style
 from measure import ns_per_event, peak_bytes, seconds
 
@@ -124,7 +124,9 @@ def unit_costs() -> Iterator[Row]:
         yield case, f"{instructions.per_event(atp=0.5):.0f}"
     else:
         yield case, "left out: valgrind is not installed"
-    for name, settings in ({"the large tube": LARGE} | REGIMES).items():
+    for name, settings in (
+        {"the large tube": LARGE} | REGIMES | {"doubling in 24 h": GROWING}
+    ).items():
         yield against_standard(name, partial(ns_per_event, **settings))
     yield against_standard("without AVX2", measure.portable_ns_per_event)
     setting_up = 1e3 * median(

@@ -1,13 +1,15 @@
 """The exact stationary state of a tiny tube, from the reference's rates alone."""
 
 from functools import cache, partial
+from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 import kai_ref
-from kai.running.reference import from_row
+from kai.running.reference import from_row, to_row
 from kai_ref.rates import propensities
+from kai_ref.state import acting_form
 
 _CI_ADP, _ACTIVE, _KAIA_CII, _KAIB, _KAIA_CI = range(8, 13)
 _STEPS = {
@@ -50,14 +52,27 @@ def after(record, reaction, of_mutant=False):
     return tuple(changed)
 
 
+def _replacements(record, atp, variants):
+    """Each new hexamer that can take a record's place, with its probability."""
+    for pockets in product((True, False), repeat=6):
+        old = from_row(list(record), variants)
+        monomers = [
+            kai_ref.Monomer(acting_form("U", one.variant), True, holds_atp, one.variant)
+            for one, holds_atp in zip(old.monomers, pockets, strict=True)
+        ]
+        chance = atp ** sum(pockets) * (1 - atp) ** (6 - sum(pockets))
+        if chance:
+            yield tuple(map(int, to_row(kai_ref.Hexamer(monomers, kind=old.kind)))), chance
+
+
 def _moves(model, variants, record, free):
     """Each hexamer that a record can become, with the rate."""
     hexamer = from_row(list(record), variants)
-    found = [
-        (after(record, name), rate)
-        for name, rate in kai_ref.reaction_rates(model, hexamer, *free).items()
-        if name in _STEPS
-    ]
+    whole = kai_ref.reaction_rates(model, hexamer, *free)
+    found = [(after(record, name), rate) for name, rate in whole.items() if name in _STEPS]
+    if "replaced" in whole:
+        fresh = _replacements(record, model.atp, variants)
+        found += [(new, whole["replaced"] * chance) for new, chance in fresh]
     for monomer, rates in zip(hexamer.monomers, propensities(model, hexamer).monomers, strict=True):
         found += [
             (after(record, name, monomer.variant != "ST"), rate)

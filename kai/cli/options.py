@@ -52,6 +52,14 @@ Q10 = Annotated[
     list[str] | None,
     Option("--q10", metavar="NAME=VALUE", help="The Q10 of a rate, or of all. Repeatable."),
 ]
+DoublingTime = Annotated[
+    float | None,
+    Option(
+        metavar="HOURS",
+        help="Let the tube grow: new hexamers replace old ones, as in a cell that doubles in this "
+        "time. inf is no growth.",
+    ),
+]
 Transient = Annotated[
     float | None,
     Option(
@@ -198,6 +206,7 @@ def tube_settings(
     ] = None,
     temperature: Temperature = None,
     q10: Q10 = None,
+    doubling_time: DoublingTime = None,
     hexamers: Annotated[
         int | None,
         Option(

@@ -50,6 +50,7 @@ def command(
     ] = 1,
     temperature: options.Temperature = None,
     q10: options.Q10 = None,
+    doubling_time: options.DoublingTime = None,
     mix: Annotated[
         list[Path] | None,
         typer.Option(
@@ -73,16 +74,21 @@ def command(
     import kai
 
     tube = kai.Tube.load(state)
-    warmth: dict[str, Any] = {"temperature": temperature, "q10": q10}
+    # A mixture takes these as its own, and a single tube as a change.
+    culture: dict[str, Any] = {
+        "temperature": temperature,
+        "q10": q10,
+        "doubling_time": doubling_time,
+    }
     if mix:
-        given = {name: value for name, value in warmth.items() if value is not None}
-        tube, warmth = tube.mix(*map(kai.Tube.load, mix), seed=seed, **given), {}
+        given = {name: value for name, value in culture.items() if value is not None}
+        tube, culture = tube.mix(*map(kai.Tube.load, mix), seed=seed, **given), {}
     elif seed is not None:
         tube = tube.copy(seed)
     ledger.current().release(state)
     report.check_run(tube.time + hours)
     amounts = add_kaia or add_kaib or add_kaib_total or dilute != 1
-    if amounts or parameters or any(each is not None for each in (atp, *warmth.values())):
+    if amounts or parameters or any(each is not None for each in (atp, *culture.values())):
         tube.change(
             atp=atp,
             add_kaia=add_kaia,
@@ -91,7 +97,7 @@ def command(
             concentrations=concentrations,
             dilute=dilute,
             parameters=options.pairs(parameters, "--set", "ci_hydrolysis=0.9"),
-            **warmth,
+            **culture,
         )
     as_before = dict(tube.experiment.observe) | {"census": False}
     observers: dict[str, Any] = options.observers(observe).get("observe", as_before)

@@ -22,6 +22,7 @@ _SET_BY_FACTS = (
     "mutant",
     "mixed",
     "temperature",
+    "doubling_time",
 )
 
 

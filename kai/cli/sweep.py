@@ -59,6 +59,7 @@ def command(
     import kai
     from kai.experiments.sweep import HEADLINES, checked_measure, tubes_of
     from kai.experiments.sweep.means import summary_of
+    from kai.model.experiment import LEFT_OUT_MEANS
 
     named_table = out.suffix.lower() in TABLE_SUFFIXES
     folder, table = (out.with_suffix(".sweep"), out) if named_table else (out, out / "summary.csv")
@@ -110,6 +111,9 @@ def command(
                 f"Means of {replicates} replicates, or of those that have the measure. period_low "
                 "to period_high is a 95% interval.\nThe table on disk has each run."
             )
+        for name, meaning in LEFT_OUT_MEANS.items():
+            if name in result.axes and result.table[name].has_nulls():
+                output.show(f"A {name} with no value means {meaning}.")
         unit = "monomers" if result.in_monomers else "dimers and hexamers"
         if {"kaia", "kaic"} & set(result.axes):
             output.show(f"The varied KaiA or KaiC is in µM of {unit}.")

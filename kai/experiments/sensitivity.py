@@ -22,7 +22,7 @@ from kai.formats.atomic import PathLike
 from kai.formats.experiments import Source, experiment_from
 from kai.formats.own.tables import write_table
 from kai.model.base import Frozen, Number
-from kai.model.experiment import Experiment, replicates_or, seeded
+from kai.model.experiment import Experiment, ever_grows, replicates_or, seeded
 from kai.model.feature import YES_OR_NO, Feature, measure_named
 from kai.model.parameters import DECLARATIONS, RATES, names_for
 from kai.running.tasks import Progress, listening, map_tasks, stage
@@ -49,7 +49,8 @@ class Sensitivity:
     measure: str
     #: Of the measure, with nothing changed.
     value: float
-    #: The sum of the coefficients of the rates, if all were varied. For a period it should be −1.
+    #: The sum of the coefficients of the rates, if all were varied. For a period it should be −1,
+    #: unless the tube grows.
     rate_sum: float | None
     rate_sum_se: float | None
     experiment: Experiment
@@ -61,6 +62,8 @@ class Sensitivity:
         if self.rate_sum is not None:
             total = with_error(self.rate_sum, self.rate_sum_se, 2)
             text += f" Its coefficients over all rates sum to {total}."
+            if ever_grows(self.experiment):
+                text += " The rate of growth is not among them."
         return text
 
     def plot(self) -> "Chart":

@@ -1,7 +1,7 @@
 """The frozen pydantic base of every description, with errors in plain words."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
@@ -39,6 +39,9 @@ class Frozen(BaseModel):
     """Refuses unknown names, NaN and infinity, and raises `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    #: Fields that a repr leaves out while they are None. A fit's checkpoint is named by a digest
+    #: of reprs, so those must stay as they were when a field is added.
+    _shown_if_set: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **values: Any) -> None:
         try:
@@ -49,6 +52,11 @@ class Frozen(BaseModel):
     def __hash__(self) -> int:
         values = self.__dict__.values()
         return hash(tuple(frozenset(it.items()) if isinstance(it, dict) else it for it in values))
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        for name, value in super().__repr_args__():
+            if value is not None or name not in self._shown_if_set:
+                yield name, value
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """A pickle from an earlier release lacks the newer fields, which take their defaults."""

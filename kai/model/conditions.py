@@ -7,9 +7,10 @@ from typing import Any
 
 from kai._engine import MOST_MOLECULES
 from kai.errors import InputError
+from kai.model.growth import NO_GROWTH
 from kai.model.kinds import Kind
 from kai.model.parameters import Parameters, Value
-from kai.model.protocol import Step, held_by, pipettes, spans
+from kai.model.protocol import HELD_CONDITIONS, Step, held_by, pipettes, spans
 from kai.model.units import molecules
 
 MOST_VOLUME = 1e12
@@ -32,6 +33,7 @@ class Conditions:
     kinds: tuple[Kind, ...] = field(compare=False)
     q10: Mapping[str, float] = field(compare=False)
     dilution: float = 1.0
+    doubling_time: float = NO_GROWTH
 
     @property
     def volume(self) -> float:
@@ -116,7 +118,7 @@ def timeline(initial: Conditions, protocol: Sequence[Step], end: float) -> Timel
         conditions: dict[str, Any] = {}
         parameters: dict[str, Any] = {}
         for name in touched:
-            is_condition = name in ("atp", "temperature")
+            is_condition = name in HELD_CONDITIONS
             first = getattr(initial if is_condition else initial.parameters, name)
             won = next(reversed(claims[name].values()), first)
             (conditions if is_condition else parameters)[name] = won

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from kai.model.experiment import Experiment, conditions_at, has_kinds
+from kai.model.experiment import Experiment, conditions_at, ever_grows, has_kinds
+from kai.model.growth import growth_in_words, if_growing
 from kai.model.kinds import mutant_of
 from kai.model.parameters import Value
 from kai.model.start import start_text
@@ -26,6 +27,7 @@ def facts_of(experiment: Experiment) -> dict[str, Any]:
         "kaic_monomers": then.kaic * MONOMERS_IN["kaic"],
         "kaib_total": then.kaib_total,
         "temperature": then.temperature,
+        "doubling_time": if_growing(then.doubling_time),
     }
 
 
@@ -41,7 +43,7 @@ def describe(*tubes: Experiment) -> list[str]:
     def sentence(separator: str, *names: str) -> str:
         return separator.join(shared[name] for name in names if name in shared)
 
-    mixture = sentence(", ", "ATP", "KaiB", "temperature", "size")
+    mixture = sentence(", ", "ATP", "KaiB", "temperature", "growth", "size")
     if mixture and any(tube.protocol for tube in tubes):
         begins = {tube.record_from for tube in tubes}
         mixture = (
@@ -86,6 +88,7 @@ def _recipe(tube: Experiment) -> dict[str, str]:
         "ATP": f"{then.atp * 100:.4g}% ATP",
         "KaiB": kaib if then.kaib else "no KaiB",
         "temperature": "" if then.temperature == STANDARD else f"{then.temperature:g} °C",
+        "growth": growth_in_words(then.doubling_time) if ever_grows(tube) else "",
         "size": f"{tube.hexamers:,} hexamers",
         "KaiA": f"KaiA {then.kaia:.4g} µM as dimers = {monomers['kaia']:.4g} as monomers",
         "KaiC": f"KaiC {then.kaic:.4g} µM as hexamers = {monomers['kaic']:.4g} as monomers",

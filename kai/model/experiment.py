@@ -7,7 +7,14 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
 
 from kai._engine import MOST_HEXAMERS
 from kai.errors import InputError, note, unknown_name
@@ -15,6 +22,7 @@ from kai.model.base import Frozen, Number, Whole
 from kai.model.conditions import MOST_VOLUME, Conditions, Timeline, check_amounts, timeline
 from kai.model.decimal_times import grid
 from kai.model.given import Given
+from kai.model.growth import NO_GROWTH, DoublingTime, if_growing
 from kai.model.kinds import Kind, Mutants, all_kinds
 from kai.model.multiples import multiple_text, multiples_in, multiplied, resolved
 from kai.model.observers import Observers, observers_from
@@ -46,6 +54,8 @@ MOST_ROWS = 20_000_000
 MOST_REPLICATES = 1_000_000
 #: The settings that say when and what to measure.
 SAMPLING = ("hours", "dt", "times", "record_from", "observe")
+#: What it means for one of these settings to have no value.
+LEFT_OUT_MEANS = {"kaib_total": "a reservoir", "doubling_time": "no growth"}
 
 Hours = Annotated[Number, Field(ge=0, le=MOST_HOURS)]
 KindOrStep = TypeVar("KindOrStep", Kind, Step)
@@ -90,7 +100,11 @@ class Experiment(Frozen):
     kinds: tuple[Kind, ...] = Field((), description="a list of kinds of hexamer")
     temperature: Celsius = Field(STANDARD, description="°C")
     q10: Q10 = Field({}, description="Q10s by the name of a rate, or for all")
+    doubling_time: Annotated[DoublingTime | None, AfterValidator(if_growing)] = Field(
+        None, description="hours; a tube that does not grow if left out"
+    )
 
+    _shown_if_set = ("doubling_time",)
     _given: Given = PrivateAttr(Given())
 
     def __init__(self, /, **settings: Any) -> None:
@@ -362,6 +376,7 @@ def initial_conditions(experiment: Experiment) -> Conditions:
         kaib_amount=experiment.kaib_total,
         kinds=kinds_of(experiment),
         q10=experiment.q10,
+        doubling_time=experiment.doubling_time or NO_GROWTH,
     )
 
 
@@ -383,6 +398,12 @@ def _without_multiples(part: KindOrStep, model: str) -> KindOrStep:
 
 def has_kinds(experiment: Experiment) -> bool:
     return bool(experiment.kinds or experiment.mutant)
+
+
+def ever_grows(experiment: Experiment) -> bool:
+    """At the start, or under any step."""
+    stepped = (if_growing(step.doubling_time) for step in experiment.protocol)
+    return bool(experiment.doubling_time) or any(stepped)
 
 
 def timeline_of(experiment: Experiment, end: float) -> Timeline:

@@ -164,7 +164,7 @@ RATES = tuple(name for name, each in DECLARATIONS.items() if each.unit in ("1/h"
 FIXED_FOR_LIFE = ("kaib_sites", "kaia_ci_sites")
 _OFTEN_MISTAKEN = (
     *("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours", "seed"),
-    *("kaib_total", "temperature", "mutant", "hexamers"),
+    *("kaib_total", "temperature", "mutant", "hexamers", "doubling_time"),
 )
 
 

@@ -9,12 +9,15 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from kai.errors import InputError
 from kai.model.base import Frozen, Number, Whole
 from kai.model.decimal_times import as_typed, later
+from kai.model.growth import DoublingTime
 from kai.model.multiples import checked_changes
 from kai.model.parameters import Value
 from kai.model.temperature import Celsius
 from kai.model.units import yes_or_no
 
 MOST_CHANGES = 200_000
+#: What a step can set besides parameters, by the names that `Conditions` has too.
+HELD_CONDITIONS = ("atp", "temperature", "doubling_time")
 
 
 def _a_fraction(value: float) -> float:
@@ -50,6 +53,11 @@ class Step(Frozen):
     add_kaib_total: Number = Field(0.0, ge=0, description="µM of KaiB monomers to add")
     dilute: Number = Field(1.0, description="the factor by which the volume grows")
     temperature: Celsius | None = Field(None, description="the new temperature in °C")
+    doubling_time: DoublingTime | None = Field(
+        None, description="the new doubling time in hours, or inf for no growth"
+    )
+
+    _shown_if_set = ("doubling_time",)
 
     @field_validator("add_kaib", mode="before")
     @classmethod
@@ -67,7 +75,7 @@ class Step(Frozen):
         if not (pipettes(self) or held_by(self)):
             raise InputError(
                 f"{this} changes nothing. Set atp, add_kaia, add_kaib, add_kaib_total, dilute, "
-                "temperature or parameters."
+                "temperature, doubling_time or parameters."
             )
         if self.repeats and not self.every:
             raise InputError(f"{this} has `repeats`, so it needs `every`.")
@@ -93,7 +101,7 @@ def pipettes(step: Step) -> bool:
 
 def held_by(step: Step) -> dict[str, Value]:
     """The conditions and parameters that it sets for as long as it is in force."""
-    conditions = {"atp": step.atp, "temperature": step.temperature}
+    conditions = {name: getattr(step, name) for name in HELD_CONDITIONS}
     return {name: it for name, it in conditions.items() if it is not None} | step.parameters
 
 

@@ -16,7 +16,9 @@ POOLS = {
     "on_atp": ("on ATP in CII", style.GREEN),
     "free": ("free phosphate", style.BLUE),
     "on_bulk_atp": ("on ATP in the bulk", style.ORANGE),
+    "diluted": ("diluted away by growth", style.GREY),
 }
+_SHOWN_IF_USED = ("on_bulk_atp", "diluted")
 _THREONINES, _SERINES = "Phosphorylated threonines", "Phosphorylated serines"
 _MOST_HISTORIES = 4
 _HISTORY_COLOURS = {form: style.FORM_COLOURS[form] for form in "TDS"} | {
@@ -30,7 +32,9 @@ _HISTORY_COLOURS = {form: style.FORM_COLOURS[form] for form in "TDS"} | {
 
 def labels_chart(labels: pl.DataFrame) -> alt.LayerChart:
     pools = {
-        name: pool for name, pool in POOLS.items() if name != "on_bulk_atp" or labels[name].sum()
+        name: pool
+        for name, pool in POOLS.items()
+        if name not in _SHOWN_IF_USED or (name in labels.columns and labels[name].sum())
     }
     lines = style.long_form(labels, {name: label for name, (label, _) in pools.items()})
     chart = style.time_lines(lines, dict(pools.values()), "Fraction of labels", top=1)

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from kai.model.experiment import Experiment, timeline_of
+from kai.model.growth import growth_in_words
 from kai.model.protocol import Step, spans
 from kai.plots import style
 
@@ -61,6 +62,7 @@ def _label(step: Step) -> str:
     said = [
         step.atp is not None and _atp_label(step.atp),
         step.temperature is not None and f"{step.temperature:g} °C",
+        step.doubling_time and growth_in_words(step.doubling_time),
         step.dilute > 1 and f"diluted {step.dilute:g}×",
         step.add_kaia and f"+ {step.add_kaia:.4g} µM KaiA dimers",
         step.add_kaib and not step.add_kaib_total and "+ KaiB",

@@ -34,6 +34,8 @@ FORM_COLOURS = {TOTAL: BLACK, "U": ORANGE, "T": GREEN, "D": BLUE, "S": RED}
 #: The legend's name for each phosphoform column.
 FORM_LABELS = {"phosphorylated": TOTAL, "U": "U", "T": "T", "D": "D", "S": "S"}
 
+#: Significant digits of the data in a chart.
+DIGITS = 7
 #: A line is thinned to about this many points: more than a page has pixels.
 MOST_POINTS = 2400
 #: Hours between ticks: parts of half a day, then whole days.
@@ -54,7 +56,7 @@ _SUBTITLE_LETTERS = 100
 
 def chart(table: pl.DataFrame) -> alt.Chart:
     """A chart that carries its data as CSV, which is compact and has no limit on rows."""
-    table = table.with_columns(pl.col(pl.Float64).round_sig_figs(7))
+    table = table.with_columns(pl.col(pl.Float64).round_sig_figs(DIGITS))
     kinds: dict[str, Any] = {
         name: "number" if kind.is_numeric() else "string" for name, kind in table.schema.items()
     }

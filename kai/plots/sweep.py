@@ -7,7 +7,7 @@ import altair as alt
 import numpy as np
 import polars as pl
 
-from kai.model.experiment import Experiment
+from kai.model.experiment import LEFT_OUT_MEANS, Experiment
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY
 from kai.plots import style
 from kai.plots.experiments import bands, framed
@@ -18,6 +18,7 @@ _TITLES = {
     "kaic": "KaiC (µM of hexamers)",
     "kaib_total": "KaiB (µM of monomers)",
     "temperature": "Temperature (°C)",
+    "doubling_time": "Doubling time (h)",
     "volume": "Volume (µm³)",
     "hexamers": "Hexamers in the tube",
     "hours": "End time (h)",
@@ -66,6 +67,9 @@ def sweep_chart(
     # The varied names are the user's text, which a chart would read as paths and types.
     named = {f"axis{nth}": titles.get(name) or _title(name) for nth, name in enumerate(axes)}
     means = means.rename(dict(zip(means.columns, named, strict=False)))
+    for axis, name in zip(named, axes, strict=True):
+        if means[axis].has_nulls():
+            means = means.with_columns(pl.Series(axis, _labels(means[axis], name)))
     further = list(named)[2:]
     groups = (means.partition_by(further) if further else [means])[:_MOST_PANELS]
     y_title, shapes = _title(measure), _shapes(means)
@@ -110,10 +114,11 @@ def _lines(
     return framed(layers, "")
 
 
-def _labels(values: pl.Series) -> list[str]:
+def _labels(values: pl.Series, name: str = "") -> list[str]:
     """Short, unless that would make two alike."""
-    short = [f"{each:.4g}" if isinstance(each, float) else str(each) for each in values]
-    return short if len(set(short)) == values.n_unique() else [str(each) for each in values]
+    shown = [LEFT_OUT_MEANS.get(name) if each is None else each for each in values]
+    short = [f"{each:.4g}" if isinstance(each, float) else str(each) for each in shown]
+    return short if len(set(short)) == values.n_unique() else [str(each) for each in shown]
 
 
 def _along(values: pl.Series, title: str) -> alt.X:
@@ -124,6 +129,14 @@ def _along(values: pl.Series, title: str) -> alt.X:
     scale = alt.Scale(type="log" if wide else "linear", domain=[low, high], nice=False, padding=12)
     ticks = style.log_ticks(low, high) if wide else alt.Axis()
     return alt.X("axis0:Q", title=title, scale=scale, axis=ticks)
+
+
+def _order(values: pl.Series) -> list[Any]:
+    """Numbers ascend, and names stay as they were given."""
+    distinct = values.unique(maintain_order=True)
+    if values.dtype.is_float():
+        distinct = distinct.round_sig_figs(style.DIGITS)
+    return (distinct.sort() if values.dtype.is_numeric() else distinct.cast(pl.String)).to_list()
 
 
 def _shapes(means: pl.DataFrame) -> alt.Shape:
@@ -159,8 +172,8 @@ def _heat_map(
     low, high = colour["scale"]["domain"]
     numbers = pl.Series(["" if it is None else f"{it:.3g}" for it in means["value"]])
     cells = style.chart(means.with_columns(number=numbers)).encode(
-        alt.X("axis0:O", title=titles["axis0"], axis=labels),
-        alt.Y("axis1:O", title=titles["axis1"], sort="descending", axis=labels),
+        alt.X("axis0:O", title=titles["axis0"], sort=_order(means["axis0"]), axis=labels),
+        alt.Y("axis1:O", title=titles["axis1"], sort=_order(means["axis1"])[::-1], axis=labels),
     )
     is_dark = f"isValid(datum.value) && datum.value < {(low + high) / 2}"  # As viridis is.
     ink = alt.condition(is_dark, alt.value("white"), alt.value("black"))

@@ -22,7 +22,10 @@ MOST_HISTORY = 10_000_000
 
 def check_rates(changes: Timeline) -> None:
     """Refuse now the rates that would overflow halfway through. The first are checked anyway."""
-    distinct = {(each.parameters, each.temperature): each for _, each in reversed(changes)}
+    distinct = {
+        (each.parameters, each.temperature, each.doubling_time): each
+        for _, each in reversed(changes)
+    }
     for conditions in distinct.values():
         if conditions is not changes[0][1]:
             _engine.check_model(model_json(conditions))

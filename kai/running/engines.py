@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from kai import _engine
 from kai.model.conditions import Conditions
 from kai.model.experiment import Experiment
+from kai.model.growth import if_growing
 from kai.model.kinds import fixed_sites, hexamers_of, mutant_of
 from kai.model.start import fractions_or_counts
 from kai.model.temperature import at_temperature
@@ -60,6 +61,7 @@ def model_json(conditions: Conditions) -> str:
             "kaib": conditions.kaib,
             "counts_kaib": conditions.kaib_amount is not None,
             "molecules_per_micromolar": MOLECULES * conditions.volume,
+            "doubling_time": if_growing(conditions.doubling_time),
         }
     )
 

@@ -82,9 +82,15 @@ def mixture(
         "engine": first.engine,
     }
     q10s = [each.q10 for each in each_now if each.q10] or [{}]
-    for name, values in (("temperature", [each.temperature for each in each_now]), ("q10", q10s)):
+    must_agree: dict[str, list[Any]] = {
+        "temperature": [each.temperature for each in each_now],
+        "q10": q10s,
+        "doubling_time": [each.doubling_time for each in each_now],
+    }
+    for name, values in must_agree.items():
         if name not in settings and any(value != values[0] for value in values):
-            raise InputError(f"The tubes differ in {name}. Give the mixture's own: --{name}.")
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"The tubes differ in {name}. Give the mixture's own: {flag}.")
         described[name] = settings.get(name, values[0])
     if any(_goes_on(portion) for portion in portions):
         note("Mixing ends the tubes' protocols: their conditions stay as they are now.")

@@ -34,6 +34,7 @@ def reference_model(conditions: Conditions) -> kai_ref.Model:
         conditions.kaib_amount is not None,
         conditions.temperature,
         conditions.q10,
+        conditions.doubling_time,
     )
 
 

@@ -141,12 +141,14 @@ class Tube:
         temperature: float | None = None,
         q10: Mapping[str, float] | None = None,
         concentrations: str | None = None,
+        doubling_time: float | None = None,
     ) -> None:
         """Make a lasting `Step` now.
 
         Args:
             add_kaia: µM of dimers, or of monomers with `concentrations="monomer"`.
             q10: For a tube that has so far been at 30 °C.
+            doubling_time: In hours. `math.inf` stops the growth.
         """
         changes = dict(AS_KEPT)
         if q10:
@@ -163,6 +165,7 @@ class Tube:
             add_kaib_total=add_kaib_total,
             dilute=dilute,
             temperature=temperature,
+            doubling_time=doubling_time,
             **in_oligomers(amount),
         )
         changed = self.experiment.replace(protocol=(*self.experiment.protocol, step), **changes)
@@ -181,7 +184,8 @@ class Tube:
         """A new tube with all that these hold, and a clock that reads 0. They stay as they are.
 
         The hexamers of each become kinds named `tube 1`, `tube 2`, ..., and keep their parameters.
-        `settings` may give the mixture a `seed`, a `protocol` or a `temperature`.
+        `settings` may give the mixture a `seed`, a `protocol`, a `temperature` or a
+        `doubling_time`.
         """
         if not others or not all(isinstance(each, Tube) for each in others):
             raise InputError("mix takes one or more other tubes, as in first.mix(second).")

@@ -11,7 +11,7 @@ from kai import _engine
 from kai.analysis.stretches import trough_times
 from kai.errors import InputError, note
 from kai.model.decimal_times import grid
-from kai.model.experiment import Experiment
+from kai.model.experiment import Experiment, ever_grows
 from kai.running import observing
 from kai.running.driver import Driver
 from kai.running.readings import in_all
@@ -39,7 +39,8 @@ def sample_observed(
         driver.finish()
         tables = {name: watcher.table() for name, watcher in watchers.items()}
     if experiment.observe.labels:
-        tables["labels"] = observing.labels_table(times, readings)
+        labels = observing.labels_table(times, readings)
+        tables["labels"] = labels if ever_grows(experiment) else labels.drop("diluted")
     number = pl.lit(experiment.first_replicate, pl.Int64).alias("replicate")
     return readings, {name: table.select(number, pl.all()) for name, table in tables.items()}
 

@@ -1,7 +1,8 @@
-"""A pool of KaiB, mutants, kinds and temperature, against what must hold and an outside program.
+"""A pool of KaiB, mutants, kinds, temperature and growth, against what must hold and an outside
+program.
 
-`data/extensions.csv` has time averages from 100 to 500 h in the standard tube, with errors over 8
-tubes, from a separate program that was written from the same equations.
+`data/extensions.csv` and `data/growth.csv` have time averages from 100 to 500 h in the standard
+tube, with errors over 8 tubes, from a separate program that was written from the same equations.
 """
 
 import numpy as np
@@ -21,6 +22,14 @@ CASES = {
     "25% of hexamers with ci_hydrolysis = 0": {
         "kinds": kai.Kind(name="dead", share=0.25, parameters={"ci_hydrolysis": 0})
     },
+    "doubling in 24 h": {"doubling_time": 24},
+    "doubling in 6 h, KaiB 3.5 µM": {"doubling_time": 6, "kaib_total": 3.5},
+    "doubling in 12 h, 25% AE mixed, 50% ATP": {
+        "doubling_time": 12,
+        "mutant": {"AE": 0.25},
+        "mixed": True,
+        "atp": 0.5,
+    },
 }
 MEANS = ["U", "T", "D", "S", "kaib_bound"]
 TUBES = 8
@@ -28,10 +37,11 @@ engines = pytest.mark.parametrize("engine", ["rust", "reference"])
 
 
 def _worst_against_outside(case, **fault):
-    run = kai.simulate(**CASES[case], **fault, record_from=100, hours=500, replicates=TUBES, seed=1)
+    run = kai.simulate(**CASES[case] | fault, record_from=100, hours=500, replicates=TUBES, seed=1)
     own = run.trace.group_by("replicate").agg(pl.mean(*MEANS), pl.std("phosphorylated"))
     mean, error = mean_and_se(own.drop("replicate").to_numpy())
-    row = pl.read_csv(DATA / "extensions.csv").filter(case=case).drop("case").row(0)
+    outside = pl.concat(pl.read_csv(DATA / name) for name in ("extensions.csv", "growth.csv"))
+    row = outside.filter(case=case).drop("case").row(0)
     z = (mean - row[::2]) / np.hypot(error, row[1::2])
     return np.abs(z).max() / z_limit(len(z) * len(CASES), 2 * TUBES - 2)
 
@@ -45,6 +55,11 @@ def test_long_runs_agree_with_an_outside_program(case):
 @pytest.mark.long
 def test_another_law_of_kaib_binding_is_caught():
     assert _worst_against_outside("KaiB 1.75 µM", parameters={"kaib_order": 0.33}) > 1
+
+
+@pytest.mark.long
+def test_another_doubling_time_is_caught():
+    assert _worst_against_outside("doubling in 6 h, KaiB 3.5 µM", doubling_time=6.6) > 1
 
 
 @pytest.mark.long

@@ -12,7 +12,7 @@ TIMES = [0, 0.5, 2, 6, 15]
 STATES = [(form, atp) for form in "UTDS" for atp in (True, False)]
 
 
-def _generator(p, atp):
+def _generator(p, atp, doubling_time):
     rates = np.zeros((8, 8))
 
     def add(source, target, rate):
@@ -26,16 +26,22 @@ def _generator(p, atp):
         add((high, False), (low, True), getattr(p, f"transfer_{high}{low}".lower()))
         for pocket in (True, False):
             add((high, pocket), (low, pocket), getattr(p, f"loss_{high}{low}".lower()))
+    for state in STATES if doubling_time else ():
+        add(state, ("U", True), atp * np.log(2) / doubling_time)
+        add(state, ("U", False), (1 - atp) * np.log(2) / doubling_time)
     return rates - np.diag(rates.sum(axis=1))
 
 
-def _worst_z(run, parameters):
-    experiment = run.experiment
+def _worst_z(run, **fault):
+    experiment = run.experiment.replace(**fault)
+    generator = _generator(experiment.parameters, experiment.atp, experiment.doubling_time)
     start = np.outer([0.35, 0.10, 0.40, 0.15], [experiment.atp, 1 - experiment.atp]).ravel()
-    chain = np.array([start @ expm(_generator(parameters, experiment.atp) * t) for t in TIMES])
+    chain = np.array([start @ expm(generator * t) for t in TIMES])
     exact = np.column_stack([chain.reshape(-1, 4, 2).sum(axis=2), chain[:, ::2].sum(axis=1)])
     found = run.trace.select("U", "T", "D", "S", "cii_atp").to_numpy()
-    error = np.sqrt(np.maximum(exact * (1 - exact), 1e-9) / (6 * experiment.hexamers))
+    # Growth replaces a hexamer's monomers together, so at worst they count as one.
+    independent = experiment.hexamers * (1 if experiment.doubling_time else 6)
+    error = np.sqrt(np.maximum(exact * (1 - exact), 1e-9) / independent)
     return np.abs((found - exact) / error).max() / z_limit(exact.size)
 
 
@@ -50,21 +56,31 @@ def _alone(**settings):
         {"atp": 0},
         {"model": "direct-release", "atp": 0.6},
         {"parameters": {"kCIInucloff0": 0.4, "adp_energy": 40}, "atp": 0.3},
+        {"doubling_time": 3, "atp": 0.4},
         pytest.param({"engine": "reference", "volume": 0.5}, marks=pytest.mark.long),
+        pytest.param(
+            {"engine": "reference", "volume": 0.5, "doubling_time": 3, "atp": 0.4},
+            marks=pytest.mark.long,
+        ),
     ],
     ids=str,
 )
 def test_kaic_alone_follows_the_matrix_exponential(settings):
     run = _alone(**{"volume": 100} | settings)
-    assert _worst_z(run, run.experiment.parameters) < 1
+    assert _worst_z(run) < 1
 
 
 def test_a_rate_five_per_cent_off_is_caught():
-    assert _worst_z(_alone(volume=100), kai.Parameters(transfer_su=0.21)) > 1
+    assert _worst_z(_alone(volume=100), parameters={"transfer_su": 0.21}) > 1
 
 
-def test_kaia_is_conserved_and_counts_match_the_hexamers():
-    tube = kai.Tube(**SMALL, kaia=0.9, seed=1)
+def test_growth_a_tenth_off_is_caught():
+    assert _worst_z(_alone(volume=100, doubling_time=3, atp=0.4), doubling_time=3.3) > 1
+
+
+@pytest.mark.parametrize("doubling_time", [None, 10])
+def test_kaia_is_conserved_and_counts_match_the_hexamers(doubling_time):
+    tube = kai.Tube(**SMALL, kaia=0.9, doubling_time=doubling_time, seed=1)
     for _ in range(30):
         row, hexamers = tube.advance(1.7).trace.row(-1, named=True), tube.hexamers()
         assert row["kaia_free"] + row["kaia_ci"] + row["kaia_cii"] == pytest.approx(1)

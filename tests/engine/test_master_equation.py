@@ -94,6 +94,29 @@ CASES = {
         | {"kaia_ci_on_active": 0.2, "kaia_ci_on_inactive": 0.3}
         | {"kaia_cii_on": 0.2, "kaia_cii_off": 3},
     ),
+    # Growth frees KaiA from both domains, and KaiB, which the other hexamer may then take.
+    "growing": (
+        (_hexamer(u=6), _hexamer(u=6, kind=1)),
+        2,
+        {
+            "atp": 1,
+            "doubling_time": 0.4,
+            "kaib_total": 3,
+            "kinds": kai.Kind(name="b", share=0.5, parameters={"kaib_order": 1}),
+        },
+        _RING_FROM_A_POOL
+        | {"kaib_reference": 2}
+        | {"kaia_ci_on_active": 8, "kaia_ci_on_inactive": 9, "kaia_cii_on": 9, "kaia_cii_off": 3},
+    ),
+    # A new hexamer keeps its mutant monomers, and draws each CII nucleotide afresh.
+    "growing mutant": (
+        (_hexamer(u=6, mutant_u=2),),
+        1,
+        {"kaib": False, "mutant": {"AT": 0.5}, "mixed": True, "doubling_time": 0.3},
+        _NO_TRANSFER
+        | {"flip_rate": 0, "transfer_ut": 3, "transfer_tu": 4, "kaia_energy_t": 0.9}
+        | {"cii_hydrolysis": 2, "kaia_cii_on": 30, "kaia_cii_off": 2},
+    ),
     # Three wild-type monomers go round all four forms, beside three whose serine is fixed.
     "mixed": (
         (_hexamer(u=6, mutant_u=3),),
@@ -131,6 +154,8 @@ def _sampled(case):
 def _evidence(case, **fault):
     """The p-value of the whole distribution, and the worst z of the means over its limit."""
     experiment = _experiment(case)
+    if factor := fault.pop("doubling_time", None):
+        experiment = experiment.replace(doubling_time=experiment.doubling_time * factor)
     scaled = {name: getattr(experiment.parameters, name) * by for name, by in fault.items()}
     tube = initial_conditions(experiment.replace(parameters=scaled))
     states, probabilities, event_rate = stationary(
@@ -175,6 +200,8 @@ def test_the_distribution_of_states_is_the_exact_one(case):
         ("pool", "kaib_reference"),
         ("plentiful", "kaia_cii_on"),
         ("mixed", "transfer_us"),
+        ("growing", "doubling_time"),
+        ("growing mutant", "doubling_time"),
     ],
 )
 def test_a_bias_of_three_per_cent_is_caught(case, rate):

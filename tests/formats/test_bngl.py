@@ -15,10 +15,12 @@ import bng
 import kai
 from kai.formats.bngl.limits import FLIP_CAP
 from kai.formats.bngl.start import draw_start
+from kai.model.experiment import initial_conditions
 from kai.model.parameters import DECLARATIONS
 from kai.model.variants import VARIANTS
+from kai.running.reference import reference_model
 from kai_ref.rates import conformation_energy, reaction_rates
-from kai_ref.state import Hexamer, Model, Monomer
+from kai_ref.state import Hexamer, Monomer
 from support import FALSE_ALARM, ROOT, by_replicate, z_limit
 
 needs_bionetgen = pytest.mark.skipif(bool(bng.missing()), reason=bng.missing())
@@ -80,6 +82,7 @@ def test_each_seed_and_replicate_has_its_own_stream_and_a_fresh_seed_is_reported
         ({"parameters": {"barrier_closed_t": -5}}, "ci_adp_release, with the barrier"),
         ({"parameters": {"kd_factor_s": 1e-12}}, "atp_off_active_kaia, with the kd"),
         ({"temperature": 60, "q10": "kaia_ci_on_active=100"}, "kaia_ci_on_active, times kaia"),
+        ({"doubling_time": 1e-3}, "doubling time of 0.001 h is too short"),
         ({"model": "published\nend model"}, "Unknown model"),
     ],
 )
@@ -91,7 +94,7 @@ def test_what_cannot_be_carried_is_refused_by_name(settings, named):
 
 def test_a_new_setting_must_be_carried_or_refused():
     carried = "atp kaia kaic kaib kaib_total volume start model parameters temperature q10 hours dt"
-    carried += " record_from seed first_replicate"
+    carried += " record_from seed first_replicate doubling_time"
     refused = "protocol mutant mixed kinds times observe replicates engine"
     assert set(kai.Experiment.model_fields) == {*carried.split(), *refused.split()}
 
@@ -145,6 +148,8 @@ _REACTIONS = {
     "kaib_.*": "kaib_on",
     "_reverse_kaib_.*": "kaib_off",
     "(.*activate)s": r"\1",
+    "is_replaced": "replaced",
+    "(clears|is_cleared|starts_with).*": "a step of replacing",
 }
 
 
@@ -158,6 +163,7 @@ def rates_in_nfsim(tube, hexamers):
         sites += [f"kaia_ci~{int(n < each.kaia_ci)}" for n in range(tube.parameters.kaia_ci_sites)]
         ring = "closed" if each.kaib == tube.parameters.kaib_sites else "open"
         sites += [f"shape~{'active' if each.active else 'inactive'}", f"ring~{ring}"]
+        sites += ["growth~kept"] if tube.doubling_time else []
         species += [f"KaiC({','.join(sites)},kaib~{each.kaib},kaia_cii~{each.kaia_cii},partner)"]
     listed = "".join(f"{each} {count}\n" for each, count in Counter(species).items())
     replace_once(r"(?m)(^  KaiC\(cii~.*\n)+", listed)
@@ -169,8 +175,7 @@ def rates_in_nfsim(tube, hexamers):
 
 
 def model_of(tube):
-    pool, heat = tube.kaib_total is not None, {"temperature": tube.temperature, "q10": tube.q10}
-    return Model(dict(tube.parameters), tube.atp, tube.kaib, tube.volume, counts_kaib=pool, **heat)
+    return reference_model(initial_conditions(tube))
 
 
 def rates_in_the_reference(tube, hexamers):
@@ -214,6 +219,7 @@ _RATE_TUBES = {
     "one site each": {"parameters": all_unlike(kaib_sites=1, kaia_ci_sites=1)},
     "an empty pool": {"parameters": all_unlike(kaib_order=0), "kaib_total": 0, "kaia": 0},
     "no KaiB": {"kaib": False, "kaib_total": 1},
+    "growing": {"parameters": all_unlike(kaia_ci_sites=4), "doubling_time": 7},
     **{name: {"model": name} for name in VARIANTS},
 }
 
@@ -245,6 +251,7 @@ def test_a_capped_flip_keeps_the_ratio_of_its_rates(ci_atp):
 _RUN_TUBES = {
     "standard": {},
     "a pool": {"kaib_total": 1.2, "start": "phosphorylated", "atp": 0.7},
+    "growing": {"kaib_total": 1.2, "start": "phosphorylated", "atp": 0.5, "doubling_time": 6},
     "variants": {
         "model": "direct-release",
         "start": "T=2,D=4",
@@ -291,10 +298,13 @@ def test_nfsim_agrees_with_the_engine(name):
 
 @pytest.mark.long
 @needs_bionetgen
-def test_the_comparison_catches_a_rate_that_is_a_fifth_too_low():
-    tube = kai.Experiment(seed=1, **_RUN)
+@pytest.mark.parametrize(
+    ("name", "fault"), [("standard", "ci_hydrolysis 0.8"), ("growing", "doubling_time 10")]
+)
+def test_the_comparison_catches_a_rate_that_is_too_low(name, fault):
+    tube = kai.Experiment(seed=1, **_RUN, **_RUN_TUBES[name])
     kai.export(MODEL, tube)
-    replace_once(r"\n  ci_hydrolysis +1 ", "\n  ci_hydrolysis 0.8 ")
+    replace_once(rf"\n  {fault.split()[0]} +\d+ ", f"\n  {fault} ")
     assert worst_deviation(tube) > 1
 
 

@@ -1,6 +1,7 @@
 """Runs and experiments as files, and files that earlier releases wrote."""
 
 import json
+import math
 import os
 import shutil
 from pathlib import Path
@@ -261,3 +262,32 @@ class TestFormat3:
         run = kai.load(self.folder / "run.parquet")
         assert kai.Tube.load(self.folder / "tube.kai").advance(0).trace.equals(run.trace[-1])
         assert read_sweep(self.folder / "sweep").table["hexamers"].to_list() == [10, 10]
+
+
+CELL = kai.Experiment(
+    hexamers=10,
+    hours=4,
+    dt=1,
+    seed=4,
+    start="phosphorylated",
+    doubling_time=3,
+    protocol=kai.Step(at=1, until=2, every=4, doubling_time=math.inf),
+)
+
+
+class TestFormat4:
+    """Nor these. Each has a doubling time, and a step that stops the growth."""
+
+    folder = DATA / "format-4"
+
+    def test_experiment_run_and_tube(self):
+        run, tube = kai.load(self.folder / "run.parquet"), kai.Tube.load(self.folder / "tube.kai")
+        assert kai.read_experiment(self.folder / "experiment.toml") == CELL
+        assert run.experiment == tube.experiment == CELL
+        assert tube.advance(0).trace.equals(run.trace[-1])
+
+    def test_sweep(self):
+        swept = read_sweep(self.folder / "sweep")
+        assert swept.experiment == CELL
+        assert swept.table["doubling_time"].to_list() == [6, None]
+        assert swept.failures.is_empty()

@@ -25,10 +25,13 @@ BUSY = kai.Experiment(
     parameters={"loss_tu": 0.2, "loss_ds": 0.1, "kaib_sites": 2},
 )
 TUBES = 240
+with_and_without_growth = pytest.mark.parametrize("doubling_time", [None, 48])
 
 
-def test_observers_leave_the_trajectory_alone():
-    plain = kai.simulate(**SMALL, hours=100, start="phosphorylated", seed=1)
+@with_and_without_growth
+def test_observers_leave_the_trajectory_alone(doubling_time):
+    tube = SMALL | {"start": "phosphorylated", "doubling_time": doubling_time}
+    plain = kai.simulate(**tube, hours=100, seed=1)
     watched = kai.simulate(plain.experiment, observe=EVERYTHING)
     assert watched.trace.equals(plain.trace)
     assert watched.events == plain.events
@@ -127,9 +130,12 @@ def test_that_comparison_catches_a_wrong_rate():
     assert _worst_against_reference(transfer_ds=2.6) > 1
 
 
-def test_flux_and_bound_times_are_exactly_those_of_the_histories():
+@with_and_without_growth
+def test_flux_and_bound_times_are_exactly_those_of_the_histories(doubling_time):
     observe = {"flux": True, "bound_times": True, "history": range(60)}
-    seen = kai.simulate(**SMALL, hours=150, seed=1, observe=observe).observations
+    run = kai.simulate(**SMALL, hours=150, seed=1, observe=observe, doubling_time=doubling_time)
+    seen = run.observations
+    assert ("replaced" in seen["history"]["reaction"]) == bool(doubling_time)
     stays = seen["history"].with_columns(
         until=pl.col("time_h").shift(-1, fill_value=150).over("hexamer"),
         n_thr=pl.col("T") + pl.col("D"),
@@ -144,7 +150,7 @@ def test_flux_and_bound_times_are_exactly_those_of_the_histories():
         stays["reaction"].is_in(["transfer_DT", "transfer_SU"]).sum()
     )
     cycles = seen["bound_times"].partition_by("cycle")
-    assert len(cycles) > 1
+    assert len(cycles) > 1 or doubling_time  # So small a tube loses its rhythm by growing.
     for cycle in cycles:
         inside = [
             pl.col(name).clip(cycle["from_h"][0], cycle["until_h"][0])

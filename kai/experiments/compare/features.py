@@ -33,7 +33,7 @@ from kai.running.streams import child_seed
 
 #: Hours. Under a cycle, a locked clock's peaks fall this close, whatever phase it began at.
 _LOCKED_WITHIN = 1.5
-_OF_A_ROW = ("atp", "kaia", "kaic", "kaib", "kaib_total", "mutant", "temperature")
+_OF_A_ROW = ("atp", "kaia", "kaic", "kaib", "kaib_total", "mutant", "temperature", "doubling_time")
 
 
 class Target(NamedTuple):

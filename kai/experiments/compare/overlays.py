@@ -19,7 +19,7 @@ from kai.running.tasks import stage
 
 _CURVE_POINTS = 240
 _MAY_BE_NULL: dict[str, Any] = {
-    **dict.fromkeys(("kaib_total", "phase_h", "scale", "offset"), pl.Float64),
+    **dict.fromkeys(("kaib_total", "doubling_time", "phase_h", "scale", "offset"), pl.Float64),
     "has_rhythm": pl.Boolean,
 }
 
@@ -91,7 +91,10 @@ def _tables(matcher: Matcher, tube: Experiment, matches: list[Match]) -> list[pl
         residual=pl.col("measured") - simulated,
         flat_residual=pl.Series(matcher.flat_misses),
     )
-    conditions = pl.DataFrame(facts_of(tube) | fitted, schema_overrides=_MAY_BE_NULL)
+    recipe = facts_of(tube)
+    # Each release's columns follow the earlier ones.
+    later = {"doubling_time": recipe.pop("doubling_time")}
+    conditions = pl.DataFrame(recipe | fitted | later, schema_overrides=_MAY_BE_NULL)
     return [table, pl.DataFrame({"time_h": times} | curves), conditions]
 
 

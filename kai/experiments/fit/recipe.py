@@ -14,7 +14,7 @@ from kai.model.experiment import (
 
 _RECIPE = (
     *("atp", "kaia", "kaic", "kaib", "kaib_total", "mutant", "mixed", "kinds"),
-    *("temperature", "q10", "protocol"),
+    *("temperature", "q10", "doubling_time", "protocol"),
 )
 
 

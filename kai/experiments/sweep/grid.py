@@ -24,7 +24,7 @@ from kai.model.units import MONOMERS_IN, counts_monomers, note_unit_left_out
 MOST_RUNS = 10_000_000
 CONDITIONS = (
     *("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours"),
-    *("kaib_total", "temperature", "mutant", "mixed", "q10", "hexamers"),
+    *("kaib_total", "temperature", "mutant", "mixed", "q10", "hexamers", "doubling_time"),
 )
 #: So many values of an axis are enough to tell what changes along it.
 _MOST_DESCRIBED = 12

@@ -68,6 +68,7 @@ def bngl_text(experiment: Experiment) -> str:
         q10=experiment.q10,
         parameters=_aligned(_parameter_rows(experiment)),
         pool=experiment.kaib_total is not None,
+        grows=experiment.doubling_time is not None,
         hexamers=experiment.hexamers,
         # NFsim takes a seed of 31 bits.
         nfsim_seed=rng.integers(1, 2**31),
@@ -105,6 +106,11 @@ def _tube_rows(experiment: Experiment) -> list[_Row]:
     ]
     if experiment.kaib_total is not None:
         rows += [("kaib_monomers", str(conditions.kaib_monomers), f"{experiment.kaib_total:g} µM")]
+    if experiment.doubling_time is not None:
+        rows += [
+            ("doubling_time", _number(experiment.doubling_time), "hours"),
+            ("turnover", "ln(2)/doubling_time", "1/h: each hexamer is replaced at this rate"),
+        ]
     if experiment.q10:
         rows += [
             ("temperature", _number(experiment.temperature), "degrees C"),

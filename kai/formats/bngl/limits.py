@@ -35,6 +35,11 @@ def refuse_what_is_not_carried(experiment: Experiment) -> None:
         )
     _check_sampling(experiment)
     _refuse_huge_rates(experiment)
+    if experiment.doubling_time and math.log(2) / experiment.doubling_time > FLIP_CAP / 1e5:
+        raise InputError(
+            f"A doubling time of {experiment.doubling_time:g} h is too short for the export, "
+            "which replaces a hexamer in several quick steps. Use kai simulate."
+        )
 
 
 def _check_sampling(experiment: Experiment) -> None:

@@ -23,7 +23,7 @@ _NUMBERS = {"from": "first", "until": "last"} | {
 }
 _SETTINGS = (
     *("atp", "kaia", "kaic", "kaib", "kaib_total", "start", "mutant", "mixed"),
-    *("temperature", "q10", "protocol"),
+    *("temperature", "q10", "doubling_time", "protocol"),
 )
 _REMARKS = ("note", "remark", "comment", "unit")
 _WORDS = dict.fromkeys(("yes", "true"), 1) | dict.fromkeys(("no", "false"), 0)

@@ -17,7 +17,7 @@ from kai.formats.atomic import write_atomically
 from kai.formats.own.versions import check_format
 from kai.formats.text import MEGABYTE, read_bytes
 
-FORMAT = 3
+FORMAT = 4
 _KEY = "kai"
 _OBSERVATION = "kai.observation."
 _BEFORE_FOOTER = "kai.before_footer"

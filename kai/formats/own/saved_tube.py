@@ -21,10 +21,10 @@ from kai.errors import InputError
 from kai.formats.own.versions import check_format, experiment_from_json, experiment_to_json
 from kai.model.experiment import MOST_HOURS, Experiment
 
-FORMAT = 3
+FORMAT = 4
 _KIND = "kai tube"
 #: By format. The first had no kinds, and so neither a kind's number nor counts of mutants.
-_ROW_BYTES = {1: 13, 2: 22, 3: 22}
+_ROW_BYTES = {1: 13, 2: 22, 3: 22, 4: 22}
 
 
 @dataclass(frozen=True)

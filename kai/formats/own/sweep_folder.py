@@ -16,7 +16,7 @@ from kai.formats.own.versions import check_format, experiment_from_json, experim
 from kai.formats.text import MEGABYTE, read_bytes
 from kai.model.experiment import Experiment, seeded
 
-FORMAT = 3
+FORMAT = 4
 _MANIFEST = "sweep.json"
 
 

@@ -16,7 +16,7 @@ from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY
 from kai.model.protocol import Step
 from kai.model.variants import differences, nearest_model
 
-FORMAT = 3
+FORMAT = 4
 #: The authors' keys that mean just what one of kai's settings means.
 SETTING_OF_KEY = {
     "ATPfrac": "atp",

@@ -25,6 +25,7 @@ _EXAMPLES = {
     "mixed": True,
     "temperature": 25,
     "q10": {"all": 2},
+    "doubling_time": 12,
 }
 _TABLES = ("observe", "protocol", "kinds", "parameters")
 _MEANINGS = {"model": "the named model; `kai params` lists them"} | {
