@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from kai.experiments.fit.fitting import fit
     from kai.experiments.phase_response import PhaseResponse, phase_response
     from kai.experiments.sensitivity import Sensitivity, sensitivity
+    from kai.experiments.step_response import StepResponse, step_response
     from kai.experiments.sweep import Sweep, sweep
     from kai.experiments.validate import Validation, validate
     from kai.formats.bngl import export
@@ -62,6 +63,7 @@ __all__ = [
     "Sensitivity",
     "StalledError",
     "Step",
+    "StepResponse",
     "Sweep",
     "Tube",
     "Validation",
@@ -79,6 +81,7 @@ __all__ = [
     "score",
     "sensitivity",
     "simulate",
+    "step_response",
     "sweep",
     "validate",
     "write_experiment",
@@ -97,6 +100,7 @@ _HOMES = {
     "experiments.fit": ("Fit",),
     "experiments.fit.fitting": ("fit",),
     "experiments.phase_response": ("PhaseResponse", "phase_response"),
+    "experiments.step_response": ("StepResponse", "step_response"),
     "experiments.sweep": ("Sweep", "sweep"),
     "experiments.validate": ("Validation", "validate"),
     "formats.bngl": ("export",),

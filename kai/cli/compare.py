@@ -26,6 +26,7 @@ def command(
 ) -> None:
     """Simulate each reaction of a lab table, and give the residuals."""
     import kai
+    from kai.model.known_failures import note_known_failures
 
     to.check(data, protocol, how_to_read["map"])
     keywords = given(how_to_read, how_to_match, {"reactions": reactions})
@@ -33,6 +34,7 @@ def command(
         result = kai.compare(data, protocol, progress=progress, **keywords, **parallel, **settings)
     if isinstance(result, kai.Score):
         return report_score(result, to)
+    note_known_failures(result.tubes)
     to.write(result.save)
     to.draw(result.plot)
     table = result.by_reaction()

@@ -34,6 +34,7 @@ def command(
 ) -> None:
     """Drive the clock with days and nights of ATP, and see if it locks. 4 replicates by default."""
     import kai
+    from kai.model.known_failures import note_known_failures
 
     to.check()
     lengths = None if days is None else options.numbers(days, "--days")
@@ -48,6 +49,11 @@ def command(
             **parallel,
             **settings,
         )
+    nights = {"until": period, "every": period, "atp": night_atp}
+    note_known_failures(
+        result.experiment.replace(protocol=nights | {"at": day}, hours=3 * period)
+        for day in result.table["day_h"]
+    )
     to.write(result.save)
     to.draw(result.plot)
     if to.as_json:

@@ -1,11 +1,16 @@
 """`kai phase-response`"""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from kai.cli import options, output
 from kai.cli.destinations import Destinations, with_destinations
+from kai.errors import InputError
+
+if TYPE_CHECKING:
+    from kai.experiments.phase_response import PhaseResponse
+    from kai.experiments.step_response import StepResponse
 
 
 @options.on_a_tube(*options.SAMPLING, "first_replicate", "engine")
@@ -15,42 +20,88 @@ def command(
     *,
     file: options.File = None,
     pulse_atp: Annotated[
-        float, Option(metavar="FRACTION", help="The ATP fraction during the pulse.")
-    ] = 0.25,
-    pulse_hours: Annotated[float, Option(metavar="HOURS", help="The length of the pulse.")] = 6.0,
+        float | None,
+        Option(metavar="FRACTION", help="The ATP fraction during the pulse. Default 0.25."),
+    ] = None,
+    pulse_hours: Annotated[
+        float | None, Option(metavar="HOURS", help="The length of the pulse. Default 6.")
+    ] = None,
+    step_atp: Annotated[
+        float | None,
+        Option(
+            metavar="FRACTION",
+            help="In place of a pulse, a lasting step from --atp to this. The tubes then hold "
+            "4,000 hexamers by default.",
+        ),
+    ] = None,
     phases: Annotated[int, Option(metavar="N", help="How many phases of the cycle to try.")] = 12,
     settings: dict[str, Any],
     parallel: dict[str, Any],
     to: Destinations,
 ) -> None:
-    """Measure how a pulse of low ATP shifts the clock, at each phase. 8 replicates by default."""
+    """Measure how a pulse or a step of ATP shifts the clock, by phase. 8 replicates by default."""
     import kai
 
     to.check()
-    with output.progress_bar("Pulsing") as progress:
-        result = kai.phase_response(
-            file,
-            pulse_atp=pulse_atp,
-            pulse_hours=pulse_hours,
-            phases=phases,
-            progress=progress,
-            **parallel,
-            **settings,
+    flags = {"pulse_atp": pulse_atp, "pulse_hours": pulse_hours}
+    pulse: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
+    if pulse and step_atp is not None:
+        raise InputError("A step lasts, so --step-atp takes no --pulse-atp or --pulse-hours.")
+    with output.progress_bar("Pulsing" if step_atp is None else "Stepping") as progress:
+        shared: dict[str, Any] = {"phases": phases, "progress": progress} | parallel | settings
+        result = (
+            kai.phase_response(file, **pulse, **shared)
+            if step_atp is None
+            else kai.step_response(file, step_atp=step_atp, **shared)
         )
     to.write(result.save)
     to.draw(result.plot)
-    if to.as_json:
-        output.show_json(
-            seed=result.experiment.seed,
+    if isinstance(result, kai.PhaseResponse):
+        _report_pulse(result, to.as_json)
+    else:
+        _report_step(result, to.as_json)
+
+
+def _report_pulse(result: "PhaseResponse", as_json: bool) -> None:
+    from kai.model.known_failures import note_known_failures
+
+    tube = result.experiment
+    pulse = {"at": 0, "until": result.pulse_hours, "atp": result.pulse_atp}
+    note_known_failures([tube.replace(protocol=pulse if result.pulse_hours else ())])
+    if as_json:
+        return output.show_json(
+            seed=tube.seed,
             period_h=result.period_h,
             table=result.table.to_dicts(),
             enough_hexamers=result.enough_hexamers,
         )
-        return
-    output.show_tube(result.experiment)
+    output.show_tube(tube)
     output.show_table(result.table.drop("shift_se"))
     output.show(
         "Phase 0 is the peak of phosphorylation, and a positive shift is an advance.\n"
-        f"shift_low to shift_high is a 95% interval, from {result.experiment.replicates} tubes.\n"
-        f"Period {result.period_h:.2f} h; seed {result.experiment.seed}."
+        f"shift_low to shift_high is a 95% interval, from {tube.replicates} tubes.\n"
+        f"Period {result.period_h:.2f} h; seed {tube.seed}."
+    )
+
+
+def _report_step(result: "StepResponse", as_json: bool) -> None:
+    from kai.model.known_failures import note_known_failures
+
+    tube = result.experiment
+    note_known_failures([tube.replace(protocol={"at": 0, "atp": result.step_atp})])
+    if as_json:
+        return output.show_json(
+            seed=tube.seed,
+            period_before_h=result.period_before_h,
+            period_after_h=result.period_after_h,
+            table=result.table.to_dicts(),
+            enough_hexamers=result.enough_hexamers,
+        )
+    output.show_tube(tube)
+    output.show_table(result.table.drop("delay_se"))
+    output.show(
+        "ct is the circadian time of the step: 0 is the trough of phosphorylation, and a cycle has "
+        "24.\ndelay_ct is in the same units, and is negative for an advance.\n"
+        f"delay_low to delay_high is a 95% interval, from {tube.replicates} tubes.\n"
+        f"{result} Seed {tube.seed}."
     )

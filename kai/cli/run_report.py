@@ -63,6 +63,7 @@ class RunReport(Destinations):
             write_and_tell(self.save_state, tube.save)
 
     def give(self, run: "Run") -> None:
+        from kai.model.known_failures import note_known_failures
         from kai.running.run import summary_columns_of
 
         self.write(run.save)
@@ -73,6 +74,7 @@ class RunReport(Destinations):
             output.tell("Note: give --out or --plot to keep what the observers measured.")
         found, of_kinds = run.rhythm(self.transient), self._of_kinds(run)
         assert run.experiment is not None
+        note_known_failures([run.experiment])
         if self.as_json:
             from kai.model.describe import facts_of
 

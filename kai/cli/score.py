@@ -37,7 +37,7 @@ def command(
     ] = None,
     only: Annotated[
         list[str] | None,
-        Option(metavar="A,B,...", help="Just these facts; or calibration, or test."),
+        Option(metavar="A,B,...", help="Just these experiments or facts; or calibration, or test."),
     ] = None,
     settings: dict[str, Any],
     parallel: dict[str, Any],
@@ -60,8 +60,7 @@ def command(
 
 
 def report_score(result: "Score", to: Destinations) -> None:
-    import polars as pl
-
+    from kai.experiments.compare.report import details, overview
     from kai.model.describe import describe_model
 
     to.write(result.save)
@@ -72,34 +71,17 @@ def report_score(result: "Score", to: Destinations) -> None:
             error=result.error,
             table=result.table.to_dicts(),
             enough_hexamers=result.enough_hexamers,
+            disagreements=result.disagreements(),
         )
-    for part in result.table.partition_by("fact", "use"):
-        fact, use, source = part.select("fact", "use", "source").row(0)
-        output.show(f"\n{fact} ({'; '.join(filter(None, (use, source)))})")
-        output.show_table(pl.DataFrame([_in_words(row) for row in part.iter_rows(named=True)]))
-    output.show(
-        "\nA/B/C is KaiA, KaiB and KaiC in the table's units. In brackets: the 95% interval."
-    )
+    output.show(f"{describe_model(*result.tubes)} How many measurements it meets:\n")
+    output.show_table(overview(result.table))
+    if disagreements := result.disagreements():
+        output.show("\nWhere two preparations of the proteins disagree with each other:")
+        output.show("\n".join(f"- {each}" for each in disagreements))
+    for heading, rows in details(result.table):
+        output.show(f"\n{heading}")
+        output.show_table(rows)
+    output.show("\n± is how near counts as met. In brackets: the simulation's 95% interval.")
     if result.enough_hexamers:
         output.show("? marks a verdict that counting noise may have decided.")
-    output.show(f"{describe_model(*result.tubes)} {result} Seed {result.experiment.seed}.")
-
-
-def _in_words(row: dict[str, Any]) -> dict[str, str]:
-    if row["tolerance"] is None:
-        measured, simulated = ("yes" if row[it] > 0.5 else "no" for it in ("measured", "simulated"))
-    else:
-        measured = f"{row['measured']:.3g}"
-        simulated = "-" if row["simulated"] is None else f"{row['simulated']:.3g}"
-        if row["simulated_se"]:
-            simulated += f" ({row['simulated_low']:.3g} to {row['simulated_high']:.3g})"
-    within = (
-        f"{row['verdict']} (± {row['tolerance']:g})" if row["miss"] is not None else row["verdict"]
-    )
-    return {
-        "conditions": row["conditions"],
-        "measure": row["measure"],
-        "measured": measured,
-        "simulated": simulated,
-        "verdict": within + " ?" * row["in_doubt"],
-    }
+    output.show(f"{result} Seed {result.experiment.seed}.")

@@ -27,6 +27,7 @@ def command(
 ) -> None:
     """Rank the parameters by how much they move the period. 4 replicates by default."""
     import kai
+    from kai.model.known_failures import note_known_failures
 
     to.check(file)
     with output.progress_bar("Varying") as progress:
@@ -39,6 +40,7 @@ def command(
             **parallel,
             **settings,
         )
+    note_known_failures([result.experiment])
     to.write(result.save)
     to.draw(result.plot)
     if to.as_json:

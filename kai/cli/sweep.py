@@ -60,6 +60,7 @@ def command(
     from kai.experiments.sweep import HEADLINES, checked_measure, tubes_of
     from kai.experiments.sweep.means import summary_of
     from kai.model.experiment import LEFT_OUT_MEANS
+    from kai.model.known_failures import note_known_failures
 
     named_table = out.suffix.lower() in TABLE_SUFFIXES
     folder, table = (out.with_suffix(".sweep"), out) if named_table else (out, out / "summary.csv")
@@ -90,6 +91,7 @@ def command(
     except (KeyboardInterrupt, KaiError) as stop:
         stop.add_note(f"Finished runs are kept in {folder}; the same command does the rest.")
         raise
+    note_known_failures(tubes := tubes_of(result))
     to = Destinations(table, plot)
     to.write(result.save)
     to.draw(lambda: result.plot(show))
@@ -118,7 +120,7 @@ def command(
         if {"kaia", "kaic"} & set(result.axes):
             output.show(f"The varied KaiA or KaiC is in µM of {unit}.")
         output.show("Apart from what is varied:")
-        output.show_tube(*tubes_of(result))
+        output.show_tube(*tubes)
         output.show(f"Seed {result.experiment.seed}.")
     if result.failures.height:
         raise typer.Exit(FAILURE)

@@ -1,11 +1,23 @@
-"""What the clock assays ask of the experiment that they start from."""
+"""What the clock assays share: the experiment that they start from, and tables of shifts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
+import numpy as np
+import polars as pl
+
+from kai.analysis.counting_noise import enough_for_interval, largest, note_noise
+from kai.analysis.intervals import at_least_typical, with_interval
+from kai.analysis.phase import mean_phase
+from kai.analysis.summary import Series
 from kai.errors import InputError, note
 from kai.formats.experiments import Source, experiment_from
 from kai.model.experiment import SAMPLING, Experiment, replicates_or, seeded
+from kai.running.simulate import simulate
+
+#: Hours either way. A wider interval hides a shift that a bench experiment would see.
+_WIDEST_INTERVAL = 1.0
 
 
 def assay_experiment(source: Source, settings: Mapping[str, Any], replicates: int) -> Experiment:
@@ -33,3 +45,46 @@ def replicates_for_errors(
         raise InputError(f"{why}.")
     note(f"{why}. It runs {usual}, in place of the experiment's {count}.")
     return usual
+
+
+def free_run(
+    base: Experiment, workers: int | None, executor: Executor | None
+) -> tuple[float, int | None]:
+    """The period of a tube that must be a clock; and a size that would do, if it is too small."""
+    free = simulate(base, replicates=2, workers=workers, executor=executor).rhythm()
+    enough = free.enough_hexamers
+    if not free.rhythmic or free.period_h is None:
+        remedy = f" Counting noise may be the cause: try --hexamers {enough}." if enough else ""
+        raise InputError(
+            f"A phase response needs a running clock. This tube is {free.verdict!r}: "
+            f"{free.reason}{remedy}"
+        )
+    return free.period_h, enough
+
+
+def shifts_table(
+    phases: Sequence[float], shifts: Series, cycle: float, names: tuple[str, str, str]
+) -> pl.DataFrame:
+    """`shifts` is by replicate and phase, with NaN where the rhythm stopped.
+
+    `names` are the columns of the phase, the mean shift and its error.
+    """
+    rows = []
+    for phase, found in zip(phases, shifts.T, strict=True):
+        running = found[~np.isnan(found)]
+        stopped = 2 * len(running) <= len(found)
+        shift, error = (None, None) if stopped else mean_phase(running, cycle)
+        rows.append((phase, shift, error, stopped, len(running)))
+    schema = dict.fromkeys(names, float) | {"stopped": bool, "running": int}
+    table = pl.DataFrame(rows, schema, orient="row")
+    table = table.with_columns(at_least_typical(names[2], pl.col("running")))
+    return with_interval(table, *names[1:], table["running"] - 1)
+
+
+def note_wide_intervals(errors: pl.Series, hexamers: int, enough: int | None) -> int | None:
+    """Returns a size that would do, which is at least `enough`."""
+    # Two standard errors, since what Student's t adds comes of few replicates, not of a small tube.
+    half_width = 2 * (errors.to_frame().median().item() or 0)
+    enough = largest([enough, enough_for_interval(half_width, _WIDEST_INTERVAL, hexamers)])
+    note_noise("these shifts", enough)
+    return enough

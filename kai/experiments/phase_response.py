@@ -9,13 +9,12 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from kai.analysis.counting_noise import enough_for_interval, largest, noise_remarks, note_noise
-from kai.analysis.intervals import at_least_typical, with_interval
+from kai.analysis.counting_noise import noise_remarks
+from kai.analysis.intervals import with_interval
 from kai.analysis.peaks import peaks_of, smoothed
-from kai.analysis.phase import fundamental, mean_phase
+from kai.analysis.phase import fundamental
 from kai.analysis.summary import Series
-from kai.errors import InputError
-from kai.experiments.assay import assay_experiment
+from kai.experiments.assay import assay_experiment, free_run, note_wide_intervals, shifts_table
 from kai.formats.atomic import PathLike
 from kai.formats.experiments import Source
 from kai.formats.own.tables import write_table
@@ -24,7 +23,6 @@ from kai.model.experiment import Experiment
 from kai.model.protocol import AtpFraction
 from kai.running.replicate import one_replicate
 from kai.running.run import Run
-from kai.running.simulate import simulate
 from kai.running.streams import child_seed
 from kai.running.tasks import Progress, listening, map_tasks, stage
 from kai.running.tube import Tube
@@ -36,8 +34,6 @@ if TYPE_CHECKING:
 SETTLE, RECOVER, MEASURE = 2, 1, 3
 #: A pulsed copy with less than this share of its control's amplitude has stopped.
 STOPPED = 0.5
-#: Hours either way. A wider interval hides a shift that a bench experiment would see.
-_WIDEST_INTERVAL = 1.0
 
 
 class Pulse(Frozen):
@@ -70,9 +66,9 @@ class PhaseResponse:
             f"{self.period_h:.1f} h."
         )
         remarks = [f"Pulse: {pulse}", *noise_remarks("these shifts", self.enough_hexamers)]
-        return phase_response_chart(
-            _with_intervals(self.table), self.period_h, self.experiment, remarks
-        )
+        # A table that was pickled by release 0.2.0 has no intervals.
+        table = with_interval(self.table, "shift_h", "shift_se", self.table["running"] - 1)
+        return phase_response_chart(table, self.period_h, self.experiment, remarks)
 
     def _repr_html_(self) -> str:
         from kai.plots.output import notebook_html
@@ -106,39 +102,15 @@ def phase_response(
     base = assay_experiment(experiment, settings, replicates=8)
     with listening(progress):
         with stage(0, 0.05):
-            free = simulate(base, replicates=2, workers=workers, executor=executor).rhythm()
-        enough = free.enough_hexamers
-        if not free.rhythmic or free.period_h is None:
-            remedy = f" Counting noise may be the cause: try --hexamers {enough}." if enough else ""
-            raise InputError(
-                f"A phase response needs a running clock. This tube is {free.verdict!r}: "
-                f"{free.reason}{remedy}"
-            )
+            period, enough = free_run(base, workers, executor)
         numbers = range(base.first_replicate, base.first_replicate + base.replicates)
         with stage(0.05, 1):
-            work = partial(_shifts, base, pulse, free.period_h)
+            work = partial(_shifts, base, pulse, period)
             shifts = np.array(map_tasks(work, numbers, workers, executor))
-    rows = []
-    for index, found in enumerate(shifts.T):
-        running = found[~np.isnan(found)]
-        stopped = 2 * len(running) <= len(found)
-        shift, error = (None, None) if stopped else mean_phase(running, free.period_h)
-        rows.append((index * free.period_h / pulse.phases, shift, error, stopped, len(running)))
-    schema = dict.fromkeys(("phase_h", "shift_h", "shift_se"), float) | {
-        "stopped": bool,
-        "running": int,
-    }
-    table = pl.DataFrame(rows, schema, orient="row")
-    table = _with_intervals(table.with_columns(at_least_typical("shift_se", pl.col("running"))))
-    # Two standard errors, since what Student's t adds comes of few replicates, not of a small tube.
-    half_width = 2 * (table.select(pl.median("shift_se")).item() or 0)
-    enough = largest([enough, enough_for_interval(half_width, _WIDEST_INTERVAL, base.hexamers)])
-    note_noise("these shifts", enough)
-    return PhaseResponse(table, free.period_h, pulse.pulse_atp, pulse.pulse_hours, base, enough)
-
-
-def _with_intervals(table: pl.DataFrame) -> pl.DataFrame:
-    return with_interval(table, "shift_h", "shift_se", table["running"] - 1)
+    starts = [index * period / pulse.phases for index in range(pulse.phases)]
+    table = shifts_table(starts, shifts, period, ("phase_h", "shift_h", "shift_se"))
+    enough = note_wide_intervals(table["shift_se"], base.hexamers, enough)
+    return PhaseResponse(table, period, pulse.pulse_atp, pulse.pulse_hours, base, enough)
 
 
 def _series(run: Run) -> tuple[Series, Series]:

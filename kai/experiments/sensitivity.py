@@ -109,7 +109,7 @@ def sensitivity(
     count = replicates_for_errors(base, settings, _REPLICATES)
     if base.hours < 2 * _TRANSIENT:
         raise InputError("A sensitivity needs 96 hours or more.")
-    if (name := measure_named(measure)) in (*YES_OR_NO, "peak_time_slope"):
+    if (name := measure_named(measure)) in (*YES_OR_NO, "peak_time_slope", "step_shift"):
         raise InputError(f"{name} has no derivative here. Choose a measure such as period or peak.")
     feature = Feature(
         fact="", measure=name, value=0, tolerance=1, first=_TRANSIENT, last=base.hours

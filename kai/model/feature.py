@@ -1,6 +1,6 @@
 """One measured figure of a tube, such as its period, with the conditions that gave it."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -9,9 +9,11 @@ from kai.model.base import Frozen, Number
 
 #: Of a rhythm: they mean nothing without one.
 OF_RHYTHM = (
-    *("period", "peak", "trough", "amplitude", "peak_time", "kaib_lag"),
+    *("period", "peak", "trough", "amplitude", "peak_time", "kaib_lag", "step_shift"),
     *("sinusoid_peak", "sinusoid_trough", "sinusoid_amplitude"),
 )
+#: These come round again after a cycle.
+ON_A_CIRCLE = ("peak_time", "step_shift")
 YES_OR_NO = ("rhythmic", "locked")
 ATPASE = ("atpase", "atpase_ci", "atpase_cii")
 #: Columns of the trace, read at one time or averaged over a window.
@@ -19,7 +21,9 @@ COLUMNS = (
     *("phosphorylated", "U", "T", "D", "S", "kaib_bound", "kaib_ring", "active"),
     *("ci_atp", "cii_atp", "kaia_free", "kaia_ci", "kaia_cii"),
 )
-MEASURES = (*OF_RHYTHM, "mean", *YES_OR_NO, *ATPASE, "peak_time_slope", *COLUMNS)
+MEASURES = (*OF_RHYTHM, "mean", *YES_OR_NO, *ATPASE, "peak_time_slope", "kaib_share", *COLUMNS)
+#: A cycle has this many, whatever its period.
+CIRCADIAN_HOURS = 24.0
 #: Hours: the usual window, and the shortest in which a rhythm is looked for.
 WINDOW, _SHORTEST = (36.0, 120.0), 36.0
 
@@ -46,11 +50,38 @@ class Feature(Frozen):
     pooled: bool = Field(False, description="whether it is judged with the fact's other such rows")
     #: Of the tube, as `Experiment` takes them.
     settings: dict[str, Any] = Field(default_factory=dict)
+    ct: Number | None = Field(
+        None, ge=0, le=CIRCADIAN_HOURS, description="the circadian time of a step; 0 is the trough"
+    )
+    days: tuple[Annotated[Number, Field(gt=0)], ...] | None = Field(
+        None, description="the lengths of day that a slope is taken over, in hours"
+    )
+    experiment: str = Field("", repr=False, description="the rows that are shown together")
+    preparation: str = Field("", repr=False, description="which proteins, if there were several")
+
+    _shown_if_set = ("ct", "days")
 
     @field_validator("measure", mode="before")
     @classmethod
     def _check_measure(cls, given: Any) -> str:
         return measure_named(given)
+
+    @field_validator("days")
+    @classmethod
+    def _check_days(cls, days: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if days is not None and len(set(days)) < 2:
+            raise InputError("A slope needs two or more days, with spaces between: 6 10 14 18.")
+        return days and tuple(sorted(set(days)))
+
+    @model_validator(mode="after")
+    def _check_own_columns(self) -> Self:
+        if (self.ct is None) == (self.measure == "step_shift"):
+            raise InputError("A step_shift needs the ct of its step, and no other row takes one.")
+        if self.measure == "step_shift" and self.phase is not None:
+            raise InputError("A step_shift is timed by its ct. Leave the phase out.")
+        if self.days and self.measure != "peak_time_slope":
+            raise InputError(f"Only a peak_time_slope takes days, not a {self.measure}.")
+        return self
 
     @model_validator(mode="after")
     def _check_window(self) -> Self:
@@ -59,12 +90,18 @@ class Feature(Frozen):
         if self.measure not in YES_OR_NO and self.tolerance is None:
             raise InputError(f"A {self.measure} needs a tolerance: how near is near enough.")
         plain = self.measure.removeprefix("sinusoid_")
-        if plain in ("mean", "peak", "trough", *COLUMNS) and not -0.2 <= self.value <= 1.2:
+        if (
+            plain in ("mean", "peak", "trough", "kaib_share", *COLUMNS)
+            and not -0.2 <= self.value <= 1.2
+        ):
             raise InputError(f"A {self.measure} is a fraction from 0 to 1, not {self.value:g}.")
-        if self.pooled and self.measure not in COLUMNS:
-            raise InputError(f"Only points of a time course can be pooled, not a {self.measure}.")
-        least = _SHORTEST if self.measure in (*OF_RHYTHM, *YES_OR_NO) else 0
-        if self.last - self.first < least or (self.measure in ATPASE and self.last == self.first):
+        if self.pooled and self.measure not in (*COLUMNS, "step_shift"):
+            raise InputError(
+                f"Only points of a time course, or shifts, can be pooled, not a {self.measure}."
+            )
+        least = _SHORTEST if self.measure in (*OF_RHYTHM, *YES_OR_NO) or self.days else 0
+        needs_two_times = self.measure in (*ATPASE, "kaib_share")
+        if self.last - self.first < least or (needs_two_times and self.last == self.first):
             raise InputError(
                 f"The window from {self.first:g} until {self.last:g} h is too short for a "
                 f"{self.measure}."

@@ -12,8 +12,6 @@ from kai.plots import style
 _MOST_PANELS, _WIDTH = 60, 210
 _SERIES = style.FORM_LABELS | {"signal": "simulated signal"}
 _COLOURS = style.FORM_COLOURS | {_SERIES["signal"]: style.BLUE}
-#: In tolerances: a larger miss is drawn at the edge.
-_WIDEST = 4
 
 
 def comparison_chart(
@@ -100,73 +98,3 @@ def _overlay(
     return alt.VConcatChart(
         vconcat=[overlay, beneath.properties(width=_WIDTH, height=50)], spacing=4
     )
-
-
-def score_chart(table: pl.DataFrame, tubes: Sequence[Experiment], summary: str) -> style.Chart:
-    """Each feature's miss against its tolerance, with the figures beside it."""
-    is_yes_or_no = pl.col("tolerance").is_null()
-
-    def shown(column: str) -> pl.Expr:
-        word = pl.when(pl.col(column) > 0.5).then(pl.lit("yes")).otherwise(pl.lit("no"))
-        return (
-            pl.when(is_yes_or_no)
-            .then(word)
-            .otherwise(pl.col(column).round_sig_figs(3).cast(pl.String))
-        )
-
-    off, error = -pl.col("miss"), pl.lit(0)
-    if "simulated_high" in table.columns:  # A score from release 0.2.0 has no intervals.
-        error = ((pl.col("simulated_high") - pl.col("simulated")) / pl.col("tolerance")).fill_null(
-            0
-        )
-    unmeasured = pl.when(pl.col("verdict") == "met").then(0).otherwise(_WIDEST)
-    rows = table.with_row_index().select(
-        "index",
-        "verdict",
-        fitted=pl.col("use") == "calibration",
-        label=pl.concat_str("fact", pl.lit(": "), "measure", pl.lit("  "), "conditions"),
-        figures=pl.concat_str(shown("measured"), pl.lit(" | "), shown("simulated").fill_null("–")),
-        x=off.fill_null(unmeasured).clip(-_WIDEST, _WIDEST),
-        low=(off - error).clip(-_WIDEST, _WIDEST),
-        high=(off + error).clip(-_WIDEST, _WIDEST),
-    )
-    panels = [
-        _misses(part).properties(
-            title="Used in calibration" if part["fitted"][0] else "Never fitted"
-        )
-        for part in rows.partition_by("fitted")
-    ]
-    remarks = [
-        f"{describe_model(*tubes)} A/B/C is µM of KaiA, KaiB and KaiC, in the table's units.",
-        summary,
-        "Shaded: within tolerance. Bars are 95% intervals. Figures: measured | simulated.",
-    ]
-    heading = style.heading("The model against measured facts", (), *remarks)
-    return style.offline(alt.VConcatChart(vconcat=panels, title=heading))
-
-
-def _misses(rows: pl.DataFrame) -> alt.LayerChart:
-    scale = alt.Scale(domain=[-_WIDEST - 0.3, _WIDEST + 0.3], nice=False)
-    title = f"Simulated − measured, in tolerances (cut at {_WIDEST})"
-    colour = alt.Color(
-        "verdict:N",
-        title=None,
-        scale=alt.Scale(
-            domain=["met", "missed", "no rhythm"], range=[style.BLUE, style.RED, style.BLACK]
-        ),
-        legend=alt.Legend(orient="bottom"),
-    )
-    each = style.chart(rows.drop("fitted")).encode(alt.Y("index:O", axis=None))
-    band = style.chart(pl.DataFrame({"x": [-1.0], "high": [1.0]})).mark_rect(
-        color=style.GREY, opacity=0.2
-    )
-    layers = [
-        band.encode(alt.X("x:Q", title=title, scale=scale), alt.X2("high:Q")),
-        each.mark_rule().encode(alt.X("low:Q", title=title, scale=scale), alt.X2("high:Q"), colour),
-        each.mark_circle(size=45, opacity=1).encode(alt.X("x:Q", title=title, scale=scale), colour),
-        each.mark_text(align="right", dx=-6, fontSize=10, limit=420).encode(
-            x=alt.value(0), text="label:N"
-        ),
-        each.mark_text(align="left", dx=6, fontSize=10).encode(x=alt.value(300), text="figures:N"),
-    ]
-    return alt.LayerChart(layer=layers, width=300, height=13 * rows.height)

@@ -55,10 +55,26 @@ def phase_response_chart(
     )
     shifts = table.rename({"shift_low": "low", "shift_high": "high"})
     curve = style.with_intervals(shifts, x, "shift_h", "Phase shift (h; advance is positive)")
-    zero = style.chart(pl.DataFrame({"zero": [0]})).mark_rule(color=style.GREY).encode(y="zero:Q")
     stopped = bands(table, x, pl.when("stopped").then(pl.lit("the pulse stops the rhythm")))
     title = style.heading("Phase response", [experiment], *remarks, _bars_of(experiment))
-    return framed([*stopped, zero, curve], title)
+    return framed([*stopped, style.zero_line(), curve], title)
+
+
+def step_response_chart(
+    table: pl.DataFrame, experiment: Experiment, remarks: Sequence[str]
+) -> style.Chart:
+    x = alt.X(
+        "ct:Q",
+        title="Circadian time of the step (0 is the trough of phosphorylation)",
+        scale=alt.Scale(domain=[0, 24], nice=False),
+        axis=style.hour_ticks(0, 24),
+    )
+    delays = table.rename({"delay_low": "low", "delay_high": "high"})
+    y_title = "Phase shift (circadian hours; delay is positive)"
+    curve = style.with_intervals(delays, x, "delay_ct", y_title)
+    stopped = bands(table, x, pl.when("stopped").then(pl.lit("the step stops the rhythm")))
+    title = style.heading("Response to a step", [experiment], *remarks, _bars_of(experiment))
+    return framed([*stopped, style.zero_line(), curve], title)
 
 
 def entrainment_chart(

@@ -154,6 +154,11 @@ def time_lines(
     return offline(alt.LayerChart(layer=layers))
 
 
+def zero_line() -> alt.Chart:
+    line: alt.Chart = chart(pl.DataFrame({"zero": [0]})).mark_rule(color=GREY).encode(y="zero:Q")
+    return line
+
+
 def with_intervals(
     table: pl.DataFrame, x: alt.X, y: str, y_title: str, colour: alt.Color | None = None
 ) -> alt.LayerChart:

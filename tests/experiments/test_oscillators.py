@@ -139,9 +139,9 @@ def test_a_table_of_features_is_scored(cli):
     found = cli("score --facts f.csv --hexamers 720 --seed 1 --json --plot s.svg").json["table"]
     assert [row["verdict"] for row in found] == ["met", "missed", "met", "no rhythm", *["met"] * 3]
     assert found[1]["simulated"] == pytest.approx(0.69, abs=0.05)
-    assert "Never fitted" in Path("s.svg").read_text()
+    assert "3 of 4 never fitted" in Path("s.svg").read_text()
     shown = cli("compare f.csv --reactions alone --hexamers 200 --seed 1").stdout
-    assert "3 of 4 test rows" in shown
+    assert "3 of 4 never fitted" in shown
 
 
 def test_counting_noise_does_not_decide_a_verdict_unless_the_size_is_given(monkeypatch):
@@ -183,6 +183,18 @@ def test_pooled_points_are_judged_by_their_root_mean_square(tolerance, verdict):
         ("measure,value,tolerance,protocol\nperiod,24,1,night", "is not steps"),
         ("measure,value\nlocked,yes", "protocol that repeats"),
         ("measure,value,tolerance\npeak_time_slope,0.5,0.1", "two rows of peak_time"),
+        ("measure,value,tolerance\nstep_shift,1,1", "needs the ct"),
+        ("measure,value,tolerance,ct\nperiod,24,1,3", "no other row takes one"),
+        ("measure,value,tolerance,ct\nstep_shift,1,1,30", "less than or equal to 24"),
+        ("measure,value,tolerance,ct\nstep_shift,1,1,3", "lasting step at 0 h"),
+        ("measure,value,tolerance,days\npeak_time_slope,0.5,0.1,6", "two or more days"),
+        ("measure,value,tolerance,days\npeak_time_slope,0.5,0.1,6 12", "protocol that repeats"),
+        (
+            "measure,value,tolerance,days,protocol\npeak_time_slope,1,1,6 30,"
+            '"at=6,until=24,every=24,atp=0"',
+            "must end before",
+        ),
+        ("measure,value,tolerance,doubling_time\nperiod,24,1,0", "row 2: The doubling time is 0"),
         ("measure,value\nrhythmic,maybe", "not a number"),
     ],
 )

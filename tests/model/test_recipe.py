@@ -334,4 +334,4 @@ class TestWhatCannotTakeEffectIsSaid:
         facts = DATA / "release-0.2.0" / "fit" / "features.csv"
         with pytest.warns(kai.KaiWarning, match="kaia override the rows' own"):
             scored = kai.score(facts=facts, kaia=2, atp=0.2, hexamers=5)
-        assert scored.table["conditions"][0].startswith("A/B/C 4/0/–, 20% ATP")
+        assert scored.table["conditions"][0].startswith("KaiA 4 µM, no KaiB, 20% ATP")

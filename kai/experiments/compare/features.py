@@ -2,20 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-import polars as pl
 
 from kai.analysis.columns import Columns
 from kai.analysis.counting_noise import enough_for_rhythm
-from kai.analysis.peaks import mean_extremes
-from kai.analysis.phase import mean_phase, wrapped
-from kai.analysis.rhythm import rhythm
+from kai.analysis.phase import wrapped
 from kai.errors import InputError, note
-from kai.experiments.compare import swings
-from kai.experiments.compare.swings import Swing, swing_in
+from kai.experiments.compare.measures import Found, Window, found_in, miss_of, slope_over_days
+from kai.experiments.compare.step_shifts import shifts_after_step
 from kai.experiments.compare.tubes import (
     Variation,
     at_phases,
@@ -26,13 +23,13 @@ from kai.experiments.compare.tubes import (
 )
 from kai.formats.experiments import check_mixed
 from kai.model.experiment import Experiment
-from kai.model.feature import ATPASE, OF_RHYTHM, WINDOW, YES_OR_NO, Feature
+from kai.model.feature import CIRCADIAN_HOURS, OF_RHYTHM, WINDOW, Feature
 from kai.model.parameters import by_own_names
+from kai.model.protocol import Step
 from kai.model.units import counts_monomers, in_monomers
 from kai.running.streams import child_seed
 
-#: Hours. Under a cycle, a locked clock's peaks fall this close, whatever phase it began at.
-_LOCKED_WITHIN = 1.5
+Protocol = tuple[Step, ...]
 _OF_A_ROW = ("atp", "kaia", "kaic", "kaib", "kaib_total", "mutant", "temperature", "doubling_time")
 
 
@@ -45,21 +42,21 @@ class Target(NamedTuple):
         """The hours after which its protocol repeats."""
         return next((step.every for step in self.experiment.protocol if step.every), None)
 
+    @property
+    def protocols(self) -> list[Protocol]:
+        """Its own; or one for each of its `days`, with the repeating step moved to that dusk."""
+        own = self.experiment.protocol
+        if self.feature.days is None:
+            return [own]
+        return [
+            tuple(Step(**dict(step) | {"at": day}) if step.every else step for step in own)
+            for day in self.feature.days
+        ]
 
-class Found(NamedTuple):
-    """What one simulation gives for a feature."""
-
-    value: float
-    #: For a search: in tolerances, and defined whether or not there is a rhythm.
-    miss: float
-    #: How far it is from having a rhythm to measure, in like units.
-    faintness: float = 0.0
-    #: None unless a verdict was asked for.
-    verdict: str | None = None
-    #: Of a peak time: the hours after which it comes round again.
-    turn: float | None = None
-    #: Of a rhythm: a size of tube that would do, if this one is too small for its rhythm.
-    enough_hexamers: int | None = None
+    @property
+    def is_slope_of_rows(self) -> bool:
+        """Whether it follows from other rows, and needs no tube of its own."""
+        return self.feature.measure == "peak_time_slope" and self.feature.days is None
 
 
 def targets_of(
@@ -71,8 +68,7 @@ def targets_of(
         try:
             experiment = base.replace(**feature.settings).replace(**settings)
             target = Target(_as_run(feature, experiment, settings), experiment)
-            if feature.measure == "locked" and target.cycle is None:
-                raise InputError("locked needs a protocol that repeats, with `every`.")
+            _check_protocol(target)
         except InputError as error:
             raise InputError(f"Fact {feature.fact!r}: {error}") from None
         targets.append(target)
@@ -82,15 +78,24 @@ def targets_of(
         note(f"The given {' and '.join(overridden)} override the rows' own.")
     check_mixed([each.experiment for each in targets], settings)
     for target in targets:
-        if (
-            target.feature.measure == "peak_time_slope"
-            and len({day for _, day in on_slope(target, targets)}) < 2
-        ):
+        if target.is_slope_of_rows and len({day for _, day in on_slope(target, targets)}) < 2:
             raise InputError(
                 f"Fact {target.feature.fact!r}: a slope needs two rows of peak_time in the same "
-                "fact, under cycles with different days."
+                "fact, under cycles with different days; or a column of `days`."
             )
     return targets
+
+
+def _check_protocol(target: Target) -> None:
+    feature, protocol = target.feature, target.experiment.protocol
+    if (feature.measure == "locked" or feature.days) and target.cycle is None:
+        raise InputError(f"{feature.measure} needs a protocol that repeats, with `every`.")
+    if feature.days and any(it.every and (it.until or 0) <= max(feature.days) for it in protocol):
+        raise InputError("Each of the days must end before the repeating step's `until`.")
+    if feature.measure == "step_shift" and (
+        not protocol or any(step.at or step.until or step.every for step in protocol)
+    ):
+        raise InputError("step_shift needs a lasting step at 0 h, as in `at=0, atp=0.25`.")
 
 
 def _as_run(feature: Feature, experiment: Experiment, settings: Mapping[str, Any]) -> Feature:
@@ -120,12 +125,42 @@ class Family:
 
     experiment: Experiment
     targets: dict[int, Target]
+    #: How many times the usual size its tubes need, for a verdict.
+    size_factor: ClassVar[int] = 1
 
     def measure(self, variation: Variation, verdicts: bool = False) -> dict[int, Found]:
+        traces, found = self._traces(variation), {}
+
+        @cache
+        def windows(protocol: Protocol, phase: float | None, *span: Any) -> list[Window]:
+            return [Window(trace, *span) for trace in traces[protocol, phase]]
+
+        for nth, each in self.targets.items():
+            feature = each.feature
+            by_protocol = [
+                windows(protocol, feature.phase, feature.first, feature.last, each.cycle)
+                for protocol in each.protocols
+            ]
+            if feature.days:
+                found[nth] = slope_over_days(feature, by_protocol)
+                continue
+            found[nth] = found_in(feature, by_protocol[0], verdicts)
+            if feature.measure in (*OF_RHYTHM, "rhythmic"):
+                enough = enough_for_rhythm(
+                    by_protocol[0][0].of("phosphorylated")[1],
+                    variation.sized(self.experiment).hexamers,
+                    found[nth].verdict in ("rhythmic", "irregular"),
+                )
+                found[nth] = found[nth]._replace(enough_hexamers=enough)
+        return found
+
+    def _traces(self, variation: Variation) -> dict[Any, list[Columns]]:
+        """By protocol and starting phase."""
         ends: dict[tuple[Any, float | None], float] = {}
         for each in self.targets.values():
-            key = each.experiment.protocol, each.feature.phase
-            ends[key] = max(ends.get(key, 0), each.feature.last)
+            for protocol in each.protocols:
+                key = protocol, each.feature.phase
+                ends[key] = max(ends.get(key, 0), each.feature.last)
         free = ((), None)
         if phases := [phase for _, phase in ends if phase is not None]:
             ends[free] = max(ends.get(free, 0), WINDOW[1])
@@ -135,7 +170,7 @@ class Family:
             clock = tube_for(variation.of(self.experiment), ends[free])
             traces[free] = [sampled(clock, until(ends[free]))]
             if phases:
-                swing = _Window(traces[free][0], ends[free] - 72, ends[free]).swing
+                swing = Window(traces[free][0], ends[free] - 72, ends[free]).swing
                 starts = dict(zip(phases, at_phases(clock, swing, phases), strict=True))
         for nth, (key, end) in enumerate(ends.items(), 1):
             if key == free:
@@ -149,34 +184,50 @@ class Family:
                 ahead.sample(np.array([12.0]))
                 second = tube_for(variation.of(tube, 2), end, ahead.engine.hexamers())
                 traces[key].append(sampled(second, until(end)))
-        windows: dict[Any, list[_Window]] = {}
+        return traces
+
+
+@dataclass(frozen=True)
+class StepFamily(Family):
+    """The shifts that one lasting step gives, at several phases."""
+
+    #: A smaller tube's phase wanders by more than the shifts that are measured.
+    size_factor: ClassVar[int] = 2
+
+    def measure(self, variation: Variation, verdicts: bool = False) -> dict[int, Found]:
+        features = [each.feature for each in self.targets.values()]
+        first = next(iter(self.targets.values()))
+        stepped = self.experiment.model_copy(update={"protocol": first.experiment.protocol})
+        shifts = shifts_after_step(
+            variation.of(stepped),
+            [each.ct or 0 for each in features],
+            (first.feature.first, first.feature.last),
+        )
         found = {}
-        for nth, each in self.targets.items():
-            key, span = (
-                (each.experiment.protocol, each.feature.phase),
-                (each.feature.first, each.feature.last),
+        for nth, feature, delay, shortfall, runs_on in zip(
+            self.targets, features, shifts.delays, shifts.shortfalls, shifts.runs_on, strict=True
+        ):
+            value = feature.value + float(wrapped(delay - feature.value, CIRCADIAN_HOURS))
+            verdict = "rhythmic" if runs_on else "no rhythm"
+            found[nth] = Found(
+                value, miss_of(feature, value), 3 * shortfall, verdict, CIRCADIAN_HOURS
             )
-            if (key, span) not in windows:
-                windows[key, span] = [_Window(trace, *span, each.cycle) for trace in traces[key]]
-            found[nth] = _found(each.feature, windows[key, span], verdicts)
-            if each.feature.measure in (*OF_RHYTHM, "rhythmic"):
-                enough = enough_for_rhythm(
-                    windows[key, span][0].of("phosphorylated")[1],
-                    variation.sized(self.experiment).hexamers,
-                    found[nth].verdict in ("rhythmic", "irregular"),
-                )
-                found[nth] = found[nth]._replace(enough_hexamers=enough)
         return found
 
 
 def families_of(targets: Sequence[Target]) -> list[Family]:
-    members: dict[Experiment, dict[int, Target]] = {}
+    members: dict[tuple[Experiment, Any], dict[int, Target]] = {}
     for nth, target in enumerate(targets):
-        if target.feature.measure != "peak_time_slope":
-            members.setdefault(without_protocol(target.experiment), {})[nth] = target
+        feature, step = target.feature, None
+        if feature.measure == "step_shift":
+            step = target.experiment.protocol, feature.first, feature.last
+        if not target.is_slope_of_rows:
+            members.setdefault((without_protocol(target.experiment), step), {})[nth] = target
     return [
-        Family(tube.model_copy(update={"seed": child_seed(tube.seed, 1, number)}), own)
-        for number, (tube, own) in enumerate(members.items())
+        (StepFamily if step else Family)(
+            tube.model_copy(update={"seed": child_seed(tube.seed, 1, number)}), own
+        )
+        for number, ((tube, step), own) in enumerate(members.items())
     ]
 
 
@@ -184,110 +235,8 @@ def completed(targets: Sequence[Target], parts: Sequence[Mapping[int, Found]]) -
     """Every family's findings in the order of `targets`, with the slopes that follow from them."""
     found = {nth: each for part in parts for nth, each in part.items()}
     for nth, target in enumerate(targets):
-        if target.feature.measure == "peak_time_slope":
+        if target.is_slope_of_rows:
             places, days = zip(*on_slope(target, targets), strict=True)
             slope = float(np.polyfit(days, [found[place].value for place in places], 1)[0])
-            found[nth] = Found(slope, _miss(target.feature, slope))
+            found[nth] = Found(slope, miss_of(target.feature, slope))
     return [found[nth] for nth in range(len(targets))]
-
-
-@dataclass
-class _Window:
-    trace: Columns
-    first: float
-    last: float
-    cycle: float | None = None
-
-    def of(self, column: str) -> tuple[np.ndarray, np.ndarray]:
-        times = self.trace["time_h"]
-        inside = slice(
-            np.searchsorted(times, self.first), np.searchsorted(times, self.last, "right")
-        )
-        return times[inside], self.trace[column][inside]
-
-    def at(self, time: float, column: str) -> float:
-        return float(np.interp(time, self.trace["time_h"], self.trace[column]))
-
-    @cached_property
-    def swing(self) -> Swing:
-        return swing_in(*self.of("phosphorylated"), self.cycle)
-
-    @cached_property
-    def verdict(self) -> str:
-        table = pl.DataFrame(
-            dict(zip(("time_h", "phosphorylated"), self.of("phosphorylated"), strict=True))
-        )
-        return (
-            "no rhythm"
-            if self.swing.amplitudes[-1] < swings.NONE / 2
-            else rhythm(table, transient=0).verdict
-        )
-
-    def whole_cycles(self) -> tuple[float, float]:
-        """The end of the window, cut to whole periods if it swings, so all phases weigh alike."""
-        span = self.last - self.first
-        if span >= 36 and self.swing.amplitude > swings.FAINT:
-            span = span // self.swing.period * self.swing.period or span
-        return self.last - span, self.last
-
-
-def _miss(feature: Feature, value: float) -> float:
-    return (value - feature.value) / (feature.tolerance or 1)
-
-
-def _found(feature: Feature, windows: Sequence[_Window], verdicts: bool) -> Found:
-    window, measure = windows[0], feature.measure
-    verdict = window.verdict if verdicts and measure in (*OF_RHYTHM, "rhythmic") else None
-    if measure == "rhythmic":
-        loudness = max(0.0, window.swing.amplitudes[-2:].mean() - swings.NONE) / swings.NONE
-        miss = 5 * window.swing.shortfall(swings.CLEAR) if feature.value else loudness
-        return Found(verdict == "rhythmic", miss, verdict=verdict)
-    if measure in YES_OR_NO:
-        apart = _spread(windows) / _LOCKED_WITHIN
-        is_locked = apart < 1 and window.swing.amplitude > swings.NONE
-        return Found(is_locked, apart if feature.value else max(0.0, 2 - apart))
-    value = _value(feature, windows)
-    faintness = 3 * window.swing.shortfall(swings.FAINT) if measure in OF_RHYTHM else 0.0
-    turn = window.swing.period if measure == "peak_time" else None
-    return Found(value, _miss(feature, value), faintness, verdict, turn)
-
-
-def _spread(windows: Sequence[_Window]) -> float:
-    """The root mean square distance of the peaks from their mean time of day."""
-    peaks, period = np.concatenate([each.swing.peaks for each in windows]), windows[0].swing.period
-    return float(np.sqrt(np.mean(wrapped(peaks - mean_phase(peaks, period)[0], period) ** 2)))
-
-
-def _value(feature: Feature, windows: Sequence[_Window]) -> float:
-    window, measure = windows[0], feature.measure
-    if measure in ATPASE:
-        first, last = window.whole_cycles()
-        totals = [
-            f"{it}_hydrolysed" for it in ("ci", "cii") if measure in ("atpase", f"atpase_{it}")
-        ]
-        return (
-            sum(window.at(last, it) - window.at(first, it) for it in totals) * 24 / (last - first)
-        )
-    if measure not in OF_RHYTHM:
-        times, values = (
-            window.trace["time_h"],
-            window.trace["phosphorylated" if measure == "mean" else measure],
-        )
-        return float(np.interp(np.linspace(*window.whole_cycles(), 200), times, values).mean())
-    swing = window.swing
-    if measure == "period":
-        return swing_in(*window.of("phosphorylated")).period if window.cycle else swing.period
-    if measure == "peak_time":
-        if window.cycle is None:
-            return swing.peak_near(feature.value)
-        peak = mean_phase(np.concatenate([each.swing.peaks for each in windows]), window.cycle)[0]
-        return feature.value + float(wrapped(peak - feature.value, window.cycle))
-    if measure == "kaib_lag":
-        lags = swing_in(*window.of("kaib_bound"), swing.period).peaks - swing.peaks
-        return mean_phase(lags, swing.period)[0]
-    if measure.startswith("sinusoid_"):
-        peak, trough = swing.level + swing.amplitude, swing.level - swing.amplitude
-    else:
-        peak, trough = mean_extremes(*window.of("phosphorylated"), swing.period)
-    levels = {"peak": peak, "trough": trough, "amplitude": (peak - trough) / 2}
-    return levels[measure.removeprefix("sinusoid_")]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median_high
 from typing import TYPE_CHECKING, Any
 
@@ -12,18 +12,15 @@ import polars as pl
 from kai.analysis.counting_noise import enough_for_interval, largest, noise_remarks, note_noise
 from kai.analysis.intervals import with_interval
 from kai.analysis.phase import wrapped
-from kai.analysis.summary import mean_and_error
+from kai.analysis.summary import Series, mean_and_error
 from kai.errors import InputError
 from kai.experiments.compare import Comparison
 from kai.experiments.compare.data import Data, described_by, model_of, read_data
-from kai.experiments.compare.features import (
-    Family,
-    Found,
-    Target,
-    completed,
-    families_of,
-    targets_of,
-)
+from kai.experiments.compare.features import Family, Target, completed, families_of, targets_of
+from kai.experiments.compare.measures import Found
+from kai.experiments.compare.points import points_of
+from kai.experiments.compare.report import disagreements, tally, with_experiments
+from kai.experiments.compare.row_conditions import in_words
 from kai.experiments.compare.time_courses import known_names
 from kai.experiments.compare.tubes import Variation
 from kai.formats.experiments import Source
@@ -49,6 +46,7 @@ _SCHEMA = pl.Schema(
     )
     | dict.fromkeys(("verdict", "use", "source"), pl.String)
 )
+_NO_RHYTHM = None, None, None, None, "no rhythm"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +54,10 @@ class Score(Comparison):
     """`table` has a row for each feature. Its `miss` is the residual in tolerances, and its
     `verdict` "met", "missed" or "no rhythm". `use` says whether a calibration may see it.
     `simulated_low` to `simulated_high` is a 95% interval. `in_doubt` marks a verdict that counting
-    noise may have decided."""
+    noise may have decided. The rows of one `experiment` are shown together."""
+
+    #: Each measurement as it is drawn, also those that `table` pools.
+    points: pl.DataFrame | None = field(default=None, repr=False)
 
     @property
     def error(self) -> float:
@@ -69,21 +70,23 @@ class Score(Comparison):
             rows=pl.len(), met=(pl.col("verdict") == "met").sum(), worst=pl.col("miss").abs().max()
         )
 
+    def disagreements(self) -> list[str]:
+        """How far two preparations lie from each other, which bounds what a model can match."""
+        return [] if self.points is None else disagreements(self.points)
+
     def __str__(self) -> str:
-        counts = self.by_reaction().group_by("use", maintain_order=True).agg(pl.sum("met", "rows"))
-        return (
-            "Met: "
-            + "; ".join(f"{met} of {rows} {use} rows" for use, met, rows in counts.rows())
-            + "."
-        )
+        return tally(self.table)
 
     def plot(self) -> "Chart":
-        from kai.plots.comparison import score_chart
+        from kai.plots.score import score_chart
 
+        points = points_of(self.table) if self.points is None else self.points
+        by_experiment = with_experiments(self.table).partition_by("experiment")
         return score_chart(
-            self.table,
+            points,
+            {rows["experiment"][0]: rows for rows in by_experiment},
             self.tubes or [self.experiment],
-            " ".join([str(self), *noise_remarks("some verdicts", self.enough_hexamers)]),
+            [str(self), *noise_remarks("some verdicts", self.enough_hexamers)],
         )
 
 
@@ -103,9 +106,10 @@ def score(
 
     Args:
         facts: A table of features; by default the one that comes with kai.
-        only: The names of some facts, or a `use` such as "calibration".
-        hexamers: The size of every tube. Without it or a `volume` they hold 2,880, and one whose
-            rhythm is irregular is run again with four times as many.
+        only: The names of some experiments or facts, or a `use` such as "calibration".
+        hexamers: The size of every tube. Without it or a `volume` they hold 2,880, or twice
+            that for the shift after a step. One whose rhythm is irregular is run again with four
+            times as many.
 
     There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
     """
@@ -119,9 +123,13 @@ def score(
 def chosen(features: Sequence[Feature], names: Sequence[str] | None) -> list[Feature]:
     if names is None:
         return list(features)
-    known = dict.fromkeys(name for each in features for name in (each.fact, each.use))
+    known = dict.fromkeys(name for each in features for name in _names_of(each))
     wanted = set(known_names(names, list(known)))
-    return [each for each in features if wanted & {each.fact, each.use}]
+    return [each for each in features if wanted.intersection(_names_of(each))]
+
+
+def _names_of(feature: Feature) -> list[str]:
+    return [name for name in (feature.experiment, feature.fact, feature.use) if name]
 
 
 def score_of(
@@ -137,42 +145,62 @@ def score_of(
     note_imbalance(base)
     targets = targets_of(chosen(features, only), model_of(base), settings)
     count, families = replicates_or(base, REPLICATES), families_of(targets)
-    sizes: list[int | None] = [HEXAMERS, _ENLARGED * HEXAMERS]
-    if hexamers is not None:
-        sizes = [checked_size(hexamers)]
-    elif stated_settings(base).keys() & {"volume", "hexamers"}:
-        sizes = [None]
-    tasks = [(family, nth, sizes) for nth in range(count) for family in families]
+    sizes = [_sizes_for(family, base, hexamers) for family in families]
+    tasks = [(*each, nth) for nth in range(count) for each in zip(families, sizes, strict=True)]
     parts = map_tasks(_judged, tasks, workers, executor)
-    found = [
+    by_replicate = [
         completed(targets, parts[nth * len(families) :][: len(families)]) for nth in range(count)
     ]
-    judged: dict[Any, list[tuple[Target, Sequence[Found]]]] = {}
-    for nth, (target, replicates) in enumerate(zip(targets, zip(*found, strict=True), strict=True)):
-        key = (target.feature.fact, target.feature.use) if target.feature.pooled else nth
-        judged.setdefault(key, []).append((target, replicates))
-    firsts = [group[0][0] for group in judged.values()]
+    found = list(zip(*by_replicate, strict=True))
+    each_row = _table(list(map(_row, targets, found)), count)
+    places: dict[Any, list[int]] = {}
+    for nth, (feature, _) in enumerate(targets):
+        pool = feature.fact, feature.use, feature.experiment, feature.preparation
+        places.setdefault(pool if feature.pooled else nth, []).append(nth)
+    firsts = [group[0] for group in places.values()]
     rows = [
-        _pooled_row(group) if first.feature.pooled else _row(*group[0])
-        for first, group in zip(firsts, judged.values(), strict=True)
+        _pooled_row([targets[it] for it in group], [found[it] for it in group])
+        if targets[group[0]].feature.pooled
+        else _row(targets[group[0]], found[group[0]])
+        for group in places.values()
     ]
-    table = pl.DataFrame(rows, _SCHEMA, orient="row")
-    conditions = pl.DataFrame(
-        [{"fact": each.feature.fact} | facts_of(each.experiment) for each in firsts],
-        infer_schema_length=None,
+    table = _table(rows, count)
+    size_of = {nth: own[0] for it, own in zip(families, sizes, strict=True) for nth in it.targets}
+    tubes = tuple(
+        Variation(hexamers=size_of.get(nth, sizes[0][0])).sized(targets[nth].experiment)
+        for nth in firsts
     )
-    table = with_interval(table, "simulated", "simulated_se", count - 1)
-    tubes = tuple(Variation(hexamers=sizes[0]).sized(each.experiment) for each in firsts)
-    needed = [
-        _enough_for(row, group[0][1], tube)
-        for row, group, tube in zip(
-            table.iter_rows(named=True), judged.values(), tubes, strict=True
-        )
-    ]
+    needed = list(map(_enough_for, table.to_dicts(), (found[nth] for nth in firsts), tubes))
     table = table.with_columns(in_doubt=pl.Series([size is not None for size in needed]))
     doubted = table["in_doubt"].sum()
     note_noise(f"{doubted} of these {table.height} verdicts", enough := largest(needed))
-    return Score(table, pl.DataFrame(), base, conditions, tubes, enough)
+    conditions = pl.DataFrame(
+        [{"fact": targets[it].feature.fact} | facts_of(targets[it].experiment) for it in firsts],
+        infer_schema_length=None,
+    )
+    groupings = pl.DataFrame(
+        {
+            "experiment": [each.feature.experiment or each.feature.fact for each in targets],
+            "preparation": [each.feature.preparation for each in targets],
+        }
+    )
+    points = points_of(each_row.hstack(groupings), targets, features)
+    table = table.hstack(groupings[firsts])
+    return Score(table, pl.DataFrame(), base, conditions, tubes, enough, points)
+
+
+def _sizes_for(family: Family, base: Experiment, hexamers: int | None) -> list[int | None]:
+    """To try in turn. None keeps the tube's own."""
+    if hexamers is not None:
+        return [checked_size(hexamers)]
+    if stated_settings(base).keys() & {"volume", "hexamers"}:
+        return [None]
+    return [HEXAMERS * family.size_factor, HEXAMERS * _ENLARGED]
+
+
+def _table(rows: Sequence[tuple[Any, ...]], replicates: int) -> pl.DataFrame:
+    table = pl.DataFrame(rows, _SCHEMA, orient="row")
+    return with_interval(table, "simulated", "simulated_se", replicates - 1)
 
 
 def _enough_for(
@@ -190,9 +218,9 @@ def _enough_for(
     return largest(sizes)
 
 
-def _judged(task: tuple[Family, int, Sequence[int | None]]) -> dict[int, Found]:
+def _judged(task: tuple[Family, Sequence[int | None], int]) -> dict[int, Found]:
     """At the first size that leaves no row about being rhythmic in doubt, or else the last."""
-    family, replicate, sizes = task
+    family, sizes, replicate = task
     asked = [nth for nth, each in family.targets.items() if each.feature.measure == "rhythmic"]
     for size in sizes:
         with stage(0, 0):
@@ -202,60 +230,49 @@ def _judged(task: tuple[Family, int, Sequence[int | None]]) -> dict[int, Found]:
     return found
 
 
-def _row(target: Target, replicates: Sequence[Found]) -> tuple[Any, ...]:
-    feature = target.feature
+def _values(replicates: Sequence[Found]) -> Series:
     values = np.array([each.value for each in replicates], float)
     if turn := replicates[0].turn:
         # Half a cycle early and half a cycle late must not average to being on time.
         values = values[0] + wrapped(values - values[0], turn)
-    simulated, error = mean_and_error(values.tolist())
+    return values
+
+
+def _lacks_rhythm(feature: Feature, replicates: Sequence[Found]) -> bool:
+    lacking = sum(each.verdict == "no rhythm" for each in replicates)
+    return feature.measure in OF_RHYTHM and lacking > len(replicates) / 2
+
+
+def _row(target: Target, replicates: Sequence[Found]) -> tuple[Any, ...]:
+    feature = target.feature
+    simulated, error = mean_and_error(_values(replicates))
     residual = feature.value - simulated
     outcome: tuple[Any, ...]
     if feature.measure in YES_OR_NO:
         outcome = simulated, None, residual, None, "met" if abs(residual) < 0.5 else "missed"
-    elif (
-        feature.measure in OF_RHYTHM
-        and np.mean([it.verdict == "no rhythm" for it in replicates]) > 0.5
-    ):
-        outcome = None, None, None, None, "no rhythm"
+    elif _lacks_rhythm(feature, replicates):
+        outcome = _NO_RHYTHM
     else:
         miss = residual / (feature.tolerance or 1)
         outcome = simulated, error, residual, miss, "met" if abs(miss) <= 1 else "missed"
-    measured = feature.fact, _in_words(target), feature.measure, feature.value, feature.tolerance
+    measured = feature.fact, in_words([target]), feature.measure, feature.value, feature.tolerance
     return *measured, *outcome, feature.use, feature.source
 
 
-def _pooled_row(group: Sequence[tuple[Target, Sequence[Found]]]) -> tuple[Any, ...]:
-    """The points of a time course, as one error that should be 0."""
-    feature = group[0][0].feature
-    misses = np.array([[it.miss for it in replicates] for _, replicates in group])
-    tolerance = float(np.mean([target.feature.tolerance or 1 for target, _ in group]))
+def _pooled_row(targets: Sequence[Target], found: Sequence[Sequence[Found]]) -> tuple[Any, ...]:
+    """The points of a curve, as one error that should be 0."""
+    features = [each.feature for each in targets]
+    values, tolerances = np.array([(each.value, each.tolerance or 1) for each in features]).T
+    misses = (np.array(list(map(_values, found))) - values[:, None]) / tolerances[:, None]
+    tolerance = float(tolerances.mean())
     miss = float(np.sqrt(np.mean(misses.mean(axis=1) ** 2)))
-    error = mean_and_error((tolerance * np.sqrt(np.mean(misses**2, axis=0))).tolist())[1]
-    measured = feature.fact, f"{len(group)} figures", "rms_error", 0.0, tolerance
-    outcome = miss * tolerance, error, -miss * tolerance, -miss, "met" if miss <= 1 else "missed"
-    return *measured, *outcome, feature.use, feature.source
-
-
-def _in_words(target: Target) -> str:
-    """The row's own conditions, in its own units."""
-    feature, given = target.feature, target.feature.settings
-    proteins = "/".join(
-        "0"
-        if name == "kaib_total" and given.get("kaib") == 0
-        else ("–" if given.get(name) is None else format(given[name], ".3g"))
-        for name in ("kaia", "kaib_total", "kaic")
-    )
-    words = [f"A/B/C {proteins}"] if proteins != "–/–/–" else []
-    words += [f"{given['atp']:.0%} ATP"] if given.get("atp", 1) != 1 else []
-    words += [f"{name} {given[name]}" for name in ("mutant", "temperature") if name in given]
-    words += [f"{name} {value}" for name, value in given["parameters"].items()]
-    if target.cycle:
-        words.append(f"day {next(it.at for it in target.experiment.protocol if it.every):g} h")
-    elif target.experiment.protocol:
-        words.append("step")
-    if feature.phase is not None:
-        words.append(f"at phase {feature.phase:g} h")
-    if feature.first == feature.last:
-        words.append(f"at {feature.first:g} h")
-    return ", ".join(words)
+    error = mean_and_error(tolerance * np.sqrt(np.mean(misses**2, axis=0)))[1]
+    outcome: tuple[Any, ...]
+    if any(map(_lacks_rhythm, features, found)):
+        outcome = _NO_RHYTHM
+    else:
+        verdict = "met" if miss <= 1 else "missed"
+        outcome = miss * tolerance, error, -miss * tolerance, -miss, verdict
+    conditions = ", ".join(filter(None, (in_words(targets), f"{len(targets)} points")))
+    measured = features[0].fact, conditions, "rms_error", 0.0, tolerance
+    return *measured, *outcome, features[0].use, features[0].source

@@ -17,7 +17,7 @@ from kai.experiments.compare.time_courses import TimeCourse, known_names
 from kai.experiments.compare.tubes import Traces, Variation
 from kai.experiments.fit.clocks import Clock, clocks_among
 from kai.model.experiment import Experiment
-from kai.model.feature import OF_RHYTHM
+from kai.model.feature import OF_RHYTHM, ON_A_CIRCLE
 from kai.running.tasks import stage
 
 #: Each purpose has its own random streams.
@@ -138,7 +138,7 @@ class Features:
         self.labels = [each.feature.fact for each in targets]
         self.weight = float(weights.sum())
         self._of_rhythm = np.flatnonzero([each.feature.measure in OF_RHYTHM for each in targets])
-        self._timed = np.flatnonzero([each.feature.measure == "peak_time" for each in targets])
+        self._timed = np.flatnonzero([each.feature.measure in ON_A_CIRCLE for each in targets])
         self._tolerances = np.array([each.feature.tolerance or 1.0 for each in targets])[
             self._timed
         ]

@@ -22,6 +22,7 @@ from kai.experiments.fit.method import Method
 from kai.experiments.fit.residuals import Courses, Evidence, Features
 from kai.formats.experiments import Source, inheriting_unit
 from kai.formats.lab import Measurements
+from kai.formats.lab.features import FACTS_NAME, FIRST_FACTS
 from kai.model.base import Frozen, Number
 from kai.model.experiment import Experiment
 from kai.model.feature import Feature
@@ -62,7 +63,13 @@ class Part:
 
     def fingerprint(self) -> str:
         stated = stated_in(self.experiment, {})
-        content = self.read.table.write_csv() if isinstance(self.read, Measurements) else self.read
+        content: object = self.read
+        if isinstance(self.read, Measurements):
+            content = self.read.table.write_csv()
+        elif self.name == FACTS_NAME:
+            # Facts that were added for testing must not orphan an unfinished fit.
+            later = [each for each in self.read[FIRST_FACTS:] if each.use == "calibration"]
+            content = self.read[:FIRST_FACTS] + later
         return repr((content, self.weighing, stated, sorted(self.keywords.items())))
 
 

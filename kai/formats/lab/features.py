@@ -17,9 +17,13 @@ from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, names_for
 
 #: The measured facts that come with kai, and the name that stands for them.
 FACTS, FACTS_NAME = Path(__file__).with_name("facts.csv"), "facts"
-_TEXT = {"fact": "fact", "name": "fact", "measure": "measure", "use": "use", "source": "source"}
+#: How many of them release 0.2.0 had. All the later ones are for testing.
+FIRST_FACTS = 112
+_TEXT = {"name": "fact"} | {
+    name: name for name in ("fact", "measure", "use", "source", "experiment", "preparation")
+}
 _NUMBERS = {"from": "first", "until": "last"} | {
-    name: name for name in ("value", "tolerance", "weight", "phase", "at", "pooled")
+    name: name for name in ("value", "tolerance", "weight", "phase", "at", "pooled", "ct")
 }
 _SETTINGS = (
     *("atp", "kaia", "kaic", "kaib", "kaib_total", "start", "mutant", "mixed"),
@@ -87,6 +91,9 @@ def _feature(cells: dict[str, Cell], marks: set[str | None], concentrations: str
     settings: dict[str, Any] = {"concentrations": concentrations or "monomer", "parameters": {}}
     for name, stored in cells.items():
         cell = text_of(stored)
+        if name == "days":
+            fields[name] = _lengths(cell, marks)
+            continue
         value: Any = _WORDS.get(cell.lower(), cell)
         if isinstance(stored, float | int):
             value = float(stored)
@@ -110,10 +117,16 @@ def _parameter(name: str) -> str:
     try:
         names_for(name)
     except InputError:
-        known = [*_TEXT, *_NUMBERS, *_SETTINGS, "note"]
+        known = [*_TEXT, *_NUMBERS, *_SETTINGS, "days", "note"]
         hint = f"The columns are {', '.join(known)}, and any parameter."
         raise unknown_name("column", name, [*known, *DECLARATIONS, *NAMES_OF_KEY], hint) from None
     return name
+
+
+def _lengths(text: str, marks: set[str | None]) -> list[float]:
+    """Where spaces part them, a comma within one may be its decimal mark."""
+    parts = re.split(r"[,;]?\s+" if " " in text else "[,;]", text)
+    return [parse_number(part, marks) for part in parts]
 
 
 def _steps(text: str) -> list[dict[str, Any]]:

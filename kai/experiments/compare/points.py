@@ -1,0 +1,194 @@
+"""A score as its experiments would be drawn: a point for each measurement, in small panels."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from kai.analysis.phase import mean_phase, wrapped
+from kai.experiments.compare.features import Target
+from kai.experiments.compare.row_conditions import (
+    CT_AXIS,
+    PROTEINS,
+    Condition,
+    conditions_of,
+    in_words,
+    shared_and_own,
+)
+from kai.model.feature import CIRCADIAN_HOURS, Feature
+from kai.model.feature_words import SHIFT_AXIS, words_for
+
+#: Points that differ in several conditions are named one by one, up to this many.
+_MOST_NAMED = 8
+_LEVELS = ("measured", "simulated", "simulated_low", "simulated_high")
+_SCHEMA = pl.Schema(
+    dict.fromkeys(("experiment", "preparation", "measure", "use", "verdict"), pl.String)
+    | dict.fromkeys(("y_title", "series", "layout", "x_title", "label"), pl.String)
+    | dict.fromkeys(("x", "tolerance", *_LEVELS), pl.Float64)
+)
+
+
+@dataclass
+class Point:
+    experiment: str
+    preparation: str
+    measure: str
+    use: str
+    verdict: str
+    y_title: str
+    measured: float
+    tolerance: float | None
+    simulated: float | None
+    simulated_low: float | None
+    simulated_high: float | None
+    #: Its conditions in words; once it is laid out, those that set it apart.
+    label: str
+    #: Points of one series are joined by a line.
+    series: str = ""
+    #: "line" along `x`; "names", by `label`; or "parity", with the simulated against the measured.
+    layout: str = "names"
+    x: float | None = None
+    x_title: str = ""
+
+
+_Placed = tuple[Point, dict[str, Condition]]
+
+
+def _point(row: dict[str, Any]) -> Point:
+    """Of a row of a score's table. One from an earlier release lacks some columns."""
+    names = "measure", "use", "verdict", "tolerance", *_LEVELS
+    copied: dict[str, Any] = {name: row.get(name) for name in names}
+    return Point(
+        experiment=row.get("experiment") or row["fact"],
+        preparation=row.get("preparation") or "",
+        y_title=words_for(row["measure"]).axis,
+        label=row["conditions"],
+        **copied,
+    )
+
+
+def points_of(
+    rows: pl.DataFrame, targets: Sequence[Target] = (), known: Sequence[Feature] = ()
+) -> pl.DataFrame:
+    """`rows` has one for each target, pooled or not. `known` are all the features of the table.
+
+    Without `targets`, the points can only be named.
+    """
+    placed: list[_Placed] = [(_point(row), {}) for row in rows.iter_rows(named=True)]
+    for nth, target in enumerate(targets):
+        point = replace(placed[nth][0], label=in_words([target]))
+        placed[nth] = _as_shift(point, target, known) or (point, conditions_of(target))
+    for group in _grouped(placed, "experiment", "preparation"):
+        labels = shared_and_own([point.label for point, _ in group])[1]
+        for (point, _), label in zip(group, labels, strict=True):
+            point.label = label
+    for panel in _grouped(placed, "experiment", "y_title"):
+        _lay_out(panel)
+    return pl.DataFrame([asdict(point) for point, _ in placed], _SCHEMA)
+
+
+def _grouped(placed: Sequence[_Placed], *names: str) -> list[list[_Placed]]:
+    groups = defaultdict(list)
+    for each in placed:
+        groups[tuple(getattr(each[0], name) for name in names)].append(each)
+    return list(groups.values())
+
+
+def _as_shift(point: Point, target: Target, known: Sequence[Feature]) -> _Placed | None:
+    """A peak time after a step of ATP as a shift, if the table has the period on either side."""
+    feature, protocol = target.feature, target.experiment.protocol
+    if feature.measure != "peak_time" or feature.phase is None or len(protocol) != 1:
+        return None
+    if protocol[0].at or protocol[0].until or protocol[0].atp is None:
+        return None
+    before, after = (
+        _measured_period(feature, atp, known) for atp in (target.experiment.atp, protocol[0].atp)
+    )
+    if before is None or after is None:
+        return None
+    phase, per_hour = CIRCADIAN_HOURS * feature.phase / before, CIRCADIAN_HOURS / after
+    peaks = {name: getattr(point, name) for name in _LEVELS}
+    delays: dict[str, Any] = {
+        name: phase + peak * per_hour for name, peak in peaks.items() if peak is not None
+    }
+    tolerance = (point.tolerance or 0) * per_hour
+    ct = (phase + CIRCADIAN_HOURS / 2) % CIRCADIAN_HOURS
+    shift = replace(point, measure="step_shift", y_title=SHIFT_AXIS, tolerance=tolerance, **delays)
+    return shift, {"ct": Condition(f"at CT {ct:.1f}", ct, CT_AXIS)}
+
+
+def _measured_period(of: Feature, atp: float, known: Sequence[Feature]) -> float | None:
+    """In the same recipe and preparation, at this steady ATP fraction."""
+    recipe = {name: it for name, it in of.settings.items() if name != "protocol"} | {"atp": atp}
+    return next(
+        (
+            each.value
+            for each in known
+            if (each.measure, each.preparation) == ("period", of.preparation)
+            and {"atp": 1} | each.settings == recipe
+            and each.value > 0
+        ),
+        None,
+    )
+
+
+def _lay_out(panel: Sequence[_Placed]) -> None:
+    """Against the one condition that varies within each series, if there is just one."""
+    points = [point for point, _ in panel]
+    by_measure = len({point.measure for point in points}) > 1
+    by_preparation = len({point.preparation for point in points}) > 1
+    for point in points:
+        parts = words_for(point.measure).name * by_measure, point.preparation * by_preparation
+        point.series = ", ".join(filter(None, parts)) or words_for(point.measure).name
+    each_series = _grouped(panel, "series")
+    varied = {name for series in each_series for name in _varied(series)}
+    axis = _axis_for(varied, panel)
+    if axis is not None:
+        name, title = axis
+        for point, conditions in panel:
+            point.layout, point.x, point.x_title = "line", conditions[name].number, title
+    elif len({point.label for point in points}) > _MOST_NAMED:
+        for point in points:
+            point.layout = "parity"
+    elif by_preparation and not varied:
+        for point in points:
+            point.label = point.preparation
+    if points[0].y_title == SHIFT_AXIS:
+        for series in each_series:
+            _unwrap([point for point, _ in series])
+
+
+def _varied(series: Sequence[_Placed]) -> set[str]:
+    each = [conditions for _, conditions in series]
+    names = {name for conditions in each for name in conditions}
+    return {name for name in names if len({it.get(name) for it in each}) > 1}
+
+
+def _axis_for(varied: set[str], panel: Sequence[_Placed]) -> tuple[str, str] | None:
+    """The condition's name, and the axis's title."""
+    numbers = [[it.get(name, Condition("")).number for name in varied] for _, it in panel]
+    if not varied or any(number is None for row in numbers for number in row):
+        return None
+    if len(varied) == 1:
+        (name,) = varied
+        return name, panel[0][1][name].axis
+    if varied == PROTEINS.keys() and np.linalg.matrix_rank(np.array(numbers), rtol=1e-2) == 1:
+        return "kaic", f"{panel[0][1]['kaic'].axis}, all in proportion"
+    return None
+
+
+def _unwrap(series: Sequence[Point]) -> None:
+    """A delay of 13 h is an advance of 11. Each curve takes the values nearest its own mean."""
+    for names in (_LEVELS[:1], _LEVELS[1:]):
+        if not (read := [each for each in series if getattr(each, names[0]) is not None]):
+            continue
+        values = np.array([getattr(each, names[0]) for each in read])
+        centre = mean_phase(values, CIRCADIAN_HOURS)[0]
+        moves = centre + wrapped(values - centre, CIRCADIAN_HOURS) - values
+        for point, move in zip(read, moves.tolist(), strict=True):
+            for name in names:
+                if (value := getattr(point, name)) is not None:
+                    setattr(point, name, value + move)
