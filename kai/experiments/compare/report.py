@@ -154,4 +154,4 @@ def _off_the_curve(points: pl.DataFrame, curve: pl.DataFrame) -> Series:
     if points["y_title"][0] == SHIFT_AXIS:
         return wrapped(y - np.interp(x, curve_x, curve_y, period=CIRCADIAN_HOURS), CIRCADIAN_HOURS)
     within = (x >= curve_x[0]) & (x <= curve_x[-1])
-    return np.asarray(y - np.interp(x, curve_x, curve_y))[within]
+    return np.asarray(y[within] - np.interp(x[within], curve_x, curve_y))
