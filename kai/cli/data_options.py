@@ -35,8 +35,9 @@ def reading(
         Option(
             metavar="ROLE=COLUMN",
             help="The column of reaction, U, T, D, S, phosphorylated, signal (any other read-out), "
-            "atp, adp, kaia, kaic, kaib or kaib_total; or none. reaction, phosphorylated and "
-            "signal take several, as A1,B1 or A1:A12, and the last two all. Repeatable.",
+            "atp, adp, kaia, kaic, kaib, kaib_total or doubling_time; or none. reaction, "
+            "phosphorylated and signal take several, as A1,B1 or A1:A12, and the last two all. "
+            "Repeatable.",
         ),
     ] = None,
     unit: Annotated[

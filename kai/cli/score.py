@@ -62,6 +62,7 @@ def command(
 def report_score(result: "Score", to: Destinations) -> None:
     from kai.experiments.compare.report import details, overview
     from kai.model.describe import describe_model
+    from kai.model.feature import ON_A_CIRCLE
 
     to.write(result.save)
     to.draw(result.plot)
@@ -82,6 +83,11 @@ def report_score(result: "Score", to: Destinations) -> None:
         output.show(f"\n{heading}")
         output.show_table(rows)
     output.show("\n± is how near counts as met. In brackets: the simulation's 95% interval.")
+    if result.table["measure"].is_in(ON_A_CIRCLE).any():
+        output.show(
+            "Peak times and delays come round again after a cycle, so a delay of 23 h is an "
+            "advance of 1 h. Each is given in the cycle nearest to the measured one."
+        )
     if result.enough_hexamers:
         output.show("? marks a verdict that counting noise may have decided.")
     output.show(f"{result} Seed {result.experiment.seed}.")

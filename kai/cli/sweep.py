@@ -167,6 +167,8 @@ def _values(name: str, text: str) -> list[Any]:
         raise InputError(
             f"In --vary {name}={text} the third number is how many values to take, so 2 or more."
         )
+    if not np.isfinite([first, last]).all():
+        raise InputError(f"The range {text} has no end. List the values, as in {name}=6,12,inf.")
     if logarithmic and min(first, last) <= 0:
         raise InputError(f"--vary {name}={text} is on a log scale, so both ends must be above 0.")
     spaced = (np.geomspace if logarithmic else np.linspace)(first, last, int(count))

@@ -14,6 +14,7 @@ from kai.analysis.summary import Series
 from kai.errors import InputError, note
 from kai.formats.experiments import Source, experiment_from
 from kai.model.experiment import SAMPLING, Experiment, replicates_or, seeded
+from kai.model.known_failures import note_known_failures
 from kai.running.simulate import simulate
 
 #: Hours either way. A wider interval hides a shift that a bench experiment would see.
@@ -54,6 +55,7 @@ def free_run(
     free = simulate(base, replicates=2, workers=workers, executor=executor).rhythm()
     enough = free.enough_hexamers
     if not free.rhythmic or free.period_h is None:
+        note_known_failures([base])
         remedy = f" Counting noise may be the cause: try --hexamers {enough}." if enough else ""
         raise InputError(
             f"A phase response needs a running clock. This tube is {free.verdict!r}: "

@@ -9,11 +9,11 @@ from kai.errors import InputError
 
 #: The doubling time of a tube that does not grow.
 NO_GROWTH = math.inf
-_WORDS_FOR_NO_GROWTH = ("none", "no growth", "∞")
+WORDS_FOR_NO_GROWTH = ("inf", "infinity", "none", "no growth", "∞")
 
 
 def _in_hours(given: Any) -> float:
-    if isinstance(given, str) and given.strip().lower() in _WORDS_FOR_NO_GROWTH:
+    if isinstance(given, str) and given.strip().lower() in WORDS_FOR_NO_GROWTH:
         return NO_GROWTH
     try:
         hours = math.nan if isinstance(given, bool) else float(given)

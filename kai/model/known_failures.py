@@ -17,6 +17,8 @@ _MUCH_KAIA = 1.5
 _LONGEST_DAY = 12.0
 #: Hours. A drop in ATP that lasts a whole cycle is a step, and no night.
 _LASTING = 24.0
+#: Hours. The longest doubling time that has been measured.
+_FAST_GROWTH = 12.0
 
 
 class _Spell(NamedTuple):
@@ -65,6 +67,14 @@ def _has_step_down(tube: Experiment) -> bool:
     return any(is_low and ends - begins >= _LASTING for (begins, is_low), (ends, _) in turns)
 
 
+def _grows_fast(tube: Experiment) -> bool:
+    return any(each.conditions.doubling_time <= _FAST_GROWTH for each in _spells(tube))
+
+
+_IN_FAST_GROWTH = (
+    "when doubling in 12 h or less, if one unpublished series is right: the proteins lose their "
+    "rhythm sooner, and are less phosphorylated."
+)
 _TRY_CALIBRATED = "Try --model calibrated."
 _FAILURES: dict[str, dict[Callable[[Experiment], bool], str]] = {
     "published": {
@@ -72,11 +82,13 @@ _FAILURES: dict[str, dict[Callable[[Experiment], bool], str]] = {
         + _TRY_CALIBRATED,
         _has_much_kaia: "with this much KaiA: its clock slows and then stops, where the proteins "
         f"speed up. {_TRY_CALIBRATED}",
+        _grows_fast: _IN_FAST_GROWTH,
     },
     "calibrated": {
         _has_long_days: "under days longer than 12 h: it peaks earlier than the proteins do.",
         _has_step_down: "after a lasting step down in ATP: it shifts up to 10 h less than one of "
         "two preparations of the proteins.",
+        _grows_fast: _IN_FAST_GROWTH,
     },
 }
 

@@ -40,7 +40,9 @@ class StallWatch:
                 f"by {hours:.2g} h."
             )
             if seconds > _HOPELESS_SECONDS:
-                raise StalledError(f"{cause} The run would take hours at least. Lower those rates.")
+                is_growth = most[0][0] == "replaced"
+                remedy = "Raise the doubling time." if is_growth else "Lower those rates."
+                raise StalledError(f"{cause} The run would take hours at least. {remedy}")
             if not self._warned:
                 note(f"{cause} The run will be slow.")
             self._warned = True

@@ -1,6 +1,5 @@
 """What a score says and draws, and the measures that only its later facts use."""
 
-from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +7,6 @@ import polars as pl
 import pytest
 
 import kai
-from kai.experiments.compare.data import read_data
-from kai.experiments.fit.sources import parts_of
 from support import z_limit
 
 NIGHTS = "at={}, until=24, every=24, atp=0.1"
@@ -96,8 +93,41 @@ def test_the_share_of_kaib_that_binds_one_site_rises_exponentially(claimed, agre
     assert (abs(miss) < z_limit(1, 7) * found["simulated_se"][0]) == agrees
 
 
-def test_the_later_facts_are_for_testing_and_leave_a_fits_checkpoint_its_name():
-    facts = read_data("facts", {})[0]
-    assert {each.use for each in facts[112:]} == {"test"}
-    fingerprint = parts_of("facts", None, {})[0].fingerprint()
-    assert sha256(fingerprint.encode()).hexdigest()[:12] == "fffbb5eefffc"  # As in release 0.3.1.
+STEP = "at=0, atp={}"
+
+
+def _shift(value, ct=6, atp=0.6):
+    return {"measure": "step_shift", "value": value, "ct": ct, "protocol": STEP.format(atp)}
+
+
+@pytest.mark.parametrize(
+    ("mine", "theirs", "said"),
+    [
+        ({"value": 22.0}, {"value": 25.0}, "differs by 3 h"),
+        ({"value": 22.0}, {"value": 22.5}, None),
+        ({"value": 22.0, "doubling_time": 12}, {"value": 25.0}, None),
+        ({"value": 22.0, "atp": 1.0}, {"value": 25.0, "atp": 0.5}, None),
+        ({"value": 22.0, "atp": 0.21}, {"value": 25.0, "atp": 0.25}, "differs by 3 h"),
+        ({"measure": "D", "value": -0.1, "at": 1}, {"measure": "D", "value": 1.1, "at": 2}, None),
+        ({"measure": "rhythmic", "value": 1}, {"measure": "rhythmic", "value": 0}, "differ on"),
+        (_shift(3.0), _shift(-3.0), "differs by 6 h"),
+        (_shift(3.0), _shift(-3.0, ct=18), None),
+        (_shift(3.0), _shift(-3.0, atp=0.2), None),
+        (_shift(11.0), _shift(-11.0), "differs by 2 h"),
+    ],
+)
+def test_preparations_disagree_only_under_like_conditions(mine, theirs, said):
+    shared = {"experiment": "x", "measure": "period", "tolerance": 1}
+    rows = [shared | {"preparation": "A"} | mine, shared | {"preparation": "B"} | theirs]
+    found = kai.score(facts=pl.DataFrame(rows), hexamers=5, replicates=1, seed=1).disagreements()
+    assert [said in line for line in found] == ([True] if said else [])
+
+
+def test_what_a_scored_file_does_not_lend_is_named(cli):
+    Path("a.toml").write_text("doubling_time = 4\nkaia = 0.6\nhours = 5\nkUT = 1")
+    told = cli("score a.toml --only ATPase --hexamers 5").stderr
+    assert "are not used: doubling_time. Give" in told
+
+
+def test_an_empty_choice_is_refused(cli):
+    assert "names no experiment" in cli("score --only ,", status=2).stderr

@@ -144,6 +144,32 @@ def test_a_table_of_features_and_a_fit_take_a_doubling_time():
     assert kai.read_experiment("fit.toml").doubling_time == 2
 
 
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("doubling_time", ("2", "inf")),
+        ("Doubling time (min)", ("120", "none")),
+        ("generation time", ("2 h", "No growth")),
+    ],
+)
+def test_a_lab_table_and_a_map_give_each_reaction_its_doubling_time(heading, cells):
+    rows = [f"A{n},{t},{t},{cell}" for n, cell in enumerate(cells, 1) for t in range(4)]
+    Path("t.csv").write_text("\n".join([f"well,Time (h),mP,{heading}", *rows]))
+    Path("m.csv").write_text(f"well,condition,{heading}\nA1,a,{cells[1]}\nA2,b,{cells[0]}")
+    for how, expected in (({}, [2, None]), ({"map": "m.csv"}, [None, 2])):
+        compared = kai.compare("t.csv", hexamers=5, **how)
+        assert compared.conditions["doubling_time"].to_list() == expected
+
+
+def test_a_range_cannot_end_in_no_growth(cli):
+    assert "List the values" in cli("sweep --vary doubling_time=6:inf:3", status=2).stderr
+
+
+def test_a_lab_tables_doubling_time_of_zero_is_refused():
+    with pytest.raises(kai.InputError, match="For no growth, write inf"):
+        kai.read_measurements(pl.DataFrame({"time": [0, 1], "pNet": 0.5, "doubling time": 0}))
+
+
 def test_a_checkpoint_tells_growth_apart_and_keeps_its_earlier_name():
     assert "doubling_time" not in repr((kai.Experiment(), kai.Step(at=1, atp=0.5)))
     assert "doubling_time=inf" in repr(NIGHTS)

@@ -1,12 +1,12 @@
 """What a comparison is given: time courses or features, from a file or a table."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from kai.analysis.tables import as_polars
-from kai.errors import InputError
+from kai.errors import InputError, note
 from kai.errors.forks import refuse_broken_fork
 from kai.formats.experiments import Source, inheriting_unit, read_settings
 from kai.formats.lab import Measurements, measurements_in, read_measurements
@@ -20,6 +20,7 @@ from kai.model.units import AS_KEPT
 Data = Any
 #: The keywords of `read_measurements`. `concentrations` is one, and a setting too.
 READING = ("columns", "unit", "sheet", "encoding", "time", "block", "time_unit", "map")
+_LENT = ("model", "q10", "seed", "volume", "hexamers", "replicates", "engine")
 
 
 def read_data(
@@ -88,6 +89,19 @@ def described_by(source: Source, settings: Mapping[str, Any]) -> Described:
 
 def model_of(base: Experiment) -> Experiment:
     """For a table of features. Its rows say what is in each tube, so `base` lends only the rest."""
-    lent = ("model", "q10", "seed", "volume", "hexamers", "replicates", "engine")
-    settings = {name: it for name, it in stated_settings(base).items() if name in lent}
+    settings = {name: it for name, it in stated_settings(base).items() if name in _LENT}
     return Experiment(**settings, parameters=parameters_as_set(base))
+
+
+def note_not_lent(base: Experiment, stated: Collection[str]) -> None:
+    """Name what `model_of` leaves out, of the `stated` settings that would change the tube."""
+    usual, unheeded = Experiment(), (*_LENT, *SAMPLING, "parameters", "first_replicate")
+    if left_out := [
+        name
+        for name, value in base
+        if name in stated and name not in unheeded and value != getattr(usual, name)
+    ]:
+        note(
+            "The rows say what is in each tube, so these settings of the experiment are not used: "
+            f"{', '.join(left_out)}. Give them as columns of the table."
+        )

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from kai.analysis.phase import mean_phase, wrapped
-from kai.experiments.compare.features import Target
+from kai.experiments.compare.features import Target, on_slope
 from kai.experiments.compare.row_conditions import (
     CT_AXIS,
     PROTEINS,
@@ -18,16 +18,18 @@ from kai.experiments.compare.row_conditions import (
     in_words,
     shared_and_own,
 )
-from kai.model.feature import CIRCADIAN_HOURS, Feature
+from kai.model.feature import CIRCADIAN_HOURS, OF_RHYTHM, YES_OR_NO, Feature
 from kai.model.feature_words import SHIFT_AXIS, words_for
 
 #: Points that differ in several conditions are named one by one, up to this many.
 _MOST_NAMED = 8
+UNNAMED = "unnamed"
 _LEVELS = ("measured", "simulated", "simulated_low", "simulated_high")
 _SCHEMA = pl.Schema(
     dict.fromkeys(("experiment", "preparation", "measure", "use", "verdict"), pl.String)
     | dict.fromkeys(("y_title", "series", "layout", "x_title", "label"), pl.String)
     | dict.fromkeys(("x", "tolerance", *_LEVELS), pl.Float64)
+    | {"like": pl.Int64}
 )
 
 
@@ -52,6 +54,8 @@ class Point:
     layout: str = "names"
     x: float | None = None
     x_title: str = ""
+    #: The same for the points of one measure whose conditions are alike, apart from `x`.
+    like: int | None = None
 
 
 _Placed = tuple[Point, dict[str, Condition]]
@@ -87,6 +91,8 @@ def points_of(
             point.label = label
     for panel in _grouped(placed, "experiment", "y_title"):
         _lay_out(panel)
+    if targets:
+        _number_alike(placed, targets)
     return pl.DataFrame([asdict(point) for point, _ in placed], _SCHEMA)
 
 
@@ -117,7 +123,8 @@ def _as_shift(point: Point, target: Target, known: Sequence[Feature]) -> _Placed
     tolerance = (point.tolerance or 0) * per_hour
     ct = (phase + CIRCADIAN_HOURS / 2) % CIRCADIAN_HOURS
     shift = replace(point, measure="step_shift", y_title=SHIFT_AXIS, tolerance=tolerance, **delays)
-    return shift, {"ct": Condition(f"at CT {ct:.1f}", ct, CT_AXIS)}
+    conditions = {name: it for name, it in conditions_of(target).items() if name != "phase"}
+    return shift, conditions | {"ct": Condition(f"at CT {ct:.1f}", ct, CT_AXIS)}
 
 
 def _measured_period(of: Feature, atp: float, known: Sequence[Feature]) -> float | None:
@@ -141,7 +148,8 @@ def _lay_out(panel: Sequence[_Placed]) -> None:
     by_measure = len({point.measure for point in points}) > 1
     by_preparation = len({point.preparation for point in points}) > 1
     for point in points:
-        parts = words_for(point.measure).name * by_measure, point.preparation * by_preparation
+        preparation = (point.preparation or UNNAMED) * by_preparation
+        parts = words_for(point.measure).name * by_measure, preparation
         point.series = ", ".join(filter(None, parts)) or words_for(point.measure).name
     each_series = _grouped(panel, "series")
     varied = {name for series in each_series for name in _varied(series)}
@@ -155,7 +163,7 @@ def _lay_out(panel: Sequence[_Placed]) -> None:
             point.layout = "parity"
     elif by_preparation and not varied:
         for point in points:
-            point.label = point.preparation
+            point.label = point.preparation or UNNAMED
     if points[0].y_title == SHIFT_AXIS:
         for series in each_series:
             _unwrap([point for point, _ in series])
@@ -178,6 +186,31 @@ def _axis_for(varied: set[str], panel: Sequence[_Placed]) -> tuple[str, str] | N
     if varied == PROTEINS.keys() and np.linalg.matrix_rank(np.array(numbers), rtol=1e-2) == 1:
         return "kaic", f"{panel[0][1]['kaic'].axis}, all in proportion"
     return None
+
+
+def _number_alike(placed: Sequence[_Placed], targets: Sequence[Target]) -> None:
+    firsts: dict[tuple[object, ...], dict[int, dict[str, Condition]]] = defaultdict(dict)
+    for nth, ((point, conditions), target) in enumerate(zip(placed, targets, strict=True)):
+        if target.is_slope_of_rows:
+            conditions = placed[on_slope(target, targets)[0][0]][1]
+        held = {
+            name: each
+            for name, each in conditions.items()
+            if not (each.axis and point.x_title.startswith(each.axis))
+            and (name, point.measure) != ("day", "peak_time_slope")
+        }
+        feature = target.feature
+        # A level depends on when it is read, and a rhythm hardly does.
+        is_steady = feature.measure in (*OF_RHYTHM, *YES_OR_NO, "peak_time_slope")
+        window = None if is_steady or "time" in conditions else (feature.first, feature.last)
+        kin = firsts[point.experiment, point.measure, window, repr(target.experiment.start), *held]
+        alike = (
+            first
+            for first, other in kin.items()
+            if all(each.is_like(other[name]) for name, each in held.items())
+        )
+        point.like = next(alike, nth)
+        kin.setdefault(point.like, held)
 
 
 def _unwrap(series: Sequence[Point]) -> None:

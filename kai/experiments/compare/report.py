@@ -9,11 +9,14 @@ import polars as pl
 
 from kai.analysis.phase import wrapped
 from kai.analysis.summary import Series
-from kai.experiments.compare.row_conditions import shared_and_own
-from kai.model.feature import CIRCADIAN_HOURS
-from kai.model.feature_words import SHIFT_AXIS, words_for
+from kai.experiments.compare.points import UNNAMED
+from kai.experiments.compare.row_conditions import CT_AXIS, shared_and_own
+from kai.model.feature import CIRCADIAN_HOURS, ON_A_CIRCLE, YES_OR_NO
+from kai.model.feature_words import words_for
 
 _IS_FITTED = pl.col("use") == "calibration"
+#: Circadian hours. Farther from any measured time of a step, a curve says nothing.
+_REACH_IN_A_CYCLE = 3.0
 
 
 def _met(rows: pl.DataFrame) -> str | None:
@@ -115,43 +118,47 @@ def _detail(row: Mapping[str, Any], conditions: str) -> dict[str, str]:
 
 
 def disagreements(points: pl.DataFrame) -> list[str]:
-    """How far apart two preparations lie, wherever both were measured."""
+    """Wherever two preparations differ under like conditions, by more than either's tolerance."""
     found = []
-    for panel in points.drop_nulls("tolerance").partition_by("experiment", "measure"):
-        for first, second in combinations(panel.partition_by("preparation"), 2):
-            if (gap := _gap(first, second)) is None:
-                continue
-            name, _, unit = words_for(panel["measure"][0])
-            allowed = sum(each["tolerance"].to_numpy().mean() for each in (first, second))
-            names = " and ".join(each["preparation"][0] or "unnamed" for each in (first, second))
-            found.append(
-                f"{panel['experiment'][0]}: the {name} differs by {gap:.2g}{unit}"
-                + " (RMS)" * (panel["layout"][0] == "line")
-                + f" between {names}, so a model that does not tell them apart is "
-                + f"{gap / 2:.2g}{unit} or more from one"
-                + (", and cannot meet both." if gap > allowed else ".")
-            )
+    for alike in points.partition_by("like"):
+        for first, second in combinations(alike.partition_by("preparation"), 2):
+            if words := _disagreement(first, second):
+                found.append(f"{alike['experiment'][0]}: {words}")
     return found
 
 
-def _gap(first: pl.DataFrame, second: pl.DataFrame) -> float | None:
-    """None where they were not measured under like conditions."""
-    if first["layout"][0] != "line":
-        if any(each["label"].n_unique() > 1 for each in (first, second)):
-            return None
-        return abs(
-            float(first["measured"].to_numpy().mean() - second["measured"].to_numpy().mean())
-        )
+def _disagreement(first: pl.DataFrame, second: pl.DataFrame) -> str | None:
     gaps = np.concatenate([_off_the_curve(first, second), _off_the_curve(second, first)])
-    return float(np.sqrt(np.mean(gaps**2))) if len(gaps) else None
+    name, _, unit = words_for(first["measure"][0])
+    names = " and ".join(each["preparation"][0] or UNNAMED for each in (first, second))
+    if first["measure"][0] in YES_OR_NO:
+        is_opposed = (np.abs(gaps) == 1).any()
+        return f"{names} differ on '{name}', so a model cannot meet both." if is_opposed else None
+    gap = float(np.sqrt(np.mean(gaps**2))) if len(gaps) else 0.0
+    tolerances = [float(each["tolerance"].to_numpy().mean()) for each in (first, second)]
+    if gap <= min(tolerances):
+        return None
+    return (
+        f"the {name} differs by {gap:.2g}{unit}"
+        + " (RMS)" * bool(first["layout"][0] == "line")
+        + f" between {names}, so a model that does not tell them apart is "
+        + f"{gap / 2:.2g}{unit} or more from one"
+        + (", and cannot meet both." if gap > sum(tolerances) else ".")
+    )
 
 
 def _off_the_curve(points: pl.DataFrame, curve: pl.DataFrame) -> Series:
     """How far each point lies from the lines that join the curve's, where those reach."""
     (x, y), (curve_x, curve_y) = (
-        each.sort("x").select("x", "measured").to_numpy().T for each in (points, curve)
+        each.sort("x").select(pl.col("x").fill_null(0), "measured").to_numpy().T
+        for each in (points, curve)
     )
-    if points["y_title"][0] == SHIFT_AXIS:
-        return wrapped(y - np.interp(x, curve_x, curve_y, period=CIRCADIAN_HOURS), CIRCADIAN_HOURS)
-    within = (x >= curve_x[0]) & (x <= curve_x[-1])
-    return np.asarray(y[within] - np.interp(x[within], curve_x, curve_y))
+    if points["x_title"][0] == CT_AXIS:
+        apart = np.abs(wrapped(x[:, None] - curve_x, CIRCADIAN_HOURS))
+        reached = apart.min(axis=1) <= _REACH_IN_A_CYCLE
+        gaps = y - np.interp(x, curve_x, curve_y, period=CIRCADIAN_HOURS)
+    else:
+        reached = (x >= curve_x[0]) & (x <= curve_x[-1])
+        gaps = y - np.interp(x, curve_x, curve_y)
+    gaps = np.asarray(gaps[reached])
+    return wrapped(gaps, CIRCADIAN_HOURS) if points["measure"][0] in ON_A_CIRCLE else gaps

@@ -9,6 +9,9 @@ from kai.model.units import counts_monomers
 
 PROTEINS = {"kaia": "KaiA", "kaib_total": "KaiB", "kaic": "KaiC"}
 CT_AXIS = "Circadian time of the step (0: trough)"
+_ATP_AXIS, _NIGHT_AXIS, _STEP_AXIS = "ATP (%)", "ATP at night (%)", "ATP after the step (%)"
+#: Percentage points. Papers round: the same buffer is given as 21% and as 25%.
+_LIKE_ATP = 5.0
 _SEPARATOR = ", "
 
 
@@ -17,6 +20,11 @@ class Condition(NamedTuple):
     #: None if it has no place on an axis.
     number: float | None = None
     axis: str = ""
+
+    def is_like(self, other: "Condition") -> bool:
+        if self.axis == other.axis and self.axis in (_ATP_AXIS, _NIGHT_AXIS, _STEP_AXIS):
+            return abs((self.number or 0) - (other.number or 0)) <= _LIKE_ATP
+        return self == other
 
 
 def conditions_of(target: Target) -> dict[str, Condition]:
@@ -35,7 +43,7 @@ def _of_the_tube(target: Target) -> dict[str, Condition]:
             words = f"{protein} {float(amount):.3g} µM" if amount else f"no {protein}"
             found[name] = Condition(words, float(amount), f"{protein} (µM of {unit})")
     if "atp" in given:
-        found["atp"] = Condition(f"{tube.atp * 100:.3g}% ATP", tube.atp * 100, "ATP (%)")
+        found["atp"] = Condition(f"{tube.atp * 100:.3g}% ATP", tube.atp * 100, _ATP_AXIS)
     if "temperature" in given:
         degrees = tube.temperature
         found["temperature"] = Condition(f"{degrees:g} °C", degrees, "Temperature (°C)")
@@ -57,9 +65,14 @@ def _of_the_protocol(target: Target) -> dict[str, Condition]:
     if not (protocol := target.experiment.protocol):
         return {}
     step = next((each for each in protocol if each.every), protocol[0])
-    level = "" if step.atp is None else f" {step.atp * 100:.3g}% ATP"
+    percent = None if step.atp is None else step.atp * 100
+    level = "" if percent is None else f" {percent:.3g}% ATP"
     if step.every:
-        found["nights"] = Condition(f"nights at{level}" if level else "a repeating step")
+        found["nights"] = (
+            Condition(f"nights at{level}", percent, _NIGHT_AXIS)
+            if level
+            else Condition("a repeating step")
+        )
         first, last = (feature.days[0], feature.days[-1]) if feature.days else (step.at, None)
         found["day"] = (
             Condition(f"days of {first:g} h", first, "Day length (h)")
@@ -67,7 +80,7 @@ def _of_the_protocol(target: Target) -> dict[str, Condition]:
             else Condition(f"days of {first:g} to {last:g} h")
         )
     elif level and step.until is None:
-        found["step"] = Condition(f"step to{level}")
+        found["step"] = Condition(f"step to{level}", percent, _STEP_AXIS)
     elif step.add_kaib_total:
         found["step"] = Condition(f"KaiB {step.add_kaib_total:g} µM added at {step.at:g} h")
     elif step.doubling_time and if_growing(step.doubling_time):

@@ -15,7 +15,7 @@ from kai.analysis.phase import wrapped
 from kai.analysis.summary import Series, mean_and_error
 from kai.errors import InputError
 from kai.experiments.compare import Comparison
-from kai.experiments.compare.data import Data, described_by, model_of, read_data
+from kai.experiments.compare.data import Data, described_by, model_of, note_not_lent, read_data
 from kai.experiments.compare.features import Family, Target, completed, families_of, targets_of
 from kai.experiments.compare.measures import Found
 from kai.experiments.compare.points import points_of
@@ -124,7 +124,9 @@ def chosen(features: Sequence[Feature], names: Sequence[str] | None) -> list[Fea
     if names is None:
         return list(features)
     known = dict.fromkeys(name for each in features for name in _names_of(each))
-    wanted = set(known_names(names, list(known)))
+    wanted = set(known_names(names, list(known), kind="experiment or fact"))
+    if not wanted:
+        raise InputError("--only names no experiment or fact. Leave it out to score them all.")
     return [each for each in features if wanted.intersection(_names_of(each))]
 
 
@@ -141,7 +143,8 @@ def score_of(
     workers: int | None,
     executor: Executor | None,
 ) -> Score:
-    base, _, settings = described_by(source, settings)
+    base, stated, settings = described_by(source, settings)
+    note_not_lent(base, stated.keys() - settings.keys())
     note_imbalance(base)
     targets = targets_of(chosen(features, only), model_of(base), settings)
     count, families = replicates_or(base, REPLICATES), families_of(targets)

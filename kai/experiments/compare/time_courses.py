@@ -15,7 +15,7 @@ from kai.analysis.transient import checked_transient
 from kai.errors import InputError, note, unknown_name
 from kai.experiments.compare.data import described_by
 from kai.formats.experiments import Source, check_mixed
-from kai.formats.lab import CONDITIONS, Measurements, read_out
+from kai.formats.lab import ALL_CONDITIONS, CONDITIONS, Measurements, read_out
 from kai.formats.lab.wells import well_called, wells_between
 from kai.formats.text import tidy
 from kai.model.experiment import Experiment
@@ -24,7 +24,6 @@ from kai.model.start import FORMS
 from kai.model.units import AS_KEPT
 from kai.running.streams import child_seed
 
-_FROM_COLUMNS = (*CONDITIONS, "kaib_total")
 #: Hours. A shorter series cannot show that it comes from a clock that was already running.
 _SHORTEST_OF_A_CLOCK = 20.0
 
@@ -92,7 +91,7 @@ def time_courses_of(
     ):
         note(f"The data list KaiC without {' or '.join(added)}, but the protocol supplies it.")
     if overridden := [
-        name for name in _FROM_COLUMNS if name in settings and name in data.table.columns
+        name for name in ALL_CONDITIONS if name in settings and name in data.table.columns
     ]:
         note(f"The given {' and '.join(overridden)} override the data's own.")
     courses = []
@@ -100,7 +99,7 @@ def time_courses_of(
         name = part["reaction"][0]
         if name not in chosen:
             continue
-        columns = {key: part[key][0] for key in _FROM_COLUMNS if key in part.columns}
+        columns = {key: part[key][0] for key in ALL_CONDITIONS if key in part.columns}
         layers = [
             inferred,
             _given(name, columns, {*stated, *settings}) | AS_KEPT,
@@ -170,7 +169,10 @@ def wells_by_condition(data: Measurements) -> dict[str, list[str]]:
 
 
 def known_names(
-    names: Sequence[str], known: Sequence[str], groups: Mapping[str, list[str]] | None = None
+    names: Sequence[str],
+    known: Sequence[str],
+    groups: Mapping[str, list[str]] | None = None,
+    kind: str = "reaction",
 ) -> list[str]:
     """The names of reactions or facts as the data spell them. Commas may part several.
 
@@ -185,7 +187,7 @@ def known_names(
         ):
             members = spelt.get(tidy(name).casefold()) or _wells_in_range(tidy(name), known)
             if not members:
-                raise unknown_name("reaction", name, meant)
+                raise unknown_name(kind, name, meant)
             found += members
     return found
 
@@ -199,8 +201,9 @@ def _wells_in_range(text: str, known: Sequence[str]) -> list[str]:
 def _given(name: str, columns: dict[str, Any], stated: set[str]) -> dict[str, Any]:
     for key, value in columns.items():
         if value is None and key not in stated:
+            flag = f"--{key.replace('_', '-')}"
             raise InputError(
-                f"Reaction {name!r} has no {key} in its column. Fill it in, or give --{key}."
+                f"Reaction {name!r} has no {key} in its column. Fill it in, or give {flag}."
             )
     return {key: value for key, value in columns.items() if value is not None}
 

@@ -33,9 +33,11 @@ from kai.model.start import FORMS
 from kai.model.workers import worker_count
 
 CONDITIONS = ("atp", "kaia", "kaic", "kaib")
+#: With those that most tubes do without, so that nothing is said if they are left out.
+ALL_CONDITIONS = (*CONDITIONS, "kaib_total", "doubling_time")
 _COLUMNS = (
     *("reaction", "time_h", "phosphorylated", *FORMS),
-    *("atp", "kaia", "kaic", "kaib", "signal", "kaib_total"),
+    *("atp", "kaia", "kaic", "kaib", "signal", "kaib_total", "doubling_time"),
 )
 _ROWS_IN_A_NOTEBOOK = 12
 _NO_TRANSIENT = DefaultHours(0)
@@ -45,7 +47,8 @@ _NO_TRANSIENT = DefaultHours(0)
 class Measurements:
     """`table` has `reaction`, `time_h` and what was measured: the fractions `phosphorylated`, `U`,
     `T`, `D` and `S`, or a `signal` in its own units. Where the file gave them it has `atp`, `kaia`
-    (µM of dimers), `kaic` (µM of hexamers), `kaib` and `kaib_total` (µM of monomers)."""
+    (µM of dimers), `kaic` (µM of hexamers), `kaib`, `kaib_total` (µM of monomers) and
+    `doubling_time` (hours)."""
 
     table: pl.DataFrame
     #: Every reaction that the file names, even a well with no reading and so no row in `table`.
@@ -89,7 +92,7 @@ class Measurements:
 
     def _repr_html_(self) -> str:
         times = pl.col("time_h")
-        stated = [name for name in (*CONDITIONS, "kaib_total") if name in self.table.columns]
+        stated = [name for name in ALL_CONDITIONS if name in self.table.columns]
         summary = self.table.group_by("reaction", maintain_order=True).agg(
             pl.len().alias("samples"),
             times.min().alias("from_h"),
@@ -152,9 +155,10 @@ def read_measurements(
 
     Args:
         columns: Column names by role, where the usual names do not settle it: `time`, `reaction`,
-            `U`, `T`, `D`, `S`, `phosphorylated`, `signal`, `atp`, `adp`, `kaia`, `kaic`, `kaib` or
-            `kaib_total`. None for a role that no column has. `reaction`, `phosphorylated` and
-            `signal` may have several, as in "A1,B1", "A1:A12" or, for the last two, "all".
+            `U`, `T`, `D`, `S`, `phosphorylated`, `signal`, `atp`, `adp`, `kaia`, `kaic`, `kaib`,
+            `kaib_total` or `doubling_time`. None for a role that no column has. `reaction`,
+            `phosphorylated` and `signal` may have several, as in "A1,B1", "A1:A12" or, for the
+            last two, "all".
         unit: Of the phosphorylation columns.
         concentrations: Whether the KaiA and KaiC columns count monomers, or dimers and hexamers.
         time: The column of times.

@@ -22,7 +22,7 @@ _NAMES = {
     "kaib": "kaib kaib0",
 }
 #: No heading alone gives a column one of the last two.
-ROLES = ("time", *_NAMES, "signal", "kaib_total")
+ROLES = ("time", *_NAMES, "doubling_time", "signal", "kaib_total")
 _ROLE_OF = {name: role for role, names in _NAMES.items() for name in names.split()}
 _UNIT_WORDS = {
     *("percent", "pct", "fraction", "of", "in", "um", "nm", "mm", "conc", "concentration"),
@@ -67,6 +67,8 @@ def role_of(name: str) -> str | None:
     is_long = len(parts) > 5 and not (parts[0] == "time" and parts[-1] in HOURS_PER)
     if not parts or is_long or re.match(r"[-+−–] ?kai", name.lower()):
         return None
+    if "".join(parts).startswith(("doubling", "generationtime")):
+        return "doubling_time"
     in_time_units = len(parts) == 2 and parts[0] == "t" and parts[1] in HOURS_PER
     only_a_unit = len(parts[0]) > 1 and set(parts) <= HOURS_PER.keys()
     if (
@@ -88,7 +90,8 @@ def role_of(name: str) -> str | None:
 
 def names_a_label(name: str) -> bool:
     """Whether a column says which reaction each row is of, or what is in it."""
-    return role_of(name) in ("reaction", "atp", "kaia", "kaic", "kaib") or names_wells(name)
+    labels = "reaction", "atp", "kaia", "kaic", "kaib", "doubling_time"
+    return role_of(name) in labels or names_wells(name)
 
 
 def names_wells(name: str) -> bool:

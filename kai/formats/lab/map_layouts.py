@@ -13,7 +13,7 @@ from kai.formats.lab.wells import well_called
 
 #: Rows by columns.
 _PLATES = ((8, 12), (16, 24))
-RECIPE = ("atp", "adp", "kaia", "kaic", "kaib", "kaib_total")
+RECIPE = ("atp", "adp", "kaia", "kaic", "kaib", "kaib_total", "doubling_time")
 
 
 def _is_list_header(cells: Sequence[Cell]) -> bool:

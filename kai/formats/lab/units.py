@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from kai.analysis.summary import Series
 from kai.errors import InputError, note
 from kai.formats.lab.cells import text_of
-from kai.formats.lab.column_names import RELATIVE, words
+from kai.formats.lab.column_names import HOURS_PER, RELATIVE, words
 from kai.formats.lab.sheet import Column, Sheet
+from kai.model.growth import NO_GROWTH, WORDS_FOR_NO_GROWTH
 from kai.model.units import MONOMERS_IN
 
 _MICROMOLAR_PER = {"nm": 1e-3, "um": 1.0, "mm": 1e3}
@@ -181,6 +182,18 @@ def kaib_monomers(sheet: Sheet, column: Column) -> Series:
     if not has_unit:
         note(f"{column.name!r} is read as µM of KaiB monomers.")
     return amounts
+
+
+def doubling_times(sheet: Sheet, column: Column) -> Series:
+    """In hours, and infinite for no growth."""
+    is_still = np.array([text.lower() in WORDS_FOR_NO_GROWTH for text in column.texts])
+    timed = ["" if still else cell for still, cell in zip(is_still, column.cells, strict=True)]
+    unit = next((word for word in words(column.name) if word in HOURS_PER), None)
+    hours, has_unit = converted(sheet, replace(column, cells=timed), HOURS_PER, unit)
+    refuse_where(sheet, column, hours <= 0, "is not above zero. For no growth, write inf")
+    if not has_unit:
+        note(f"{column.name!r} is read as hours.")
+    return np.where(is_still, NO_GROWTH, hours)
 
 
 def _with_words_as_numbers(column: Column, yes: tuple[str, ...]) -> Column:

@@ -130,4 +130,6 @@ def conditions_in(
         values["kaib"] = units.presence(sheet, roles["kaib"])
     if "kaib_total" in roles:
         values["kaib_total"] = units.kaib_monomers(sheet, roles["kaib_total"])
+    if "doubling_time" in roles:
+        values["doubling_time"] = units.doubling_times(sheet, roles["doubling_time"])
     return values
