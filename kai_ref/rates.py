@@ -93,6 +93,9 @@ def monomer_rates(model: Model, hexamer: Hexamer, monomer: Monomer, barrier: flo
         rates["ci_hydrolysis"] = p["ci_hydrolysis"]
     else:
         rates["ci_release"] = p["ci_adp_release"] * exp(-barrier)
+        # ADP from the bulk competes for the empty pocket, and taking it changes nothing.
+        if p["ci_kd_ratio"] > 0:
+            rates["ci_release"] *= model.atp / (model.atp + (1 - model.atp) * p["ci_kd_ratio"])
 
     if monomer.cii_atp:
         rates[f"cii_hydrolysis_{x}"] = p[f"cii_hydrolysis{kaia}"]

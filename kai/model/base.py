@@ -39,8 +39,8 @@ class Frozen(BaseModel):
     """Refuses unknown names, NaN and infinity, and raises `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-    #: Fields that a repr leaves out while they are None. A fit's checkpoint is named by a digest
-    #: of reprs, so those must stay as they were when a field is added.
+    #: Fields that a repr leaves out while they have their defaults. A fit's checkpoint is named by
+    #: a digest of reprs, so those must stay as they were when a field is added.
     _shown_if_set: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **values: Any) -> None:
@@ -55,7 +55,7 @@ class Frozen(BaseModel):
 
     def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
         for name, value in super().__repr_args__():
-            if value is not None or name not in self._shown_if_set:
+            if name not in self._shown_if_set or value != type(self).model_fields[name].default:
                 yield name, value
 
     def __setstate__(self, state: dict[Any, Any]) -> None:

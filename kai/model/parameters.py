@@ -114,6 +114,11 @@ class Parameters(Frozen):
     kaib_order: Number = _declare(
         0.25, "", None, "power of free KaiB in the on-rates; only with kaib_total", ge=0, le=6
     )
+    ci_kd_ratio: Number = _declare(
+        0.0, "", None, "Kd(ATP)/Kd(ADP) in CI; at 0, ADP from the bulk never binds there", ge=0
+    )
+
+    _shown_if_set = ("ci_kd_ratio",)
 
     def __init__(self, /, **values: Any) -> None:
         for name, value in values.items():

@@ -73,6 +73,7 @@ pub struct Parameters {
     pub loss_su: f64,
     pub kaib_reference: f64,
     pub kaib_order: f64,
+    pub ci_kd_ratio: f64,
 }
 
 /// A site mutant: for each site that is fixed, whether it acts as phosphorylated.

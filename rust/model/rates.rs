@@ -51,6 +51,12 @@ impl Parameters {
         if free > 0.0 { pow(free / self.kaib_reference, self.kaib_order) } else { 0.0 }
     }
 
+    /// The chance that an empty CI pocket takes ATP and not ADP, at this ATP fraction.
+    fn ci_atp_uptake(&self, atp: f64) -> f64 {
+        let adp = (1.0 - atp) * self.ci_kd_ratio;
+        if adp > 0.0 { atp / (atp + adp) } else { 1.0 }
+    }
+
     fn kaia_energies(&self) -> [f64; 4] {
         let p = self;
         [p.kaia_energy_u, p.kaia_energy_t, p.kaia_energy_d, p.kaia_energy_s]
@@ -191,10 +197,11 @@ impl Rates<'_> {
         let closed =
             [p.barrier_closed_u, p.barrier_closed_t, p.barrier_closed_d, p.barrier_closed_s];
         let repulsion = p.kaia_repulsion(hexamer);
+        let exchange = p.ci_adp_release * p.ci_atp_uptake(self.model.atp);
         CiiFactors {
             kaia_off: p.kaia_cii_off * repulsion,
             kaia_on: p.kaia_cii_on / repulsion / self.model.molecules_per_micromolar,
-            release: [open, closed].map(|each| p.ci_adp_release * exp(-summed(each, hexamer))),
+            release: [open, closed].map(|each| exchange * exp(-summed(each, hexamer))),
         }
     }
 

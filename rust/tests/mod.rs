@@ -69,6 +69,7 @@ fn standard_model() -> Model {
         loss_su: 0.0,
         kaib_reference: 3.5,
         kaib_order: 0.25,
+        ci_kd_ratio: 0.0,
     };
     let kinds = vec![Kind { parameters, mutant: None }];
     Model {

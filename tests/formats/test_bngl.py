@@ -218,6 +218,8 @@ _RATE_TUBES = {
     "a reservoir": {"parameters": all_unlike(), "temperature": 20, "q10": "flip_rate=2"},
     "one site each": {"parameters": all_unlike(kaib_sites=1, kaia_ci_sites=1)},
     "an empty pool": {"parameters": all_unlike(kaib_order=0), "kaib_total": 0, "kaia": 0},
+    "no ATP": {"atp": 0},
+    "no ATP, and ADP competes in CI": {"atp": 0, "parameters": {"ci_kd_ratio": 0.1}},
     "no KaiB": {"kaib": False, "kaib_total": 1},
     "growing": {"parameters": all_unlike(kaia_ci_sites=4), "doubling_time": 7},
     **{name: {"model": name} for name in VARIANTS},
@@ -228,7 +230,7 @@ _RATE_TUBES = {
 @needs_bionetgen
 @pytest.mark.parametrize("name", _RATE_TUBES)
 def test_nfsim_finds_the_rates_of_the_reference(name):
-    tube, rng = kai.Experiment(atp=0.6, volume=0.5, **_RATE_TUBES[name]), random.Random(2)
+    tube, rng = kai.Experiment(volume=0.5, **{"atp": 0.6} | _RATE_TUBES[name]), random.Random(2)
     hexamers = [any_hexamer(tube.parameters, rng) for _ in range(100)]
     expected = rates_in_the_reference(tube, hexamers)
     assert rates_in_nfsim(tube, hexamers) == pytest.approx(expected, rel=1e-5, abs=0)

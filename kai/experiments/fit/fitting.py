@@ -21,7 +21,7 @@ from kai.experiments.fit.plan import is_plan, read_plan, under_plan
 from kai.experiments.fit.residuals import Courses, Objective
 from kai.experiments.fit.resuming import history_for
 from kai.experiments.fit.rounds import Problem, Searched
-from kai.experiments.fit.sources import control_in, evidence_of, parts_of
+from kai.experiments.fit.sources import Part, control_in, evidence_of, parts_of
 from kai.experiments.fit.space import Free, Space, with_bounds
 from kai.formats.atomic import PathLike, check_writable, following_renames
 from kai.formats.experiments import Source
@@ -107,11 +107,9 @@ def fit(
     parts = parts_of(data, experiment, keywords)
     shared = {name: it for name, it in keywords.items() if name not in _OF_DATA}
     base = described_by(experiment, shared).base
-    # Without the question, a plain fit keeps the name that earlier releases gave its checkpoint.
-    asked: list[object] = [method, [part.fingerprint() for part in parts]]
-    if question != Question():
-        asked.append(question)
-    saved = Checkpoint(path, repr(tuple(asked))) if path else None
+    saved = None
+    if path:
+        parts, saved = _with_checkpoint(path, parts, method, question)
     stored = saved.read() if saved else Stored()
     base = base if stored.seed is None else base.replace(seed=stored.seed)
     if with_bounds(method.free) or not question.each:  # A wrong name is refused before any work.
@@ -144,6 +142,24 @@ def fit(
         result.save(path)
         saved.path.unlink(missing_ok=True)
     return result
+
+
+def _with_checkpoint(
+    out: Path, parts: list[Part], method: Method, question: Question
+) -> tuple[list[Part], Checkpoint]:
+    """A fit of kai's own facts that an earlier release began goes on with that release's rows."""
+
+    def checkpoint(of: list[Part]) -> Checkpoint:
+        # Without the question, a plain fit keeps the name that earlier releases gave it.
+        asked = method, [part.fingerprint() for part in of]
+        return Checkpoint(out, repr(asked if question == Question() else (*asked, question)))
+
+    earlier = [part.with_earlier_facts() for part in parts]
+    own, begun = checkpoint(parts), checkpoint(earlier)
+    if own.path.exists() or not begun.path.exists():
+        return parts, own
+    note(f"{begun.path} is from an earlier release, so this fit keeps that release's facts.")
+    return earlier, begun
 
 
 def _spaces(fitted: Fitted, each: bool) -> list[Space]:

@@ -22,7 +22,7 @@ from kai.experiments.fit.method import Method
 from kai.experiments.fit.residuals import Courses, Evidence, Features
 from kai.formats.experiments import Source, inheriting_unit
 from kai.formats.lab import Measurements
-from kai.formats.lab.features import FACTS_NAME, FIRST_FACTS
+from kai.formats.lab.features import FACTS_NAME, earlier_facts
 from kai.model.base import Frozen, Number
 from kai.model.experiment import Experiment
 from kai.model.feature import Feature
@@ -63,14 +63,13 @@ class Part:
 
     def fingerprint(self) -> str:
         stated = stated_in(self.experiment, {})
-        content: object = self.read
-        if isinstance(self.read, Measurements):
-            content = self.read.table.write_csv()
-        elif self.name == FACTS_NAME:
-            # Facts that were added for testing must not orphan an unfinished fit.
-            later = [each for each in self.read[FIRST_FACTS:] if each.use == "calibration"]
-            content = self.read[:FIRST_FACTS] + later
+        content = self.read.table.write_csv() if isinstance(self.read, Measurements) else self.read
         return repr((content, self.weighing, stated, sorted(self.keywords.items())))
+
+    def with_earlier_facts(self) -> "Part":
+        if self.name != FACTS_NAME or isinstance(self.read, Measurements):
+            return self
+        return replace(self, read=earlier_facts(self.read))
 
 
 def parts_of(data: Data, experiment: Source, keywords: Mapping[str, Any]) -> list[Part]:

@@ -17,8 +17,8 @@ from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, names_for
 
 #: The measured facts that come with kai, and the name that stands for them.
 FACTS, FACTS_NAME = Path(__file__).with_name("facts.csv"), "facts"
-#: How many of them release 0.2.0 had. All the later ones are for testing.
-FIRST_FACTS = 112
+#: Before release 0.4 there were only so many of them, and this one was for testing.
+_EARLIER_FACTS, _EARLIER_TEST = 112, "day length"
 _TEXT = {"name": "fact"} | {
     name: name for name in ("fact", "measure", "use", "source", "experiment", "preparation")
 }
@@ -80,10 +80,19 @@ def features_in(rows: list[Row], path: Path | str, concentrations: str | None) -
             given = {name: it for name, it in zip(names, cells, strict=False) if name and it != ""}
             features.append(_feature({"fact": f"row {number}"} | given, marks, concentrations))
         except ValueError as error:
-            raise InputError(f"{path}, row {number}: {str(error).removesuffix('.')}.") from None
+            stop = "" if str(error).endswith((".", ".)")) else "."
+            raise InputError(f"{path}, row {number}: {error}{stop}") from None
     if not features:
         raise InputError(f"{path} has a header and no features.")
     return features
+
+
+def earlier_facts(facts: Sequence[Feature]) -> list[Feature]:
+    """kai's own, as releases before 0.4 had them."""
+    return [
+        each.model_copy(update={"use": "test"}) if each.fact == _EARLIER_TEST else each
+        for each in facts[:_EARLIER_FACTS]
+    ]
 
 
 def _feature(cells: dict[str, Cell], marks: set[str | None], concentrations: str | None) -> Feature:
