@@ -75,6 +75,11 @@ VARIANTS: dict[str, dict[str, Value]] = {
         "kaib_order": 0.08514,
     },
 }
+# From examples/calibration/plan-2.toml, to four digits.
+VARIANTS["calibrated-2"] = VARIANTS["calibrated"] | {
+    "ci_kd_ratio": 0.03441,
+    "kaib_on_inactive": 2.364,
+}
 
 
 def changes_of(model: object) -> dict[str, Value]:
