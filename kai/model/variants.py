@@ -76,10 +76,7 @@ VARIANTS: dict[str, dict[str, Value]] = {
     },
 }
 # From examples/calibration/plan-2.toml, to four digits.
-VARIANTS["calibrated-2"] = VARIANTS["calibrated"] | {
-    "ci_kd_ratio": 0.03441,
-    "kaib_on_inactive": 2.364,
-}
+VARIANTS["calibrated-2"] = VARIANTS["calibrated"] | {"ci_kd_ratio": 0.02153}
 
 
 def changes_of(model: object) -> dict[str, Value]:
