@@ -1,6 +1,6 @@
 """Where a named model is known to depart from the proteins, as `kai score` shows it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -75,8 +75,13 @@ _IN_FAST_GROWTH = (
     "when doubling in 12 h or less, if one unpublished series is right: the proteins lose their "
     "rhythm sooner, and are less phosphorylated."
 )
-_TRY_CALIBRATED = "Try --model calibrated."
-_FAILURES: dict[str, dict[Callable[[Experiment], bool], str]] = {
+_TRY_CALIBRATED = "Try --model calibrated-2."
+_OF_BOTH_CALIBRATED: dict[Callable[[Experiment], bool], str] = {
+    _has_step_down: "after a lasting step down in ATP: it shifts up to 10 h less than one of two "
+    "preparations of the proteins.",
+    _grows_fast: _IN_FAST_GROWTH,
+}
+_FAILURES: dict[str, Mapping[Callable[[Experiment], bool], str]] = {
     "published": {
         _has_low_atp: "at 40% ATP or less: its clock stops, where the proteins run on at 21%. "
         + _TRY_CALIBRATED,
@@ -85,11 +90,11 @@ _FAILURES: dict[str, dict[Callable[[Experiment], bool], str]] = {
         _grows_fast: _IN_FAST_GROWTH,
     },
     "calibrated": {
-        _has_long_days: "under days longer than 12 h: it peaks earlier than the proteins do.",
-        _has_step_down: "after a lasting step down in ATP: it shifts up to 10 h less than one of "
-        "two preparations of the proteins.",
-        _grows_fast: _IN_FAST_GROWTH,
+        _has_long_days: "under days longer than 12 h: it peaks earlier than the proteins do. "
+        + _TRY_CALIBRATED,
+        **_OF_BOTH_CALIBRATED,
     },
+    "calibrated-2": _OF_BOTH_CALIBRATED,
 }
 
 

@@ -1,6 +1,7 @@
 """ADP from the bulk competes for the CI pocket: `ci_kd_ratio`."""
 
 import numpy as np
+import polars as pl
 import pytest
 
 import kai
@@ -69,3 +70,12 @@ def test_the_ensembles_of_both_engines_agree_under_nights():
 def test_the_default_leaves_a_fits_checkpoint_its_name():
     assert "ci_kd_ratio" not in repr(kai.Parameters())
     assert "ci_kd_ratio=0.1" in repr(kai.Parameters(ci_kd_ratio=0.1))
+
+
+def test_a_fit_from_zero_finds_it_and_calls_that_a_change():
+    """The planted value lies midway between the bounds, where the search begins."""
+    row = {"measure": "ci_atp", "value": 0.75 / 1.75, "tolerance": 0.01, "from": 5, "until": 10}
+    data = pl.DataFrame(row | {"atp": 0.5, "kaia": 0, "kaib": "no", "kUT": 0, "kUS": 0})
+    fitted = kai.fit(data, free={"ci_kd_ratio": (0.1, 10)}, generations=4, seed=1)
+    assert fitted.table["low"][0] < 1 < fitted.table["high"][0] < 1.5
+    assert "no change" not in str(fitted)

@@ -286,6 +286,10 @@ class TestFormat4:
         assert run.experiment == tube.experiment == CELL
         assert tube.advance(0).trace.equals(run.trace[-1])
 
+    def test_a_run_in_which_adp_competes_in_ci(self):
+        stored = kai.load(self.folder / "calibrated-2.parquet").experiment
+        assert stored.parameters == kai.Experiment(model="calibrated-2").parameters
+
     def test_sweep(self):
         swept = read_sweep(self.folder / "sweep")
         assert swept.experiment == CELL

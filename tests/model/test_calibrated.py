@@ -1,4 +1,4 @@
-"""The named model `calibrated`, and the plan that gave it."""
+"""The named models `calibrated` and `calibrated-2`, and the plans that gave them."""
 
 import tomllib
 
@@ -9,28 +9,61 @@ import kai
 from kai.experiments.compare.data import read_data
 from kai.model.balance import imbalance
 from kai.model.parameters import names_for
-from kai.model.variants import VARIANTS
-from support import ROOT
+from kai.model.variants import VARIANTS, differences, values_of
+from support import ROOT, SMALL, z_limit
 
-PLAN = tomllib.loads((ROOT / "examples/calibration/plan.toml").read_text())
+FOLDER = ROOT / "examples/calibration"
+PLAN, SECOND_PLAN = (tomllib.loads((FOLDER / f"plan{it}.toml").read_text()) for it in ("", "-2"))
 
 
-def test_it_keeps_detailed_balance_by_its_transfer_rates_alone():
-    values = dict(kai.Experiment(model="calibrated").parameters)
+@pytest.mark.parametrize("model", ["calibrated", "calibrated-2"])
+def test_it_keeps_detailed_balance_by_its_transfer_rates_alone(model):
+    values = dict(kai.Experiment(model=model).parameters)
     assert imbalance(values) == pytest.approx(1, 1e-9)
     assert values["kd_factor_t"] == values["kd_factor_s"]
 
 
-def test_the_plans_rows_are_facts_for_calibration():
+@pytest.mark.parametrize("file", ["rows.csv", "rows-2.csv"])
+def test_the_plans_rows_are_facts_for_calibration(file):
     def described(features):
         return {
             (it.measure, it.value, it.tolerance, kai.Experiment(**it.settings)) for it in features
         }
 
-    own = ("forms", "standard tube", "least KaiA")
-    rows = read_data(ROOT / "examples/calibration/rows.csv", {"concentrations": "monomer"})[0]
+    own = ("forms", "standard tube", "least KaiA", "locking")
+    rows = read_data(FOLDER / file, {"concentrations": "monomer"})[0]
     facts = [each for each in read_data("facts", {})[0] if each.use == "calibration"]
     assert described(each for each in rows if each.fact not in own) <= described(facts)
+
+
+def test_the_second_changes_what_its_plan_frees_and_is_the_first_without_adp():
+    changed = differences(values_of("calibrated-2"), SECOND_PLAN["model"])
+    assert changed.keys() == SECOND_PLAN["free"].keys()
+    first, second = (
+        kai.simulate(**SMALL, model=model, hours=48, seed=1).trace
+        for model in ("calibrated", "calibrated-2")
+    )
+    assert first.equals(second)
+
+
+@pytest.mark.long
+def test_the_second_peaks_later_under_long_days():
+    nights = "at=14, until=24, every=24, atp=0.21"
+    row = {"measure": "peak_time", "value": 10.4, "tolerance": 1.5, "from": 144, "until": 216}
+    facts = pl.DataFrame(row | {"protocol": nights, "kaia": 4.5, "kaic": 10.5, "kaib_total": 10.5})
+    first, second = (
+        kai.score(model=model, facts=facts, replicates=12, seed=1).table.row(0, named=True)
+        for model in ("calibrated", "calibrated-2")
+    )
+    error = (first["simulated_se"] ** 2 + second["simulated_se"] ** 2) ** 0.5
+    assert second["simulated"] - first["simulated"] > z_limit(1, 22) * error
+    assert second["verdict"] == "met"
+
+
+@pytest.mark.long
+def test_the_second_plan_runs():
+    fitted = kai.fit(FOLDER / "plan-2.toml", generations=1, hexamers=10)
+    assert fitted.table["parameter"].to_list() == ["ci_kd_ratio"]
 
 
 def test_it_changes_what_the_plan_frees_and_opens_no_new_reaction():
@@ -45,6 +78,7 @@ def test_it_changes_what_the_plan_frees_and_opens_no_new_reaction():
     [
         ("calibrated", 0.21, "rhythmic"),
         ("calibrated", 1, "rhythmic"),
+        ("calibrated-2", 0.21, "rhythmic"),
         ("published", 0.21, "no rhythm"),
     ],
 )

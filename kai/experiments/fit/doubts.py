@@ -50,7 +50,11 @@ class Doubts:
             )
         if any(len(clock.wells) == 1 for _, clock in best.weigher.active_clocks):
             found.append("One well cannot show how wells differ, so the intervals leave that out.")
-        reference = best.searched.reference()
+        reference, space = best.searched.reference(), best.searched.space
+        if not self._has_control:
+            # A rate that was 0 is unchanged only if its interval goes down to its bound.
+            was_zero = [axis.logarithmic and not axis.initial for axis in space.axes]
+            reference = np.where(was_zero, space.lower, reference)
         if (
             interval
             and not self.ranked
