@@ -41,9 +41,8 @@ def test_ensemble(benchmark: BenchmarkFixture, workers: int) -> None:
 
 
 @pytest.mark.benchmark(group="large tube")
-@pytest.mark.parametrize("workers", [1, 2])
-def test_large_tube(benchmark: BenchmarkFixture, workers: int) -> None:
-    _time(benchmark, 5, **LARGE, workers=workers)
+def test_large_tube(benchmark: BenchmarkFixture) -> None:
+    _time(benchmark, 5, **LARGE)
 
 
 @pytest.mark.benchmark(group="process")

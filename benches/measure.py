@@ -22,7 +22,6 @@ from kai.experiments.fit.plan import read_plan
 from kai.experiments.fit.residuals import Objective
 from kai.experiments.fit.sources import evidence_of, parts_of
 from kai.model.parameters import NAMES_OF_KEY
-from kai.model.workers import worker_count
 from kai.running.driver import Driver
 from kai.running.tasks import map_tasks
 
@@ -56,19 +55,6 @@ def command_seconds(words: str, python: str = sys.executable) -> float:
     """Of the whole process, for the kai that is installed beside this Python."""
     with tempfile.TemporaryDirectory() as folder:
         return process_seconds([str(Path(python).with_name("kai")), *words.split()], folder)
-
-
-@contextmanager
-def busy_cores() -> Iterator[None]:
-    """Another program keeps every core at work."""
-    spin = [sys.executable, "-c", "while True: pass"]
-    others = [subprocess.Popen(spin) for _ in range(worker_count(None))]
-    try:
-        yield
-    finally:
-        for other in others:
-            other.kill()
-            other.wait()
 
 
 _TIMER = """

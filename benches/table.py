@@ -93,8 +93,7 @@ def earlier_release() -> Iterator[Row]:
             yield f"the process `kai {words}`", found
         for name, settings in STANDARD.items():
             yield f"standard tube, 240 h, {name}", against_it(21, **settings)
-        yield "the large tube, on two cores", against_it(7, **LARGE, workers=2)
-        yield "the large tube, on one core", against_it(5, **LARGE, workers=1)
+        yield "the large tube", against_it(15, **LARGE)
         ratios = {
             name: paired(*(partial(each, **settings) for each in (earlier, whole_call)), 7)[0]
             for name, settings in REGIMES.items()
@@ -111,9 +110,6 @@ def cores() -> Iterator[Row]:
         timers = (partial(whole_call, workers=workers, **settings) for workers in (2, 1))
         return as_fast(*timers, "on one", pairs)
 
-    yield "the large tube, on two cores", two_against_one(15, **LARGE)
-    with measure.busy_cores():
-        yield "the same, while other programs fill both", two_against_one(5, **LARGE)
     yield "two large tubes, on two cores", two_against_one(3, **LARGE, replicates=2)
     yield "64 standard tubes, on two cores", two_against_one(3, replicates=64)
 
@@ -189,8 +185,8 @@ def waiting() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         taken = measure.process_seconds([*measure.KAI, "reproduce"], folder)
         yield "`kai reproduce`", f"{taken:.0f} s"
-        taken = measure.process_seconds([*measure.KAI, "score", "--model", "calibrated"], folder)
-        yield "`kai score --model calibrated`", f"{taken:.0f} s"
+        taken = measure.process_seconds([*measure.KAI, "score", "--model", "calibrated-2"], folder)
+        yield "`kai score --model calibrated-2`", f"{taken:.0f} s"
         case = "`kai fit`, six parameters, all of Hong et al."
         data = os.environ.get("KAI_OUTSIDE_DATA")
         if data is None:

@@ -50,11 +50,8 @@ class Tube:
     def set_past(self, time: float, fired: NDArray[np.uint64]) -> None: ...
     def reseed(self, key: bytes) -> None: ...
     def copy(self) -> Tube: ...
-    def sample(self, times: NDArray[np.float64], threads: int = 1) -> NDArray[np.int64]:
-        """The rows of `kai.running.readings`, at as many of `times` as 40 ms allow.
-
-        A large tube uses up to this many `threads`.
-        """
+    def sample(self, times: NDArray[np.float64]) -> NDArray[np.int64]:
+        """The rows of `kai.running.readings`, at as many of `times` as 40 ms allow."""
     @property
     def time(self) -> float: ...
     @property

@@ -16,7 +16,6 @@ use crate::model::start::Source;
 use crate::model::state::{Hexamer, MOST_KINDS, Row};
 use crate::observers::{BoundTimes, Flux, History, Labels, Observers};
 use crate::sampler::tables::{MOST_MOLECULES, Tables};
-use crate::threads::Pace;
 use crate::tube::{MOST_HEXAMERS, Purpose, Tube, has_memory_for, stream};
 
 /// The engine returns to Python this often, so that Ctrl-C and progress are seen.
@@ -62,7 +61,6 @@ fn switched_on<T>(observer: &mut Option<T>) -> PyResult<&mut T> {
 struct PyTube {
     tube: Tube,
     observers: Observers,
-    pace: Pace,
     /// Spent advancing, without any wait for the interpreter.
     #[pyo3(get)]
     seconds: f64,
@@ -81,7 +79,7 @@ impl PyTube {
     fn new(py: Python<'_>, model: &str, hexamers: usize, key: [u8; 32]) -> PyResult<Self> {
         let mut tube = py.detach(|| Tube::new(parsed(model)?, hexamers, key))?;
         tube.portable = std::env::var_os("KAI_PORTABLE").is_some_and(|value| value == "1");
-        Ok(PyTube { tube, observers: Observers::default(), pace: Pace::default(), seconds: 0.0 })
+        Ok(PyTube { tube, observers: Observers::default(), seconds: 0.0 })
     }
 
     fn draw_hexamers(&mut self, py: Python<'_>, starts: &str, key: [u8; 32]) -> PyResult<()> {
@@ -121,30 +119,21 @@ impl PyTube {
 
     fn copy(&self) -> PyResult<Self> {
         self.check_memory(96)?;
-        Ok(PyTube {
-            tube: self.tube.clone(),
-            observers: Observers::default(),
-            pace: self.pace.clone(),
-            seconds: 0.0,
-        })
+        Ok(PyTube { tube: self.tube.clone(), observers: Observers::default(), seconds: 0.0 })
     }
 
-    #[pyo3(signature = (times, threads = 1))]
     fn sample<'py>(
         &mut self,
         py: Python<'py>,
         times: PyReadonlyArray1<'py, f64>,
-        threads: usize,
     ) -> PyResult<Table<'py, i64>> {
         let times = times.as_slice()?;
-        let PyTube { tube, observers, pace, seconds } = self;
+        let PyTube { tube, observers, seconds } = self;
         let kinds = &tube.tables().model().kinds;
         let mutants = usize::from(kinds.iter().any(|kind| kind.mutant.is_some()));
         let per_kind = TALLY_NAMES.len() + mutants * OF_MONOMERS;
         let width = 7 + kinds.len() * per_kind;
-        let threads = threads.min(tube.useful_threads());
-        let one_slice = || {
-            let events_before = tube.events();
+        let rows = py.detach(|| {
             let (began, mut effort, mut rows) = (Instant::now(), EFFORT, Vec::new());
             while let Some(&time) = times.get(rows.len() / width) {
                 let reached = match observers.any() {
@@ -164,11 +153,6 @@ impl PyTube {
                     effort = EFFORT;
                 }
             }
-            (rows, tube.events() - events_before)
-        };
-        let rows = py.detach(|| {
-            let began = Instant::now();
-            let rows = pace.run(threads, one_slice);
             *seconds += began.elapsed().as_secs_f64();
             rows
         });

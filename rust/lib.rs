@@ -1,7 +1,7 @@
 //! Exact stochastic simulation of the KaiABC clock of Paijmans, Lubensky and ten Wolde (2017).
 //!
 //! [`model`] says what can happen, and how fast. [`sampler`] decides what happens next, [`tube`]
-//! advances, changes and saves a tube, [`threads`] speed up a large one, and [`observers`] keep optional books. Units are hours, µM
+//! advances, changes and saves a tube, and [`observers`] keep optional books. Units are hours, µM
 //! and kT.
 
 #![forbid(unsafe_code)]
@@ -11,7 +11,6 @@ mod fingerprint;
 pub mod model;
 pub mod observers;
 pub mod sampler;
-pub mod threads;
 pub mod tube;
 
 #[cfg(feature = "python")]

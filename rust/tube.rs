@@ -10,14 +10,11 @@ use crate::model::state::Hexamer;
 use crate::observers::Observer;
 use crate::sampler::Sampler;
 use crate::sampler::tables::{MOST_MOLECULES, Tables};
-use crate::threads::MOST_THREADS;
 use crate::{Generator, Refusal};
 
 pub const MOST_HEXAMERS: usize = 30_000_000;
 /// Beyond its fixed arrays, the sampler's lists grow to about this many bytes for each hexamer.
 const GROWTH: usize = 32;
-/// With fewer, handing out the work costs as much as it saves.
-const HEXAMERS_PER_THREAD: usize = 4000;
 const FINGERPRINT: &[u8] = env!("KAI_FINGERPRINT").as_bytes();
 
 /// Whether so many bytes could be had just now. Rust aborts when a list cannot grow, so ask first.
@@ -173,11 +170,6 @@ impl Tube {
             }
         }
         reached
-    }
-
-    /// How many threads are worth giving it, with [`crate::threads::with_threads`].
-    pub fn useful_threads(&self) -> usize {
-        (self.hexamers().len() / HEXAMERS_PER_THREAD).clamp(1, MOST_THREADS)
     }
 
     pub fn time(&self) -> f64 {

@@ -31,11 +31,7 @@ Seed = Annotated[
 ]
 Workers = Annotated[
     int | None,
-    Option(
-        metavar="N",
-        help="Local threads, for replicates or for a tube of 8,000 hexamers or more. By "
-        "default one for each core.",
-    ),
+    Option(metavar="N", help="Local threads, each for one tube. By default one for each core."),
 ]
 Concentrations = Annotated[
     str | None,

@@ -10,7 +10,6 @@ from kai import _engine
 from kai.errors import InputError
 from kai.model.conditions import Conditions, Timeline
 from kai.model.experiment import Experiment, conditions_at, timeline_of
-from kai.model.workers import cores_for_a_tube
 from kai.running import streams
 from kai.running.engines import Engine, model_json, rust_engine, starts_of
 from kai.running.hexamer_rows import HexamerRows
@@ -111,9 +110,9 @@ class Driver:
             self.sample(np.array([self.experiment.hours]))
 
     def _run(self, times: NDArray[np.float64], steady_until: float) -> list[NDArray[np.int64]]:
-        engine, blocks, threads = self.engine, [], cores_for_a_tube()
+        engine, blocks = self.engine, []
         while len(times):
-            blocks.append(engine.sample(times, threads))
+            blocks.append(engine.sample(times))
             times = times[len(blocks[-1]) :]
             checkpoint((engine.time - self._begins) / ((self.experiment.hours - self._begins) or 1))
             self._stall.look(steady_until)

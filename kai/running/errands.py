@@ -11,7 +11,6 @@ from kai._engine import VERSION
 from kai.errors import KaiError, note, passing_notes_to
 from kai.errors.forks import refuse_broken_fork
 from kai.errors.keywords import keeping_flags, with_flags
-from kai.model.workers import using_cores
 
 #: The notes, the result, and the error in its place.
 _Report = tuple[list[str], Any, Exception | None]
@@ -64,7 +63,7 @@ def _carry_out(version: str, flags: bool, task: bytes) -> _Report:
     refuse_broken_fork()
     function, item = pickle.loads(task)
     notes: list[str] = []
-    with keeping_flags(flags), passing_notes_to(notes.append), using_cores(1):
+    with keeping_flags(flags), passing_notes_to(notes.append):
         try:
             return notes, function(item), None
         except KaiError as error:

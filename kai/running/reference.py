@@ -109,7 +109,7 @@ class ReferenceEngine:
     def events(self) -> int:
         return self._tube.fired.total()
 
-    def sample(self, times: NDArray[np.float64], threads: int = 1) -> NDArray[np.int64]:
+    def sample(self, times: NDArray[np.float64]) -> NDArray[np.int64]:
         rows: list[list[int]] = []
         began = time.perf_counter()
         while len(rows) < len(times) and time.perf_counter() < began + _SLICE_SECONDS:

@@ -27,7 +27,7 @@ def simulate(
     Args:
         experiment: An `Experiment`, a TOML or .par file, or a .parquet run to repeat. The
             standard tube if left out.
-        workers: Threads for the replicates, or for one large tube. All cores if left out.
+        workers: Threads for the replicates. All cores if left out.
         executor: Runs the replicates in place of local threads.
         progress: Called now and then with the fraction that is done.
         settings: Any setting of `Experiment`, which overrides the file: `atp`, `hours`, `dt`,

@@ -13,7 +13,7 @@ from typing import TypeVar
 from kai.errors import InputError, KaiError, note, passing_notes_to
 from kai.errors.forks import refuse_broken_fork
 from kai.errors.keywords import keeping_flags, with_flags
-from kai.model.workers import using_cores, worker_count
+from kai.model.workers import worker_count
 from kai.running import errands
 from kai.running.interrupts import held_interrupts
 
@@ -38,7 +38,6 @@ class _Abandoned(BaseException):
 class _Watch:
     abandoned: threading.Event
     notes: SimpleQueue[str]
-    cores: int
     flags: bool = field(default_factory=with_flags.get)
     fraction: float = 0.0
 
@@ -48,12 +47,7 @@ class _Watch:
             raise _Abandoned
 
     def run(self, function: Callable[[Item], Outcome], item: Item) -> Outcome:
-        with (
-            listening(self.hear),
-            passing_notes_to(self.notes.put),
-            keeping_flags(self.flags),
-            using_cores(self.cores),
-        ):
+        with listening(self.hear), passing_notes_to(self.notes.put), keeping_flags(self.flags):
             return function(item)
 
 
@@ -98,8 +92,6 @@ def finished(
     pool = executor or ThreadPoolExecutor(threads, thread_name_prefix="kai")
     shares_memory = isinstance(pool, ThreadPoolExecutor)
     window = _IN_FLIGHT_ELSEWHERE if executor else 2 * threads
-    # Cores that the tasks leave idle go to their tubes. Another executor has its own use for them.
-    cores_each = 1 if executor else max(1, threads // max(count, 1))
     abandoned, waiting, done = threading.Event(), iter(items), 0
     running: dict[Future[Outcome], tuple[Item, _Watch]] = {}
     notes: SimpleQueue[str] = SimpleQueue()
@@ -109,7 +101,7 @@ def finished(
             while True:
                 for item in islice(waiting, window - len(running)):
                     heed_interrupt()
-                    watch = _Watch(abandoned, notes, cores_each)
+                    watch = _Watch(abandoned, notes)
                     if shares_memory:
                         future = pool.submit(watch.run, function, item)
                     else:
@@ -162,7 +154,7 @@ def map_tasks(
     if executor is None and 1 in (worker_count(workers), len(items)):
         outcomes = []
         for index, item in enumerate(items):
-            with stage(index / len(items), (index + 1) / len(items)), using_cores(workers):
+            with stage(index / len(items), (index + 1) / len(items)):
                 outcomes.append(function(item))
         return outcomes
     numbered = [(index, function, item) for index, item in enumerate(items)]

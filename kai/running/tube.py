@@ -30,7 +30,7 @@ from kai.model.parameters import Parameters
 from kai.model.protocol import Step
 from kai.model.temperature import STANDARD
 from kai.model.units import AS_KEPT, counts_monomers, in_oligomers, note_unit_left_out
-from kai.model.workers import using_cores
+from kai.model.workers import worker_count
 from kai.running import streams
 from kai.running.driver import Driver
 from kai.running.engines import model_json
@@ -106,8 +106,9 @@ class Tube:
         """Run for `hours` more, and return that stretch.
 
         Rows lie at both ends and at multiples of `dt`, or at `times` on the tube's clock. `dt`
-        and `observe` stay as they were last set. `workers` limits a large tube's threads.
+        and `observe` stay as they were last set. `workers` changes nothing: a tube uses one core.
         """
+        worker_count(workers)
         hours = Experiment(hours=hours, times=[0]).hours
         was_labelled = self.experiment.observe.labels and self.time > self.experiment.record_from
         changes = {"dt": dt, "observe": observe}
@@ -120,7 +121,7 @@ class Tube:
         self._driver.follow(stretch)
         if was_labelled and self.experiment.observe.labels:
             note("Labels do not carry over: each stretch labels the phosphate then on KaiC.")
-        with listening(progress), using_cores(workers):
+        with listening(progress):
             return run_from(self.experiment, [run_to_end(self._driver)], self._repeatable)
 
     def hexamers(self) -> pl.DataFrame:

@@ -18,7 +18,6 @@ mod supply;
 pub mod tables;
 mod trials;
 mod windows;
-mod workspace;
 
 use serde::{Deserialize, Serialize};
 

@@ -2,13 +2,11 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::draws::Lanes;
 use super::notices::Notice;
-use super::shard::{Entry, NONE, SHARD, Shard};
-use super::workspace::{Workspace, Workspaces};
+use super::shard::{Counts, Entry, NONE, SHARD, Shard};
 use crate::Generator;
 use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::Hexamer;
@@ -20,8 +18,6 @@ pub struct Paths {
     pub shards: Vec<Shard>,
     /// For the random numbers of each new shard.
     seeds: Generator,
-    #[serde(skip)]
-    workspaces: Workspaces,
 }
 
 /// A hexamer's shard, and its number within that.
@@ -35,7 +31,7 @@ impl Paths {
     pub fn with_room(hexamers: usize, seeds: Generator) -> Option<Paths> {
         let mut shards = Vec::new();
         shards.try_reserve_exact(hexamers.div_ceil(SHARD)).ok()?;
-        Some(Paths { shards, seeds, workspaces: Workspaces::default() })
+        Some(Paths { shards, seeds })
     }
 
     pub fn reseed(&mut self, seeds: Generator) {
@@ -76,22 +72,6 @@ impl Paths {
         self.shards.iter_mut().for_each(Shard::clear);
     }
 
-    /// Do `work` on each of these shards, which it gets with its number: on the threads of the pool,
-    /// if called within one.
-    pub fn each_shard(
-        &mut self,
-        shards: Range<usize>,
-        work: impl Fn(usize, &mut Shard, &mut Workspace) + Sync,
-    ) {
-        let work = |(shard, number)| self.workspaces.with_own(|own| work(number, shard, own));
-        let some = &mut self.shards[shards.clone()];
-        if some.len() > 1 && rayon::current_thread_index().is_some() {
-            some.par_iter_mut().zip(shards).with_max_len(1).for_each(work);
-        } else {
-            some.iter_mut().zip(shards).for_each(work);
-        }
-    }
-
     /// Hand over what a shard has marked.
     #[inline(always)]
     pub fn notices(&mut self, shard: usize) -> impl Iterator<Item = Notice> {
@@ -109,7 +89,7 @@ impl Paths {
 
     /// Count, by [`Outcome::counter`], and report each reaction before `time` that has not been yet.
     #[inline(always)]
-    pub fn book<O: Observer>(&mut self, time: f64, fired: &mut [u64], observer: &mut O) {
+    pub fn book<O: Observer>(&mut self, time: f64, fired: &mut Counts, observer: &mut O) {
         if O::LOOKS {
             let mut new = Vec::new();
             for (shard, first) in self.shards.iter().zip((0..).step_by(SHARD)) {
@@ -123,7 +103,6 @@ impl Paths {
             new.sort_by_key(|event| event.time.to_bits());
             new.into_iter().for_each(|event| observer.observe(event));
         }
-        self.each_shard(0..self.shards.len(), |_, shard, own| shard.book(time, &mut own.fired));
-        self.workspaces.collect(fired);
+        self.shards.iter_mut().for_each(|shard| shard.book(time, fired));
     }
 }

@@ -1,5 +1,5 @@
-//! Some hexamers with their paths. Each shard has its own log and its own random numbers, so it does
-//! not matter which thread draws it, or when.
+//! Some hexamers with their paths. Each shard has its own log and its own random numbers, so it fits
+//! in the cache, and a pause between two shards changes nothing.
 //!
 //! Every member has its next reaction drawn. Those that fall within the window move to the log, and
 //! the reaction after each is drawn in turn.
@@ -10,9 +10,11 @@ use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use super::draws::Lanes;
-use super::workspace::Counts;
 use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::Hexamer;
+
+/// How often each reaction has fired, by [`Outcome::counter`].
+pub type Counts = [u64; Outcome::COUNTERS];
 
 pub const NONE: u32 = u32::MAX;
 /// The most members of a shard.
@@ -64,9 +66,7 @@ impl<T> std::ops::DerefMut for ByMember<T> {
     }
 }
 
-/// Aligned so that two threads never write to one cache line.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[repr(C, align(128))]
 pub struct Shard {
     /// When each head's reaction comes: never, beyond the members.
     pub due: ByMember<f64>,

@@ -1,18 +1,20 @@
 //! Taking a sampler through one window after another.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use fearless_simd::Simd;
 use serde::{Deserialize, Serialize};
 
 use super::Sampler;
+use super::batch::Batch;
 use super::drawing::{Drawing, Window};
 use super::notices::Notice;
 use super::paths::locate;
-use super::shard::SHARD;
+use super::shard::{Counts, SHARD};
 use super::tables::Tables;
 use super::trials::{Heard, just_after};
-use crate::model::reaction::{Outcome, Reaction};
+use crate::model::reaction::Outcome;
 use crate::observers::Observer;
 
 /// Shards that are drawn between two chances to pause.
@@ -33,6 +35,15 @@ pub enum Stage {
     Opening(usize),
     /// This many trials and refusals have been made in the window.
     Trying(usize),
+}
+
+thread_local! {
+    static BATCH: RefCell<Box<Batch>> = RefCell::new(bytemuck::zeroed_box());
+}
+
+#[inline(always)]
+fn counts(fired: &mut [u64]) -> &mut Counts {
+    fired.first_chunk_mut().expect("there is a counter for each reaction")
 }
 
 impl Sampler {
@@ -89,17 +100,16 @@ impl Sampler {
                 }
             }
         }
-        self.book(tables, observer);
+        self.book(observer);
         reached
     }
 
     #[inline(always)]
-    fn book(&mut self, tables: &Tables, observer: &mut impl Observer) {
-        let fired = &mut self.fired[..tables.model().kinds.len() * Reaction::NUMBERS];
-        self.paths.book(self.time, fired, observer);
+    fn book(&mut self, observer: &mut impl Observer) {
+        self.paths.book(self.time, counts(&mut self.fired), observer);
     }
 
-    /// Fewer, and looking for the hexamers that are due costs too much, as does waking threads.
+    /// Fewer, and looking for the hexamers that are due costs too much.
     /// More, and binding calls off too many, and the logs outgrow the caches.
     fn events_per_window(&self) -> usize {
         let count = self.paths.hexamers();
@@ -123,12 +133,10 @@ impl Sampler {
 
     /// The window is empty, so this draws just the next reaction of each hexamer.
     fn redraw(&mut self, simd: impl Simd, window: Window, shards: Range<usize>) {
-        let levels = self.trials.kaia_levels();
-        self.paths.each_shard(shards.clone(), |number, shard, own| {
-            shard.close(&mut own.fired);
+        self.each_drawing(shards.clone(), |mut drawing, batch| {
             simd.vectorize(
                 #[inline(always)]
-                || Drawing { shard, kaia: &levels[number] }.redraw(simd, window, &mut own.batch),
+                || drawing.redraw(simd, window, batch),
             )
         });
         for shard in shards {
@@ -142,14 +150,23 @@ impl Sampler {
 
     #[inline(never)]
     fn draw_paths(&mut self, simd: impl Simd, window: Window, shards: Range<usize>) {
-        let levels = self.trials.kaia_levels();
-        self.paths.each_shard(shards, |number, shard, own| {
-            // The last window is counted only now, by the thread whose cache holds its log.
-            shard.close(&mut own.fired);
+        self.each_drawing(shards, |mut drawing, batch| {
             simd.vectorize(
                 #[inline(always)]
-                || Drawing { shard, kaia: &levels[number] }.open(simd, window, &mut own.batch),
+                || drawing.open(simd, window, batch),
             )
+        });
+    }
+
+    /// A shard's last window is counted only now, so that its log comes into the cache just once.
+    #[inline(always)]
+    fn each_drawing(&mut self, shards: Range<usize>, draw: impl Fn(Drawing, &mut Batch)) {
+        let levels = &self.trials.kaia_levels()[shards.clone()];
+        BATCH.with_borrow_mut(|batch| {
+            for (shard, kaia) in self.paths.shards[shards].iter_mut().zip(levels) {
+                shard.close(counts(&mut self.fired));
+                draw(Drawing { shard, kaia }, batch);
+            }
         });
     }
 
@@ -205,7 +222,7 @@ impl Sampler {
         (self.time, self.stage) = (horizon, Stage::Trying(made));
         if made >= crowded {
             // So many new paths have swollen the logs.
-            self.book(window.tables, observer);
+            self.book(observer);
             self.trials.end_window(self.cost_of_redrawing(window.tables));
             self.forget_future();
         } else if !pausing && horizon == window.end {
@@ -244,7 +261,7 @@ impl Sampler {
         let (aim, logged) =
             (self.events_per_window(), self.paths.logged(0..self.paths.shards.len()));
         if O::LOOKS {
-            self.book(tables, observer);
+            self.book(observer);
         }
         self.span *= (2 * aim) as f64 / (aim + logged) as f64;
         if self.trials.end_window(self.cost_of_redrawing(tables)) {

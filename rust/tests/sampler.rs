@@ -8,7 +8,6 @@ use crate::model::parameters::Model;
 use crate::model::start::{Source, Start};
 use crate::model::state::Hexamer;
 use crate::observers::{History, Observer};
-use crate::threads::with_threads;
 use crate::tube::{Purpose, Tube, stream};
 
 /// A pool has as many KaiB as there are KaiA.
@@ -98,17 +97,6 @@ fn the_portable_path_gives_the_same_trajectory() {
         let mut portable = wide.clone();
         portable.portable = true;
         prop_assert!(future(&mut wide, end_for(size)) == future(&mut portable, end_for(size)));
-    });
-}
-
-#[test]
-fn threads_give_the_same_trajectory() {
-    proptest!(seeded(12), |((model, _, _, seed) in any_tube(), threads in 2..5usize)| {
-        let model = Model { molecules_per_micromolar: 10_000.0, ..model };
-        let mut alone = filled(model, 6000, 6000, seed);
-        let mut helped = alone.clone();
-        prop_assert!(with_threads(threads, || future(&mut helped, 0.3)).0 == future(&mut alone, 0.3));
-        prop_assert!(helped.sampler_bytes() == alone.sampler_bytes());
     });
 }
 
