@@ -1,6 +1,6 @@
 """What the clock assays share: the experiment that they start from, and tables of shifts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -13,7 +13,7 @@ from kai.analysis.phase import mean_phase
 from kai.analysis.summary import Series
 from kai.errors import InputError, note
 from kai.formats.experiments import Source, experiment_from
-from kai.model.experiment import SAMPLING, Experiment, replicates_or, seeded
+from kai.model.experiment import SAMPLING, Experiment, ever_has_adp, replicates_or, seeded
 from kai.model.known_failures import note_known_failures
 from kai.running.simulate import simulate
 
@@ -46,6 +46,14 @@ def replicates_for_errors(
         raise InputError(f"{why}.")
     note(f"{why}. It runs {usual}, in place of the experiment's {count}.")
     return usual
+
+
+def refuse_idle_competition(varied: Collection[str], tubes: Iterable[Experiment]) -> None:
+    if "ci_kd_ratio" in varied and not any(map(ever_has_adp, tubes)):
+        raise InputError(
+            "ci_kd_ratio changes nothing at 100% ATP, and every tube here has that. "
+            "It needs a tube with ADP, as from --atp 0.5."
+        )
 
 
 def free_run(

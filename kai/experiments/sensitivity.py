@@ -15,14 +15,14 @@ from kai.analysis.counting_noise import largest, noise_remarks, note_noise
 from kai.analysis.intervals import with_interval
 from kai.analysis.summary import with_error
 from kai.errors import InputError, KaiError, note
-from kai.experiments.assay import replicates_for_errors
+from kai.experiments.assay import refuse_idle_competition, replicates_for_errors
 from kai.experiments.compare.features import Family, Target
 from kai.experiments.compare.tubes import Variation
 from kai.formats.atomic import PathLike
 from kai.formats.experiments import Source, experiment_from
 from kai.formats.own.tables import write_table
 from kai.model.base import Frozen, Number
-from kai.model.experiment import Experiment, ever_grows, replicates_or, seeded
+from kai.model.experiment import Experiment, ever_grows, ever_has_adp, replicates_or, seeded
 from kai.model.feature import YES_OR_NO, Feature, measure_named
 from kai.model.parameters import DECLARATIONS, RATES, names_for
 from kai.running.tasks import Progress, listening, map_tasks, stage
@@ -183,12 +183,14 @@ def _names(vary: Sequence[str] | None, base: Experiment) -> list[str]:
         if isinstance(DECLARATIONS[name].default, float) and (value or _is_linear(name))
     ]
     if not vary:
-        return [name for name in movable if base.kaib_total is not None or name not in _OF_A_POOL]
+        idle = _OF_A_POOL * (base.kaib_total is None) + ("ci_kd_ratio",) * (not ever_has_adp(base))
+        return [name for name in movable if name not in idle]
     asked = [
         name for typed in ([vary] if isinstance(vary, str) else vary) for name in names_for(typed)
     ]
     if fixed := [name for name in asked if name not in movable]:
         raise InputError(f"{fixed[0]} is 0 or not continuous, so it has no logarithmic derivative.")
+    refuse_idle_competition(asked, [base])
     return list(dict.fromkeys(asked))
 
 

@@ -406,6 +406,11 @@ def ever_grows(experiment: Experiment) -> bool:
     return bool(experiment.doubling_time) or any(stepped)
 
 
+def ever_has_adp(experiment: Experiment) -> bool:
+    """In the bulk: at the start, or under any step."""
+    return experiment.atp < 1 or any(step.atp not in (None, 1) for step in experiment.protocol)
+
+
 def timeline_of(experiment: Experiment, end: float) -> Timeline:
     return timeline(initial_conditions(experiment), _steps_of(experiment), end)
 

@@ -1,6 +1,7 @@
 """Where a named model is known to depart from the proteins, as `kai score` shows it."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,8 +14,6 @@ from kai.model.variants import differences
 _LOW_ATP = 0.4
 #: Dimers for each hexamer. From here on the published period is several hours too long.
 _MUCH_KAIA = 1.5
-#: Hours. Under longer days the calibrated clock peaks too early.
-_LONGEST_DAY = 12.0
 #: Hours. A drop in ATP that lasts a whole cycle is a step, and no night.
 _LASTING = 24.0
 #: Hours. The longest doubling time that has been measured.
@@ -57,9 +56,9 @@ def _has_much_kaia(tube: Experiment) -> bool:
     return any(it.conditions.kaia >= _MUCH_KAIA * it.conditions.kaic for it in _spells(tube))
 
 
-def _has_long_days(tube: Experiment) -> bool:
+def _has_days_over(hours: float, tube: Experiment) -> bool:
     days = [dusk - dawn for (dawn, is_low), (dusk, _) in pairwise(_turns(tube)) if not is_low]
-    return any(_LONGEST_DAY + 1e-6 < day < _LASTING for day in days)
+    return any(hours + 1e-6 < day < _LASTING for day in days)
 
 
 def _has_step_down(tube: Experiment) -> bool:
@@ -72,8 +71,8 @@ def _grows_fast(tube: Experiment) -> bool:
 
 
 _IN_FAST_GROWTH = (
-    "when doubling in 12 h or less, if one unpublished series is right: the proteins lose their "
-    "rhythm sooner, and are less phosphorylated."
+    "when doubling in 12 h or less: the proteins lose their rhythm sooner, and are less "
+    "phosphorylated. That rests on one unpublished series."
 )
 _TRY_CALIBRATED = "Try --model calibrated-2."
 _OF_BOTH_CALIBRATED: dict[Callable[[Experiment], bool], str] = {
@@ -90,11 +89,15 @@ _FAILURES: dict[str, Mapping[Callable[[Experiment], bool], str]] = {
         _grows_fast: _IN_FAST_GROWTH,
     },
     "calibrated": {
-        _has_long_days: "under days longer than 12 h: it peaks earlier than the proteins do. "
-        + _TRY_CALIBRATED,
+        partial(_has_days_over, 12): "under days longer than 12 h: it peaks earlier than the "
+        f"proteins do. {_TRY_CALIBRATED}",
         **_OF_BOTH_CALIBRATED,
     },
-    "calibrated-2": _OF_BOTH_CALIBRATED,
+    "calibrated-2": {
+        partial(_has_days_over, 14): "under days longer than 14 h: it takes over nine days to "
+        "lock, and then peaks about 2 h earlier than the proteins do.",
+        **_OF_BOTH_CALIBRATED,
+    },
 }
 
 

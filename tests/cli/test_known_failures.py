@@ -34,6 +34,7 @@ def _nights(day):
         ("calibrated", {"doubling_time": 24}, None),
         ("calibrated-2", {"protocol": {"at": 60, "atp": 0.21}}, "lasting step down"),
         ("calibrated-2", _nights(14), None),
+        ("calibrated-2", _nights(18), "days longer than 14 h"),
         ("calibrated", _nights(12), None),
         ("calibrated", {"atp": 0.21, "kaia": 1.8}, None),
         ("calibrated", {"atp": 0.21, "protocol": {"at": 60, "atp": 1}}, None),

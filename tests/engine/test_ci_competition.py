@@ -79,3 +79,11 @@ def test_a_fit_from_zero_finds_it_and_calls_that_a_change():
     fitted = kai.fit(data, free={"ci_kd_ratio": (0.1, 10)}, generations=4, seed=1)
     assert fitted.table["low"][0] < 1 < fitted.table["high"][0] < 1.5
     assert "no change" not in str(fitted)
+
+
+def test_it_is_neither_fitted_nor_ranked_without_adp():
+    data = pl.DataFrame({"measure": "ci_atp", "value": 0.5, "tolerance": 0.1})
+    with pytest.raises(kai.InputError, match="changes nothing at 100% ATP"):
+        kai.fit(data, model="calibrated-2", free="ci_kd_ratio")
+    with pytest.raises(kai.InputError, match="changes nothing at 100% ATP"):
+        kai.sensitivity(model="calibrated-2", vary="ci_kd_ratio")

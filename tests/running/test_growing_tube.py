@@ -166,6 +166,15 @@ def test_a_lab_table_and_a_map_give_each_reaction_its_doubling_time(heading, cel
         assert compared.conditions["doubling_time"].to_list() == expected
 
 
+@pytest.mark.parametrize(
+    "heading",
+    ["doublings per day", "doubling rate (1/h)", "doubling time SD", "doubling time (wk)"],
+)
+def test_another_measure_of_growth_is_no_doubling_time(heading):
+    table = pl.DataFrame({"time": [0, 1], "pNet": 0.5, heading: 2})
+    assert "doubling_time" not in kai.read_measurements(table).table.columns
+
+
 def test_a_range_cannot_end_in_no_growth(cli):
     assert "List the values" in cli("sweep --vary doubling_time=6:inf:3", status=2).stderr
 

@@ -201,10 +201,8 @@ def _wells_in_range(text: str, known: Sequence[str]) -> list[str]:
 def _given(name: str, columns: dict[str, Any], stated: set[str]) -> dict[str, Any]:
     for key, value in columns.items():
         if value is None and key not in stated:
-            flag = f"--{key.replace('_', '-')}"
-            raise InputError(
-                f"Reaction {name!r} has no {key} in its column. Fill it in, or give {flag}."
-            )
+            remedy = " (inf is no growth)" if key == "doubling_time" else f", or give --{key}"
+            raise InputError(f"Reaction {name!r} has no {key} in its column. Fill it in{remedy}.")
     return {key: value for key, value in columns.items() if value is not None}
 
 

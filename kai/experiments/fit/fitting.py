@@ -10,6 +10,7 @@ from pydantic import Field
 
 from kai.analysis.counting_noise import note_noise
 from kai.errors import note
+from kai.experiments.assay import refuse_idle_competition
 from kai.experiments.compare.data import READING, Data, described_by
 from kai.experiments.compare.time_courses import Matching
 from kai.experiments.fit import Fit, write_parameters
@@ -172,6 +173,7 @@ def _spaces(fitted: Fitted, each: bool) -> list[Space]:
         frees = [{name: bounds} for name, bounds in named]
     spaces = [Space(free, fitted.base.parameters, method.detailed_balance) for free in frees]
     for space in spaces:
+        refuse_idle_competition(space.moved, fitted.tubes)
         for evidence in (*objective.evidence, *fitted.held):
             space.refuse_if_set_apart(evidence.tubes)
     return spaces

@@ -68,7 +68,9 @@ def role_of(name: str) -> str | None:
     if not parts or is_long or re.match(r"[-+−–] ?kai", name.lower()):
         return None
     if "".join(parts).startswith(("doubling", "generationtime")):
-        return "doubling_time"
+        # A rate, an error or an unknown unit makes it something else, but never the table's time.
+        plain = "".join(word for word in parts if word not in (*HOURS_PER, "in"))
+        return "doubling_time" if plain in ("doublingtime", "generationtime") else None
     in_time_units = len(parts) == 2 and parts[0] == "t" and parts[1] in HOURS_PER
     only_a_unit = len(parts[0]) > 1 and set(parts) <= HOURS_PER.keys()
     if (
