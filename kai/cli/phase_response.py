@@ -1,5 +1,6 @@
 """`kai phase-response`"""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -63,45 +64,48 @@ def command(
 
 
 def _report_pulse(result: "PhaseResponse", as_json: bool) -> None:
-    from kai.model.known_failures import note_known_failures
-
     tube = result.experiment
     pulse = {"at": 0, "until": result.pulse_hours, "atp": result.pulse_atp}
-    note_known_failures([tube.replace(protocol=pulse if result.pulse_hours else ())])
-    if as_json:
-        return output.show_json(
-            seed=tube.seed,
-            period_h=result.period_h,
-            table=result.table.to_dicts(),
-            enough_hexamers=result.enough_hexamers,
-        )
-    output.show_tube(tube)
-    output.show_table(result.table.drop("shift_se"))
-    output.show(
+    key = (
         "Phase 0 is the peak of phosphorylation, and a positive shift is an advance.\n"
         f"shift_low to shift_high is a 95% interval, from {tube.replicates} tubes.\n"
         f"Period {result.period_h:.2f} h; seed {tube.seed}."
     )
+    periods = {"period_h": result.period_h}
+    _report(result, pulse if result.pulse_hours else (), periods, "shift_se", key, as_json)
 
 
 def _report_step(result: "StepResponse", as_json: bool) -> None:
-    from kai.model.known_failures import note_known_failures
-
     tube = result.experiment
-    note_known_failures([tube.replace(protocol={"at": 0, "atp": result.step_atp})])
-    if as_json:
-        return output.show_json(
-            seed=tube.seed,
-            period_before_h=result.period_before_h,
-            period_after_h=result.period_after_h,
-            table=result.table.to_dicts(),
-            enough_hexamers=result.enough_hexamers,
-        )
-    output.show_tube(tube)
-    output.show_table(result.table.drop("delay_se"))
-    output.show(
+    key = (
         "ct is the circadian time of the step: 0 is the trough of phosphorylation, and a cycle has "
         "24.\ndelay_ct is in the same units, and is negative for an advance.\n"
         f"delay_low to delay_high is a 95% interval, from {tube.replicates} tubes.\n"
         f"{result} Seed {tube.seed}."
     )
+    periods = {"period_before_h": result.period_before_h, "period_after_h": result.period_after_h}
+    _report(result, {"at": 0, "atp": result.step_atp}, periods, "delay_se", key, as_json)
+
+
+def _report(
+    result: "PhaseResponse | StepResponse",
+    protocol: object,
+    periods: Mapping[str, float | None],
+    error_column: str,
+    key: str,
+    as_json: bool,
+) -> None:
+    from kai.model.known_failures import note_known_failures
+
+    tube = result.experiment
+    note_known_failures([tube.replace(protocol=protocol)])
+    if as_json:
+        return output.show_json(
+            seed=tube.seed,
+            **periods,
+            table=result.table.to_dicts(),
+            enough_hexamers=result.enough_hexamers,
+        )
+    output.show_tube(tube)
+    output.show_table(result.table.drop(error_column))
+    output.show(key)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kai.errors import note
 from kai.model.conditions import Conditions
-from kai.model.experiment import Experiment, initial_conditions, timeline_of
+from kai.model.experiment import Experiment, timeline_of
 from kai.model.variants import differences
 
 #: At this ATP fraction and below, the published clock is irregular or still.
@@ -28,46 +28,51 @@ class _Spell(NamedTuple):
     conditions: Conditions
 
 
-def _spells(tube: Experiment) -> list[_Spell]:
+class _Exposure(NamedTuple):
+    """What a tube goes through."""
+
+    spells: list[_Spell]
+    #: When the ATP passes from high to low or back, each with whether it is then low.
+    turns: list[tuple[float, bool]]
+    hours: float
+
+
+def _exposure_of(tube: Experiment) -> _Exposure:
     changes = timeline_of(tube, tube.hours)
     ends = [*(time for time, _ in changes[1:]), tube.hours]
-    return [
+    spells = [
         _Spell(begins, end, then)
         for (begins, then), end in zip(changes, ends, strict=True)
         if end > begins and then.kaia > 0 and then.kaib and then.kaib_total != 0
     ]
-
-
-def _turns(tube: Experiment) -> list[tuple[float, bool]]:
-    """When the ATP passes from high to low or back, each with whether it is then low."""
-    is_low, turns = initial_conditions(tube).atp <= _LOW_ATP, []
-    for spell in _spells(tube):
+    is_low, turns = tube.atp <= _LOW_ATP, []
+    for spell in spells:
         if (spell.conditions.atp <= _LOW_ATP) != is_low:
             is_low = not is_low
             turns.append((spell.begins, is_low))
-    return turns
+    return _Exposure(spells, turns, tube.hours)
 
 
-def _has_low_atp(tube: Experiment) -> bool:
-    return any(each.conditions.atp <= _LOW_ATP for each in _spells(tube))
+def _has_low_atp(tube: _Exposure) -> bool:
+    return any(each.conditions.atp <= _LOW_ATP for each in tube.spells)
 
 
-def _has_much_kaia(tube: Experiment) -> bool:
-    return any(it.conditions.kaia >= _MUCH_KAIA * it.conditions.kaic for it in _spells(tube))
+def _has_much_kaia(tube: _Exposure) -> bool:
+    return any(it.conditions.kaia >= _MUCH_KAIA * it.conditions.kaic for it in tube.spells)
 
 
-def _has_days_over(hours: float, tube: Experiment) -> bool:
-    days = [dusk - dawn for (dawn, is_low), (dusk, _) in pairwise(_turns(tube)) if not is_low]
+def _has_days_over(hours: float, tube: _Exposure) -> bool:
+    days = [dusk - dawn for (dawn, is_low), (dusk, _) in pairwise(tube.turns) if not is_low]
     return any(hours + 1e-6 < day < _LASTING for day in days)
 
 
-def _has_step_down(tube: Experiment) -> bool:
-    turns = pairwise([*_turns(tube), (tube.hours, False)])
+def _has_step_down(tube: _Exposure) -> bool:
+    turns = pairwise([*tube.turns, (tube.hours, False)])
     return any(is_low and ends - begins >= _LASTING for (begins, is_low), (ends, _) in turns)
 
 
-def _grows_fast(tube: Experiment) -> bool:
-    return any(each.conditions.doubling_time <= _FAST_GROWTH for each in _spells(tube))
+def _grows_fast(tube: _Exposure) -> bool:
+    return any(each.conditions.doubling_time <= _FAST_GROWTH for each in tube.spells)
 
 
 _IN_FAST_GROWTH = (
@@ -75,12 +80,12 @@ _IN_FAST_GROWTH = (
     "phosphorylated. That rests on one unpublished series."
 )
 _TRY_CALIBRATED = "Try --model calibrated-2."
-_OF_BOTH_CALIBRATED: dict[Callable[[Experiment], bool], str] = {
+_OF_BOTH_CALIBRATED: dict[Callable[[_Exposure], bool], str] = {
     _has_step_down: "after a lasting step down in ATP: it shifts up to 10 h less than one of two "
     "preparations of the proteins.",
     _grows_fast: _IN_FAST_GROWTH,
 }
-_FAILURES: dict[str, Mapping[Callable[[Experiment], bool], str]] = {
+_FAILURES: dict[str, Mapping[Callable[[_Exposure], bool], str]] = {
     "published": {
         _has_low_atp: "at 40% ATP or less: its clock stops, where the proteins run on at 21%. "
         + _TRY_CALIBRATED,
@@ -105,9 +110,12 @@ def note_known_failures(tubes: Iterable[Experiment]) -> None:
     """One line for each failure that any of the tubes meets."""
     lines: dict[str, bool] = {}
     for tube in tubes:
-        for applies, failure in _FAILURES.get(tube.model, {}).items():
+        if tube.model not in _FAILURES:
+            continue
+        exposure = _exposure_of(tube)
+        for applies, failure in _FAILURES[tube.model].items():
             line = f"{tube.model} is known to fail {failure}"
-            if not lines.get(line) and applies(tube):
+            if not lines.get(line) and applies(exposure):
                 lines[line] = not differences(dict(tube.parameters), tube.model)
     for line, is_unchanged in lines.items():
         note(f"{'The' if is_unchanged else 'Without your changes, the'} model {line}")

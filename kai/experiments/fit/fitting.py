@@ -26,6 +26,7 @@ from kai.experiments.fit.sources import Part, control_in, evidence_of, parts_of
 from kai.experiments.fit.space import Free, Space, with_bounds
 from kai.formats.atomic import PathLike, check_writable, following_renames
 from kai.formats.experiments import Source
+from kai.formats.lab.features import FACTS_NAME
 from kai.formats.own import ledger
 from kai.model.balance import note_imbalance
 from kai.model.base import Frozen
@@ -155,9 +156,12 @@ def _with_checkpoint(
         asked = method, [part.fingerprint() for part in of]
         return Checkpoint(out, repr(asked if question == Question() else (*asked, question)))
 
+    own = checkpoint(parts)
+    if own.path.exists() or all(part.name != FACTS_NAME for part in parts):
+        return parts, own
     earlier = [part.with_earlier_facts() for part in parts]
-    own, begun = checkpoint(parts), checkpoint(earlier)
-    if own.path.exists() or not begun.path.exists():
+    begun = checkpoint(earlier)
+    if not begun.path.exists():
         return parts, own
     note(f"{begun.path} is from an earlier release, so this fit keeps that release's facts.")
     return earlier, begun
