@@ -83,7 +83,7 @@ def main() -> None:
     store = parser.parse_args().store
     warnings.simplefilter("ignore", kai.KaiWarning)
     data, plan = read_plan(FOLDER / "plan-2.toml")
-    earlier = tomllib.loads((FOLDER / "plan.toml").read_text())["free"]
+    earlier = tomllib.loads((FOLDER / "plan.toml").read_text("utf-8"))["free"]
     space = Space(["ci_kd_ratio", *earlier], BASE.parameters, balanced=True)
     parts = parts_of(data, None, {})
     if not store.exists():

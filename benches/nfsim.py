@@ -42,7 +42,7 @@ class Measured(NamedTuple):
 
 
 def _linked_text(tube: kai.Experiment, cap: float) -> str:
-    source = Path(__file__).with_name("linked.bngl.jinja").read_text()
+    source = Path(__file__).with_name("linked.bngl.jinja").read_text("utf-8")
     drawn = draw_start(tube, np.random.default_rng(tube.seed))
     return jinja2.Template(source, trim_blocks=True, undefined=jinja2.StrictUndefined).render(
         p=dict(tube.parameters),
@@ -63,7 +63,9 @@ def measure(tube: kai.Experiment, encoding: str = FASTEST, cap: float = FLIP_CAP
             model.write_text(_linked_text(tube, cap))
         else:
             kai.export(model, tube)
-            model.write_text(re.sub(r"(?m)^  flip_cap .*", f"flip_cap {cap}", model.read_text()))
+            model.write_text(
+                re.sub(r"(?m)^  flip_cap .*", f"flip_cap {cap}", model.read_text("utf-8"))
+            )
         sampling = ["-sim", tube.hours, "-oSteps", round(tube.hours / tube.dt)]
         printed = bng.nfsim(model, *sampling, "-seed", tube.seed, *FLAGS[encoding])
         phosphorylated = 1 - bng.output_of(model)["U"].mean() / (6 * tube.hexamers)

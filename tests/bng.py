@@ -49,7 +49,7 @@ def nfsim(model: Path, *flags: object) -> str:
 
 
 def output_of(model: Path) -> pl.DataFrame:
-    header, *rows = model.with_suffix(".gdat").read_text().splitlines()
+    header, *rows = model.with_suffix(".gdat").read_text("utf-8").splitlines()
     return pl.DataFrame(np.loadtxt(rows, ndmin=2), schema=header.split()[1:], orient="row")
 
 

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import stats
 
 DATA = Path(__file__).parent / "data"
@@ -33,15 +34,47 @@ def by_replicate(table, columns):
     return np.array([part.select(columns).to_numpy() for part in table.partition_by("replicate")])
 
 
-def start_kai(line):
-    """`kai ...` as a process of its own, which hears Ctrl-C even if the test runner does not."""
+def start_python(program, *arguments, **options):
+    """A process of its own, which hears Ctrl-C even if the test runner does not."""
+    listening = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     return subprocess.Popen(
-        [sys.executable, "-m", "kai", *line.split()],
+        [sys.executable, "-P", "-c", listening + program, *arguments],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **options,
     )
+
+
+def start_kai(line):
+    """`kai ...`, with a console of its own on Windows, where Ctrl-C goes to a whole console."""
+    flags = subprocess.CREATE_NO_WINDOW if sys.platform == "win32" else 0
+    program = "import runpy; runpy.run_module('kai')"
+    return start_python(program, *line.split(), creationflags=flags)
+
+
+_PRESS_IN_ITS_CONSOLE = """
+import ctypes, sys
+kernel = ctypes.windll.kernel32
+kernel.FreeConsole()
+assert kernel.AttachConsole(int(sys.argv[1]))
+kernel.SetConsoleCtrlHandler(None, True)
+assert kernel.GenerateConsoleCtrlEvent(0, 0)
+"""
+
+
+def press_ctrl_c(process):
+    if sys.platform == "win32":
+        subprocess.run([sys.executable, "-c", _PRESS_IN_ITS_CONSOLE, str(process.pid)], check=True)
+    else:
+        process.send_signal(signal.SIGINT)
+
+
+def not_on_windows(lacking):
+    return pytest.mark.skipif(sys.platform == "win32", reason=f"Windows has no {lacking}")
+
+
+only_on_windows = pytest.mark.skipif(sys.platform != "win32", reason="only Windows does this")
 
 
 def wait_for(condition):

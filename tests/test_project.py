@@ -33,7 +33,7 @@ _BLOCK = re.compile(r"(<!-- not run[^>]*-->\n)?```(\w+)(?: title=\"(.+?)\")?\n(.
 
 def test_no_layer_imports_a_higher_one():
     for path in (ROOT / "kai").glob("*/**/*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("kai."):
                 own = path.relative_to(ROOT / "kai").parts[0]
                 assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(own), path
@@ -47,7 +47,7 @@ def test_no_modules_import_each_other():
     imports = {
         name: {
             inner if (inner := f"{node.module}.{alias.name}") in paths else node.module
-            for node in ast.walk(ast.parse(path.read_text()))
+            for node in ast.walk(ast.parse(path.read_text("utf-8")))
             if isinstance(node, ast.ImportFrom)
             for alias in node.names
         }
@@ -59,11 +59,11 @@ def test_no_modules_import_each_other():
 @pytest.mark.parametrize("name", kai.__all__)
 def test_every_public_name_exists_and_is_documented(name):
     assert getattr(kai, name).__doc__
-    assert re.search(rf"`{name}\b", (ROOT / "docs/library.md").read_text())
+    assert re.search(rf"`{name}\b", (ROOT / "docs/library.md").read_text("utf-8"))
 
 
 def test_the_manual_lists_the_parameters_and_models_as_declared():
-    page = (ROOT / "docs/model.md").read_text()
+    page = (ROOT / "docs/model.md").read_text("utf-8")
     for each in DECLARATIONS.values():
         default = f"{each.default:g}" if isinstance(each.default, float) else each.default
         key = f"`{each.key}`" if each.key else ""
@@ -73,7 +73,7 @@ def test_the_manual_lists_the_parameters_and_models_as_declared():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
@@ -82,24 +82,24 @@ def test_links_lead_somewhere(page):
     [
         pytest.param(page, id=page.name, marks=() if page.name in QUICK_PAGES else pytest.mark.long)
         for page in PAGES
-        if "```" in page.read_text()
+        if "```" in page.read_text("utf-8")
     ],
 )
 def test_the_examples_run(page, cli):
     """Titled blocks become files. Python is run, as is each `kai` line of a shell block."""
     shutil.copytree(ROOT / "examples", "examples")
     names, ran = {"__name__": "example"}, 0
-    for skipped, language, title, code in _BLOCK.findall(page.read_text()):
+    for skipped, language, title, code in _BLOCK.findall(page.read_text("utf-8")):
         ran += 1
         if title:
-            Path(title).write_text(code)
+            Path(title).write_text(code, "utf-8")
         elif language == "python" and not skipped:
             exec(compile(code, str(page), "exec"), names)
         elif language == "sh" and not skipped:
             for line in re.findall(r"^kai (.*)", code.replace("\\\n", " "), re.MULTILINE):
                 cli("", *shlex.split(line, comments=True))
-    assert 2 * ran == page.read_text().count("```")
+    assert 2 * ran == page.read_text("utf-8").count("```")
 
 
 def test_the_citation_names_this_release():
-    assert f"\nversion: {kai.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"\nversion: {kai.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -18,7 +18,7 @@ each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda it
 
 
 def _promised(release, part):
-    return json.loads((release / "surface.json").read_text())[part]
+    return json.loads((release / "surface.json").read_text("utf-8"))[part]
 
 
 def _still_takes(old, new):
@@ -125,7 +125,7 @@ def _holds_all(now, old):
 @each_release
 def test_a_pickled_rhythm_is_whole(release):
     old = _unpickled("rhythm", release)
-    assert _holds_all(old.to_dict(), json.loads((release / "rhythm.json").read_text()))
+    assert _holds_all(old.to_dict(), json.loads((release / "rhythm.json").read_text("utf-8")))
     assert f"{old.period_h:.2f}" in str(old)
 
 

@@ -9,6 +9,7 @@ from kai.cli import data_options, options, output
 from kai.cli.destinations import Destinations
 from kai.cli.matching_options import given, with_matching
 from kai.errors import InputError
+from kai.errors.shell import quoted
 from kai.formats.own import ledger
 
 if TYPE_CHECKING:
@@ -147,7 +148,7 @@ def command(
     rest = (
         f"\nThe reactions differ in {', '.join(differing)}, so give your own." if differing else ""
     )
-    output.tell(f"Wrote {written}. Run it with: kai simulate {written}{rest}")
+    output.tell(f"Wrote {written}. Run it with: kai simulate {quoted(written)}{rest}")
     if len(files) > 1 or data.suffix.lower() == ".toml" or result.each is not None:
         to.draw(result.plot)
     elif comparison := result.comparison:

@@ -2,7 +2,6 @@
 
 import gc
 import importlib
-import io
 import os
 import sys
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from kai.cli import ctrl_c, output
+from kai.cli import console, ctrl_c, output
 from kai.cli.guard import guarded
 from kai.errors import FAILURE, KaiError
 
@@ -89,17 +88,13 @@ def _start_quickly() -> None:
 
 
 def main() -> None:
-    # Of a closed stream Python makes None. Writing to the first of these fails, as it should.
-    sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
-    sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # Not every console has µ and ±.
+    console.prepare_streams()
     try:
         with ctrl_c.ending_the_process(), output.printing():  # Help is printed outside the guard.
             _start_quickly()
             named = [name for name in sys.argv[1:2] if name in COMMANDS]
-            app_with(named or COMMANDS)(prog_name="kai")
+            # On Windows typer would expand patterns, and take run[1].csv for run1.csv.
+            app_with(named or COMMANDS)(prog_name="kai", windows_expand_args=False)
     except KaiError as error:
         output.tell(f"Error: {error}")
         sys.exit(FAILURE)

@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+from kai.cli.console import as_shown, shows_unicode
 from kai.cli.tables import table_lines
 from kai.errors import KaiError
 from kai.formats.own.cell_text import cell_text
@@ -67,6 +68,8 @@ def printing() -> Iterator[None]:
         raise  # The reader has all that it wants, as with `| head`.
     except OSError as error:
         _discard(sys.stdout)
+        if sys.platform == "win32" and error.errno == errno.EINVAL:  # Its word for a closed pipe.
+            raise BrokenPipeError(errno.EPIPE, error.strerror) from None
         cause = "it is closed" if error.errno == errno.EBADF else error.strerror
         raise KaiError(
             f"Cannot print to standard output: {cause}. Send it somewhere else."
@@ -88,7 +91,10 @@ def show_tube(*tubes: "Experiment") -> None:
 
 def show_table(table: "pl.DataFrame", keys: int = 1) -> None:
     """A table too wide for the terminal goes on below, where its first `keys` columns repeat."""
-    columns = [[each.name, *map(cell_text, each)] for each in table.head(_MOST_ROWS)]
+    columns = [
+        [as_shown(cell_text(cell), sys.stdout) for cell in (each.name, *each)]
+        for each in table.head(_MOST_ROWS)
+    ]
     # In a file or a pipe, a row stays on one line.
     limited = sys.stdout.isatty() or "COLUMNS" in os.environ
     room = shutil.get_terminal_size().columns if limited else sys.maxsize
@@ -121,6 +127,8 @@ def _start_bar(label: str, cleanup: ExitStack) -> Callable[[float], None]:
     from rich.console import Console
     from rich.progress import Progress
 
-    bar = cleanup.enter_context(Progress(console=Console(stderr=True), transient=True))
+    is_old_console = sys.platform == "win32" and not shows_unicode(sys.stderr)
+    console = Console(stderr=True, legacy_windows=is_old_console or None)  # It then keeps to ASCII.
+    bar = cleanup.enter_context(Progress(console=console, transient=True))
     task = bar.add_task(label, total=1)
     return lambda fraction: bar.update(task, completed=fraction)

@@ -8,6 +8,7 @@ import typer
 from kai.cli import options, output
 from kai.cli.destinations import Destinations
 from kai.errors import InputError
+from kai.errors.shell import quoted
 from kai.formats.own import ledger
 
 
@@ -50,7 +51,7 @@ def command(
             raise InputError(f"{out} exists already. Choose another name, or add --force.")
         write_experiment(experiment, out, concentrations=settings.get("concentrations"))
         written = ledger.current().destination(out)
-        output.tell(f"Wrote {written}. Run it with: kai simulate {written}")
+        output.tell(f"Wrote {written}. Run it with: kai simulate {quoted(written)}")
     if as_json:
         output.show_json(model=experiment.model, parameters=rows)
     elif out is None:

@@ -4,6 +4,8 @@ import shutil
 import sys
 from typing import TYPE_CHECKING
 
+from kai.cli.console import shows_unicode
+
 if TYPE_CHECKING:
     from kai.analysis.columns import Columns
 
@@ -33,7 +35,7 @@ def sketch(trace: "Columns") -> str:
         for column, bits in enumerate(_DOTS)
         for row, bit in enumerate(bits)
     )
-    unicode = "utf" in (sys.stdout.encoding or "").lower()
+    unicode = shows_unicode(sys.stdout)
     lines = ["Phosphorylated fraction of KaiC"]
     for row, line in enumerate(np.asarray(codes).tolist()):
         label = {0: f"{top:.1f}", _ROWS - 1: "0"}.get(row, "")

@@ -15,7 +15,8 @@ _FORKED_WITHOUT_EXEC = 0x40
 
 def refuse_broken_fork() -> None:
     """Call before polars does any work. A fork made before polars' first use is sound."""
-    if "polars" in sys.modules and _lost_its_threads(os.getpid()):
+    # Other systems spawn their processes by default.
+    if sys.platform == "linux" and "polars" in sys.modules and _lost_its_threads(os.getpid()):
         raise KaiError(
             "This process was forked from one that had used polars, and would hang. Start workers "
             'with spawn, as in ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))'
@@ -29,7 +30,7 @@ def _lost_its_threads(process: int) -> bool:
     try:
         flags = int((own / "stat").read_bytes().rpartition(b")")[2].split()[6])
     except OSError:
-        return False  # Not Linux, so processes are spawned by default.
+        return False
     if not flags & _FORKED_WITHOUT_EXEC:
         return False
     # This starts the pool, unless polars believes that it is running.

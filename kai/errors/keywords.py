@@ -12,7 +12,7 @@ _NUMBER = r"\d+(?:\.\d+)?"
 _WORD = r"\S*[^\s.,;:)]"
 #: What tells a flag's value from the next word of the sentence.
 _VALUE = (
-    rf"'[^'\n]*'|\w+={_WORD}|[a-z]+_\w+|[A-Z]{{2,}}\b|{_NUMBER}\b"
+    rf"'[^'\n]*'|\"[^\"\n]*\"|\w+={_WORD}|[a-z]+_\w+|[A-Z]{{2,}}\b|{_NUMBER}\b"
     r"|(?:percent|fraction|monomer|oligomer|(?:un)?phosphorylated|s|min|h)\b"
 )
 # A whole command in backticks, and a user's own text in quotes, match first and stay as they are.
@@ -46,10 +46,10 @@ def _keyword(found: re.Match[str]) -> str:
         return f"{name.removeprefix('no_')}=False" + (f" {value}" if value else "")
     if value is None:
         return f"{name}="
-    key, equals, rest = value.strip("'").partition("=")
+    key, equals, rest = value.strip("'\"").partition("=")
     if name in _MAPPINGS and equals:
         return f"{name}={{{key!r}: {_literal(rest)}}}"
-    literal = _literal(value.strip("'"))
+    literal = _literal(value.strip("'\""))
     return f"{name}=[{literal}]" if name in _LISTS else f"{name}={literal}"
 
 

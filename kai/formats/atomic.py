@@ -1,6 +1,5 @@
 """Writing files so that a failure never leaves half of one."""
 
-import errno
 import os
 import stat
 import time
@@ -11,6 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from kai.errors import InputError, note
+from kai.formats.file_errors import cannot_write, cause_of, check_file_name, long_path_advice
 from kai.formats.own import ledger
 
 PathLike = str | os.PathLike[str]
@@ -36,31 +36,31 @@ def _is_stream(path: Path) -> bool:
     return path.exists() and not (path.is_file() or path.is_dir())
 
 
-def _cannot_write(path: Path, error: OSError) -> InputError:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    remedy = "Make room, and run the same command again" if full else "Choose another place"
-    return InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}.")
-
-
 def check_writable(path: PathLike, suffixes: Collection[str] = ()) -> Path:
     """Refuse, before any work, a path that could not be written afterwards."""
     path = Path(path).expanduser()
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write {path}: end its name in {' or '.join(suffixes)}.")
+    check_file_name(path)
     try:
         if path.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
         if not path.parent.is_dir():
-            raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it.")
+            raise InputError(
+                f"Cannot write {path}: there is no folder {path.parent}. Create it."
+                + long_path_advice(path)
+            )
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
         if not _is_stream(path):
             ledger.current().refuse_input(path)
-            probe = _scratch_beside(_behind_links(path))
+            probe = _scratch_beside(target := _behind_links(path))
+            # As long as the real name, since only a write shows that Windows finds it too long.
+            probe = probe.with_name(probe.name.ljust(len(target.name), "_"))
             probe.touch()
             probe.unlink()
     except OSError as error:
-        raise _cannot_write(path, error) from None
+        raise cannot_write(path, error) from None
     return path
 
 
@@ -87,9 +87,9 @@ def write_atomically(path: PathLike, content: bytes | str) -> Path:
                 refusal = error
         book.divert(path, instead := _write_beside(path, content))
     except OSError as error:
-        raise _cannot_write(path, error) from None
+        raise cannot_write(path, error) from None
     note(
-        f"{path} could not be replaced ({refusal.strerror or refusal}), perhaps because another "
+        f"{path} could not be replaced ({cause_of(refusal)}), perhaps because another "
         f"program has it open. The new result is in {instead}."
     )
     return instead
@@ -139,7 +139,7 @@ def write_if_absent(path: Path, content: bytes | str) -> None:
                 path.touch(exist_ok=False)
                 scratch.replace(path)
     except OSError as error:
-        raise _cannot_write(path, error) from None
+        raise cannot_write(path, error) from None
 
 
 def _encoded(content: bytes | str) -> bytes:

@@ -7,6 +7,7 @@ import unicodedata
 from pathlib import Path
 
 from kai.errors import InputError, note
+from kai.formats.file_errors import cannot_read
 
 MEGABYTE = 2**20
 _MARKS = (
@@ -53,7 +54,7 @@ def read_bytes(path: Path, most: int) -> bytes:
             # A pipe or a device has no size, and may have no end.
             content = stream.read(size or min(most, 64 * MEGABYTE) + 1)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+        raise cannot_read(path, error) from None
     if len(content) > most:
         raise too_large
     if not content:

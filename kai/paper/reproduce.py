@@ -10,8 +10,9 @@ import jinja2
 import polars as pl
 
 from kai._engine import VERSION
-from kai.errors import FAILURE, InputError, KaiError, note, unknown_name
+from kai.errors import FAILURE, KaiError, note, unknown_name
 from kai.formats.atomic import PathLike, check_writable, write_atomically
+from kai.formats.file_errors import cannot_use_folder
 from kai.formats.own import ledger
 from kai.formats.own.tables import write_csv
 from kai.model.experiment import Experiment, seeded
@@ -120,9 +121,7 @@ def _folder(path: Path) -> Path:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {path}: {error.strerror}. Choose another."
-        ) from None
+        raise cannot_use_folder(path, error) from None
     check_writable(path / "report.html")
     return path
 

@@ -1,5 +1,4 @@
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +8,7 @@ import pytest
 import kai
 from kai.cli.main import COMMANDS
 from kai.model.parameters import DECLARATIONS
+from support import not_on_windows
 
 HEAVY = ("polars", "altair", "scipy", "numpy")
 
@@ -79,12 +79,12 @@ def test_params_lists_every_parameter_and_writes_a_file_that_runs(cli):
         ("--set kUT=fast", "valid number"),
         ("--engine python", "'rust' or 'reference'"),
         ("--out missing/run.csv", "no folder missing"),
-        ("--out /proc/run.csv", "Cannot write"),
+        (f"--out {'long' * 100}.csv", "Cannot write"),
         ("--out run.xlsx", ".parquet or .csv or .dat"),
         ("--plot run.jpg", ".html or .svg"),
         ("--transient 2e6", "transient"),
         ("--save-state x.kai --replicates 2", "one tube"),
-        ("absent.toml", "No such file"),
+        ("absent.toml", "Cannot read absent.toml"),
     ],
 )
 def test_a_mistake_gets_one_message_before_any_work(cli, flags, message):
@@ -104,8 +104,9 @@ def test_an_unforeseen_failure_is_no_traceback(cli, monkeypatch):
     assert "failed unexpectedly" in cli("simulate --hours 1", status=1).stderr
 
 
+@not_on_windows("pty")
 def test_a_terminal_gets_a_progress_bar():
-    reader, terminal = pty.openpty()
+    reader, terminal = os.openpty()
     command = [sys.executable, "-m", "kai", "simulate", "--hours", "1e6", "--dt", "1000"]
     process = subprocess.Popen(command, stderr=terminal, env=os.environ | {"TERM": "xterm"})
     os.close(terminal)

@@ -10,7 +10,7 @@ import pytest
 import kai
 from kai.experiments.sweep import read_sweep
 from kai.formats import atomic
-from support import DATA, ROOT
+from support import DATA, ROOT, not_on_windows
 
 GEL = ROOT / "examples" / "phosphorylation.csv"
 RUN = "simulate --volume 0.02 --hours 1"
@@ -20,7 +20,11 @@ RUN = "simulate --volume 0.02 --hours 1"
     ("line", "victim"),
     [
         ("simulate run.parquet --atp 0.5 --out run.parquet", "run.parquet"),
-        ("simulate run.parquet --out link.parquet", "run.parquet"),
+        pytest.param(
+            "simulate run.parquet --out link.parquet",
+            "run.parquet",
+            marks=not_on_windows("symbolic links for ordinary users"),
+        ),
         ("params a.toml --out a.toml", "a.toml"),
         ("resume a.kai --mix b.kai --hours 1 --save-state b.kai", "b.kai"),
         ("rhythm run.parquet --out run.parquet", "run.parquet"),
@@ -29,7 +33,8 @@ RUN = "simulate --volume 0.02 --hours 1"
 def test_an_input_is_replaced_only_by_force(cli, line, victim):
     run = kai.simulate(volume=0.02, hours=1)
     run.save("run.parquet")
-    Path("link.parquet").symlink_to("run.parquet")
+    if "link.parquet" in line:
+        Path("link.parquet").symlink_to("run.parquet")
     Path("a.toml").write_text("atp = 0.5\n")
     for name in ("a.kai", "b.kai"):
         kai.Tube(volume=0.02).save(name)
@@ -60,7 +65,7 @@ def test_a_name_that_the_user_did_not_choose_keeps_the_earlier_file(cli):
     for number in (1, 2):
         Path("a.dat").write_text(f"version {number}")
         assert f"a.dat is kept as a.{number}.dat" in cli("simulate a.par").stderr
-    assert [Path(f"a.{n}.dat").read_text() for n in (1, 2)] == ["version 1", "version 2"]
+    assert [Path(f"a.{n}.dat").read_text("utf-8") for n in (1, 2)] == ["version 1", "version 2"]
     assert "kept as" not in cli("simulate a.par --force").stderr
 
 
@@ -90,7 +95,7 @@ def test_a_refused_rename_keeps_the_result_under_another_name(cli, refused, patt
     assert ("Wrote run.2.csv" in result.stderr, "Seed 7" in result.stdout) == (True, True)
     assert "replaced the earlier" not in result.stderr
     assert kai.load("run.2.csv").trace.equals(kai.simulate(volume=0.02, hours=1, seed=7).trace)
-    assert [path.read_text() == "earlier" for path in sorted(Path().iterdir())] == [1, 0, 1]
+    assert [path.read_text("utf-8") == "earlier" for path in sorted(Path().iterdir())] == [1, 0, 1]
 
 
 def test_a_runs_other_tables_follow_it_to_the_other_name(refused):
@@ -128,7 +133,7 @@ def test_a_second_fit_works_on_a_share_that_refuses_chmod(cli, monkeypatch):
     Path("fit.toml").write_text("earlier")
     monkeypatch.setattr(os, "chmod", refuse)
     cli(f"fit {GEL} --free kUT --generations 1 --hexamers 5")
-    assert Path("fit.1.toml").read_text() == "earlier"
+    assert Path("fit.1.toml").read_text("utf-8") == "earlier"
 
 
 @pytest.mark.parametrize(
@@ -136,7 +141,9 @@ def test_a_second_fit_works_on_a_share_that_refuses_chmod(cli, monkeypatch):
 )
 def test_a_sweep_keeps_its_runs_when_its_manifest_is_saved_again(resaved):
     shutil.copytree(DATA / "format-2" / "sweep", "sweep")
-    Path("sweep/sweep.json").write_bytes(resaved(Path("sweep/sweep.json").read_text()).encode())
+    Path("sweep/sweep.json").write_bytes(
+        resaved(Path("sweep/sweep.json").read_text("utf-8")).encode()
+    )
     assert read_sweep(Path("sweep")).failures.is_empty()
 
 

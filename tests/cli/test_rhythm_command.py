@@ -22,7 +22,7 @@ def test_a_plate_gives_a_row_and_a_panel_for_each_well(cli):
         ("B2", "too short", None),
     ]
     assert rows["peak_time_h"].count() == 3
-    picture = Path("plate.svg").read_text()
+    picture = Path("plate.svg").read_text("utf-8")
     assert all(f"{name}: " in picture for name in rows["reaction"])
 
 

@@ -1,6 +1,5 @@
 """Tables, flags, and streams and signals that misbehave."""
 
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +9,7 @@ import pytest
 
 import kai
 from kai.model.parameters import DECLARATIONS
+from support import start_python
 
 TINY = "--volume 0.02 --hours 1"
 
@@ -131,12 +131,7 @@ kai.cli.main.main()
     "how", ["swallowed", "disguised", pytest.param("stuck", marks=pytest.mark.long)]
 )
 def test_ctrl_c_always_ends_with_130(how):
-    done = subprocess.run(
-        [sys.executable, "-c", _INTERRUPTED.format(how=how), "plot", "run.csv"],
-        capture_output=True,
-        text=True,
-        timeout=120,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    assert done.returncode == 130
-    assert done.stderr in ("Interrupted.\n", "")
+    process = start_python(_INTERRUPTED.format(how=how), "plot", "run.csv")
+    _, errors = process.communicate(timeout=120)
+    assert process.returncode == 130
+    assert errors in ("Interrupted.\n", "")

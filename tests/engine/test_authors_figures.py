@@ -21,7 +21,9 @@ CYCLE_SD = {"period": 0.26, "peak": 0.005, "trough": 0.007}
 def _long_run(case, **fault):
     """The worst deviation as a share of its limit, and the rhythm."""
     row = LONG_RUNS[case]
-    Path("case.par").write_text(row["changes_to_default_par"].replace(" ", "\n").replace("=", " "))
+    Path("case.par").write_text(
+        row["changes_to_default_par"].replace(" ", "\n").replace("=", " "), "utf-8"
+    )
     hours = min(row["hours"], 1500)
     run = kai.simulate("case.par", hours=hours, replicates=2, seed=1, parameters=fault)
     rhythm, late = run.rhythm(transient=100), run.trace.filter(pl.col("time_h") > 100)

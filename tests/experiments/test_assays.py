@@ -35,7 +35,7 @@ def test_a_pulse_delays_the_rise_of_phosphorylation(cli):
     assert table["phase_h"].to_list() == pytest.approx(np.arange(3) * result.json["period_h"] / 3)
     assert table["shift_h"][2] < 0
     assert _worst_shift(table[2], 10) > 1
-    assert "advance is positive" in Path("r.svg").read_text()
+    assert "advance is positive" in Path("r.svg").read_text("utf-8")
 
 
 def test_an_earlier_peak_is_a_larger_angle():
@@ -52,7 +52,7 @@ def test_a_pulse_that_stops_the_rhythm_is_flagged():
     result = kai.phase_response(pulse_atp=0.1, pulse_hours=100, phases=2, replicates=2, seed=1)
     assert result.table.select("stopped", "shift_h").rows() == [(True, None)] * 2
     kai.save_chart(result.plot(), "r.svg")
-    assert "stops the rhythm" in Path("r.svg").read_text()
+    assert "stops the rhythm" in Path("r.svg").read_text("utf-8")
 
 
 def test_a_tube_without_a_clock_is_refused():
@@ -69,7 +69,7 @@ def test_the_clock_locks_and_its_peak_follows_dusk(cli):
     assert (table["peak_after_dawn_h"] < table["day_h"]).all()
     slope = np.polyfit(table["day_h"], table["peak_after_dawn_h"], 1)[0]
     assert f"{slope:.2f} ± " in result.stdout
-    assert "measured 0.51 ± 0.04" in Path("e.svg").read_text()
+    assert "measured 0.51 ± 0.04" in Path("e.svg").read_text("utf-8")
 
 
 @pytest.mark.parametrize("schedule", [{"night_atp": 1}, {"night_atp": 0.8, "period": 17}], ids=str)

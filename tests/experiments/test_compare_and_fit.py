@@ -1,4 +1,3 @@
-import signal
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +5,7 @@ import polars as pl
 import pytest
 
 import kai
-from support import KAIC_ALONE, ROOT, start_kai, wait_for, z_limit
+from support import KAIC_ALONE, ROOT, press_ctrl_c, start_kai, wait_for, z_limit
 
 TIMES = [0, 1, 2, 3.5, 6, 9]
 NASTY = '=cmd|"</script><b>x'
@@ -90,8 +89,8 @@ def test_names_stay_text_in_tables_and_charts(cli):
     cli("compare lab.csv --out r.csv --plot r.html")
     cli("compare lab.csv --plot r.svg")
     assert pl.read_csv("r.csv")["reaction"][0] == "'" + NASTY
-    assert "</script><b>" not in Path("r.html").read_text()
-    assert "&lt;/script&gt;&lt;b&gt;x" in Path("r.svg").read_text()
+    assert "</script><b>" not in Path("r.html").read_text("utf-8")
+    assert "&lt;/script&gt;&lt;b&gt;x" in Path("r.svg").read_text("utf-8")
 
 
 @pytest.mark.long
@@ -139,7 +138,7 @@ def test_ctrl_c_keeps_the_best_so_far():
     _measured({"a": (1, 0.6)})
     process = start_kai("fit lab.csv --free kUT kTD --generations 100000")
     wait_for(Path("fit.toml").exists)
-    process.send_signal(signal.SIGINT)
+    press_ctrl_c(process)
     _, errors = process.communicate()
     assert (process.returncode, "Traceback" in errors) == (130, False)
     assert kai.read_experiment("fit.toml").parameters.changes().keys() == {

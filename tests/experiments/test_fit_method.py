@@ -80,9 +80,9 @@ class TestSeveralFiles:
         typed = "low.csv high.csv --weights 1,3 --free kCIhyd --generations 2 --refine 2"
         typed += " --hexamers 30"
         first = cli(f"fit {typed} --seed 1 --json --plot moves.svg").json
-        earlier = Path("fit.toml").read_text()
+        earlier = Path("fit.toml").read_text("utf-8")
         assert cli("fit plan.toml --seed 1 --json").json == first
-        assert Path("fit.1.toml").read_text() == earlier
+        assert Path("fit.1.toml").read_text("utf-8") == earlier
 
     def test_a_stage_weighs_facts_or_files_anew(self):
         for name in ("high", "HIGH.csv"):

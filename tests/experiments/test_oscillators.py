@@ -135,11 +135,11 @@ alone;atpase_ci;0;0,1;0;no;;;2;4;test;0
 
 
 def test_a_table_of_features_is_scored(cli):
-    Path("f.csv").write_text(FEATURES)
+    Path("f.csv").write_text(FEATURES, "utf-8")
     found = cli("score --facts f.csv --hexamers 720 --seed 1 --json --plot s.svg").json["table"]
     assert [row["verdict"] for row in found] == ["met", "missed", "met", "no rhythm", *["met"] * 3]
     assert found[1]["simulated"] == pytest.approx(0.69, abs=0.05)
-    assert "3 of 4 never fitted" in Path("s.svg").read_text()
+    assert "3 of 4 never fitted" in Path("s.svg").read_text("utf-8")
     shown = cli("compare f.csv --reactions alone --hexamers 200 --seed 1").stdout
     assert "3 of 4 never fitted" in shown
 
@@ -199,7 +199,7 @@ def test_pooled_points_are_judged_by_their_root_mean_square(tolerance, verdict):
     ],
 )
 def test_bad_features_are_refused_by_row(table, message):
-    Path("f.csv").write_text(table)
+    Path("f.csv").write_text(table, "utf-8")
     with pytest.raises(kai.InputError, match=message):
         kai.score(facts="f.csv")
 

@@ -69,7 +69,7 @@ def test_the_text_leads_with_a_line_for_each_experiment(cli):
     assert "differs by 0.5 (RMS) between mine and theirs" in lines[7]
     assert "0.25 or more from one, and cannot meet both" in lines[7]
     assert "excused" not in "".join(lines)
-    assert "&lt;b&gt;mixing" in Path("s.svg").read_text()
+    assert "&lt;b&gt;mixing" in Path("s.svg").read_text("utf-8")
     assert kai.score(facts="f.csv", only=["<b>mixing</b>"], hexamers=5).table.height == 3
 
 

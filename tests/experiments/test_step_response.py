@@ -59,7 +59,7 @@ def test_the_command_draws_the_delay_against_circadian_time(cli):
     table = pl.read_csv("r.csv")
     assert table.select("ct", "stopped").rows() == [(0, False), (12, False)]
     assert (table["delay_low"] < table["delay_ct"]).all()
-    assert "delay is positive" in Path("r.svg").read_text()
+    assert "delay is positive" in Path("r.svg").read_text("utf-8")
     assert "takes no --pulse" in cli("phase-response --step-atp 1 --pulse-hours 6", status=2).stderr
 
 

@@ -1,6 +1,7 @@
 import errno
 import os
 import signal
+import subprocess
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -12,7 +13,7 @@ from distributed import Client, LocalCluster
 import kai
 from kai.experiments import sweep as sweeping
 from kai.formats.own import sweep_folder
-from support import start_kai, wait_for
+from support import press_ctrl_c, start_kai, wait_for
 
 GRID = {"atp": [0.5, 1], "kUT": [0.4, 0.5, 0.6]}
 QUICK = {"volume": 0.05, "hours": 10, "replicates": 2}
@@ -78,19 +79,17 @@ def test_a_folder_does_only_what_is_missing(runs_made):
     assert kai.sweep(GRID, **QUICK, seed=first.experiment.seed).table.equals(first.table)
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [press_ctrl_c, subprocess.Popen.kill])
 @pytest.mark.long
 def test_the_same_command_finishes_a_killed_sweep(how, cli):
     process = start_kai(f"{LONG} killed --seed 1")
     wait_for(lambda: len(_kept("killed")) >= 2)
-    process.send_signal(how)
+    how(process)
     _, errors = process.communicate()
     done = _kept("killed")
     assert len(done) < 24
-    assert how == signal.SIGKILL or (process.returncode, "the same command" in errors) == (
-        130,
-        True,
-    )
+    if how is press_ctrl_c:
+        assert (process.returncode, "the same command" in errors) == (130, True)
     cli(f"{LONG} killed --seed 1")
     cli(f"{LONG} whole --seed 1")
     assert done.items() <= _kept("killed").items()
@@ -178,7 +177,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(cli):
         victim = next(iter(client.run(os.getpid).values()))
         process = start_kai(f"{LONG} far --seed 1 --scheduler {cluster.scheduler_address}")
         wait_for(lambda: len(_kept("far")) >= 2)
-        os.kill(victim, signal.SIGKILL)
+        os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
         assert len(_kept("far")) < 24
         _, errors = process.communicate(timeout=300)
         assert process.returncode == 0, errors

@@ -41,7 +41,7 @@ def test_each_ranks_the_planted_rate_first_as_a_ratio_to_the_control(cli):
     ]
     assert _z_score(best, 2) < z_limit(1) < _z_score(best, 1.4 / 0.5)
     assert kai.read_experiment("fit.toml").parameters.changes() == {"transfer_ut": best["fitted"]}
-    assert "only transfer_ut is plausible" in Path("each.svg").read_text()
+    assert "only transfer_ut is plausible" in Path("each.svg").read_text("utf-8")
 
 
 def test_no_change_is_reported_as_none(cli):
@@ -53,13 +53,15 @@ def test_no_change_is_reported_as_none(cli):
 
 
 def test_a_fit_that_does_not_beat_a_flat_line_gives_no_interval(cli):
-    Path("gel.csv").write_text("time,pNet\n" + "".join(f"{t},{50 + t % 2}\n" for t in range(1, 7)))
+    Path("gel.csv").write_text(
+        "time,pNet\n" + "".join(f"{t},{50 + t % 2}\n" for t in range(1, 7)), "utf-8"
+    )
     said = cli(f"fit gel.csv --start unphosphorylated --free kUT {QUICK} --plot fit.svg").stdout
     assert "(no interval)" in said
     assert "does not beat a flat line" in said
     (error,) = (line for line in said.splitlines() if line.startswith("Error on"))
     assert error.endswith("of KaiC")
-    assert error.replace(">", "&gt;") in Path("fit.svg").read_text()
+    assert error.replace(">", "&gt;") in Path("fit.svg").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ def test_a_par_file_writes_its_three_dat_files_unless_told_otherwise(cli):
     assert not list(Path().glob("*.dat"))
     cli("simulate a.par")
     for name in ("mine.dat", "Amine.dat", "Imine.dat"):
-        header, first, *_, last = Path(name).read_text().splitlines()
+        header, first, *_, last = Path(name).read_text("utf-8").splitlines()
         assert (
             header.split("\t")
             == HEADER.replace("active", "inactive" if name[0] == "I" else "active").split()
@@ -166,7 +166,7 @@ def test_output_of_the_authors_program_is_read(cli):
     assert found["rhythmic"]
     assert 23 < found["period_h"] < 26
     cli("plot --out x.svg", DATA / "authors/output.dat")
-    assert "sequestered" in Path("x.svg").read_text()
+    assert "sequestered" in Path("x.svg").read_text("utf-8")
 
 
 def test_a_dat_file_cut_off_in_a_line_loses_only_that_line():

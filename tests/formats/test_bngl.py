@@ -29,13 +29,13 @@ MODEL = Path("model.bngl")
 
 def exported(**settings):
     kai.export(MODEL, **settings)
-    return MODEL.read_text()
+    return MODEL.read_text("utf-8")
 
 
 def replace_once(pattern, new):
-    text, count = re.subn(pattern, new, MODEL.read_text())
+    text, count = re.subn(pattern, new, MODEL.read_text("utf-8"))
     assert count == 1
-    MODEL.write_text(text)
+    MODEL.write_text(text, "utf-8")
 
 
 def test_the_command_and_the_library_write_the_same_file(cli):
@@ -43,7 +43,7 @@ def test_the_command_and_the_library_write_the_same_file(cli):
     result = cli("export tube.toml --out cli.bngl --seed 4 --set kUT=0.123456789012 --volume 1")
     assert "Wrote cli.bngl" in result.stderr
     text = exported(atp=0.5, kaia=1.5, seed=4, volume=1, parameters={"kUT": 0.123456789012})
-    assert Path("cli.bngl").read_text() == text
+    assert Path("cli.bngl").read_text("utf-8") == text
     assert re.search(r"transfer_ut +0.123456789012 +# 1/h: phosphotransfer U.ATP -> T.ADP", text)
     assert re.search(r"kaia_dimers +900 ", text)
 
@@ -313,7 +313,9 @@ def test_the_comparison_catches_a_rate_that_is_too_low(name, fault):
 @pytest.mark.long
 @needs_bionetgen
 def test_the_manuals_new_protein_binds_rings_and_frees_kaia():
-    (addition,) = re.findall(r"```bngl\n(.*?)```", (ROOT / "docs/export.md").read_text(), re.DOTALL)
+    (addition,) = re.findall(
+        r"```bngl\n(.*?)```", (ROOT / "docs/export.md").read_text("utf-8"), re.DOTALL
+    )
     tube = kai.Experiment(seed=1, volume=0.2, hours=12, start="D=3,S=3")
     kai.export(MODEL, tube)
     replace_once("# Blocks of your own go here.", addition)

@@ -216,7 +216,8 @@ def test_eight_thousand_times_across():
 def test_a_plates_rows_are_no_phosphoforms(cli, across):
     rows = [["Time (h)", *"ABCDEFGHIJKLMNOP"], *([time, *[0.5] * 16] for time in HOURS[:4])]
     Path("plate.csv").write_text(
-        "\n".join(",".join(map(str, it)) for it in (zip(*rows, strict=True) if across else rows))
+        "\n".join(",".join(map(str, it)) for it in (zip(*rows, strict=True) if across else rows)),
+        "utf-8",
     )
     found = cli("rhythm --json plate.csv").json["reactions"]
     assert [each["reaction"] for each in found] == [*"ABCDEFGHIJKLMNOP"]

@@ -84,7 +84,9 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(monkeypatch):
     monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(kai.InputError, match="No space left"):
         run.save("run.csv")
-    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("run.csv", "precious")]
+    assert [(path.name, path.read_text("utf-8")) for path in Path().iterdir()] == [
+        ("run.csv", "precious")
+    ]
 
 
 def test_damaged_foreign_and_newer_runs_are_refused():
@@ -99,7 +101,7 @@ def test_damaged_foreign_and_newer_runs_are_refused():
         "cut": "cut short",
         "foreign": "not a run",
         "newer": "Upgrade",
-        "absent": "No such file",
+        "absent": "Cannot read absent",
     }.items():
         with pytest.raises(kai.InputError, match=message):
             kai.load(f"{name}.parquet")
@@ -137,7 +139,7 @@ def test_toml_as_people_type_it(content):
     ],
 )
 def test_bad_toml_is_refused(content, message):
-    Path("a.toml").write_text(content + "\n")
+    Path("a.toml").write_text(content + "\n", "utf-8")
     with pytest.raises(kai.InputError, match=f"a.toml.*{message}"):
         kai.read_experiment("a.toml")
 
@@ -148,8 +150,8 @@ def test_a_model_named_in_a_full_file_is_not_silently_undone(cli):
     assert {"name": "kd_factor_d", "value": 100}.items() <= next(
         p for p in flagged if p["name"] == "kd_factor_d"
     ).items()
-    earlier = (DATA / "release-0.2.0" / "template.toml").read_text()
-    Path("a.toml").write_text(earlier.replace('"calibrated"', '"published"'))
+    earlier = (DATA / "release-0.2.0" / "template.toml").read_text("utf-8")
+    Path("a.toml").write_text(earlier.replace('"calibrated"', '"published"'), "utf-8")
     assert "back to the value in calibrated" in cli("params a.toml").stderr
 
 
@@ -180,8 +182,8 @@ class TestFormat1:
 
     def test_sweep(self):
         shutil.copytree(self.folder / "sweep", "sweep")
-        stored = json.loads(Path("sweep/runs/0000001.json").read_text())
-        Path("sweep/runs/0000001.json").write_text(json.dumps(stored | {"events": 123}))
+        stored = json.loads(Path("sweep/runs/0000001.json").read_text("utf-8"))
+        Path("sweep/runs/0000001.json").write_text(json.dumps(stored | {"events": 123}), "utf-8")
         result = kai.sweep({"atp": [0.5, 1]}, **SMALL, hours=1, dt=1, folder="sweep", traces=True)
         assert result.table["events"][1] == 123
         assert result.traces.collect().height == 4
@@ -234,7 +236,7 @@ class TestFormat2:
 
     def test_sweep(self):
         shutil.copytree(self.folder / "sweep", "sweep")
-        kept = json.loads(Path("sweep/runs/0000001.json").read_text())
+        kept = json.loads(Path("sweep/runs/0000001.json").read_text("utf-8"))
         result = kai.sweep({"kaia": [1, 2]}, MIXTURE, concentrations="monomer", folder="sweep")
         assert result.table["events"][1] == kept["events"]
 

@@ -120,7 +120,7 @@ def test_the_report_and_its_plot(cli):
     Path("map.csv").write_text("well,condition\nA1:A2,<b>=1\nD1,none\n")
     said = cli("rhythm --map map.csv --plot plate.svg", PLATE).stdout
     assert "<b>=1      2      2" in said
-    assert "&lt;b&gt;=1: 2 of 2 rhythmic" in Path("plate.svg").read_text()
+    assert "&lt;b&gt;=1: 2 of 2 rhythmic" in Path("plate.svg").read_text("utf-8")
     assert "also an input" in cli("rhythm --map map.csv --out map.csv", PLATE, status=2).stderr
 
 

@@ -13,7 +13,9 @@ from kai.model.variants import VARIANTS, differences, values_of
 from support import ROOT, SMALL, z_limit
 
 FOLDER = ROOT / "examples/calibration"
-PLAN, SECOND_PLAN = (tomllib.loads((FOLDER / f"plan{it}.toml").read_text()) for it in ("", "-2"))
+PLAN, SECOND_PLAN = (
+    tomllib.loads((FOLDER / f"plan{it}.toml").read_text("utf-8")) for it in ("", "-2")
+)
 
 
 @pytest.mark.parametrize("model", ["calibrated", "calibrated-2"])

@@ -83,7 +83,7 @@ def test_the_kinds_add_up_to_the_whole_tube_and_can_be_analysed(cli):
     ]
     assert run.rhythm(kind="wild type").period_h == found["kinds"][0]["period_h"]
     cli("plot run.parquet --show kinds --out kinds.svg")
-    assert ">wild type<" in Path("kinds.svg").read_text()
+    assert ">wild type<" in Path("kinds.svg").read_text("utf-8")
 
 
 def test_a_step_changes_every_kind_that_does_not_set_the_parameter():
@@ -144,7 +144,7 @@ def test_a_sweep_varies_the_new_settings_and_shares():
     same = {"mutant": "AE=0.5", "kinds": Kind(name="a.b", share=0.25), "kaib_total": 1, "kaia": 1}
     assert kai.simulate(**base | same, temperature=25, seed=row["seed"]).events == row["events"]
     kai.save_chart(swept.plot("mean"), "sweep.svg")
-    assert "Share of a.b" in Path("sweep.svg").read_text()
+    assert "Share of a.b" in Path("sweep.svg").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

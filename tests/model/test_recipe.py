@@ -112,7 +112,7 @@ class TestUnits:
         cli("params --concentrations monomer --kaia 1.5 --kaic 3.5 --out a.toml")
         cli("params a.toml --out b.toml")
         cli("params a.toml --concentrations oligomer --out c.toml")
-        a, b, c = (tomllib.loads(Path(f"{it}.toml").read_text()) for it in "abc")
+        a, b, c = (tomllib.loads(Path(f"{it}.toml").read_text("utf-8")) for it in "abc")
         assert (a["concentrations"], a["kaia"], a["kaic"]) == ("monomer", 1.5, 3.5)
         assert (b, c["kaia"], "concentrations" in c) == (a, 0.75, False)
 
@@ -175,17 +175,17 @@ class TestWrittenFiles:
     )
     def test_naming_another_model_runs_it(self, cli, old, new):
         cli(f"params --model {old} --set flip_rate=10 --set kaib_order=2x --out a.toml")
-        text = Path("a.toml").read_text().replace(f'"{old}"', f'"{new}"')
-        Path("a.toml").write_text(text.replace("# loss_tu = 0.0", "loss_tu = 0.5"))
+        text = Path("a.toml").read_text("utf-8").replace(f'"{old}"', f'"{new}"')
+        Path("a.toml").write_text(text.replace("# loss_tu = 0.0", "loss_tu = 0.5"), "utf-8")
         usual = kai.Experiment(model=new).parameters
         wanted = usual.replace(kaib_order=2 * usual.kaib_order, loss_tu=0.5)
         assert kai.read_experiment("a.toml").parameters == wanted
 
     def test_every_commented_line_works_once_its_sign_is_removed(self, cli):
         cli("params --model calibrated --out a.toml")
-        lines = Path("a.toml").read_text().splitlines()
+        lines = Path("a.toml").read_text("utf-8").splitlines()
         Path("a.toml").write_text(
-            "\n".join(it.removeprefix("# ") if " = " in it else it for it in lines)
+            "\n".join(it.removeprefix("# ") if " = " in it else it for it in lines), "utf-8"
         )
         read = kai.read_experiment("a.toml")
         assert (read.parameters, read.kaib_total, read.mixed) == (CALIBRATED, 3.5, True)
@@ -193,12 +193,15 @@ class TestWrittenFiles:
     def test_a_fits_file_has_the_recipe_that_its_reactions_share(self, cli):
         fit = f"fit {GEL} --free kUT --generations 1 --hexamers 9 --concentrations monomer"
         cli(f"{fit} --mutant AE=0.25 --out one.toml --reactions", "low ATP")
-        one = tomllib.loads(Path("one.toml").read_text())
+        one = tomllib.loads(Path("one.toml").read_text("utf-8"))
         recipe = {"atp": 0.25, "kaia": 1.5, "kaic": 3.6, "kaib": False, "mutant": {"AE": 0.25}}
         assert one.items() >= recipe.items()
         assert (list(one["parameters"]), "hexamers" in one) == (["transfer_ut"], False)
         assert "differ in atp, kaia" in cli(f"{fit} --out all.toml").stderr
-        assert tomllib.loads(Path("all.toml").read_text()).keys() & recipe == {"kaic", "kaib"}
+        assert tomllib.loads(Path("all.toml").read_text("utf-8")).keys() & recipe == {
+            "kaic",
+            "kaib",
+        }
 
 
 class TestMultiples:

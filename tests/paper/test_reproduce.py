@@ -39,7 +39,7 @@ def test_the_whole_paper(cli):
     ):
         assert differing["claim"].str.contains(known, literal=True).sum() == 1
 
-    report = Path("paper/report.html").read_text()
+    report = Path("paper/report.html").read_text("utf-8")
     figures = re.findall(r'href="([\w-]+)\.csv"', report)
     assert len(figures) == report.count("<svg") == 10
     assert all(
@@ -51,7 +51,7 @@ def test_the_whole_paper(cli):
 
     def verdicts(page):
         return re.findall(
-            r"^\| (.*?) \|.*\| \**(agrees|disagrees|unclear)", page.read_text(), re.MULTILINE
+            r"^\| (.*?) \|.*\| \**(agrees|disagrees|unclear)", page.read_text("utf-8"), re.MULTILINE
         )
 
     # The manual's page comes from another seed, and no verdict should hang on the seed.
@@ -76,7 +76,7 @@ def test_one_experiment_does_not_replace_a_fuller_report(cli):
     Path("paper/claims.csv").write_text("experiment\nflux\ndiagrams\n")
     Path("paper/report.html").write_text("all of it")
     assert "report-diagrams.html" in cli("reproduce diagrams").stderr
-    assert Path("paper/report.html").read_text() == "all of it"
+    assert Path("paper/report.html").read_text("utf-8") == "all of it"
     assert Path("paper/claims-diagrams.csv").exists()
     assert "flux" in cli("reproduce --list --json").json["experiments"]
 

@@ -28,7 +28,7 @@ def test_each_kind_of_file(cli, suffix, begins):
 def test_the_page_loads_nothing_from_a_network(cli):
     cli("simulate --volume 0.1 --hours 5 --out run.parquet")
     cli("plot run.parquet")
-    page = Path("run.html").read_text()
+    page = Path("run.html").read_text("utf-8")
     markup, scripts = re.subn(r"<script>.*?</script>", "", page, flags=re.DOTALL)
     assert scripts == 2
     assert not re.search("src=|href=", markup)
@@ -96,7 +96,7 @@ def test_each_observer_has_a_chart_from_the_command_line(cli):
         "bound_times": "never bind",
         "history": "Hexamer 2",
     }.items():
-        assert text in Path(f"r.{name}.svg").read_text()
+        assert text in Path(f"r.{name}.svg").read_text("utf-8")
         kai.load("r.parquet").plot(name).to_dict(validate=True)
 
 
@@ -166,7 +166,7 @@ def test_a_sweep_is_drawn_again_from_its_folder_or_its_table(cli, table):
 def test_the_command_chooses_columns_and_refuses_unknown_ones(cli):
     cli("simulate --volume 0.02 --hours 1 --out r.csv")
     cli("plot r.csv --columns active,ci_hydrolysed --out r.svg")
-    drawn = Path("r.svg").read_text()
+    drawn = Path("r.svg").read_text("utf-8")
     assert ("Fraction of hexamers" in drawn, "Fraction of monomers" in drawn) == (True, False)
     assert "Did you mean 'active'" in cli("plot r.csv --columns activ", status=2).stderr
 
@@ -208,7 +208,7 @@ def test_a_sweep_prints_its_means_and_draws_amplitudes(cli):
     table = pl.read_csv("sweep/summary.csv")
     assert table["amplitude"].to_numpy() == pytest.approx((table["peak"] - table["trough"]) / 2)
     assert f" {table['period_h'][2:].mean():.4g} " in shown.splitlines()[2]
-    assert "Amplitude" in Path("a.svg").read_text()
+    assert "Amplitude" in Path("a.svg").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -231,4 +231,4 @@ def test_charts_are_drawn_with_vegafusion_enabled():
         kai.save_chart(chart | own, "a.svg")
         assert "Fraction of monomers" in chart._repr_mimebundle_()["image/svg+xml"]
         assert alt.data_transformers.active == "vegafusion"
-    assert "x: 1" in Path("a.svg").read_text()
+    assert "x: 1" in Path("a.svg").read_text("utf-8")

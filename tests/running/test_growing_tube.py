@@ -127,9 +127,9 @@ def test_a_sweep_may_include_no_growth(cli, second):
     means = table.group_by("doubling_time", maintain_order=True).agg(pl.mean("mean"))
     assert means["doubling_time"].to_list() == [2, 12, None]
     assert means["mean"][0] < means["mean"][2]
-    assert json.loads(Path("sweep/sweep.json").read_text(), parse_constant=pytest.fail)
+    assert json.loads(Path("sweep/sweep.json").read_text("utf-8"), parse_constant=pytest.fail)
     cli("plot sweep/summary.csv --out drawn.svg --show mean")
-    assert "no growth" in Path("drawn.svg").read_text()
+    assert "no growth" in Path("drawn.svg").read_text("utf-8")
 
 
 def test_a_table_of_features_and_a_fit_take_a_doubling_time():
@@ -137,14 +137,14 @@ def test_a_table_of_features_and_a_fit_take_a_doubling_time():
     rows = "doubling_time,kaia,kaib,start,measure,at,value,tolerance\n"
     for hours in ("2", "", "none"):
         rows += f"{hours},0,no,phosphorylated,phosphorylated,4,0.1,0.05\n"
-    Path("rows.csv").write_text(rows)
+    Path("rows.csv").write_text(rows, "utf-8")
     scored = kai.score(facts="rows.csv", seed=1, replicates=1)
     grown, *plain = scored.table["simulated"]
     assert plain[0] == plain[1]
     direct = kai.simulate(**KAIC_ALONE, start="phosphorylated", doubling_time=2, times=[4], seed=2)
     error = math.sqrt(grown / 2880 + grown / 720)
     assert abs(grown - direct.trace["phosphorylated"][0]) < z_limit(1) * error < plain[0] - grown
-    Path("rows.csv").write_text("".join(rows.splitlines(keepends=True)[:2]))
+    Path("rows.csv").write_text("".join(rows.splitlines(keepends=True)[:2]), "utf-8")
     kai.fit("rows.csv", free=["transfer_su"], generations=1, hexamers=60, out="fit.toml", seed=1)
     assert kai.read_experiment("fit.toml").doubling_time == 2
 
@@ -159,7 +159,7 @@ def test_a_table_of_features_and_a_fit_take_a_doubling_time():
 )
 def test_a_lab_table_and_a_map_give_each_reaction_its_doubling_time(heading, cells):
     rows = [f"A{n},{t},{t},{cell}" for n, cell in enumerate(cells, 1) for t in range(4)]
-    Path("t.csv").write_text("\n".join([f"well,Time (h),mP,{heading}", *rows]))
+    Path("t.csv").write_text("\n".join([f"well,Time (h),mP,{heading}", *rows]), "utf-8")
     Path("m.csv").write_text(f"well,condition,{heading}\nA1,a,{cells[1]}\nA2,b,{cells[0]}")
     for how, expected in (({}, [2, None]), ({"map": "m.csv"}, [None, 2])):
         compared = kai.compare("t.csv", hexamers=5, **how)

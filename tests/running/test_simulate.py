@@ -1,6 +1,5 @@
 """Seeds, sampling, and the cases that break simulators."""
 
-import os
 import pickle
 import signal
 import subprocess
@@ -199,7 +198,7 @@ def test_a_published_value_typed_in_a_file_outlasts_a_model_flag():
 def test_a_template_does_not_replace_a_file_unasked(cli):
     Path("mine.toml").write_text("atp = 0.5")
     assert "--force" in cli("params --out mine.toml", status=2).stderr
-    assert Path("mine.toml").read_text() == "atp = 0.5"
+    assert Path("mine.toml").read_text("utf-8") == "atp = 0.5"
     cli("params --out mine.toml --force")
     assert kai.read_experiment("mine.toml").atp == 1
 
@@ -300,7 +299,7 @@ def test_ctrl_c_stops_the_run_and_its_threads(settings, replicates, monkeypatch)
     monkeypatch.setattr(stall, "_HOPELESS_SECONDS", np.inf)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer's thread can only run if the engine lets go of the interpreter.
-    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+    threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
     try:
         with pytest.raises(KeyboardInterrupt):
             kai.simulate(**settings, replicates=replicates)

@@ -174,7 +174,7 @@ def test_the_command_line_continues_a_saved_run(cli):
     cli("simulate --volume 0.2 --seed 2 --hours 12.5 --out first.csv --save-state tube.kai")
     cli("resume tube.kai --hours 17.5 --out rest.csv")
     first, rest, whole = (
-        Path(f"{name}.csv").read_text().splitlines() for name in ("first", "rest", "whole")
+        Path(f"{name}.csv").read_text("utf-8").splitlines() for name in ("first", "rest", "whole")
     )
     assert first + rest[2:] == whole
     cli("resume tube.kai --hours 1 --atp 0.2 --out changed.dat --save-state tube.kai")

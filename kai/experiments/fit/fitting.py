@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -142,7 +143,8 @@ def fit(
     _note_doubts(result)
     if path and saved:
         result.save(path)
-        saved.path.unlink(missing_ok=True)
+        with suppress(OSError):  # It is gone, or a backup has it open.
+            saved.path.unlink()
     return result
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from kai.analysis.summary import Series
 from kai.errors import InputError, note
+from kai.errors.shell import quoted
 from kai.formats.lab.cells import text_of
 from kai.formats.lab.column_names import HOURS_PER, RELATIVE, words
 from kai.formats.lab.sheet import Column, Sheet
@@ -170,7 +171,7 @@ def presence(sheet: Sheet, column: Column) -> Series:
     if has_unit or ((amounts > 0) & (amounts != 1)).any():
         note(
             f"{column.name!r} is read only as whether there is KaiB. To count its concentration, "
-            f"give --column 'kaib_total={column.name}'."
+            f"give --column {quoted(f'kaib_total={column.name}')}."
         )
     return np.sign(amounts)
 

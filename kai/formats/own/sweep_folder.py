@@ -10,6 +10,7 @@ import polars as pl
 from kai._engine import VERSION
 from kai.errors import InputError, note
 from kai.formats.atomic import check_writable, write_atomically, write_if_absent
+from kai.formats.file_errors import cannot_use_folder
 from kai.formats.own import ledger
 from kai.formats.own.parquet import parquet_bytes
 from kai.formats.own.versions import check_format, experiment_from_json, experiment_to_json
@@ -71,7 +72,7 @@ class SweepFolder:
             folder._refuse_another(experiment, plan)
             (path / "runs").mkdir(exist_ok=True)
         except OSError as error:
-            raise InputError(f"Cannot use the folder {path}: {error.strerror or error}.") from None
+            raise cannot_use_folder(path, error) from None
         return folder
 
     def _refuse_another(self, asked: Experiment, plan: dict[str, Any]) -> None:
