@@ -34,6 +34,11 @@ def by_replicate(table, columns):
     return np.array([part.select(columns).to_numpy() for part in table.partition_by("replicate")])
 
 
+def with_decimal_commas(table):
+    """As a spreadsheet saves it in much of Europe."""
+    return table.write_csv(separator=";").replace(".", ",")
+
+
 def start_python(program, *arguments, **options):
     """A process of its own, which hears Ctrl-C even if the test runner does not."""
     listening = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"

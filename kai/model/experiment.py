@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,7 +104,7 @@ class Experiment(Frozen):
         None, description="hours; a tube that does not grow if left out"
     )
 
-    _shown_if_set = ("doubling_time",)
+    _shown_if_set: ClassVar = ("doubling_time",)
     _given: Given = PrivateAttr(Given())
 
     def __init__(self, /, **settings: Any) -> None:

@@ -1,6 +1,6 @@
 """One measured figure of a tube, such as its period, with the conditions that gave it."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -59,7 +59,7 @@ class Feature(Frozen):
     experiment: str = Field("", repr=False, description="the rows that are shown together")
     preparation: str = Field("", repr=False, description="which proteins, if there were several")
 
-    _shown_if_set = ("ct", "days")
+    _shown_if_set: ClassVar = ("ct", "days")
 
     @field_validator("measure", mode="before")
     @classmethod

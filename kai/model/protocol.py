@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
@@ -57,7 +57,7 @@ class Step(Frozen):
         None, description="the new doubling time in hours, or inf for no growth"
     )
 
-    _shown_if_set = ("doubling_time",)
+    _shown_if_set: ClassVar = ("doubling_time",)
 
     @field_validator("add_kaib", mode="before")
     @classmethod

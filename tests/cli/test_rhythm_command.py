@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import kai
-from support import ROOT
+from support import ROOT, with_decimal_commas
 
 
 @pytest.mark.long
@@ -72,7 +72,7 @@ def test_kinds_left_from_another_run_are_not_read(cli, mixed):
 
 
 def test_kinds_and_kaib_bound_come_back_from_a_spreadsheet(cli, mixed):
-    mixed.observations["kinds"].write_csv("saved.csv", separator=";", decimal_comma=True)
+    Path("saved.csv").write_text(with_decimal_commas(mixed.observations["kinds"]), "utf-8")
     assert kai.load("saved.csv").trace.columns == mixed.observations["kinds"].columns
     rows = cli("rhythm saved.csv --json --column signal=kaib_bound").json["reactions"]
     assert [each["period_h"] for each in rows] == pytest.approx([20, 20], abs=0.01)

@@ -3,6 +3,7 @@
 import ctypes
 import io
 import os
+import re
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -44,7 +45,8 @@ def test_hints_use_double_quotes(cli):
 def test_piped_output_is_ascii_where_it_cannot_be_unicode(line):
     shown = _kai(*line.split(), encoding="cp1252").stdout
     assert shown.isascii()
-    assert (b"uM" in shown, b"\\" in shown) == (True, False)
+    assert b"uM" in shown
+    assert not re.search(rb"\\[xu]", shown)  # No sign is shown by its code.
 
 
 def test_names_that_the_code_page_lacks_stay_different():

@@ -12,7 +12,7 @@ import pytest
 import kai
 from kai.experiments.sweep import read_sweep
 from kai.formats.own import parquet
-from support import DATA, SMALL
+from support import DATA, SMALL, with_decimal_commas
 
 RICH = kai.Experiment(
     **SMALL,
@@ -65,7 +65,7 @@ def test_csv_keeps_the_trace_even_after_a_spreadsheet():
         "run.history.csv",
     ]
     assert kai.load("run.csv").trace.equals(run.trace)
-    Path("excel.csv").write_text(run.trace.write_csv(separator=";", decimal_comma=True), "utf-16")
+    Path("excel.csv").write_text(with_decimal_commas(run.trace), "utf-16")
     assert kai.load("excel.csv").trace.equals(run.trace)
 
 
