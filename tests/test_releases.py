@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,8 @@ import kai
 import surface
 from support import DATA
 
-FIRST, SECOND = DATA / "release-0.1.0", DATA / "release-0.2.0"
-each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda it: it.name)
+FIRST, SECOND, FOURTH = RELEASES = [DATA / f"release-0.{minor}.0" for minor in (1, 2, 4)]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda it: it.name)
 
 
 def _promised(release, part):
@@ -88,7 +89,7 @@ def test_every_flag_is_still_there(release):
 )
 def test_new_keys_and_columns_come_after_the_old_ones(part):
     now = part()
-    for promised in (_promised(release, part.__name__) for release in (FIRST, SECOND)):
+    for promised in (_promised(release, part.__name__) for release in RELEASES):
         assert {name: now[name][: len(old)] for name, old in promised.items()} == promised
 
 
@@ -122,7 +123,7 @@ def _holds_all(now, old):
     return now == old
 
 
-@each_release
+@pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda it: it.name)
 def test_a_pickled_rhythm_is_whole(release):
     old = _unpickled("rhythm", release)
     assert _holds_all(old.to_dict(), json.loads((release / "rhythm.json").read_text("utf-8")))
@@ -147,11 +148,16 @@ def test_a_pickled_mixture_is_whole():
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["run", "sweep", "comparison", "score", "fit", "sensitivity", "phase_response", "entrainment"],
+    ("name", "release"),
+    [
+        *product(["sweep", "comparison", "score", "fit"], [SECOND, FOURTH]),
+        *product(["run", "sensitivity", "phase_response", "entrainment"], [SECOND]),
+        ("step_response", FOURTH),
+    ],
+    ids=lambda it: getattr(it, "name", it),
 )
-def test_a_pickled_result_is_still_drawn_and_saved(name):
-    old = _unpickled(name, SECOND)
+def test_a_pickled_result_is_still_drawn_and_saved(name, release):
+    old = _unpickled(name, release)
     assert "published" in old.plot().to_json(validate=False)
     old.save(path := Path("old.toml" if name == "fit" else "old.parquet"))
     if name == "fit":
@@ -165,6 +171,15 @@ def test_pickled_measurements_and_a_validation_are_whole():
     read = kai.read_measurements(SECOND / "fit" / "gel.csv")
     assert _unpickled("measurements", SECOND).table.equals(read.table)
     assert "the engine and the reference agree" in str(_unpickled("validation", SECOND))
+
+
+def test_a_pickled_plate_and_error_are_whole():
+    plate, rhythms = _unpickled("measurements", FOURTH), _unpickled("rhythms", FOURTH)
+    assert plate.conditions == {"A1": "wild type"}
+    assert plate.rhythm()["A1"].period_h == pytest.approx(rhythms["A1"].period_h)
+    error = _unpickled("error", FOURTH)
+    assert type(error) is kai.InputError
+    assert "For 50% ATP, give 0.5" in str(error)
 
 
 def test_a_fits_result_has_its_values():
