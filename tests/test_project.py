@@ -15,6 +15,7 @@ from kai.model.variants import VARIANTS
 from support import ROOT
 
 LAYERS = [
+    "old_pickles",
     "errors",
     "_engine",
     "model",
@@ -24,6 +25,7 @@ LAYERS = [
     "running",
     "experiments",
     "paper",
+    "app",
     "cli",
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,5 +1,6 @@
 """What a release promised still holds. Its records in `data/` are never written again."""
 
+import importlib
 import json
 import pickle
 import shutil
@@ -59,10 +60,11 @@ def test_a_changed_call_is_caught(changed):
 
 
 @each_release
-def test_every_class_is_where_it_was_and_holds_what_it_held(release):
+def test_every_class_is_found_where_it_was_and_holds_what_it_held(release):
     now = surface.classes()
     for name, old in _promised(release, "classes").items():
-        assert (now[name]["module"], now[name]["errors"]) == (old["module"], old["errors"])
+        assert getattr(importlib.import_module(old["module"]), name) is getattr(kai, name)
+        assert now[name]["errors"] == old["errors"]
         assert set(now[name]["holds"]) >= set(old["holds"])
 
 

@@ -8,7 +8,7 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from kai.analysis.method import Finding, Question, judge
@@ -17,14 +17,20 @@ from kai.analysis.method import Finding, Question, judge
 _SERIES_PER_START = 12
 
 
-def judge_all(questions: Sequence[Question], workers: int) -> list[Finding]:
+def judge_all(
+    questions: Sequence[Question], workers: int, progress: Callable[[float], None]
+) -> list[Finding]:
     """In order. This process takes a share too, and more, as it needs no time to start."""
     count = max(1, min(workers, len(questions) // (2 * _SERIES_PER_START)))
     size = max(len(questions) - _SERIES_PER_START, 0) // count
     shares = [questions[nth * size : (nth + 1) * size] for nth in range(count - 1)]
     with ThreadPoolExecutor(count) as threads:
         elsewhere = threads.map(_judge_elsewhere, shares)
-        own = [judge(each) for each in questions[len(shares) * size :]]
+        own_share = questions[len(shares) * size :]
+        own: list[Finding] = []
+        for question in own_share:
+            own.append(judge(question))
+            progress(len(own) / len(own_share))
         # A share whose process failed is done here, where any error can be seen.
         done = [found or map(judge, share) for share, found in zip(shares, elsewhere, strict=True)]
     return [*(finding for share in done for finding in share), *own]

@@ -8,7 +8,7 @@ from kai.cli.matching_options import given, with_matching
 from kai.cli.score import report_score
 
 
-@options.on_a_tube(*options.SAMPLING, "concentrations", "first_replicate")
+@options.on_a_tube(*options.SAMPLING, "protocol", "concentrations", "first_replicate")
 @data_options.on_lab_data
 @with_matching
 @options.in_parallel

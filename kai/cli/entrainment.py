@@ -8,7 +8,7 @@ from kai.cli import options, output
 from kai.cli.destinations import Destinations, with_destinations
 
 
-@options.on_a_tube(*options.SAMPLING, "first_replicate", "engine")
+@options.on_a_tube(*options.SAMPLING, "protocol", "first_replicate", "engine")
 @options.in_parallel
 @with_destinations()
 def command(

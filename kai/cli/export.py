@@ -9,7 +9,7 @@ from kai.cli import options
 from kai.cli.destinations import Destinations
 
 
-@options.on_a_tube()
+@options.on_a_tube("protocol")
 def command(
     *,
     file: options.File = None,

@@ -75,7 +75,9 @@ def _searching(
     )
 
 
-@options.on_a_tube(*options.SAMPLING, "concentrations", "hexamers", "first_replicate", "engine")
+@options.on_a_tube(
+    *options.SAMPLING, "protocol", "concentrations", "hexamers", "first_replicate", "engine"
+)
 @options.gathered("how_to_search", _searching)
 @data_options.on_lab_data
 @with_matching

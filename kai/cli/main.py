@@ -16,8 +16,9 @@ from kai.errors import FAILURE, KaiError
 
 #: In the order of the help. Each has a module of its name.
 COMMANDS = (
-    *("simulate", "resume", "params", "plot", "rhythm", "sweep", "phase-response", "entrainment"),
-    *("compare", "fit", "score", "sensitivity", "export", "validate", "reproduce"),
+    *("app", "simulate", "sweep", "rhythm", "compare", "fit", "examples", "params", "plot"),
+    *("resume", "phase-response", "entrainment", "score", "sensitivity", "export", "validate"),
+    "reproduce",
 )
 
 

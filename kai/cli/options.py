@@ -203,6 +203,14 @@ def tube_settings(
     temperature: Temperature = None,
     q10: Q10 = None,
     doubling_time: DoublingTime = None,
+    protocol: Annotated[
+        str | None,
+        Option(
+            metavar="STEPS",
+            help='Timed changes, with ; between them. "at=48,atp=0.25" lowers the ATP at 48 h, and '
+            '"at=12,until=24,every=24,atp=0.25" lowers it every night.',
+        ),
+    ] = None,
     hexamers: Annotated[
         int | None,
         Option(

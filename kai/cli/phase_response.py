@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from kai.experiments.step_response import StepResponse
 
 
-@options.on_a_tube(*options.SAMPLING, "first_replicate", "engine")
+@options.on_a_tube(*options.SAMPLING, "protocol", "first_replicate", "engine")
 @options.in_parallel
 @with_destinations()
 def command(

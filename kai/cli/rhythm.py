@@ -1,6 +1,6 @@
 """`kai rhythm`"""
 
-from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,16 +8,17 @@ import typer
 
 from kai.cli import data_options, options, output
 from kai.cli.destinations import Destinations, with_destinations, write_and_tell
-from kai.cli.rhythm_report import rhythm_table, show_conditions, show_rhythms
+from kai.cli.rhythm_report import show_conditions, show_rhythms
 from kai.errors import InputError, note
 from kai.formats.own import ledger
 
 if TYPE_CHECKING:
-    from kai.analysis.method import Finding
-    from kai.formats.lab import Measurements
-    from kai.model.experiment import Experiment
-    from kai.plots.style import Chart
+    from kai.experiments.measurements import Measurements
+    from kai.experiments.rhythms import Rhythms
     from kai.running.run import Run
+
+#: The row of a whole run, which comes before those of its kinds of hexamer.
+_WHOLE_RUN = "run"
 
 
 @data_options.on_lab_data
@@ -50,71 +51,53 @@ def command(
     to: Destinations,
 ) -> None:
     """Find the period, peak and trough of a run, a gel series or a plate."""
-    from kai.formats.own.tables import write_table
     from kai.running.run import Run
 
     to.check(file, how_to_read["map"])
     searched: Any = periods and tuple(options.numbers(periods, "--periods", ":", 2))
     read = _read(file.expanduser(), how_to_read)
-    findings, read_out, leads = _findings(
-        read, how_to_read["columns"], transient, searched, workers
-    )
-    found = {name: each.rhythm for name, each in findings.items()}
-    tube = read.experiment if isinstance(read, Run) else None
-    if not isinstance(read, Run) and read.conditions:
-        return _report_plate(findings, read.conditions, read_out, file, to)
-    to.write(lambda path: write_table(path, rhythm_table(found)))
-    to.draw(lambda: _chart(findings, read_out, file, tube))
+    if isinstance(read, Run):
+        columns = options.listed([how_to_read["columns"].get("signal", "phosphorylated")])
+        found = _rhythms_of_run(read, columns, transient, searched)
+        has_whole_run = "kind" not in read.trace.columns and len(columns) == 1
+    else:
+        with output.progress_bar("Analysing") as progress:
+            found = read.rhythm(
+                transient=transient, periods=searched, workers=workers, progress=progress
+            )
+        has_whole_run = False
+    to.write(found.save)
+    if found.conditions and to.out:
+        beside = to.out.with_suffix(f".conditions{to.out.suffix}")
+        ledger.current().keep_earlier(beside)
+        write_and_tell(beside, partial(found.save, by_condition=True))
+    to.draw(partial(found.plot, title=file.name))
     if to.as_json:
-        rows = [{"reaction": name} | each.to_dict() for name, each in found.items()]
-        # A whole run or a lone series also stands at the top, where `kai simulate --json` has it.
-        top = rows[0] if leads or len(rows) == 1 else {}
-        output.show_json(**output.around(top, "decay_h", reactions=rows))
+        _show_json(found, has_whole_run)
+    elif found.conditions:
+        show_rhythms(found)
+        show_conditions(found.by_condition())
     elif len(found) == 1:
         output.show(*found.values())
     else:
         show_rhythms(found)
 
 
-def _report_plate(
-    findings: dict[str, "Finding"],
-    conditions: Mapping[str, str],
-    read_out: str,
-    file: Path,
-    to: Destinations,
-) -> None:
-    from kai.analysis.conditions import by_condition
-    from kai.formats.own.tables import write_table
-
-    found = {name: each.rhythm for name, each in findings.items()}
-    summary = by_condition(found, conditions)
-
-    def chart() -> "Chart":
-        from kai.plots.plate import plate_chart
-
-        return plate_chart(findings, conditions, summary, read_out, file.name)
-
-    to.write(lambda path: write_table(path, rhythm_table(found, conditions)))
-    if to.out:
-        beside = to.out.with_suffix(f".conditions{to.out.suffix}")
-        ledger.current().keep_earlier(beside)
-        write_and_tell(beside, lambda path: write_table(path, summary))
-    to.draw(chart)
-    if to.as_json:
-        rows = [
-            {"reaction": name} | each.to_dict() | {"condition": conditions[name]}
-            for name, each in found.items()
-        ]
-        return output.show_json(reactions=rows, conditions=summary.to_dicts())
-    show_rhythms(found, conditions)
-    show_conditions(summary)
+def _show_json(found: "Rhythms", has_whole_run: bool) -> None:
+    rows = [{"reaction": name} | each.to_dict() for name, each in found.items()]
+    if found.conditions:
+        rows = [row | {"condition": found.conditions[row["reaction"]]} for row in rows]
+        return output.show_json(reactions=rows, conditions=found.by_condition().to_dicts())
+    # A whole run or a lone series also stands at the top, where `kai simulate --json` has it.
+    top = rows[0] if has_whole_run or len(rows) == 1 else {}
+    output.show_json(**output.around(top, "decay_h", reactions=rows))
 
 
 def _read(path: Path, how_to_read: dict[str, Any]) -> "Run | Measurements":
     """A run, even one that a spreadsheet saved again; or else a lab table."""
     import kai
-    from kai.formats.lab import measurements_in
     from kai.formats.lab.finding import timed_rows
+    from kai.formats.lab.reading import lab_table_in
     from kai.formats.own.trace_table import begins_as_written, holds_a_trace, trace_in
 
     how = dict(how_to_read)
@@ -127,7 +110,7 @@ def _read(path: Path, how_to_read: dict[str, Any]) -> "Run | Measurements":
     rows = timed_rows(path, sheet, encoding)
     if as_a_run and holds_a_trace(rows):
         return _with_kinds(kai.Run(trace_in(rows, path)), path)
-    return measurements_in(rows, path, **how, eager=True)
+    return kai.Measurements(*lab_table_in(rows, path, **how, guess_signals=True))
 
 
 def _with_kinds(run: "Run", path: Path) -> "Run":
@@ -141,9 +124,10 @@ def _with_kinds(run: "Run", path: Path) -> "Run":
     if run.experiment or other == path or not other.is_file():
         return run
     try:
-        whole, kinds = (run.trace, kai.load(other).trace)[:: -1 if of_kinds else 1]
+        beside = kai.load(other).trace
     except InputError:
         return run
+    whole, kinds = (beside, run.trace) if of_kinds else (run.trace, beside)
     if "kind" in whole.columns or "kind" not in kinds.columns:
         return run
     # The other file may be left from an earlier run. The whole lies between its parts.
@@ -158,46 +142,31 @@ def _with_kinds(run: "Run", path: Path) -> "Run":
     return kai.Run(whole, observations={"kinds": kinds})
 
 
-def _findings(
-    read: "Run | Measurements",
-    columns: dict[str, str],
-    transient: float | None,
-    periods: Any,
-    workers: int | None,
-) -> tuple[dict[str, "Finding"], str, bool]:
-    """By name; the column that they are of; and whether the first is that of a whole run."""
+def _rhythms_of_run(
+    run: "Run", columns: list[str], transient: float | None, periods: Any
+) -> "Rhythms":
+    """Of each of these columns, in the whole run and in each kind of hexamer."""
     from kai.analysis.stretches import finding_in_run
     from kai.analysis.tables import usable_columns
-    from kai.formats.lab import Measurements, findings_in, read_out
+    from kai.experiments.rhythms import rhythms_of
 
-    if isinstance(read, Measurements):
-        return findings_in(read, transient, periods, workers), read_out(read.table), False
-    whole = "kind" not in read.trace.columns
-    traces = {"run": read.trace} if whole else {}
-    if (kinds := read.observations.get("kinds") if whole else read.trace) is not None:
+    is_whole = "kind" not in run.trace.columns
+    traces = {_WHOLE_RUN: run.trace} if is_whole else {}
+    if (kinds := run.observations.get("kinds") if is_whole else run.trace) is not None:
         for part in kinds.partition_by("kind"):
             traces[f"kind {name}" if (name := part["kind"][0]) in traces else name] = part
-    protocol = read.experiment.protocol if read.experiment else ()
-    hexamers = read.experiment.hexamers if read.experiment else None
-    wanted = options.listed([columns.get("signal", "phosphorylated")])
+    protocol = run.experiment.protocol if run.experiment else ()
+    hexamers = run.experiment.hexamers if run.experiment else None
     findings = {
-        f"{name}, {column}" if len(wanted) > 1 else name: finding_in_run(
+        f"{name}, {column}" if len(columns) > 1 else name: finding_in_run(
             usable_columns(trace, column),
             protocol,
             transient,
             periods,
             column,
-            hexamers if trace is read.trace else None,
+            hexamers if trace is run.trace else None,
         )
         for name, trace in traces.items()
-        for column in wanted
+        for column in columns
     }
-    return findings, wanted[0] if len(wanted) == 1 else "signal", whole and len(wanted) == 1
-
-
-def _chart(
-    findings: dict[str, "Finding"], read_out: str, file: Path, tube: "Experiment | None"
-) -> "Chart":
-    from kai.plots.rhythm import rhythm_chart
-
-    return rhythm_chart(findings, read_out, file.name, tube)
+    return rhythms_of(findings, columns[0] if len(columns) == 1 else "signal", tube=run.experiment)

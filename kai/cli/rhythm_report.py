@@ -1,6 +1,5 @@
-"""Several rhythms as a table, and on the terminal."""
+"""What `kai rhythm` prints of several wells, and of their conditions."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from kai.cli import output
@@ -9,38 +8,17 @@ from kai.formats.own.cell_text import cell_text
 if TYPE_CHECKING:
     import polars as pl
 
-    from kai.analysis.summary import Rhythm
+    from kai.experiments.rhythms import Rhythms
 
 _ROWS_UNDER_A_HEADER = 48
-_LISTS = ("outliers_h", "jumps_h")
 
 
-def rhythm_table(
-    found: dict[str, "Rhythm"], conditions: Mapping[str, str] | None = None
-) -> "pl.DataFrame":
-    """A row for each series, or for each of its steady stretches."""
-    import polars as pl
-
-    rows = [
-        {"reaction": name}
-        | each.to_dict()
-        | {name: " ".join(f"{time:g}" for time in getattr(each, name)) or None for name in _LISTS}
-        | ({"condition": conditions[name]} if conditions else {})
-        for name, whole in found.items()
-        for each in whole.stretches or [whole]
-    ]
-    table = pl.DataFrame(rows, infer_schema_length=None).drop("stretches")
-    return table.cast(dict.fromkeys(_LISTS, pl.String)).with_columns(
-        pl.col(pl.Null).cast(pl.Float64)
-    )
-
-
-def show_rhythms(found: dict[str, "Rhythm"], conditions: Mapping[str, str] | None = None) -> None:
+def show_rhythms(found: "Rhythms") -> None:
     from kai.analysis.counting_noise import noise_advice
     from kai.analysis.summary import IRREGULAR_INTERVAL, hours_text
 
-    table = rhythm_table(found, conditions)
-    shown = ["reaction", *["condition"] * bool(conditions), "verdict"]
+    table = found.table
+    shown = ["reaction", *["condition"] * bool(found.conditions), "verdict"]
     shown += ["period_h", "period_low", "period_high", "peak", "trough"]
     shown += ["peak_time_h", *["decay_h"] * bool(table["decay_h"].count())]
     is_cut = table["start_up"].any() or table["stops_h"].count()

@@ -26,7 +26,7 @@ _SET_BY_FACTS = (
 )
 
 
-@options.on_a_tube(*options.SAMPLING, *_SET_BY_FACTS, "first_replicate", "engine")
+@options.on_a_tube(*options.SAMPLING, "protocol", *_SET_BY_FACTS, "first_replicate", "engine")
 @options.in_parallel
 @with_destinations()
 def command(

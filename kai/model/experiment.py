@@ -35,7 +35,7 @@ from kai.model.parameters import (
     by_own_names,
     stated,
 )
-from kai.model.protocol import MOST_CHANGES, AtpFraction, Step, occurrences, pipettes
+from kai.model.protocol import MOST_CHANGES, AtpFraction, Step, occurrences, pipettes, steps_in
 from kai.model.start import Start, checked_start
 from kai.model.temperature import Q10, STANDARD, Celsius, refuse_without_q10
 from kai.model.units import (
@@ -47,7 +47,7 @@ from kai.model.units import (
     volume_holding,
     yes_or_no,
 )
-from kai.model.variants import changes_of, differences, values_of
+from kai.model.variants import VARIANTS, changes_of, differences, values_of
 
 MOST_HOURS = 1e7
 MOST_ROWS = 20_000_000
@@ -78,7 +78,7 @@ class Experiment(Frozen):
     start: Annotated[Start, BeforeValidator(checked_start)] = Field(
         "unphosphorylated", description="a name, U/T/D/S fractions, or counts per hexamer"
     )
-    model: str = Field("published", description="the named variant")
+    model: str = Field("published", description="the named variant", examples=list(VARIANTS))
     parameters: Parameters = Field(description="rates and energies")
     protocol: tuple[Step, ...] = Field((), description="a list of timed steps")
     hours: Hours = Field(240.0, description="the end time")
@@ -120,9 +120,14 @@ class Experiment(Frozen):
         super().__init__(**settings)
         self._given = Given(named, multiples_in(given), monomers)
 
-    @field_validator("protocol", "kinds", mode="before")
+    @field_validator("protocol", mode="before")
     @classmethod
-    def _allow_just_one(cls, given: Any) -> Any:
+    def _allow_text_or_one_step(cls, given: Any) -> Any:
+        return _listed_steps(given)
+
+    @field_validator("kinds", mode="before")
+    @classmethod
+    def _allow_one_kind(cls, given: Any) -> Any:
         return _listed(given)
 
     @field_validator("kaib", mode="before")
@@ -273,7 +278,7 @@ def _with_volume(settings: dict[str, Any]) -> dict[str, Any]:
 
 def _note_units_left_out(changes: Mapping[str, Any], earlier: Sequence[Step]) -> None:
     note_unit_left_out(changes)
-    steps = _listed(changes.get("protocol"))
+    steps = _listed_steps(changes.get("protocol"))
     for step in (
         steps if changes.get("concentrations") is None and isinstance(steps, Sequence) else ()
     ):
@@ -300,6 +305,10 @@ def _listed(given: Any) -> Any:
     return (given,) if isinstance(given, Frozen | Mapping) else given or ()
 
 
+def _listed_steps(given: Any) -> Any:
+    return steps_in(given) if isinstance(given, str) else _listed(given)
+
+
 def _in_oligomers(settings: Mapping[str, Any], kept: Sequence[Step] = ()) -> dict[str, Any]:
     """Steps that are `kept` from an experiment's own protocol are in dimers already."""
     converted = in_oligomers(settings)
@@ -308,7 +317,7 @@ def _in_oligomers(settings: Mapping[str, Any], kept: Sequence[Step] = ()) -> dic
             in_oligomers(dict(step) | {"concentrations": "monomer"})
             if isinstance(step, Step | Mapping) and not any(step is each for each in kept)
             else step
-            for step in _listed(settings["protocol"])
+            for step in _listed_steps(settings["protocol"])
         ]
     return converted
 

@@ -107,7 +107,12 @@ _FAILURES: dict[str, Mapping[Callable[[_Exposure], bool], str]] = {
 
 
 def note_known_failures(tubes: Iterable[Experiment]) -> None:
-    """One line for each failure that any of the tubes meets."""
+    for failure in known_failures_of(tubes):
+        note(failure)
+
+
+def known_failures_of(tubes: Iterable[Experiment]) -> list[str]:
+    """One sentence for each failure that any of the tubes meets."""
     lines: dict[str, bool] = {}
     for tube in tubes:
         if tube.model not in _FAILURES:
@@ -117,5 +122,7 @@ def note_known_failures(tubes: Iterable[Experiment]) -> None:
             line = f"{tube.model} is known to fail {failure}"
             if not lines.get(line) and applies(exposure):
                 lines[line] = not differences(dict(tube.parameters), tube.model)
-    for line, is_unchanged in lines.items():
-        note(f"{'The' if is_unchanged else 'Without your changes, the'} model {line}")
+    return [
+        f"{'The' if is_unchanged else 'Without your changes, the'} model {line}"
+        for line, is_unchanged in lines.items()
+    ]

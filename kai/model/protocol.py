@@ -1,6 +1,7 @@
 """Timed changes to a running tube."""
 
 import math
+import tomllib
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Self
 
@@ -92,6 +93,19 @@ class Step(Frozen):
         if self.every and self.until > later(self.at, self.every):
             raise InputError(f"{this} lasts longer than `every`. Give the first pulse's end.")
         return self
+
+
+def steps_in(text: str) -> list[dict[str, Any]]:
+    """The keys and values of each step in a text such as `at=12, atp=0.5; at=24, atp=1`."""
+    try:
+        return [
+            tomllib.loads(f"step = {{{step}}}")["step"] for step in text.split(";") if step.strip()
+        ]
+    except tomllib.TOMLDecodeError:
+        raise InputError(
+            f"The protocol {text!r:.80} is not steps such as `at=12, until=24, every=24, "
+            "atp=0.2`, with semicolons between them."
+        ) from None
 
 
 def pipettes(step: Step) -> bool:

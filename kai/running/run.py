@@ -11,6 +11,7 @@ from kai.errors import InputError, note, unknown_name
 from kai.errors.forks import refuse_broken_fork
 from kai.formats.atomic import RUN_SUFFIXES, PathLike, check_writable, following_renames
 from kai.model.experiment import Experiment
+from kai.model.known_failures import known_failures_of
 from kai.running.lazy_polars import pl
 from kai.running.replicate import Replicate, run_replicates
 from kai.running.trace import Trace, summary_columns
@@ -73,6 +74,13 @@ class Run:
             return rhythm_of_run(self._of(kind), protocol, transient)
         hexamers = self.experiment.hexamers if self.experiment else None
         return rhythm_of_run(summary_columns_of(self), protocol, transient, hexamers)
+
+    def known_failures(self) -> list[str]:
+        """Where this model, under these conditions, is known to depart from the proteins.
+
+        An empty list is no guarantee, since most conditions have never been measured.
+        """
+        return known_failures_of([self.experiment] if self.experiment else [])
 
     def _of(self, kind: str) -> Columns:
         from kai.analysis.tables import usable_columns

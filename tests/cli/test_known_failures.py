@@ -58,3 +58,10 @@ def test_where_it_is_said(model, tube, said):
 )
 def test_a_command_says_it_once(cli, line):
     assert cli(f"{line} --hexamers 20 --seed 1").stderr.count("is known to fail") == 1
+
+
+def test_results_list_the_failures_that_the_commands_note(cli):
+    (failure,) = kai.simulate(atp=0.3, hexamers=10, hours=1).known_failures()
+    assert failure.partition("Try")[0] in cli("simulate --atp 0.3 --hexamers 10 --hours 1").stderr
+    assert kai.sweep({"atp": [0.3, 1]}, hexamers=10, hours=1).known_failures() == [failure]
+    assert kai.simulate(hexamers=10, hours=1).known_failures() == []

@@ -338,3 +338,15 @@ class TestWhatCannotTakeEffectIsSaid:
         with pytest.warns(kai.KaiWarning, match="kaia override the rows' own"):
             scored = kai.score(facts=facts, kaia=2, atp=0.2, hexamers=5)
         assert scored.table["conditions"][0].startswith("KaiA 4 µM, no KaiB, 20% ATP")
+
+
+def test_steps_may_be_given_as_text(cli):
+    text = "at=12,until=24,every=24,atp=0.25; at=30, add_kaia=1.2"
+    steps = kai.Step(at=12, until=24, every=24, atp=0.25), kai.Step(at=30, add_kaia=0.6)
+    assert kai.Experiment(protocol=text, concentrations="monomer").protocol == steps
+    cli(
+        "simulate --hexamers 10 --hours 36 --concentrations monomer --out a.parquet --protocol",
+        text,
+    )
+    assert kai.load("a.parquet").experiment.protocol == steps
+    assert "is not steps such as" in cli("simulate --protocol night.toml", status=2).stderr

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 from kai.analysis.tables import as_polars
 from kai.errors import InputError, note
 from kai.errors.forks import refuse_broken_fork
+from kai.experiments.measurements import Measurements, read_measurements
 from kai.formats.experiments import Source, inheriting_unit, read_settings
-from kai.formats.lab import Measurements, measurements_in, read_measurements
 from kai.formats.lab.features import FACTS, FACTS_NAME, features_in, header_in, rows_in
 from kai.formats.lab.files import rows_of_table
+from kai.formats.lab.reading import lab_table_in
 from kai.model.experiment import SAMPLING, Experiment, parameters_as_set, seeded, stated_settings
 from kai.model.feature import Feature
 from kai.model.units import AS_KEPT
@@ -19,7 +20,10 @@ from kai.model.units import AS_KEPT
 #: `Measurements`, a file, a polars or pandas table, or "facts" for those that come with kai.
 Data = Any
 #: The keywords of `read_measurements`. `concentrations` is one, and a setting too.
-READING = ("columns", "unit", "sheet", "encoding", "time", "block", "time_unit", "map")
+READING = (
+    *("columns", "unit", "sheet", "encoding", "time", "block", "time_unit", "map"),
+    "guess_signals",
+)
 _LENT = ("model", "q10", "seed", "volume", "hexamers", "replicates", "engine")
 
 
@@ -43,7 +47,7 @@ def read_data(
         path = Path(data).expanduser()
         rows = rows_in(path, how.pop("sheet", None), how.pop("encoding", None))
         if header_in(rows) is None:
-            return measurements_in(rows, path, concentrations=unit, **how), settings
+            return Measurements(*lab_table_in(rows, path, concentrations=unit, **how)), settings
         return features_in(rows, path, unit), settings
     if (table := as_polars(data)) is None:
         raise InputError("The data should be a file, a table, or what `read_measurements` returns.")

@@ -14,8 +14,9 @@ from kai.analysis.summary import hours_text
 from kai.analysis.transient import checked_transient
 from kai.errors import InputError, note, unknown_name
 from kai.experiments.compare.data import described_by
+from kai.experiments.measurements import Measurements, read_out
 from kai.formats.experiments import Source, check_mixed
-from kai.formats.lab import ALL_CONDITIONS, CONDITIONS, Measurements, read_out
+from kai.formats.lab.reading import ALL_CONDITIONS, CONDITIONS
 from kai.formats.lab.wells import well_called, wells_between
 from kai.formats.text import tidy
 from kai.model.experiment import Experiment

@@ -20,8 +20,8 @@ from kai.experiments.compare.time_courses import (
 )
 from kai.experiments.fit.method import Method
 from kai.experiments.fit.residuals import Courses, Evidence, Features
+from kai.experiments.measurements import Measurements
 from kai.formats.experiments import Source, inheriting_unit
-from kai.formats.lab import Measurements
 from kai.formats.lab.features import FACTS_NAME, earlier_facts
 from kai.model.base import Frozen, Number
 from kai.model.experiment import Experiment

@@ -24,6 +24,7 @@ from kai.formats.own.sweep_folder import SweepFolder
 from kai.formats.own.tables import write_table
 from kai.model.experiment import Experiment, check_trace_size, seeded
 from kai.model.kinds import MUTANTS
+from kai.model.known_failures import known_failures_of
 from kai.model.observers import Observers
 from kai.model.parameters import by_own_names
 from kai.model.workers import worker_count
@@ -73,6 +74,10 @@ class Sweep:
         return self.table.filter(pl.col("error").is_not_null()).select(
             *self.axes, "replicate", "error"
         )
+
+    def known_failures(self) -> list[str]:
+        """Where the model is known to depart from the proteins. See `Run.known_failures`."""
+        return known_failures_of(tubes_of(self))
 
     def plot(self, measure: str = "period_h") -> "Chart":
         """Lines; or a heat map, if a second name has more than five values."""

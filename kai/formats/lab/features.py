@@ -1,7 +1,6 @@
 """A table of features: each row has conditions, a measure, a value and a tolerance."""
 
 import re
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from kai.formats.text import decimal_mark, looks_like_number, parse_number
 from kai.model.experiment import Experiment
 from kai.model.feature import Feature
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, names_for
+from kai.model.protocol import steps_in
 
 #: The measured facts that come with kai, and the name that stands for them.
 FACTS, FACTS_NAME = Path(__file__).with_name("facts.csv"), "facts"
@@ -113,7 +113,7 @@ def _feature(cells: dict[str, Cell], marks: set[str | None], concentrations: str
         elif name in _NUMBERS:
             fields[_NUMBERS[name]] = value
         elif name in _SETTINGS:
-            settings[name] = _steps(cell) if name == "protocol" else value
+            settings[name] = steps_in(cell) if name == "protocol" else value
         elif name.removesuffix("s") not in _REMARKS:
             settings["parameters"][_parameter(name)] = value
     if "at" in fields:
@@ -136,15 +136,3 @@ def _lengths(text: str, marks: set[str | None]) -> list[float]:
     """Where spaces part them, a comma within one may be its decimal mark."""
     parts = re.split(r"[,;]?\s+" if " " in text else "[,;]", text)
     return [parse_number(part, marks) for part in parts]
-
-
-def _steps(text: str) -> list[dict[str, Any]]:
-    try:
-        return [
-            tomllib.loads(f"step = {{{step}}}")["step"] for step in text.split(";") if step.strip()
-        ]
-    except tomllib.TOMLDecodeError:
-        raise InputError(
-            f"the protocol {text!r:.80} is not steps such as `at=12, until=24, every=24, "
-            "atp=0.2`, with semicolons between them"
-        ) from None

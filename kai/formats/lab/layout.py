@@ -49,10 +49,12 @@ class Layout:
     unused: list[Column]
 
 
-def layout_of(sheet: Sheet, named: Mapping[str, str], unit: str | None, eager: bool) -> Layout:
+def layout_of(
+    sheet: Sheet, named: Mapping[str, str], unit: str | None, guess_signals: bool
+) -> Layout:
     """Each role's columns: those that the user `named`, or else those that fit.
 
-    If nothing is known as a measurement, an `eager` reader takes any numbers for signals.
+    If nothing is known as a measurement, `guess_signals` takes any numbers for signals.
     """
     headings = {each.name for each in sheet.columns}
     every = [
@@ -70,7 +72,7 @@ def layout_of(sheet: Sheet, named: Mapping[str, str], unit: str | None, eager: b
     if every:
         found[every[0]] = _readings(sheet, found, times)
     elif not any(found.get(role) for role in MEASURED):
-        inferred = _inferred(sheet, _readings(sheet, found, times), times, unit, eager)
+        inferred = _inferred(sheet, _readings(sheet, found, times), times, unit, guess_signals)
         found |= {role: columns for role, columns in inferred.items() if role not in stated}
     if found.get("signal") and "reaction" not in stated:
         wells = [each for each in sheet.columns if names_wells(each.name) and each.filled]
@@ -170,13 +172,18 @@ def _readings(sheet: Sheet, found: _Found, times: list[Column]) -> list[Column]:
 
 
 def _inferred(
-    sheet: Sheet, readings: list[Column], times: list[Column], unit: str | None, eager: bool
+    sheet: Sheet, readings: list[Column], times: list[Column], unit: str | None, guess_signals: bool
 ) -> _Found:
     """What was measured, in a table with none of the usual names of phosphorylation."""
     if totals := [each for each in readings if mentions_phosphorylation(each.name)]:
         return {"phosphorylated": totals if times else [_the_one(sheet, "phosphorylated", totals)]}
     known = [each for each in readings if names_a_signal(each.name)]
-    if eager or sheet.is_turned or times or any(is_well(it.name) or it.well for it in readings):
+    if (
+        guess_signals
+        or sheet.is_turned
+        or times
+        or any(is_well(it.name) or it.well for it in readings)
+    ):
         known = readings
     else:
         known = [each for column in known for each in with_unnamed_neighbours(sheet, column)]

@@ -1,0 +1,179 @@
+"""A lab's measurements: reading them, and finding the rhythm of each well."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import polars as pl
+
+from kai.analysis.method import Finding, Periods
+from kai.analysis.processes import judge_all
+from kai.analysis.stretches import question_of
+from kai.analysis.summary import Rhythm, html_table
+from kai.analysis.tables import as_columns, as_polars
+from kai.analysis.transient import checked_transient
+from kai.errors import InputError, note
+from kai.errors.forks import refuse_broken_fork
+from kai.experiments.rhythms import NO_MAP, Rhythms, rhythms_of
+from kai.formats.lab.files import rows_of_table
+from kai.formats.lab.finding import timed_rows
+from kai.formats.lab.reading import ALL_CONDITIONS, is_in_own_layout, lab_table_in
+from kai.model.given import DefaultHours
+from kai.model.workers import worker_count
+from kai.running.tasks import Progress, checkpoint, listening
+
+_ROWS_IN_A_NOTEBOOK = 12
+_NO_TRANSIENT = DefaultHours(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """`table` has `reaction`, `time_h` and what was measured: the fractions `phosphorylated`, `U`,
+    `T`, `D` and `S`, or a `signal` in its own units. Where the file gave them it has `atp`, `kaia`
+    (µM of dimers), `kaic` (µM of hexamers), `kaib`, `kaib_total` (µM of monomers) and
+    `doubling_time` (hours)."""
+
+    table: pl.DataFrame
+    #: Every reaction that the file names, even a well with no reading and so no row in `table`.
+    listed: tuple[str, ...] = ()
+    #: The condition of each well, if a map was given.
+    conditions: Mapping[str, str] | None = None
+
+    @property
+    def reactions(self) -> list[str]:
+        return self.table["reaction"].unique(maintain_order=True).to_list()
+
+    def rhythm(
+        self,
+        *,
+        transient: float | None = _NO_TRANSIENT,
+        periods: tuple[float, float] | None = None,
+        workers: int | None = None,
+        progress: Progress | None = None,
+    ) -> Rhythms:
+        """The rhythm of each reaction's signal, or else its phosphorylation. See `kai.rhythm`.
+
+        Args:
+            transient: Hours up to this are left out. Unless you give it, a start-up cycle is.
+            periods: The shortest and longest period to try, in hours.
+            workers: Processes for a large plate. By default one for each core.
+            progress: Called now and then with the fraction that is done.
+        """
+        start = None if transient is _NO_TRANSIENT else transient
+        with listening(progress):
+            findings = _findings_in(self, start, periods, workers)
+        return rhythms_of(findings, read_out(self.table), self.conditions)
+
+    def by_condition(
+        self,
+        *,
+        transient: float | None = None,
+        periods: tuple[float, float] | None = None,
+        workers: int | None = None,
+    ) -> pl.DataFrame:
+        """For each condition of the map: how many `wells` it has, how many are `rhythmic`, and the
+        mean, spread and 95% interval of their period, peak time and swing. See `rhythm`."""
+        if self.conditions is None:
+            raise InputError(NO_MAP)
+        return self.rhythm(transient=transient, periods=periods, workers=workers).by_condition()
+
+    def _repr_html_(self) -> str:
+        times = pl.col("time_h")
+        stated = [name for name in ALL_CONDITIONS if name in self.table.columns]
+        summary = self.table.group_by("reaction", maintain_order=True).agg(
+            pl.len().alias("samples"),
+            times.min().alias("from_h"),
+            times.max().alias("to_h"),
+            *(pl.col(name).first() for name in stated),
+        )
+        shown = summary.head(_ROWS_IN_A_NOTEBOOK).with_columns(pl.col(pl.Float64).round_sig_figs(4))
+        measured = [n for n in self.table.columns if n not in ("reaction", "time_h", *stated)]
+        caption = f"Measurements of {', '.join(measured)}. Reactions: {summary.height}"
+        caption += (
+            f"; the first {shown.height} are shown." if shown.height < summary.height else "."
+        )
+        return html_table(caption, shown.rows(), shown.columns)
+
+
+def read_out(part: pl.DataFrame) -> str:
+    """The column whose rhythm is meant."""
+    return "signal" if "signal" in part.columns and part["signal"].count() else "phosphorylated"
+
+
+def _findings_in(
+    data: Measurements, transient: float | None, periods: Periods, workers: int | None
+) -> dict[str, Finding]:
+    """By reaction. With no `transient`, a start-up cycle is looked for."""
+    parts = {part["reaction"][0]: part for part in data.table.partition_by("reaction")}
+    names = list(dict.fromkeys([*data.listed, *parts]))
+    found, questions, start = {}, {}, transient and checked_transient(transient, math.inf)
+    for name in names:
+        part = parts.get(name, data.table.clear())
+        column = read_out(part)
+        part = part.filter(pl.col(column).is_finite()) if column in part.columns else part.clear()
+        if part.is_empty():
+            why = (
+                "it has no total phosphorylation." if name in parts else "it is empty: no readings."
+            )
+            found[name] = Finding(Rhythm("too short", why), ())
+        elif start and not (part["time_h"] > start).any():
+            why = "it ends within the transient."
+            found[name] = Finding(Rhythm("too short", why, transient_h=start), ())
+        else:
+            questions[name] = question_of(as_columns(part, column), column, start, periods)
+    answers = judge_all(list(questions.values()), worker_count(workers), checkpoint)
+    found |= zip(questions, answers, strict=True)
+    return {name: found[name] for name in names}
+
+
+def read_measurements(
+    path: Any,
+    *,
+    columns: Mapping[str, str | None] | None = None,
+    unit: Literal["percent", "fraction"] | None = None,
+    concentrations: Literal["monomer", "oligomer"] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    time: str | None = None,
+    block: str | int | None = None,
+    time_unit: Literal["s", "min", "h", "d"] | None = None,
+    map: Any = None,
+    guess_signals: bool = False,
+) -> Measurements:
+    """Read text, a workbook, or a polars or pandas table. What is inferred is a `KaiWarning`.
+
+    Args:
+        columns: Column names by role, where the usual names do not settle it: `time`, `reaction`,
+            `U`, `T`, `D`, `S`, `phosphorylated`, `signal`, `atp`, `adp`, `kaia`, `kaic`, `kaib`,
+            `kaib_total` or `doubling_time`. None for a role that no column has. `reaction`,
+            `phosphorylated` and `signal` may have several, as in "A1,B1", "A1:A12" or, for the
+            last two, "all".
+        unit: Of the phosphorylation columns.
+        concentrations: Whether the KaiA and KaiC columns count monomers, or dimers and hexamers.
+        time: The column of times.
+        block: The title or the number of one of several tables that lie one above another.
+        time_unit: Of the times that are plain numbers.
+        map: The condition of each well, and perhaps its recipe: a file, a table or a dict. Only
+            its wells are read.
+        guess_signals: Take every column of numbers with no other role for a signal, whatever it is
+            called, as `kai rhythm` does.
+    """
+    refuse_broken_fork()
+    source: Path | str
+    if isinstance(path, str | os.PathLike):
+        source = Path(path).expanduser()
+        rows = timed_rows(source, sheet, encoding)
+    elif (table := as_polars(path)) is None:
+        raise InputError("Measurements are read from a file, or from a polars or pandas table.")
+    elif sheet is not None or encoding is not None:
+        raise InputError("A table in memory has no sheet or encoding. Leave those out.")
+    else:
+        source, rows = "The table", rows_of_table(table)
+        if concentrations is None and is_in_own_layout(table):
+            note("The table is laid out as kai's own, so kaia counts dimers and kaic hexamers.")
+            concentrations = "oligomer"
+    how = columns, unit, concentrations, time, block, time_unit, map
+    return Measurements(*lab_table_in(rows, source, *how, guess_signals=guess_signals))

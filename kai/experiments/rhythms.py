@@ -1,0 +1,98 @@
+"""The rhythms of all the wells of a plate, as a dictionary, a table and a chart."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from kai.analysis.conditions import by_condition
+from kai.analysis.method import Finding
+from kai.analysis.summary import Rhythm
+from kai.errors import InputError, unknown_name
+from kai.formats.atomic import PathLike
+from kai.formats.own.tables import write_table
+from kai.model.experiment import Experiment
+
+if TYPE_CHECKING:
+    from kai.plots.style import Chart
+
+NO_MAP = "These measurements have no conditions. Read them with --map FILE."
+_LISTS_OF_TIMES = ("outliers_h", "jumps_h")
+
+
+class Rhythms(dict[str, Rhythm]):
+    """A dictionary with the `Rhythm` of each well or reaction, by its name.
+
+    A pickle or a copy of it is a plain dictionary, without the readings that `plot` draws.
+    """
+
+    def __init__(self, rhythms: Mapping[str, Rhythm] | Iterable[tuple[str, Rhythm]] = ()) -> None:
+        super().__init__(rhythms)
+        #: The condition of each well, if a map was given.
+        self.conditions: Mapping[str, str] | None = None
+        self._findings: Mapping[str, Finding] = {}
+        self._column = "signal"
+        self._tube: Experiment | None = None
+
+    @property
+    def table(self) -> pl.DataFrame:
+        """A row for each well, or for each of its steady stretches, with the fields of `Rhythm`."""
+        rows = [
+            {"reaction": name}
+            | each.to_dict()
+            | {field: _spaced(getattr(each, field)) for field in _LISTS_OF_TIMES}
+            | ({"condition": self.conditions[name]} if self.conditions else {})
+            for name, whole in self.items()
+            for each in whole.stretches or [whole]
+        ]
+        table = pl.DataFrame(rows, infer_schema_length=None).drop("stretches")
+        return table.cast(dict.fromkeys(_LISTS_OF_TIMES, pl.String)).with_columns(
+            pl.col(pl.Null).cast(pl.Float64)
+        )
+
+    def by_condition(self) -> pl.DataFrame:
+        """A row for each condition of the map, as from `Measurements.by_condition`."""
+        if self.conditions is None:
+            raise InputError(NO_MAP)
+        return by_condition(self, self.conditions)
+
+    def plot(self, well: str | None = None, *, title: str = "Rhythms") -> "Chart":
+        """The readings and the fitted wave of one well, or of all: by condition, given a map."""
+        from kai.plots.plate import plate_chart
+        from kai.plots.rhythm import rhythm_chart
+
+        findings = {name: each for name, each in self._findings.items() if name in self}
+        if not findings:
+            raise InputError("These rhythms have no readings. Draw those of `Measurements.rhythm`.")
+        if well is not None:
+            if well not in findings:
+                raise unknown_name("well", well, findings)
+            return rhythm_chart({well: findings[well]}, self._column, title, self._tube)
+        if self.conditions:
+            return plate_chart(findings, self.conditions, self.by_condition(), self._column, title)
+        return rhythm_chart(findings, self._column, title, self._tube)
+
+    def save(self, path: PathLike, *, by_condition: bool = False) -> None:
+        """Write `table`, or the table by condition, as .csv or .parquet."""
+        write_table(path, self.by_condition() if by_condition else self.table)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The readings are kept in private classes, which a later release could not open.
+        return dict, (dict(self),)
+
+
+def rhythms_of(
+    findings: Mapping[str, Finding],
+    column: str,
+    conditions: Mapping[str, str] | None = None,
+    tube: Experiment | None = None,
+) -> Rhythms:
+    """`column` is what was analysed, and `tube` the experiment if it was simulated."""
+    rhythms = Rhythms({name: each.rhythm for name, each in findings.items()})
+    rhythms.conditions, rhythms._findings = conditions, findings
+    rhythms._column, rhythms._tube = column, tube
+    return rhythms
+
+
+def _spaced(times: Iterable[float]) -> str | None:
+    return " ".join(f"{time:g}" for time in times) or None
