@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 sys.path[:0] = [str(Path(__file__).parents[1] / folder) for folder in ("tests", "tests/app")]
-from browser import Page, chromium, serving
+from browser import Page, chromium, serving  # noqa: E402
 
 
 def main() -> None:

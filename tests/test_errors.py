@@ -1,41 +1,55 @@
 """Messages name what their reader can type, and warnings point at the reader's line."""
 
+import ast
+import re
 from pathlib import Path
 
 import pytest
 
 import kai
-from kai.errors import note
-from kai.errors.keywords import worded
+from kai.context.caller import calling
+from kai.context.flags import flag
+from kai.context.notes import note
 from kai.running.tasks import map_tasks
+from support import ROOT
 
 
 @pytest.mark.parametrize(
-    ("written", "read"),
+    ("keyword", "value", "in_a_shell", "in_python"),
     [
-        ("Override with --unit.", "Override with unit=."),
-        ("with --unit percent or --unit fraction.", "with unit='percent' or unit='fraction'."),
-        ("--unit is for phosphorylation.", "unit= is for phosphorylation."),
-        ("give --column atp=none and --atp.", "give columns={'atp': None} and atp=."),
-        ("with --column 'reaction=a b,c'.", "with columns={'reaction': 'a b,c'}."),
-        ("with --time NAME.", "with time='NAME'."),
-        ("as in --q10 all=2.", "as in q10={'all': 2}."),
-        ("as in --set kUT=0.9, or --no-kaib", "as in parameters={'kUT': 0.9}, or kaib=False"),
-        ("(give --kaib-total.)", "(give kaib_total=.)"),
-        ("as in --free transfer_ut.", "as in free=['transfer_ut']."),
-        ("or --start U=0.6,T=0.4.", "or start='U=0.6,T=0.4'."),
-        ("the data's --unit isn't known", "the data's unit= isn't known"),
+        ("kaib_total", None, "--kaib-total", "kaib_total="),
+        ("unit", "percent", "--unit percent", "unit='percent'"),
+        ("each", True, "--each", "each=True"),
+        ("transient", 0, "--transient 0", "transient=0"),
+        ("columns", {"atp": None}, "--column atp=none", "columns={'atp': None}"),
+        ("columns", {"D": "a b,c"}, '--column "D=a b,c"', "columns={'D': 'a b,c'}"),
+        ("parameters", {"kUT": 0.9}, "--set kUT=0.9", "parameters={'kUT': 0.9}"),
+        ("free", ["transfer_ut"], "--free transfer_ut", "free=['transfer_ut']"),
     ],
 )
-def test_flags_become_keywords(written, read):
-    assert str(kai.InputError(written)) == read
+def test_a_setting_is_named_as_its_reader_would_type_it(keyword, value, in_a_shell, in_python):
+    with calling(uses_flags=True):
+        assert flag(keyword, value) == in_a_shell
+    assert flag(keyword, value) == in_python
 
 
-@pytest.mark.parametrize(
-    "text", ["Run `kai simulate --atp 0.5`.", "'a --unit' is odd", "a--b.csv", "Open --old.csv"]
-)
-def test_commands_and_users_names_are_left_alone(text):
-    assert worded(text) == text
+@pytest.mark.parametrize("name", ["a --unit b.csv", "--old.csv"])
+def test_users_names_are_left_alone(name):
+    with pytest.raises(kai.InputError, match=f"Cannot read {name}:"):
+        kai.read_measurements(name)
+
+
+def test_the_library_writes_no_flag_into_a_message_by_hand():
+    """Except in a whole command between backticks; and --force, which only a command can meet."""
+    written = [
+        (path.name, found)
+        for layer in ("context", "model", "analysis", "formats", "plots", "running", "experiments")
+        for path in (ROOT / "kai" / layer).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str) and path.stem != "flags"
+        for found in re.findall(r"(?<!\S)--[a-z-]+", re.sub("`[^`]*`", "", node.value))
+    ]
+    assert written == [("overwrite_guard.py", "--force")]
 
 
 def test_one_note_names_a_flag_in_the_shell_and_a_keyword_in_python(cli):
@@ -47,10 +61,11 @@ def test_one_note_names_a_flag_in_the_shell_and_a_keyword_in_python(cli):
     assert {each.filename for each in heard} == {__file__}
 
 
-def test_a_note_from_a_worker_thread_points_at_the_caller():
-    with pytest.warns(kai.KaiWarning) as heard:
-        map_tasks(note, ["Try --unit.", "Try --sheet."], 2, None)
+@pytest.mark.parametrize(("uses_flags", "named"), [(False, "{}="), (True, "--{}")])
+def test_a_note_from_a_worker_thread_is_worded_for_the_caller_and_points_there(uses_flags, named):
+    with pytest.warns(kai.KaiWarning) as heard, calling(uses_flags=uses_flags):
+        map_tasks(lambda keyword: note(flag(keyword)), ["unit", "sheet"], 2, None)
     assert {(str(each.message), each.filename) for each in heard} == {
-        ("Try unit=.", __file__),
-        ("Try sheet=.", __file__),
+        (named.format("unit"), __file__),
+        (named.format("sheet"), __file__),
     }

@@ -17,6 +17,7 @@ from support import ROOT
 LAYERS = [
     "old_pickles",
     "errors",
+    "context",
     "_engine",
     "model",
     "analysis",

@@ -11,7 +11,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from kai.errors import note
+from kai.context.flags import flag
+from kai.context.notes import note
 
 #: Shares of the variance. Above the first, verdicts begin to change with the seed.
 _TOO_NOISY, _QUIET = 0.05, 0.01
@@ -72,7 +73,7 @@ def noise_remarks(what: str, enough: int | None) -> list[str]:
 def noise_advice(what: str, enough: int) -> str:
     return (
         f"Counting noise may have decided {what}, since a real tube has far more molecules. "
-        f"To rule that out, start again with --hexamers {enough}."
+        f"To rule that out, start again with {flag('hexamers', enough)}."
     )
 
 

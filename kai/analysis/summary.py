@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kai.analysis.counting_noise import noise_advice
-from kai.errors.keywords import worded
+from kai.analysis.html_table import html_table
+from kai.context.flags import flag
 
 Verdict = Literal["rhythmic", "irregular", "no rhythm", "too short"]
 Series = NDArray[np.float64]
@@ -30,19 +31,6 @@ def with_error(value: float, error: float | None, digits: int) -> str:
 def hours_text(times: Sequence[float], most: int = 8) -> str:
     more = f", and {len(times) - most} more" if len(times) > most else ""
     return f"{', '.join(f'{round(time, 2):g}' for time in times[:most])} h{more}"
-
-
-def html_table(caption: str, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
-    """For a notebook. Users' text stays text."""
-
-    def line(cells: Sequence[object], tag: str) -> str:
-        shown = (html.escape("" if cell is None else str(cell)) for cell in cells)
-        return (
-            "<tr>" + "".join(f'<{tag} style="text-align:left">{c}</{tag}>' for c in shown) + "</tr>"
-        )
-
-    lines = [line(header, "th")] * bool(header) + [line(row, "td") for row in rows]
-    return f"<p>{html.escape(caption)}</p><table>{''.join(lines)}</table>"
 
 
 @dataclass(frozen=True)
@@ -125,7 +113,7 @@ class Rhythm:
         return "\n".join([*lines, self._footnote(), *self._cautions()])
 
     def _repr_html_(self) -> str:
-        tables = "".join(html_table(*section) for section in self._sections())
+        tables = "".join(html_table(rows, caption=heading) for heading, rows in self._sections())
         remarks = self._footnote(), *self._cautions()
         return tables + "".join(f"<p>{html.escape(each)}</p>" for each in remarks)
 
@@ -133,7 +121,7 @@ class Rhythm:
         if self.enough_hexamers is None:
             return []
         what = "this verdict" + " and period" * (self.period_h is not None)
-        return [worded(noise_advice(what, self.enough_hexamers))]
+        return [noise_advice(what, self.enough_hexamers)]
 
     def _sections(self) -> list[tuple[str, list[tuple[str, str]]]]:
         if not self.stretches:
@@ -147,9 +135,9 @@ class Rhythm:
         if self.stretches:
             return "The hours of settling are left out of each stretch; ± is one standard error."
         if self.start_up:
-            return worded(
-                f"The start-up cycle, up to {self.transient_h:g} h, is left out; --transient 0 "
-                "keeps it. ± is one standard error."
+            return (
+                f"The start-up cycle, up to {self.transient_h:g} h, is left out; "
+                f"{flag('transient', 0)} keeps it. ± is one standard error."
             )
         left_out = f"The first {self.transient_h:g} h are" if self.transient_h else "Nothing is"
         return f"{left_out} left out as a transient; ± is one standard error."

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from kai.analysis.columns import OF_RHYTHM, Columns
+from kai.context.forks import refuse_broken_fork
 from kai.errors import InputError, unknown_name
-from kai.errors.forks import refuse_broken_fork
 
 #: The columns that tell apart series which must never be pooled.
 SEPARATE = ("reaction", "kind")

@@ -3,16 +3,13 @@
 import importlib.util
 import threading
 import webbrowser
-from collections.abc import Mapping
 from typing import Annotated, Any
 
 from typer import Option
 
 from kai.cli import output
+from kai.context.flags import flag_words, quoted
 from kai.errors import InputError
-from kai.errors.shell import quoted
-
-_FLAGS_NAMED_OTHERWISE = {"parameters": "--set"}
 
 
 def command(
@@ -61,11 +58,6 @@ def command_line(name: str, file: str | None = None, /, **keywords: Any) -> str:
     if file is not None:
         words.append(f"./{file}" if file.startswith(("-", "~")) else file)
     for keyword, value in keywords.items():
-        flag = _FLAGS_NAMED_OTHERWISE.get(keyword, f"--{keyword.replace('_', '-')}")
-        if isinstance(value, Mapping):
-            words += [word for key, each in value.items() for word in (flag, f"{key}={each}")]
-        elif isinstance(value, bool):
-            words += [flag] if value else []
-        elif value is not None:
-            words += [flag, str(value)]
+        if value is not None and value is not False:
+            words += flag_words(keyword, value)
     return " ".join(map(quoted, words))

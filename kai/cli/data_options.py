@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from kai.cli.options import gathered, pairs
+from kai.cli.options import pairs
+from kai.cli.signatures import gathered
 
 Data = Annotated[
     Path,

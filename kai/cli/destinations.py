@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from kai.cli.options import Command, Json, Plot, gathered
+from kai.cli.options import Json, Plot
 from kai.cli.output import tell
+from kai.cli.signatures import Command, gathered
+from kai.context.caller import overwrite_guard
 from kai.errors import FAILURE, MISTAKE, InputError, KaiError
 from kai.formats.atomic import CHART_SUFFIXES, TABLE_SUFFIXES, check_writable
-from kai.formats.own import ledger
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -27,7 +28,7 @@ class Destinations:
 
     def check(self, *inputs: Path | None, suffixes: Sequence[str] = TABLE_SUFFIXES) -> None:
         """Before any work, so that none is lost to a mistyped path."""
-        ledger.current().protect(*inputs)
+        overwrite_guard().protect(*inputs)
         for path, endings in ((self.out, suffixes), (self.plot, CHART_SUFFIXES)):
             if path is not None:
                 check_writable(path, endings)
@@ -47,9 +48,9 @@ class Destinations:
         except Exception as error:
             cause = error if isinstance(error, KaiError) else f"It failed with {error!r}."
             tell(f"Error: {self.plot} is not drawn. {cause}")
-            ledger.current().fail(FAILURE)
+            overwrite_guard().fail(FAILURE)
         else:
-            tell(f"Wrote {ledger.current().destination(self.plot)}")
+            tell(f"Wrote {overwrite_guard().destination(self.plot)}")
 
 
 def write_and_tell(path: Path, save: Callable[[Path], object]) -> None:
@@ -58,9 +59,9 @@ def write_and_tell(path: Path, save: Callable[[Path], object]) -> None:
         written = save(path)
     except InputError as error:
         tell(f"Error: {error}")
-        ledger.current().fail(MISTAKE)
+        overwrite_guard().fail(MISTAKE)
     else:
-        paths = written if isinstance(written, list) else [ledger.current().destination(path)]
+        paths = written if isinstance(written, list) else [overwrite_guard().destination(path)]
         tell(f"Wrote {', '.join(map(str, paths))}")
 
 

@@ -9,9 +9,9 @@ from typer import Option
 from kai.app import EXAMPLE_MAP, EXAMPLE_PLATE
 from kai.cli import output
 from kai.cli.destinations import write_and_tell
+from kai.context.caller import overwrite_guard
 from kai.formats.atomic import write_atomically
 from kai.formats.file_errors import cannot_use_folder
-from kai.formats.own import ledger
 
 
 def command(
@@ -26,7 +26,7 @@ def command(
             if path.is_file() and path.read_bytes() == content:
                 output.tell(f"{path} is there already.")
             else:
-                ledger.current().keep_earlier(path)
+                overwrite_guard().keep_earlier(path)
                 write_and_tell(path, partial(write_atomically, content=content))
     except OSError as error:
         raise cannot_use_folder(folder, error) from None

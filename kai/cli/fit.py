@@ -8,9 +8,10 @@ import typer
 from kai.cli import data_options, options, output
 from kai.cli.destinations import Destinations
 from kai.cli.matching_options import given, with_matching
+from kai.cli.signatures import gathered
+from kai.context.caller import overwrite_guard
+from kai.context.flags import quoted
 from kai.errors import InputError
-from kai.errors.shell import quoted
-from kai.formats.own import ledger
 
 if TYPE_CHECKING:
     from kai.experiments.compare import Comparison
@@ -78,7 +79,7 @@ def _searching(
 @options.on_a_tube(
     *options.SAMPLING, "protocol", "concentrations", "hexamers", "first_replicate", "engine"
 )
-@options.gathered("how_to_search", _searching)
+@gathered("how_to_search", _searching)
 @data_options.on_lab_data
 @with_matching
 @options.in_parallel
@@ -142,10 +143,10 @@ def command(
     shared = given(how_to_read, how_to_match) | parallel | settings
     chosen = given(how_to_search, {"free": _bounds(options.listed(names)), "reactions": reactions})
     if out is None and not _is_unfinished(_USUAL_OUT):
-        ledger.current().keep_earlier(_USUAL_OUT)
+        overwrite_guard().keep_earlier(_USUAL_OUT)
     with output.progress_bar("Fitting") as progress:
         result = kai.fit(weighed, protocol, out=to.out, progress=progress, **chosen, **shared)
-    written = ledger.current().destination(out or _USUAL_OUT)
+    written = overwrite_guard().destination(out or _USUAL_OUT)
     differing = shared_recipe(result.experiment, result.tubes)[1]
     rest = (
         f"\nThe reactions differ in {', '.join(differing)}, so give your own." if differing else ""

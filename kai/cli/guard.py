@@ -10,11 +10,12 @@ from typing import Annotated, Any
 
 import typer
 
-from kai.cli import ctrl_c
 from kai.cli.output import flush, tell
+from kai.cli.signatures import with_parameters
+from kai.context import ctrl_c
+from kai.context.caller import calling
+from kai.context.overwrite_guard import OverwriteGuard
 from kai.errors import FAILURE, MISTAKE, InputError, KaiError, KaiWarning, StalledError
-from kai.errors.keywords import keeping_flags
-from kai.formats.own.ledger import Ledger, keeping
 
 #: The arguments that name what a command writes. Every other path is an input.
 _OUTPUTS = {"out", "plot", "save_state", "page"}
@@ -34,22 +35,19 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(force: bool = False, **arguments: Any) -> None:
-        ledger = Ledger(force)
-        ledger.protect(*_inputs(arguments))
-        with warnings.catch_warnings(), keeping_flags(), keeping(ledger):
+        guard = OverwriteGuard(force)
+        guard.protect(*_inputs(arguments))
+        with warnings.catch_warnings(), calling(uses_flags=True, guard=guard):
             _show_notes()
             try:
                 status = _status_of(lambda: command(**arguments))
             finally:
-                _tell_replaced(ledger.replaced)
-        if status or ledger.status:
-            raise typer.Exit(status or ledger.status)
+                _tell_replaced(guard.replaced)
+        if status or guard.status:
+            raise typer.Exit(status or guard.status)
 
     own = inspect.signature(command).parameters
-    flags = [*own.values(), *([_FORCE] if own.keys() & _OUTPUTS else [])]
-    run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in flags}
-    return run
+    return with_parameters(run, [*own.values(), *([_FORCE] if own.keys() & _OUTPUTS else [])])
 
 
 def _inputs(arguments: Mapping[str, Any]) -> list[Path]:

@@ -10,8 +10,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from kai.cli import console, ctrl_c, output
+from kai.cli import console, output
 from kai.cli.guard import guarded
+from kai.context import ctrl_c
 from kai.errors import FAILURE, KaiError
 
 #: In the order of the help. Each has a module of its name.

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from kai.cli.options import gathered
+from kai.cli.signatures import gathered
 
 
 def matching(

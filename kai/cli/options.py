@@ -1,7 +1,5 @@
 """Flags that several commands share, declared once so that they mean the same everywhere."""
 
-import functools
-import inspect
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -11,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from kai.errors import InputError, note
+from kai.cli.signatures import Command, gathered
+from kai.context.notes import note
+from kai.errors import InputError
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-Command = Callable[..., None]
 
 File = Annotated[
     Path | None,
@@ -72,37 +71,6 @@ Observe = Annotated[
         "after=HOURS delays flux and bound-times. Repeatable.",
     ),
 ]
-
-
-def gathered(
-    into: str, gather: Callable[..., Any], without: Iterable[str] = ()
-) -> Callable[[Command], Command]:
-    """Give a command the parameters of `gather` as flags, and pass it the result as `into`.
-
-    If `gather` returns a context manager, the command runs inside it.
-    """
-    flags = [
-        each for each in inspect.signature(gather).parameters.values() if each.name not in without
-    ]
-
-    def decorate(command: Command) -> Command:
-        @functools.wraps(command)
-        def run(**arguments: Any) -> None:
-            value = gather(**{flag.name: arguments.pop(flag.name) for flag in flags})
-            with value if hasattr(value, "__enter__") else nullcontext(value) as entered:
-                command(**arguments, **{into: entered})
-
-        own = inspect.signature(command).parameters.values()
-        merged = [
-            each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-            for parameter in own
-            for each in (flags if parameter.name == into else [parameter])
-        ]
-        run.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
-        run.__annotations__ = {each.name: each.annotation for each in merged}
-        return run
-
-    return decorate
 
 
 def pairs(texts: Iterable[str] | None, flag: str, example: str) -> dict[str, str]:

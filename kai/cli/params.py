@@ -7,9 +7,9 @@ import typer
 
 from kai.cli import options, output
 from kai.cli.destinations import Destinations
+from kai.context.caller import overwrite_guard
+from kai.context.flags import quoted
 from kai.errors import InputError
-from kai.errors.shell import quoted
-from kai.formats.own import ledger
 
 
 @options.on_a_tube("times", "first_replicate", "engine")
@@ -47,10 +47,10 @@ def command(
     ]
     if out is not None:
         # Unlike a result, a TOML file may hold what someone typed.
-        if not ledger.current().force and out.expanduser().exists():
+        if not overwrite_guard().force and out.expanduser().exists():
             raise InputError(f"{out} exists already. Choose another name, or add --force.")
         write_experiment(experiment, out, concentrations=settings.get("concentrations"))
-        written = ledger.current().destination(out)
+        written = overwrite_guard().destination(out)
         output.tell(f"Wrote {written}. Run it with: kai simulate {quoted(written)}")
     if as_json:
         output.show_json(model=experiment.model, parameters=rows)

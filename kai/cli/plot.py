@@ -7,8 +7,8 @@ import typer
 
 from kai.cli import options
 from kai.cli.destinations import Destinations
+from kai.context.caller import overwrite_guard
 from kai.errors import InputError
-from kai.formats.own import ledger
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -51,7 +51,7 @@ def command(
         beside = beside if beside.name not in ("", "..") else beside.resolve() / "sweep"
         ending = ".html" if show in (None, "trace") else f".{show}.html"
         out = beside.parent / ((beside.name if beside.is_dir() else beside.stem) + ending)
-        ledger.current().keep_earlier(out)
+        overwrite_guard().keep_earlier(out)
     to = Destinations(plot=out)
     to.check()
     chart = _chart(result.expanduser(), show, options.listed(columns) if columns else None)

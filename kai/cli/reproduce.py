@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from kai.cli import options, output
-from kai.formats.own import ledger
+from kai.context.caller import overwrite_guard
 
 
 @options.in_parallel
@@ -49,7 +49,7 @@ def command(
     with output.progress_bar("Reproducing") as progress:
         claims = kai.reproduce(out, names, seed=seed, page=page, progress=progress, **parallel)
     report = report_path(out.expanduser(), names or ())
-    output.tell(f"Wrote {ledger.current().destination(report)}")
+    output.tell(f"Wrote {overwrite_guard().destination(report)}")
     if as_json:
         output.show_json(seed=claims["seed"][0], table=claims.to_dicts())
         return

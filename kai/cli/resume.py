@@ -7,7 +7,7 @@ import typer
 
 from kai.cli import options
 from kai.cli.run_report import RunReport, with_run_report
-from kai.formats.own import ledger
+from kai.context.caller import overwrite_guard
 
 
 @with_run_report
@@ -85,7 +85,7 @@ def command(
         tube, culture = tube.mix(*map(kai.Tube.load, mix), seed=seed, **given), {}
     elif seed is not None:
         tube = tube.copy(seed)
-    ledger.current().release(state)
+    overwrite_guard().release(state)
     report.check_run(tube.time + hours)
     amounts = add_kaia or add_kaib or add_kaib_total or dilute != 1
     if amounts or parameters or any(each is not None for each in (atp, *culture.values())):

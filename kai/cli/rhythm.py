@@ -9,8 +9,9 @@ import typer
 from kai.cli import data_options, options, output
 from kai.cli.destinations import Destinations, with_destinations, write_and_tell
 from kai.cli.rhythm_report import show_conditions, show_rhythms
-from kai.errors import InputError, note
-from kai.formats.own import ledger
+from kai.context.caller import overwrite_guard
+from kai.context.notes import note
+from kai.errors import InputError
 
 if TYPE_CHECKING:
     from kai.experiments.measurements import Measurements
@@ -69,7 +70,7 @@ def command(
     to.write(found.save)
     if found.conditions and to.out:
         beside = to.out.with_suffix(f".conditions{to.out.suffix}")
-        ledger.current().keep_earlier(beside)
+        overwrite_guard().keep_earlier(beside)
         write_and_tell(beside, partial(found.save, by_condition=True))
     to.draw(partial(found.plot, title=file.name))
     if to.as_json:

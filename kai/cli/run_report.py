@@ -12,6 +12,7 @@ from typer import Option
 from kai.cli import options, output
 from kai.cli.destinations import Destinations, write_and_tell
 from kai.cli.meanwhile import importing
+from kai.cli.signatures import gathered
 from kai.cli.sketch import sketch
 from kai.formats.atomic import RUN_SUFFIXES, STATE_SUFFIXES, check_writable
 
@@ -112,4 +113,4 @@ class RunReport(Destinations):
         return [{"kind": it} | run.rhythm(self.transient, kind=it).to_dict() for it in names]
 
 
-with_run_report = options.gathered("report", RunReport)
+with_run_report = gathered("report", RunReport)

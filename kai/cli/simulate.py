@@ -9,8 +9,8 @@ import typer
 
 from kai.cli import options
 from kai.cli.run_report import RunReport, with_run_report
+from kai.context.caller import overwrite_guard
 from kai.errors import InputError
-from kai.formats.own import ledger
 
 if TYPE_CHECKING:
     from kai.formats.experiments import Source
@@ -76,6 +76,6 @@ def _described(file: Path | None, settings: dict[str, Any]) -> tuple["Source", P
 
         par = read_par(file.expanduser(), settings)
         if not par.names_output:
-            ledger.current().keep_earlier(*dat_names(par.output))
+            overwrite_guard().keep_earlier(*dat_names(par.output))
         return kai.Experiment(**par.settings), par.output
     return file, None

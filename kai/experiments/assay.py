@@ -11,7 +11,9 @@ from kai.analysis.counting_noise import enough_for_interval, largest, note_noise
 from kai.analysis.intervals import at_least_typical, with_interval
 from kai.analysis.phase import mean_phase
 from kai.analysis.summary import Series
-from kai.errors import InputError, note
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.experiments import Source, experiment_from
 from kai.model.experiment import SAMPLING, Experiment, ever_has_adp, replicates_or, seeded
 from kai.model.known_failures import note_known_failures
@@ -52,7 +54,7 @@ def refuse_idle_competition(varied: Collection[str], tubes: Iterable[Experiment]
     if "ci_kd_ratio" in varied and not any(map(ever_has_adp, tubes)):
         raise InputError(
             "ci_kd_ratio changes nothing at 100% ATP, and every tube here has that. "
-            "It needs a tube with ADP, as from --atp 0.5."
+            f"It needs a tube with ADP, as from {flag('atp', 0.5)}."
         )
 
 
@@ -64,7 +66,9 @@ def free_run(
     enough = free.enough_hexamers
     if not free.rhythmic or free.period_h is None:
         note_known_failures([base])
-        remedy = f" Counting noise may be the cause: try --hexamers {enough}." if enough else ""
+        remedy = (
+            f" Counting noise may be the cause: try {flag('hexamers', enough)}." if enough else ""
+        )
         raise InputError(
             f"A phase response needs a running clock. This tube is {free.verdict!r}: "
             f"{free.reason}{remedy}"

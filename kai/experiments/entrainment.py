@@ -17,7 +17,8 @@ from kai.analysis.peaks import FLAT, peaks_of, smoothed
 from kai.analysis.phase import agreement, mean_phase
 from kai.analysis.stretches import rhythm_of_run
 from kai.analysis.summary import Series, with_error
-from kai.errors import InputError, note
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.experiments.assay import assay_experiment
 from kai.formats.atomic import PathLike
 from kai.formats.experiments import Source

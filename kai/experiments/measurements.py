@@ -9,15 +9,17 @@ from typing import Any, Literal
 
 import polars as pl
 
+from kai.analysis.html_table import html_table
 from kai.analysis.method import Finding, Periods
 from kai.analysis.processes import judge_all
 from kai.analysis.stretches import question_of
-from kai.analysis.summary import Rhythm, html_table
+from kai.analysis.summary import Rhythm
 from kai.analysis.tables import as_columns, as_polars
 from kai.analysis.transient import checked_transient
-from kai.errors import InputError, note
-from kai.errors.forks import refuse_broken_fork
-from kai.experiments.rhythms import NO_MAP, Rhythms, rhythms_of
+from kai.context.forks import refuse_broken_fork
+from kai.context.notes import note
+from kai.errors import InputError
+from kai.experiments.rhythms import Rhythms, no_map_error, rhythms_of
 from kai.formats.lab.files import rows_of_table
 from kai.formats.lab.finding import timed_rows
 from kai.formats.lab.reading import ALL_CONDITIONS, is_in_own_layout, lab_table_in
@@ -77,7 +79,7 @@ class Measurements:
         """For each condition of the map: how many `wells` it has, how many are `rhythmic`, and the
         mean, spread and 95% interval of their period, peak time and swing. See `rhythm`."""
         if self.conditions is None:
-            raise InputError(NO_MAP)
+            raise no_map_error()
         return self.rhythm(transient=transient, periods=periods, workers=workers).by_condition()
 
     def _repr_html_(self) -> str:
@@ -95,7 +97,7 @@ class Measurements:
         caption += (
             f"; the first {shown.height} are shown." if shown.height < summary.height else "."
         )
-        return html_table(caption, shown.rows(), shown.columns)
+        return html_table(shown.rows(), shown.columns, caption)
 
 
 def read_out(part: pl.DataFrame) -> str:

@@ -8,6 +8,7 @@ import polars as pl
 from kai.analysis.conditions import by_condition
 from kai.analysis.method import Finding
 from kai.analysis.summary import Rhythm
+from kai.context.flags import flag
 from kai.errors import InputError, unknown_name
 from kai.formats.atomic import PathLike
 from kai.formats.own.tables import write_table
@@ -16,7 +17,6 @@ from kai.model.experiment import Experiment
 if TYPE_CHECKING:
     from kai.plots.style import Chart
 
-NO_MAP = "These measurements have no conditions. Read them with --map FILE."
 _LISTS_OF_TIMES = ("outliers_h", "jumps_h")
 
 
@@ -53,7 +53,7 @@ class Rhythms(dict[str, Rhythm]):
     def by_condition(self) -> pl.DataFrame:
         """A row for each condition of the map, as from `Measurements.by_condition`."""
         if self.conditions is None:
-            raise InputError(NO_MAP)
+            raise no_map_error()
         return by_condition(self, self.conditions)
 
     def plot(self, well: str | None = None, *, title: str = "Rhythms") -> "Chart":
@@ -92,6 +92,12 @@ def rhythms_of(
     rhythms.conditions, rhythms._findings = conditions, findings
     rhythms._column, rhythms._tube = column, tube
     return rhythms
+
+
+def no_map_error() -> InputError:
+    return InputError(
+        f"These measurements have no conditions. Read them with {flag('map', 'FILE')}."
+    )
 
 
 def _spaced(times: Iterable[float]) -> str | None:

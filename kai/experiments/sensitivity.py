@@ -14,7 +14,9 @@ from pydantic import Field
 from kai.analysis.counting_noise import largest, noise_remarks, note_noise
 from kai.analysis.intervals import with_interval
 from kai.analysis.summary import with_error
-from kai.errors import InputError, KaiError, note
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError, KaiError
 from kai.experiments.assay import refuse_idle_competition, replicates_for_errors
 from kai.experiments.compare.features import Family, Target
 from kai.experiments.compare.tubes import Variation
@@ -152,7 +154,7 @@ def sensitivity(
     table = _with_intervals(table, count)
     note_noise(_AT_STAKE, enough := largest(sizes))
     if lost := table.filter(pl.col("coefficient").is_null())["parameter"].to_list():
-        note(f"Moving {', '.join(lost)} loses the rhythm. Try a smaller --step.")
+        note(f"Moving {', '.join(lost)} loses the rhythm. Try a smaller {flag('step')}.")
     rates = table.filter(pl.col("parameter").is_in(RATES))
     whole = rates["coefficient"].count() == sum(
         getattr(base.parameters, each) > 0 for each in RATES

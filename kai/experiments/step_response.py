@@ -10,7 +10,8 @@ import polars as pl
 from pydantic import Field
 
 from kai.analysis.counting_noise import noise_remarks
-from kai.errors import note
+from kai.context.flags import flag
+from kai.context.notes import note
 from kai.experiments.assay import assay_experiment, free_run, note_wide_intervals, shifts_table
 from kai.experiments.compare.step_shifts import StepShifts, shifts_after_step
 from kai.experiments.compare.tubes import Variation
@@ -98,7 +99,8 @@ def step_response(
         base = base.replace(hexamers=_HEXAMERS)
     if step.step_atp == base.atp:
         note(
-            f"The tube is at {base.atp * 100:g}% ATP already. For a step up, start it lower: --atp."
+            f"The tube is at {base.atp * 100:g}% ATP already. For a step up, start it lower: "
+            f"{flag('atp')}."
         )
     cts = (np.arange(step.phases) * CIRCADIAN_HOURS / step.phases).tolist()
     stepped = base.replace(protocol=Step(at=0, atp=step.step_atp))

@@ -9,9 +9,10 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from kai.errors import InputError, note
+from kai.context.caller import calling, overwrite_guard
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.file_errors import cannot_write, cause_of, check_file_name, long_path_advice
-from kai.formats.own import ledger
 
 PathLike = str | os.PathLike[str]
 
@@ -53,7 +54,7 @@ def check_writable(path: PathLike, suffixes: Collection[str] = ()) -> Path:
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
         if not _is_stream(path):
-            ledger.current().refuse_input(path)
+            overwrite_guard().refuse_input(path)
             probe = _scratch_beside(target := _behind_links(path))
             # As long as the real name, since only a write shows that Windows finds it too long.
             probe = probe.with_name(probe.name.ljust(len(target.name), "_"))
@@ -69,23 +70,23 @@ def write_atomically(path: PathLike, content: bytes | str) -> Path:
 
     Returns the file written, which has another name if `path` could not be replaced.
     """
-    book = ledger.current()
-    path = book.destination(Path(path))
+    guard = overwrite_guard()
+    path = guard.destination(Path(path))
     try:
         if _is_stream(path):
             path.write_bytes(_encoded(content))
             return path
-        if book.must_keep_earlier(path):
+        if guard.must_keep_earlier(path):
             note(f"The earlier {path} is kept as {_write_beside(path, path.read_bytes())}.")
         target = _behind_links(path)
         with _staged(target, content) as scratch:
             try:
-                with book.writing(path):
+                with guard.writing(path):
                     _rename_patiently(scratch, target)
                 return path
             except OSError as error:
                 refusal = error
-        book.divert(path, instead := _write_beside(path, content))
+        guard.divert(path, instead := _write_beside(path, content))
     except OSError as error:
         raise cannot_write(path, error) from None
     note(
@@ -125,8 +126,9 @@ def _write_beside(path: Path, content: bytes | str) -> Path:
 @contextmanager
 def following_renames() -> Iterator[Callable[[Path], Path]]:
     """For several writes. Gives a function from the name asked for to the one that was used."""
-    with ledger.keeping(book := ledger.current()):
-        yield book.destination
+    guard = overwrite_guard()
+    with calling(guard=guard):
+        yield guard.destination
 
 
 def write_if_absent(path: Path, content: bytes | str) -> None:

@@ -8,7 +8,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from kai.errors import InputError, note
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.model.balance import note_imbalance
 from kai.model.experiment import Experiment, given_of, kinds_of
@@ -34,7 +36,7 @@ def read_settings(path: PathLike, given: Mapping[str, Any] | None = None) -> dic
         return read_par(path, given).settings
     if looks_like_number(str(path)):
         raise InputError(
-            f"The number {path} belongs to no flag. (For µM of KaiB, give --kaib-total.)"
+            f"The number {path} belongs to no flag. (For µM of KaiB, give {flag('kaib_total')}.)"
         )
     raise InputError(f"{path} does not describe an experiment: give a .toml or a .par file.")
 
@@ -106,7 +108,8 @@ def check_mixed(tubes: Sequence[Experiment], settings: Mapping[str, Any]) -> Non
     if any(tube.mixed for tube in tubes) and not any(tube.mutant for tube in tubes):
         message = (
             "mixed puts mutant and wild-type monomers in the same hexamers, but there is no "
-            "mutant. Name one with its share, as in --mutant AE=0.25, or leave mixed out."
+            f"mutant. Name one with its share, as in {flag('mutant', {'AE': 0.25})}, or leave "
+            "mixed out."
         )
         if settings.get("mixed"):
             raise InputError(message)

@@ -7,7 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from kai.errors import InputError, note
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.atomic import RUN_SUFFIXES, check_writable
 from kai.formats.authors import dat
 from kai.formats.own import parquet

@@ -6,7 +6,8 @@ import re
 import unicodedata
 from pathlib import Path
 
-from kai.errors import InputError, note
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.file_errors import cannot_read
 
 MEGABYTE = 2**20

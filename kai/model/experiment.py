@@ -17,7 +17,8 @@ from pydantic import (
 )
 
 from kai._engine import MOST_HEXAMERS
-from kai.errors import InputError, note, unknown_name
+from kai.context.notes import note
+from kai.errors import InputError, unknown_name
 from kai.model.base import Frozen, Number, Whole
 from kai.model.conditions import MOST_VOLUME, Conditions, Timeline, check_amounts, timeline
 from kai.model.decimal_times import grid

@@ -7,7 +7,9 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from kai._engine import MOST_KINDS
-from kai.errors import InputError, note
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.model.base import Frozen, Number, by_name
 from kai.model.multiples import checked_changes
 from kai.model.parameters import Value
@@ -35,9 +37,10 @@ def _checked_mutants(given: Any) -> dict[str, Any]:
         if typed.upper() not in MUTANTS:
             raise InputError(
                 f"Unknown mutant {typed!r}. Name residues 431 and 432, with A or E (or D) at a "
-                "fixed site: AA, AE, EA, EE, AT, ET, SA or SE. Wild type is ST. Any other "
-                "mutant is a change of rates: give it with --set ci_hydrolysis=1.5x, or for a "
-                "share of the KaiC as one of the `kinds` in a TOML file."
+                "fixed site: AA, AE, EA, EE, AT, ET, SA or SE. Wild type is ST. Any other mutant "
+                "is a change of rates: give it with "
+                f"{flag('parameters', {'ci_hydrolysis': '1.5x'})}, or for a share of the KaiC as "
+                "one of the `kinds` in a TOML file."
             )
         shares[typed.upper()] = 1.0 if share is None else share
     return shares

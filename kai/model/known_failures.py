@@ -5,7 +5,8 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from kai.errors import note
+from kai.context.flags import flag
+from kai.context.notes import note
 from kai.model.conditions import Conditions
 from kai.model.experiment import Experiment, timeline_of
 from kai.model.variants import differences
@@ -79,7 +80,8 @@ _IN_FAST_GROWTH = (
     "when doubling in 12 h or less: the proteins lose their rhythm sooner, and are less "
     "phosphorylated. That rests on one unpublished series."
 )
-_TRY_CALIBRATED = "Try --model calibrated-2."
+#: `known_failures_of` fills in the flag or keyword.
+_TRY_CALIBRATED = "Try {better_model}."
 _OF_BOTH_CALIBRATED: dict[Callable[[_Exposure], bool], str] = {
     _has_step_down: "after a lasting step down in ATP: it shifts up to 10 h less than one of two "
     "preparations of the proteins.",
@@ -114,12 +116,13 @@ def note_known_failures(tubes: Iterable[Experiment]) -> None:
 def known_failures_of(tubes: Iterable[Experiment]) -> list[str]:
     """One sentence for each failure that any of the tubes meets."""
     lines: dict[str, bool] = {}
+    better_model = flag("model", "calibrated-2")
     for tube in tubes:
         if tube.model not in _FAILURES:
             continue
         exposure = _exposure_of(tube)
         for applies, failure in _FAILURES[tube.model].items():
-            line = f"{tube.model} is known to fail {failure}"
+            line = f"{tube.model} is known to fail {failure.format(better_model=better_model)}"
             if not lines.get(line) and applies(exposure):
                 lines[line] = not differences(dict(tube.parameters), tube.model)
     return [

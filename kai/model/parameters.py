@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
+from kai.context.flags import flag_words
 from kai.errors import InputError, unknown_name
 from kai.model.base import Frozen, Number, Whole
 
@@ -181,7 +182,7 @@ def names_for(name: str) -> tuple[str, ...]:
     if plain in _OFTEN_MISTAKEN:
         raise InputError(
             f"{name} describes the experiment, and is no rate or energy. Give it on its own: "
-            f"--{plain.replace('_', '-')}, or {plain}= in Python."
+            f"{flag_words(plain, None)[0]}, or {plain}= in Python."
         )
     known = [*DECLARATIONS, *NAMES_OF_KEY]
     raise unknown_name("parameter", name, known, "`kai params` lists them all.")

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
+from kai.context.flags import flag
 from kai.errors import InputError
 from kai.model.base import Number, by_name
 from kai.model.parameters import RATES, Value, names_for
@@ -46,7 +47,7 @@ def refuse_without_q10(temperature: float, q10: Mapping[str, float]) -> None:
     if temperature != STANDARD and not q10:
         raise InputError(
             f"The parameters hold at {STANDARD:g} °C, and no Q10 is known for them. For "
-            f"{temperature:g} °C give your own, as in --q10 all=2."
+            f"{temperature:g} °C give your own, as in {flag('q10', {'all': 2})}."
         )
 
 

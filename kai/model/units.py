@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from kai._engine import MOST_HEXAMERS
-from kai.errors import InputError, note, unknown_name
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError, unknown_name
 
 #: Per µM and µm³: the paper's rounding of Avogadro's number.
 MOLECULES = 600
@@ -57,8 +59,8 @@ def note_unit_left_out(settings: Mapping[str, Any]) -> None:
             note(
                 f"This tube was described in monomers, but {name} = {amount:g} has no unit, so it "
                 f"counts {'hexamers' if name == 'kaic' else 'dimers'}: {amount * monomers:g} µM "
-                "of monomers. If you meant monomers, add --concentrations monomer. If not, "
-                "--concentrations oligomer says so."
+                f"of monomers. If you meant monomers, add {flag('concentrations', 'monomer')}. If "
+                f"not, {flag('concentrations', 'oligomer')} says so."
             )
 
 

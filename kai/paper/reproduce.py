@@ -10,10 +10,11 @@ import jinja2
 import polars as pl
 
 from kai._engine import VERSION
-from kai.errors import FAILURE, KaiError, note, unknown_name
+from kai.context.caller import overwrite_guard
+from kai.context.notes import note
+from kai.errors import FAILURE, KaiError, unknown_name
 from kai.formats.atomic import PathLike, check_writable, write_atomically
 from kai.formats.file_errors import cannot_use_folder
-from kai.formats.own import ledger
 from kai.formats.own.tables import write_csv
 from kai.model.experiment import Experiment, seeded
 from kai.model.workers import worker_count
@@ -100,7 +101,7 @@ def _draw(figure: Figure, folder: Path) -> bool:
             save_chart(figure.chart, path)
         except KaiError as error:
             note(f"A figure is left out. {error}")
-            ledger.current().fail(FAILURE)
+            overwrite_guard().fail(FAILURE)
             return False
         checkpoint(1)
     return True

@@ -67,10 +67,19 @@ class ConcatChart(_Offline, alt.ConcatChart): ...
 class FacetChart(_Offline, alt.FacetChart): ...
 
 
-_OFFLINE = {kind.__bases__[1]: kind for kind in _Offline.__subclasses__()}
+_OFFLINE: dict[type, type] = {
+    alt.Chart: Chart,
+    alt.LayerChart: LayerChart,
+    alt.VConcatChart: VConcatChart,
+    alt.HConcatChart: HConcatChart,
+    alt.ConcatChart: ConcatChart,
+    alt.FacetChart: FacetChart,
+}
 
 
 def offline(chart: AnyChart) -> AnyChart:
-    """Every chart that kai returns to a user goes through this."""
-    object.__setattr__(chart, "__class__", _OFFLINE.get(type(chart), type(chart)))
-    return chart
+    """The same chart as one of the classes above. All that kai returns go through this."""
+    if (subclass := _OFFLINE.get(type(chart))) is None:
+        return chart
+    same: AnyChart = subclass(**chart._kwds)  # type: ignore[attr-defined]
+    return same

@@ -1,10 +1,10 @@
 """Charts as files and in notebooks. Nothing here needs a network."""
 
 import html
-from collections.abc import Iterable
 
 import polars as pl
 
+from kai.analysis.html_table import html_table
 from kai.errors import KaiError
 from kai.formats.atomic import CHART_SUFFIXES, PathLike, check_writable, write_atomically
 from kai.formats.own.cell_text import cell_text
@@ -41,7 +41,7 @@ def notebook_html(
         [
             f'<pre style="white-space:pre-wrap">{_text(summary)}</pre>',
             "" if chart is None else picture_html(chart),
-            "" if table is None else _table_html(table),
+            "" if table is None else _first_rows(table),
         ]
     )
 
@@ -50,12 +50,9 @@ def _text(value: object) -> str:
     return html.escape(rendering.printable(str(value)))
 
 
-def _table_html(table: pl.DataFrame) -> str:
-    def row(tag: str, cells: Iterable[object]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{_text(cell_text(each))}</{tag}>' for each in cells)}</tr>"
-
-    body = "".join(row("td", each) for each in table.head(_MOST_ROWS).rows())
+def _first_rows(table: pl.DataFrame) -> str:
+    lines = table.columns, *table.head(_MOST_ROWS).rows()
+    header, *rows = rendering.printable([list(map(cell_text, cells)) for cells in lines])
     more = table.height - _MOST_ROWS
-    return f"<table><thead>{row('th', table.columns)}</thead><tbody>{body}</tbody></table>" + (
-        f"<p>… and {more:,} more rows in <code>.table</code></p>" if more > 0 else ""
-    )
+    rest = f"<p>… and {more:,} more rows in <code>.table</code></p>" if more > 0 else ""
+    return html_table(rows, header) + rest

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from kai._engine import VERSION
-from kai.errors import KaiError, note, passing_notes_to
-from kai.errors.forks import refuse_broken_fork
-from kai.errors.keywords import keeping_flags, with_flags
+from kai.context.caller import caller, calling
+from kai.context.forks import refuse_broken_fork
+from kai.context.notes import note
+from kai.errors import KaiError
 
 #: The notes, the result, and the error in its place.
 _Report = tuple[list[str], Any, Exception | None]
@@ -54,7 +55,7 @@ class _Errand:
     task: bytes
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _carry_out, (VERSION, with_flags.get(), self.task)
+        return _carry_out, (VERSION, caller().uses_flags, self.task)
 
 
 def _carry_out(version: str, flags: bool, task: bytes) -> _Report:
@@ -63,7 +64,7 @@ def _carry_out(version: str, flags: bool, task: bytes) -> _Report:
     refuse_broken_fork()
     function, item = pickle.loads(task)
     notes: list[str] = []
-    with keeping_flags(flags), passing_notes_to(notes.append):
+    with calling(uses_flags=flags, take_note=notes.append):
         try:
             return notes, function(item), None
         except KaiError as error:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from kai.errors import InputError, note, unknown_name
+from kai.context.notes import note
+from kai.errors import InputError, unknown_name
 from kai.model.experiment import Experiment, has_kinds, kinds_of
 from kai.model.start import FORMS
 from kai.running.hexamer_rows import KIND, MUTANT_CLASSES, PLAIN, ROW, HexamerRows

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kai.errors import InputError, note
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.model.conditions import Conditions
 from kai.model.experiment import Experiment, given_of, has_kinds, kinds_of, with_given
 from kai.model.given import Given
@@ -89,8 +91,7 @@ def mixture(
     }
     for name, values in must_agree.items():
         if name not in settings and any(value != values[0] for value in values):
-            flag = f"--{name.replace('_', '-')}"
-            raise InputError(f"The tubes differ in {name}. Give the mixture's own: {flag}.")
+            raise InputError(f"The tubes differ in {name}. Give the mixture's own: {flag(name)}.")
         described[name] = settings.get(name, values[0])
     if any(_goes_on(portion) for portion in portions):
         note("Mixing ends the tubes' protocols: their conditions stay as they are now.")

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from kai._engine import VERSION
 from kai.analysis.columns import Columns
-from kai.errors import InputError, note, unknown_name
-from kai.errors.forks import refuse_broken_fork
+from kai.context.flags import flag
+from kai.context.forks import refuse_broken_fork
+from kai.context.notes import note
+from kai.errors import InputError, unknown_name
 from kai.formats.atomic import RUN_SUFFIXES, PathLike, check_writable, following_renames
 from kai.model.experiment import Experiment
 from kai.model.known_failures import known_failures_of
@@ -111,7 +113,9 @@ class Run:
                 raise InputError("This tube has no mutant or kinds to draw apart.")
             return kinds_chart(self.observations[name], self.experiment, columns)
         if columns is not None:
-            raise InputError(f"The chart of {name} has no columns to choose. Drop --columns.")
+            raise InputError(
+                f"The chart of {name} has no columns to choose. Drop {flag('columns')}."
+            )
         if name not in self.observations:
             raise InputError(f"This run did not observe {name}. Run it again with that observer.")
         return observation_chart(name, self.observations[name], self.experiment)

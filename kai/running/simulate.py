@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from kai.errors import note
+from kai.context.notes import note
 from kai.formats.experiments import Source, experiment_from
 from kai.model.experiment import Experiment, check_trace_size, seeded
 from kai.running.replicate import run_replicates

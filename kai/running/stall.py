@@ -1,6 +1,7 @@
 """Noticing that a tube is trapped in a fast cycle."""
 
-from kai.errors import StalledError, note
+from kai.context.notes import note
+from kai.errors import StalledError
 from kai.running.engines import Engine
 from kai.running.readings import fired_by_name
 

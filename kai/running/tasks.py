@@ -4,18 +4,18 @@ import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
-from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
-from kai.errors import InputError, KaiError, note, passing_notes_to
-from kai.errors.forks import refuse_broken_fork
-from kai.errors.keywords import keeping_flags, with_flags
+from kai.context import ctrl_c
+from kai.context.caller import caller, calling
+from kai.context.forks import refuse_broken_fork
+from kai.context.notes import note
+from kai.errors import InputError, KaiError
 from kai.model.workers import worker_count
 from kai.running import errands
-from kai.running.interrupts import held_interrupts
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -27,8 +27,6 @@ Progress = Callable[[float], None]
 _IN_FLIGHT_ELSEWHERE = 1024
 _POLL_SECONDS = 0.05
 
-_listener: ContextVar[Progress | None] = ContextVar("listener", default=None)
-
 
 class _Abandoned(BaseException):
     """Ends a thread's task once nobody waits for it. No handler of errors may catch it."""
@@ -36,9 +34,11 @@ class _Abandoned(BaseException):
 
 @dataclass
 class _Watch:
+    """What a task on another thread shares with the thread that waits for it."""
+
     abandoned: threading.Event
     notes: SimpleQueue[str]
-    flags: bool = field(default_factory=with_flags.get)
+    uses_flags: bool
     fraction: float = 0.0
 
     def hear(self, fraction: float) -> None:
@@ -47,13 +47,14 @@ class _Watch:
             raise _Abandoned
 
     def run(self, function: Callable[[Item], Outcome], item: Item) -> Outcome:
-        with listening(self.hear), passing_notes_to(self.notes.put), keeping_flags(self.flags):
+        with calling(progress=self.hear, take_note=self.notes.put, uses_flags=self.uses_flags):
+            refuse_broken_fork()
             return function(item)
 
 
 def checkpoint(fraction: float) -> None:
     """Long work calls this often: it reports progress, and ends work that was abandoned."""
-    if listener := _listener.get():
+    if listener := caller().progress:
         listener(fraction)
 
 
@@ -63,17 +64,14 @@ def listening(progress: Progress | None) -> Iterator[None]:
     if not (progress is None or callable(progress)):
         raise InputError("progress should be a function of the fraction done, such as print.")
     refuse_broken_fork()
-    token = _listener.set(progress or _listener.get())
-    try:
+    with calling(progress=progress or caller().progress):
         yield
-    finally:
-        _listener.reset(token)
 
 
 @contextmanager
 def stage(first: float, last: float) -> Iterator[None]:
     """Count the work inside as this part of the whole."""
-    outer = _listener.get()
+    outer = caller().progress
     with listening(outer and (lambda fraction: outer(first + fraction * (last - first)))):
         yield
 
@@ -96,12 +94,12 @@ def finished(
     running: dict[Future[Outcome], tuple[Item, _Watch]] = {}
     notes: SimpleQueue[str] = SimpleQueue()
     ended: SimpleQueue[Future[Outcome]] = SimpleQueue()
-    with held_interrupts() as heed_interrupt:
+    with ctrl_c.held() as heed_interrupt:
         try:
             while True:
                 for item in islice(waiting, window - len(running)):
                     heed_interrupt()
-                    watch = _Watch(abandoned, notes)
+                    watch = _Watch(abandoned, notes, caller().uses_flags)
                     if shares_memory:
                         future = pool.submit(watch.run, function, item)
                     else:

@@ -9,8 +9,9 @@ from typing import Any, Self
 import polars as pl
 
 from kai import _engine
-from kai.errors import InputError, note
-from kai.errors.forks import refuse_broken_fork
+from kai.context.forks import refuse_broken_fork
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.atomic import STATE_SUFFIXES, PathLike, check_writable, write_atomically
 from kai.formats.experiments import Source, experiment_from
 from kai.formats.own import saved_tube

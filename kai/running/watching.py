@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from kai import _engine
 from kai.analysis.stretches import trough_times
-from kai.errors import InputError, note
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.model.decimal_times import grid
 from kai.model.experiment import Experiment, ever_grows
 from kai.running import observing

@@ -1,5 +1,6 @@
 """Executors that fork, run another release, or are busy when Ctrl-C comes."""
 
+import contextvars
 import signal
 import subprocess
 import sys
@@ -8,7 +9,9 @@ from concurrent.futures import Executor, Future
 import pytest
 
 import kai
-from kai.errors import note
+from kai.context.caller import calling
+from kai.context.flags import flag
+from kai.context.notes import note
 from kai.running import errands
 from kai.running.tasks import map_tasks
 
@@ -23,7 +26,7 @@ class Elsewhere(Executor):
         future = Future()
         self.meanwhile()
         try:
-            future.set_result(function(*arguments))
+            future.set_result(contextvars.Context().run(function, *arguments))
         except Exception as error:
             future.set_exception(error)
         self.completed += 1
@@ -31,8 +34,10 @@ class Elsewhere(Executor):
 
 
 def test_notes_and_errors_come_back_from_another_process():
-    with pytest.warns(kai.KaiWarning, match="Try unit="):
-        map_tasks(note, ["Try --unit."], None, Elsewhere())
+    with pytest.warns(kai.KaiWarning, match="Take care"):
+        map_tasks(note, ["Take care."], None, Elsewhere())
+    with calling(uses_flags=True):
+        assert map_tasks(flag, ["unit"], None, Elsewhere()) == ["--unit"]
     with pytest.raises(ValueError, match="invalid literal"):
         map_tasks(int, ["x"], None, Elsewhere())
 

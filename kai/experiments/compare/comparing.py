@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from kai.analysis.counting_noise import note_noise
-from kai.errors import note
+from kai.context.notes import note
 from kai.experiments.compare import Comparison
 from kai.experiments.compare.data import Data, read_data
 from kai.experiments.compare.overlays import comparison_of, missing_rhythms, overlay

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kai.analysis.tables import as_polars
-from kai.errors import InputError, note
-from kai.errors.forks import refuse_broken_fork
+from kai.context.forks import refuse_broken_fork
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.experiments.measurements import Measurements, read_measurements
 from kai.formats.experiments import Source, inheriting_unit, read_settings
 from kai.formats.lab.features import FACTS, FACTS_NAME, features_in, header_in, rows_in

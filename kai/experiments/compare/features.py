@@ -10,7 +10,8 @@ import numpy as np
 from kai.analysis.columns import Columns
 from kai.analysis.counting_noise import enough_for_rhythm
 from kai.analysis.phase import wrapped
-from kai.errors import InputError, note
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.experiments.compare.measures import Found, Window, found_in, miss_of, slope_over_days
 from kai.experiments.compare.step_shifts import shifts_after_step
 from kai.experiments.compare.tubes import (

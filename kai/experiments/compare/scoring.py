@@ -13,6 +13,7 @@ from kai.analysis.counting_noise import enough_for_interval, largest, noise_rema
 from kai.analysis.intervals import with_interval
 from kai.analysis.phase import wrapped
 from kai.analysis.summary import Series, mean_and_error
+from kai.context.flags import flag
 from kai.errors import InputError
 from kai.experiments.compare import Comparison
 from kai.experiments.compare.data import Data, described_by, model_of, note_not_lent, read_data
@@ -126,7 +127,9 @@ def chosen(features: Sequence[Feature], names: Sequence[str] | None) -> list[Fea
     known = dict.fromkeys(name for each in features for name in _names_of(each))
     wanted = set(known_names(names, list(known), kind="experiment or fact"))
     if not wanted:
-        raise InputError("--only names no experiment or fact. Leave it out to score them all.")
+        raise InputError(
+            f"{flag('only')} names no experiment or fact. Leave it out to score them all."
+        )
     return [each for each in features if wanted.intersection(_names_of(each))]
 
 

@@ -12,7 +12,9 @@ from kai.analysis.samples import in_order
 from kai.analysis.signals import Signal, signal_of
 from kai.analysis.summary import hours_text
 from kai.analysis.transient import checked_transient
-from kai.errors import InputError, note, unknown_name
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError, unknown_name
 from kai.experiments.compare.data import described_by
 from kai.experiments.measurements import Measurements, read_out
 from kai.formats.experiments import Source, check_mixed
@@ -202,7 +204,7 @@ def _wells_in_range(text: str, known: Sequence[str]) -> list[str]:
 def _given(name: str, columns: dict[str, Any], stated: set[str]) -> dict[str, Any]:
     for key, value in columns.items():
         if value is None and key not in stated:
-            remedy = " (inf is no growth)" if key == "doubling_time" else f", or give --{key}"
+            remedy = " (inf is no growth)" if key == "doubling_time" else f", or give {flag(key)}"
             raise InputError(f"Reaction {name!r} has no {key} in its column. Fill it in{remedy}.")
     return {key: value for key, value in columns.items() if value is not None}
 
@@ -216,7 +218,7 @@ def _unstated(data: Measurements, base: Experiment, stated: set[str]) -> dict[st
         absent = {name: none for name, none in (("kaia", 0), ("kaib", False)) if name in missing}
     if absent:
         proteins = " or ".join({"kaia": "KaiA", "kaib": "KaiB"}[name] for name in absent)
-        flags = " or ".join(f"--{name}" for name in absent)
+        flags = " or ".join(map(flag, absent))
         note(f"The data list KaiC but no {proteins}, so there is none. Override with {flags}.")
     if assumed := [f"{name} = {getattr(base, name)}" for name in missing if name not in absent]:
         note(
@@ -242,7 +244,8 @@ def _started(
     if not (fresh or runs):
         raise InputError(
             "it has no sample with U, T, D and S to start from. Name the state at time 0, as in "
-            "--start unphosphorylated or --start U=0.6,T=0.1,D=0.1,S=0.2, or give --running."
+            f"{flag('start', 'unphosphorylated')} or {flag('start', 'U=0.6,T=0.1,D=0.1,S=0.2')}, "
+            f"or give {flag('running', True)}."
         )
     if times.min() < 0:
         raise InputError("it has a time before 0. Count hours from the start of the reaction.")

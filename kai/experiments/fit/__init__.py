@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from kai.errors.keywords import worded
+from kai.context.flags import flag
 from kai.experiments.compare import Comparison
 from kai.experiments.fit import wording
 from kai.experiments.fit.recipe import shared_recipe
@@ -84,9 +84,10 @@ class Fit:
             lines.append(f"{self.follower}: {value:.4g}, by detailed balance")
         if self.each is None and self.comparison and "signal" in self.comparison.table["quantity"]:
             lines.append(
-                worded("This assumes that no other parameter differs. To try others, give --each.")
+                "This assumes that no other parameter differs. To try others, give "
+                f"{flag('each', True)}."
             )
-        lines += [*map(worded, self.remarks), *self.error_lines]
+        lines += [*self.remarks, *self.error_lines]
         return "\n".join(lines + wording.start_lines(self.starts or {}) + self._assumptions())
 
     def _assumptions(self) -> list[str]:
@@ -103,7 +104,7 @@ class Fit:
         tubes = self.tubes or [self.experiment]
         if self.each is None or self.profiles is None:
             return moves_chart(self.table, tubes)
-        verdict = " ".join([wording.shortlist(self.each), *map(worded, self.remarks)])
+        verdict = " ".join([wording.shortlist(self.each), *self.remarks])
         reference = "the control's" if "control" in self.table.columns else "the model's"
         return profiles_chart(self.each, self.profiles, reference, tubes, verdict)
 

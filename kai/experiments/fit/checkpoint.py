@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from kai.analysis.summary import Series
-from kai.errors import note
+from kai.context.notes import note
 from kai.experiments.fit.history import History, Round
 from kai.formats.atomic import write_atomically
 from kai.formats.own.versions import check_format

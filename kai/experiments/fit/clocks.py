@@ -14,7 +14,7 @@ from kai.analysis.signals import SHORTEST_WITH_DRIFT, Signal
 from kai.analysis.steady_hours import START_UP
 from kai.analysis.summary import Series
 from kai.analysis.wave import visible_harmonics
-from kai.errors import note
+from kai.context.notes import note
 from kai.experiments.compare.matching import DELAYS, SETTLE, Matcher
 from kai.experiments.compare.swings import NONE
 from kai.experiments.compare.time_courses import TimeCourse

@@ -8,7 +8,8 @@ import polars as pl
 
 from kai.analysis.counting_noise import largest
 from kai.analysis.summary import Series
-from kai.errors import InputError, note
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.experiments.compare.overlays import missing_rhythms
 from kai.experiments.compare.tubes import Variation
 from kai.experiments.fit import Fit

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from kai.analysis.summary import Series
+from kai.context.flags import flag
 from kai.experiments.fit.each import plausible_within
 from kai.experiments.fit.errors import Error
 from kai.experiments.fit.estimates import Estimate
@@ -70,8 +71,8 @@ class Doubts:
         return bool(self.best.searched.problem.control)
 
     def _remedy(self) -> str:
-        remedy = "other parameters" if self.ranked else "--each"
-        return remedy if self._has_control else f"{remedy}, or a wild type as --control"
+        remedy = "other parameters" if self.ranked else flag("each", True)
+        return remedy if self._has_control else f"{remedy}, or a wild type as {flag('control')}"
 
     def _misfit(self) -> float | None:
         """That of a clock's measures, in their errors, if chance does not explain it."""
@@ -94,7 +95,7 @@ class Doubts:
         if problem.objective.clocks and not self.best.searched.history.is_complete:
             return (
                 "The simulated tube has no rhythm at the values that were tried, and the data have "
-                "one. So there is no interval. Check the recipe, or try another --model."
+                f"one. So there is no interval. Check the recipe, or try another {flag('model')}."
             )
         files = [each for each in problem.objective.evidence if isinstance(each, Courses)]
         wells = [it for each in files for it in each.courses if it.name not in problem.control]
@@ -114,7 +115,8 @@ class Doubts:
             return ""
         return (
             "The fit is worse than the initial values, so there is no interval. Look at `kai "
-            "compare`; then widen the bounds, free another parameter, or raise --generations."
+            "compare`; then widen the bounds, free another parameter, or raise "
+            f"{flag('generations')}."
         )
 
     def _flat(self) -> str:

@@ -8,7 +8,9 @@ import numpy as np
 import polars as pl
 from scipy import linalg, stats
 
-from kai.errors import InputError, KaiError, note
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError, KaiError
 from kai.experiments.compare.swings import swing_in
 from kai.experiments.compare.tubes import Variation, sampled, tube_for, until, without_protocol
 from kai.experiments.fit.estimates import Estimate
@@ -50,7 +52,7 @@ def sensitive_rates(problem: Problem, tube: Experiment) -> list[str]:
     if (is_known := np.isfinite(periods)).mean() < 0.75:
         raise InputError(
             "The simulated tube has no firm rhythm, so no rate sets its period. Name the rates to "
-            "try with --free, or choose another --model."
+            f"try with {flag('free')}, or choose another {flag('model')}."
         )
     design = np.column_stack([np.ones(len(signs)), _STEP * signs])
     coefficients = np.linalg.lstsq(design[is_known], periods[is_known])[0][1:]

@@ -10,7 +10,9 @@ from typing import Any
 from pydantic import Field
 
 from kai.analysis.counting_noise import note_noise
-from kai.errors import note
+from kai.context.caller import overwrite_guard
+from kai.context.flags import flag
+from kai.context.notes import note
 from kai.experiments.assay import refuse_idle_competition
 from kai.experiments.compare.data import READING, Data, described_by
 from kai.experiments.compare.time_courses import Matching
@@ -28,7 +30,6 @@ from kai.experiments.fit.space import Free, Space, with_bounds
 from kai.formats.atomic import PathLike, check_writable, following_renames
 from kai.formats.experiments import Source
 from kai.formats.lab.features import FACTS_NAME
-from kai.formats.own import ledger
 from kai.model.balance import note_imbalance
 from kai.model.base import Frozen
 from kai.model.given import DefaultNames, DefaultNumber
@@ -217,7 +218,7 @@ def _search(
     except KeyboardInterrupt as interruption:
         if values:
             shown = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
-            written = path and ledger.current().destination(path)
+            written = path and overwrite_guard().destination(path)
             kept = f" It is in {written}, and the same command goes on from there." if path else ""
             interruption.add_note(f"The best so far: {shown}.{kept}")
         raise
@@ -233,4 +234,4 @@ def _note_doubts(result: Fit) -> None:
             "a bound."
         )
     note_noise("the fitted values", result.enough_hexamers)
-    note_imbalance(result.experiment, " A fit keeps it with --detailed-balance.")
+    note_imbalance(result.experiment, f" A fit keeps it with {flag('detailed_balance', True)}.")

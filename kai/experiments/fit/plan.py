@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from kai.context.flags import flag
 from kai.errors import InputError
 from kai.formats.lab.features import FACTS_NAME
 from kai.formats.text import MEGABYTE, read_text
@@ -24,7 +25,7 @@ def read_plan(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     data = keywords.pop("data", None)
     if not isinstance(data, list) or not all(isinstance(each, dict) for each in data):
         raise InputError(
-            f"{path} lists no [[data]]. For conditions and parameters, use --protocol."
+            f"{path} lists no [[data]]. For conditions and parameters, use {flag('protocol')}."
         )
     for each in (*data, keywords):
         for key in each.keys() & ({"map"} if each is keywords else {"file", "experiment", "map"}):

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from kai.analysis.summary import Series
-from kai.errors import InputError, note
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.experiments.compare.tubes import Variation
 from kai.experiments.fit.checkpoint import Stored
 from kai.experiments.fit.history import History

@@ -8,7 +8,9 @@ from typing import Any
 
 from pydantic import Field
 
-from kai.errors import InputError, note
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.experiments.compare.data import Data, model_of, read_data, stated_in
 from kai.experiments.compare.features import targets_of
 from kai.experiments.compare.matching import USUAL_MISS
@@ -122,12 +124,13 @@ def evidence_of(
     others = set(wanted) - {*control, *held}
     if control and not others:
         raise InputError(
-            "Only the control is left to fit. Let --reactions name what it is a control for."
+            f"Only the control is left to fit. Let {flag('reactions')} name what it is a control "
+            "for."
         )
     if len(joined := [name for name, wells in groups.items() if others & set(wells)]) > 1:
         note(
             f"One set of values is fitted to all of {', '.join(map(repr, joined))}. To fit one "
-            "condition, name it with --reactions."
+            f"condition, name it with {flag('reactions')}."
         )
     wanted = [*wanted, *control]
     found: tuple[list[Evidence], list[Evidence]] = [], []

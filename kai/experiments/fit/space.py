@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kai.analysis.summary import Series
-from kai.errors import InputError, note
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.model.balance import BACKWARD, FORWARD, balancing
 from kai.model.experiment import Experiment
 from kai.model.parameters import DECLARATIONS, Parameters, names_for
@@ -65,8 +67,8 @@ class Space:
     def __init__(self, free: Free, parameters: Parameters, balanced: bool) -> None:
         if not (asked := with_bounds(free)):
             raise InputError(
-                "A fit needs a parameter to move, as in --free transfer_ut. To try the rates that "
-                "set the period one at a time, give --each."
+                f"A fit needs a parameter to move, as in {flag('free', ['transfer_ut'])}. To try "
+                f"the rates that set the period one at a time, give {flag('each', True)}."
             )
         self.axes = [_axis(typed, bounds, parameters) for typed, bounds in asked]
         self.moved = [name for axis in self.axes for name in axis.members]

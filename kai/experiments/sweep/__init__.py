@@ -14,8 +14,9 @@ import polars as pl
 from kai.analysis.counting_noise import largest, noise_remarks, note_noise
 from kai.analysis.stretches import rhythm_of_run
 from kai.analysis.transient import checked_transient
-from kai.errors import InputError, KaiError, note, unknown_name
-from kai.errors.forks import refuse_broken_fork
+from kai.context.forks import refuse_broken_fork
+from kai.context.notes import note
+from kai.errors import InputError, KaiError, unknown_name
 from kai.experiments.sweep.grid import Grid, as_settings, first_point, tubes_along, with_lists
 from kai.experiments.sweep.means import AMPLITUDE, means_of
 from kai.formats.atomic import PathLike

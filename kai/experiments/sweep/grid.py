@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from kai.errors import InputError, note, passing_notes_to, unknown_name
+from kai.context.notes import note, without_notes
+from kai.errors import InputError, unknown_name
 from kai.model.balance import BACKWARD, FORWARD
 from kai.model.experiment import Experiment, given_of, parameters_as_set, stated_settings
 from kai.model.kinds import MUTANTS, note_kinds_with_their_own
@@ -106,7 +107,7 @@ def tubes_along(
         for name, values in axes.items():
             for value in values[:: math.ceil(len(values) / _MOST_DESCRIBED)]:
                 # The runs give any notes, and say why a point cannot be made.
-                with suppress(InputError), passing_notes_to(lambda _: None):
+                with suppress(InputError), without_notes():
                     tubes.append(
                         base.replace(**as_settings(corner | {name: value}, base, monomers))
                     )

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from kai.errors import InputError, note
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.atomic import check_writable, write_atomically
 from kai.formats.text import MEGABYTE, read_text
 from kai.model.experiment import Experiment, timeline_of

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kai.errors import InputError, note, unknown_name
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError, unknown_name
 from kai.formats.own.toml import SETTING_OF_KEY
 from kai.formats.text import MEGABYTE, decimal_mark, parse_number, read_text
 from kai.model.decimal_times import as_typed, grid
@@ -131,8 +133,10 @@ def _number(path: Path, key: str, line: int, text: str, marks: set[str | None]) 
     try:
         value = parse_number(text, marks)
     except ValueError as error:
-        flag = f"--{_SETTING_OF[key]}" if key in _SETTING_OF else f"--set {key}=VALUE"
-        remedy = "put a number in its place" + ("" if key == "tequ" else f", or give {flag}")
+        setting = (
+            flag(_SETTING_OF[key]) if key in _SETTING_OF else flag("parameters", {key: "VALUE"})
+        )
+        remedy = "put a number in its place" + ("" if key == "tequ" else f", or give {setting}")
         cause = f"{text} is a placeholder; {remedy}" if "[" in text else error
         raise InputError(f"{path}, line {line}, {key}: {cause}.") from None
     return value

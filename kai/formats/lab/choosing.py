@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from kai.errors import note, unknown_name
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import unknown_name
 from kai.formats.lab.block import Block
 from kai.formats.lab.cells import Cell, at, count_values, is_value, text_of
 from kai.formats.lab.column_names import names_a_label, names_wells
@@ -42,7 +44,7 @@ def chosen_block(
         read = next(name for name, each in zip(called, blocks, strict=True) if each is chosen)
         note(
             f"{path} has {len(blocks)} tables. Reading block {read}, not "
-            f"{', '.join(others):.300}. Choose with --block."
+            f"{', '.join(others):.300}. Choose with {flag('block')}."
         )
     return chosen
 

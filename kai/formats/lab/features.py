@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from kai.errors import InputError, note, unknown_name
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError, unknown_name
 from kai.formats.lab.blocks import has_times
 from kai.formats.lab.cells import Cell, Row, filled, text_of, texts_of
 from kai.formats.lab.files import read_rows
@@ -65,7 +67,10 @@ def features_in(rows: list[Row], path: Path | str, concentrations: str | None) -
     if twice := next((name for name in names if name and names.count(name) > 1), None):
         raise InputError(f"{path} has two columns {twice!r}. Keep one.")
     if concentrations is None and {"kaia", "kaic"} & set(names) and path != FACTS:
-        note(f"{path}: kaia and kaic are read as µM of monomers. Override with --concentrations.")
+        note(
+            f"{path}: kaia and kaic are read as µM of monomers. Override with "
+            f"{flag('concentrations')}."
+        )
     body = [
         (number, cells)
         for number, cells in rows[top + 1 :]

@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from kai.analysis.summary import Series
-from kai.errors import note
+from kai.context.flags import column_flag
+from kai.context.notes import note
 from kai.formats.lab.column_names import names_wells
 from kai.formats.lab.sheet import Column, Sheet
 
@@ -71,7 +72,8 @@ def one_per_reaction(sheet: Sheet, column: Column, values: Series, names: list[s
         if not np.isnan(value) and first.setdefault(name, value) != value:
             cause = (
                 f"it changes within the reaction {name or 'data'!r}. Give timed changes in a "
-                "protocol file. If it tells reactions apart, add it to --column reaction=NAME,NAME"
+                "protocol file. If it tells reactions apart, add it to "
+                f"{column_flag('reaction', 'NAME,NAME')}"
             )
             raise sheet.refusal(column, index, cause)
     return np.array([first.get(name, np.nan) for name in names])

@@ -5,7 +5,8 @@ from collections.abc import Collection
 from itertools import takewhile, zip_longest
 from pathlib import Path
 
-from kai.errors import InputError, note
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.lab.block import Block, is_setting
 from kai.formats.lab.cells import (
     Cell,

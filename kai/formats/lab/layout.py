@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from kai.errors import InputError, note
+from kai.context.flags import column_flag, flag
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.lab.cells import is_value, text_of
 from kai.formats.lab.column_names import (
     is_bookkeeping,
@@ -123,11 +125,14 @@ def _the_one(sheet: Sheet, role: str, columns: list[Column]) -> Column:
         columns = [column for column in columns if column.filled >= most / 2]
     if all(column.cells == columns[0].cells for column in columns):
         return columns[0]
-    flag = "--time NAME" if role == "time" else f"--column {role}=NAME"
+    choice = flag("time", "NAME") if role == "time" else column_flag(role)
     listed = " and ".join(f"{column.name!r} (column {column.place + 1})" for column in columns)
-    every = f" For all, give --column {role}={places(columns)}." if role == "phosphorylated" else ""
+    every = (
+        f" For all, give {column_flag(role, places(columns))}." if role == "phosphorylated" else ""
+    )
     raise InputError(
-        f"{sheet.path}: {listed} could each be the {role}. Which is it? Say so with {flag}.{every}"
+        f"{sheet.path}: {listed} could each be the {role}. Which is it? Say so with "
+        f"{choice}.{every}"
     )
 
 
@@ -194,7 +199,9 @@ def _inferred(
 def _check_complete(sheet: Sheet, found: _Found) -> None:
     names = _listed(sheet.columns[:30], most=30)
     if "time" not in found:
-        raise InputError(f"{sheet.path}: none of {names} is known as a time. Name it with --time.")
+        raise InputError(
+            f"{sheet.path}: none of {names} is known as a time. Name it with {flag('time')}."
+        )
     measured = [each for role in MEASURED for each in found.get(role, [])]
     empty = measured or [each for each in sheet.columns if role_of(each.name) in MEASURED]
     if empty and not any(each.filled for each in empty):
@@ -202,8 +209,9 @@ def _check_complete(sheet: Sheet, found: _Found) -> None:
     if not measured:
         raise InputError(
             f"{sheet.path}: none of {names} is known as phosphorylation or as a signal. Name it, "
-            "as in --column D=NAME, --column phosphorylated=NAME or, for any other read-out, "
-            "--column signal=NAME. The last two take a list, a range such as A1:A12, or all."
+            f"as in {column_flag('D')}, {column_flag('phosphorylated')} or, for any other "
+            f"read-out, {column_flag('signal')}. The last two take a list, a range such as "
+            "A1:A12, or all."
         )
     for role, columns in found.items():
         if role not in MEASURED and not columns[0].filled:
@@ -214,8 +222,9 @@ def _refuse_unnamed_neighbours(sheet: Sheet, total: Column) -> None:
     if len(columns := with_unnamed_neighbours(sheet, total)) > 1:
         raise InputError(
             f"{sheet.path}: column {columns[1].place + 1} has values and no name. If "
-            f"{total.name!r} has repeats beside it, give --column phosphorylated="
-            f"{places(columns)}; if not, --column phosphorylated={places([total])}."
+            f"{total.name!r} has repeats beside it, give "
+            f"{column_flag('phosphorylated', places(columns))}; if not, "
+            f"{column_flag('phosphorylated', places([total]))}."
         )
 
 
@@ -229,7 +238,7 @@ def _readouts(sheet: Sheet, found: _Found, times: list[Column], stated: _Found) 
         other = next(each for each in measured if each != role)
         raise InputError(
             f"{sheet.path}: several columns of {role} cannot share one of {other}. Name one, or "
-            f"give --column {other}=none."
+            f"give {column_flag(other, None)}."
         )
     own = [next((t for t in reversed(times) if t.place < each.place), None) for each in columns]
     if times and times[-1].place > max(each.place for each in columns) and not all(own):

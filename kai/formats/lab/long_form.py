@@ -9,7 +9,8 @@ import polars as pl
 
 from kai.analysis.samples import Mask
 from kai.analysis.summary import Series
-from kai.errors import InputError, note
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.lab import grouping, repeats, units
 from kai.formats.lab.layout import Layout, Readout
 from kai.formats.lab.sheet import Sheet

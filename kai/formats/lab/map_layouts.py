@@ -5,7 +5,8 @@ from itertools import count, takewhile, zip_longest
 from pathlib import Path
 from string import ascii_uppercase
 
-from kai.errors import InputError, note, passing_notes_to
+from kai.context.notes import note, without_notes
+from kai.errors import InputError
 from kai.formats.lab.cells import Cell, Row, at, filled, is_value, text_of, texts_of
 from kai.formats.lab.column_names import is_unit, names_wells, role_of
 from kai.formats.lab.sheet import Column, Sheet
@@ -36,7 +37,7 @@ def map_sheet(rows: list[Row], path: Path | str) -> Sheet | None:
 
 
 def holds_a_map(rows: list[Row]) -> bool:
-    with passing_notes_to(lambda _: None):
+    with without_notes():
         return map_sheet(rows, "The map") is not None
 
 

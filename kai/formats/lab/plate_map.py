@@ -9,7 +9,9 @@ from typing import Any
 import polars as pl
 
 from kai.analysis.tables import as_polars
-from kai.errors import InputError, note
+from kai.context.flags import column_flag, flag
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.lab.column_names import role_of, words
 from kai.formats.lab.files import read_rows, rows_of_table
 from kai.formats.lab.grouping import spelt_alike
@@ -84,7 +86,7 @@ def _recipe_columns(sheet: Sheet, named: Mapping[str, str]) -> dict[str, Column]
             if roles.setdefault(role, each) is not each:
                 raise InputError(
                     f"{sheet.path}: {roles[role].name!r} and {each.name!r} could each be the "
-                    f"{role}. Which is it? Say so with --column {role}=NAME."
+                    f"{role}. Which is it? Say so with {column_flag(role)}."
                 )
     return roles
 
@@ -182,7 +184,7 @@ def mapped(data: LongForm, plate: pl.DataFrame, path: Path | str) -> pl.DataFram
     if shared := next((names for names in found.values() if len(names) > 1), None):
         raise InputError(
             f"{path} has several series of one well: {_some(shared)}. Choose one kind with "
-            "--column signal=NAME or --block, or give their whole names in the map."
+            f"{column_flag('signal')} or {flag('block')}, or give their whole names in the map."
         )
     names = [each[0] for each in found.values()]
     if skipped := [name for name in data.wells if name not in set(names)]:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from kai.errors import InputError, note, unknown_name
+from kai.context.notes import note
+from kai.errors import InputError, unknown_name
 from kai.formats.lab.cells import Row
 from kai.formats.lab.column_names import HOURS_PER
 from kai.formats.lab.finding import sheet_in

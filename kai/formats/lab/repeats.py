@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from kai.analysis.summary import Series
+from kai.context.flags import column_flag
 from kai.errors import InputError
-from kai.errors.shell import quoted
 from kai.formats.lab.grouping import filled_down
 from kai.formats.lab.layout import Layout
 from kai.formats.lab.sheet import Sheet
@@ -38,8 +38,7 @@ def refuse_false_repeats(
     groups = {each.name: filled_down(each.texts) for each in layout.unused if each.name}
     groups = {name: cells for name, cells in groups.items() if 2 * len(set(cells)) <= len(cells)}
     pooled = ",".join(column.name for column in layout.labels)
-    pooling = quoted(f"reaction={pooled or 'none'}")
-    as_repeats = f"If they are repeats, say so with --column {pooling}."
+    as_repeats = f"If they are repeats, say so with {column_flag('reaction', pooled or None)}."
     line, restarts = "column" if sheet.is_turned else "row", list(_restarts(names, times.tolist()))
     for earlier, later in (*_at_one_time(names, times.tolist()), *restarts):
         above, below = sheet.row_numbers[earlier[0]], sheet.row_numbers[later[0]]
@@ -50,7 +49,7 @@ def refuse_false_repeats(
                 apart = f"{name},{pooled}".rstrip(",")
                 raise InputError(
                     f"{rows}, but differ in {name!r}. If that tells reactions apart, give "
-                    f"--column {quoted(f'reaction={apart}')}. {as_repeats}"
+                    f"{column_flag('reaction', apart)}. {as_repeats}"
                 )
         if heading := next((row for row in sheet.remark_rows if above < row < below), None):
             raise InputError(

@@ -11,7 +11,9 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from kai.analysis.summary import Series
-from kai.errors import InputError, note, passing_notes_to
+from kai.context.flags import flag
+from kai.context.notes import note, without_notes
+from kai.errors import InputError
 from kai.formats.lab.cells import Cell, is_missing, is_value, text_of
 from kai.formats.lab.column_names import HOURS_PER, words
 from kai.formats.lab.sheet import Column, Sheet
@@ -56,7 +58,7 @@ def times_in_order(cells: list[Cell]) -> Series | None:
     """Enough to tell which comes first, while a table is still being sought. None if unreadable."""
     column = Column("", 0, cells)
     try:
-        with passing_notes_to(lambda _: None):
+        with without_notes():
             return hours_in(Sheet("", [column], [0] * len(cells)), [column], "h")[0]
     except InputError:
         return None
@@ -101,12 +103,15 @@ def _unit_in_heading(sheet: Sheet, name: str, given: str | None) -> str | None:
     units = {HOURS_PER[word]: word for word in parts if word in HOURS_PER}
     if given:
         if units and HOURS_PER[given] not in units:
-            note(f"{name!r} is read in {given!r}, as --time-unit says, and not as it is headed.")
+            note(
+                f"{name!r} is read in {given!r}, as {flag('time_unit')} says, and not as it is "
+                "headed."
+            )
         return given
     if len(units) > 1 or set(parts) & {"m", "mn", "ms", "wk", "week", "weeks"}:
         raise InputError(
             f"{sheet.path}: give {name!r} one unit: h, min, s or days. Or state it with "
-            "--time-unit."
+            f"{flag('time_unit')}."
         )
     return next(iter(units.values()), None)
 
@@ -142,7 +147,7 @@ def _doubts(hours: Series) -> str:
     likely = [unit for unit, each in spans.items() if 2 <= each <= _LONGEST_RUN]
     remedies = (
         f" If it counts {'minutes' if unit == 'min' else 'seconds'}, {spans[unit]:.3g} h in all, "
-        f"give --time-unit {unit}."
+        f"give {flag('time_unit', unit)}."
         for unit in likely or ["s" if span > _LONGEST_RUN else "min"]
     )
     return f" That makes {span / 24:.0f} days.{''.join(remedies)}"
@@ -181,13 +186,13 @@ def _clocks(sheet: Sheet, column: Column, unit: str | None) -> Series:
         cause = (
             "could be a duration or a time of day. Write hours, as 1.5 or as 25:30:00 on the "
             "second day, or add a column 'Date'"
-        ) + ". If these are durations, give --time-unit h" * (not (on_a_dial or wraps))
+        ) + f". If these are durations, give {flag('time_unit', 'h')}" * (not (on_a_dial or wraps))
         refuse_where(sheet, column, ~np.isnan(hours), cause)
     if is_short.any():
         example = text_of(column.cells[np.flatnonzero(is_short)[-1]])
         form = "minutes:seconds" if in_minutes else "hours:minutes"
         is_guess = not (in_minutes or in_hours or is_mixed or unit)
-        remedy = " For minutes:seconds, give --time-unit min." * is_guess
+        remedy = f" For minutes:seconds, give {flag('time_unit', 'min')}." * is_guess
         note(f"In {column.name!r}, a time such as {example} is read as {form}.{remedy}")
     return hours
 

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kai.analysis.summary import Series
-from kai.errors import InputError, note
-from kai.errors.shell import quoted
+from kai.context.flags import column_flag, flag
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.lab.cells import text_of
 from kai.formats.lab.column_names import HOURS_PER, RELATIVE, words
 from kai.formats.lab.sheet import Column, Sheet
@@ -81,15 +82,14 @@ def fractions(sheet: Sheet, columns: Mapping[str, Column], unit: str | None) -> 
         ):
             raise InputError(
                 f"{sheet.path}: {column.name!r} is headed as percent, but no value is above 1. "
-                "Say which it is with --unit percent or --unit fraction."
+                f"Say which it is with {flag('unit', 'percent')} or {flag('unit', 'fraction')}."
             )
     for role, column in columns.items():
         _refuse_mixed_signs(sheet, column, values[role])
         values[role] = values[role] / (100 if units[role] == "percent" else 1)
         outside = (values[role] < _LOWEST) | (values[role] > _HIGHEST)
-        cause = (
-            f"is out of range for a {units[role]}. For another read-out, give --column signal=NAME"
-        )
+        as_signal = column_flag("signal")
+        cause = f"is out of range for a {units[role]}. For another read-out, give {as_signal}"
         refuse_where(sheet, column, outside, cause)
     return values
 
@@ -109,7 +109,10 @@ def _inferred_unit(sheet: Sheet, values: Mapping[str, Series]) -> str:
         if np.mean(largest[largest > 0] > _HIGHEST if largest.any() else 0) > 0.25
         else "fraction"
     )
-    note(f"{', '.join(values):.200}: read as {unit}, judging by the values. Override with --unit.")
+    note(
+        f"{', '.join(values):.200}: read as {unit}, judging by the values. Override with "
+        f"{flag('unit')}."
+    )
     return unit
 
 
@@ -119,7 +122,8 @@ def atp_fractions(sheet: Sheet, column: Column, adp: Column | None) -> Series:
     if set(words(column.name)) & _MICROMOLAR_PER.keys():
         raise InputError(
             f"{sheet.path}: {column.name!r} is a concentration, and the model needs "
-            "ATP/(ATP+ADP). Add a column of ADP, or give --column atp=none and --atp."
+            f"ATP/(ATP+ADP). Add a column of ADP, or give {column_flag('atp', None)} and "
+            f"{flag('atp')}."
         )
     values, unit = sheet.numbers(column), _stated_unit(column)
     if unit is None or (not column.has_percent_signs and np.nanmax(values) <= 1):
@@ -149,15 +153,14 @@ def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | Non
     if set(words(column.name)) & RELATIVE:
         raise InputError(
             f"{sheet.path}: {column.name!r} is a relative amount, and the model needs µM. Convert "
-            f"it, or give --column {role}=none and --{role}."
+            f"it, or give {column_flag(role, None)} and {flag(role)}."
         )
     values, has_unit = _micromolar(sheet, column)
     stated = re.search("monomer|dimer|hexamer", column.name.lower())
     if concentrations is None and not stated:
         note(
-            f"{column.name!r} is read as "
-            f"{'' if has_unit else 'µM of '}monomers, "
-            f"as labs give it, and divided by {MONOMERS_IN[role]}. Override with --concentrations."
+            f"{column.name!r} is read as {'' if has_unit else 'µM of '}monomers, as labs give it, "
+            f"and divided by {MONOMERS_IN[role]}. Override with {flag('concentrations')}."
         )
     per_monomer = (concentrations or (stated[0] if stated else "monomer")) == "monomer"
     return values / MONOMERS_IN[role] if per_monomer else values
@@ -171,7 +174,7 @@ def presence(sheet: Sheet, column: Column) -> Series:
     if has_unit or ((amounts > 0) & (amounts != 1)).any():
         note(
             f"{column.name!r} is read only as whether there is KaiB. To count its concentration, "
-            f"give --column {quoted(f'kaib_total={column.name}')}."
+            f"give {column_flag('kaib_total', column.name)}."
         )
     return np.sign(amounts)
 

@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from kai.analysis.summary import Series
-from kai.errors import InputError, note
+from kai.context.flags import column_flag, flag
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.lab import units
 from kai.formats.lab.cells import has_failed, is_missing
 from kai.formats.lab.column_names import names_a_unit_of_signal, words
@@ -30,7 +32,7 @@ def measured_in(
         if role != "signal" and column.filled
     }
     if unit and not gels:
-        raise InputError("--unit is for phosphorylation. A signal keeps its own units.")
+        raise InputError(f"{flag('unit')} is for phosphorylation. A signal keeps its own units.")
     if not unit:
         _refuse_other_units(sheet, list(gels.values()), several=len(readouts) > 1)
     fractions = units.fractions(sheet, gels, unit) if gels else {}
@@ -65,17 +67,18 @@ def _is_no_signal(cell: str) -> bool:
 def _refuse_other_units(sheet: Sheet, columns: list[Column], several: bool) -> None:
     for column in columns:
         if names_a_unit_of_signal(column.name) and not column.has_percent_signs:
+            place = f"#{column.place + 1}"
             raise InputError(
                 f"{sheet.path}: {column.name!r} is not in a unit of phosphorylation. Read it with "
-                f"--column signal=#{column.place + 1}; or, if it is the share of KaiC after all, "
-                "add --unit percent or --unit fraction."
+                f"{column_flag('signal', place)}; or, if it is the share of KaiC after all, "
+                f"add {flag('unit', 'percent')} or {flag('unit', 'fraction')}."
             )
     if several and not all(each.has_percent_signs for each in columns):
         tops = [np.nanmax(sheet.numbers(each)) for each in columns]
         if min(tops) <= 1 < max(tops) / 2:
             raise InputError(
                 f"{sheet.path}: {columns[np.argmin(tops)].name!r} could hold fractions, and the "
-                "other totals percentages. Read it on its own, or give --unit."
+                f"other totals percentages. Read it on its own, or give {flag('unit')}."
             )
 
 
@@ -119,7 +122,7 @@ def conditions_in(
     if "adp" in roles and "atp" not in roles:
         raise InputError(
             f"{sheet.path} has {roles['adp'].name!r} but no ATP. Add a column of ATP in the same "
-            "unit, or give --column adp=none and --atp."
+            f"unit, or give {column_flag('adp', None)} and {flag('atp')}."
         )
     values = {}
     if "atp" in roles:

@@ -11,7 +11,9 @@ from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-from kai.errors import InputError, note, unknown_name
+from kai.context.flags import flag
+from kai.context.notes import note
+from kai.errors import InputError, unknown_name
 from kai.formats.lab.cells import Cell, Row, count_values, is_value, text_of
 from kai.formats.lab.xlsx import PERCENTAGE, Details, address_of, details_of
 from kai.formats.text import MEGABYTE, number_as_text, tidy
@@ -51,7 +53,10 @@ def workbook_rows(
         listed = ", ".join(
             name + " (hidden)" * (name in workbook.hidden) for name in workbook.names
         )
-        note(f"{path}: reading the sheet {chosen.name!r} of {listed:.300}. Choose with --sheet.")
+        note(
+            f"{path}: reading the sheet {chosen.name!r} of {listed:.300}. Choose with "
+            f"{flag('sheet')}."
+        )
     return chosen.rows
 
 
@@ -67,8 +72,8 @@ def _best(workbook: "_Workbook", suits: Callable[[list[Row]], bool]) -> _Workshe
         return fallback
     if hidden := next(filter(_has_numbers, map(workbook.sheet, workbook.hidden)), None):
         raise InputError(
-            f"{workbook.path} has numbers only in hidden sheets. To read one, give --sheet "
-            f"{hidden.name!r}."
+            f"{workbook.path} has numbers only in hidden sheets. To read one, give "
+            f"{flag('sheet', hidden.name)}."
         )
     return workbook.sheet((shown or workbook.names)[0])
 

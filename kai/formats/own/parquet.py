@@ -12,7 +12,8 @@ from typing import Any
 
 import polars as pl
 
-from kai.errors import InputError, note
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.atomic import write_atomically
 from kai.formats.own.versions import check_format
 from kai.formats.text import MEGABYTE, read_bytes

@@ -8,10 +8,11 @@ from typing import Any, Self
 import polars as pl
 
 from kai._engine import VERSION
-from kai.errors import InputError, note
+from kai.context.caller import calling
+from kai.context.notes import note
+from kai.errors import InputError
 from kai.formats.atomic import check_writable, write_atomically, write_if_absent
 from kai.formats.file_errors import cannot_use_folder
-from kai.formats.own import ledger
 from kai.formats.own.parquet import parquet_bytes
 from kai.formats.own.versions import check_format, experiment_from_json, experiment_to_json
 from kai.formats.text import MEGABYTE, read_bytes
@@ -95,8 +96,8 @@ class SweepFolder:
         return self.path / "runs" / f"{run:07d}{suffix}"
 
     def keep(self, run: int, summary: dict[str, Any], trace: pl.DataFrame | None) -> None:
-        # These are no files of the user's, and too many for the command's ledger to remember.
-        with ledger.keeping(ledger.Ledger()):
+        # These are no files of the user's, and too many for the command's guard to remember.
+        with calling(guard=None):
             # The summary comes last, so that its presence vouches for the trace.
             if trace is not None:
                 write_atomically(self._file(run, ".parquet"), parquet_bytes(trace))

@@ -6,7 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from kai.errors import InputError, note, unknown_name
+from kai.context.notes import note
+from kai.errors import InputError, unknown_name
 from kai.formats.own.versions import check_format
 from kai.formats.text import MEGABYTE, parse_number, read_text
 from kai.model.experiment import SETTINGS, Experiment

@@ -1,9 +1,8 @@
-"""What one command reads and writes. Every write consults it, so no command can forget to."""
+"""Keeps a command from losing a user's files. Every write consults it, so none can forget to."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,7 +10,9 @@ from kai.errors import InputError
 
 
 @dataclass
-class Ledger:
+class OverwriteGuard:
+    """What one command has read and written so far."""
+
     #: Whether the user allows anything to be replaced.
     force: bool = False
     #: Files from before this command that it replaced.
@@ -73,20 +74,3 @@ def _same(one: Path, other: Path) -> bool:
         return one.samefile(other)
     except OSError:
         return False
-
-
-_open: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
-
-
-def current() -> Ledger:
-    """Outside a command, a blank one: a program replaces what it asks to."""
-    return _open.get() or Ledger()
-
-
-@contextmanager
-def keeping(ledger: Ledger) -> Iterator[None]:
-    token = _open.set(ledger)
-    try:
-        yield
-    finally:
-        _open.reset(token)

@@ -1,0 +1,20 @@
+"""A table in HTML, for the results that a notebook shows. Users' text stays text."""
+
+import html
+from collections.abc import Iterable, Sequence
+
+
+def html_table(
+    rows: Iterable[Sequence[object]], header: Sequence[str] = (), caption: str = ""
+) -> str:
+    """A table with a header is aligned as the notebook aligns numbers, and one without as text."""
+    style = "" if header else ' style="text-align:left"'
+
+    def line(cells: Sequence[object], tag: str) -> str:
+        shown = (html.escape("" if cell is None else str(cell)) for cell in cells)
+        tagged = (f"<{tag}{style}>{text}</{tag}>" for text in shown)
+        return f"<tr>{''.join(tagged)}</tr>"
+
+    above = f"<p>{html.escape(caption)}</p>" if caption else ""
+    head = line(header, "th") if header else ""
+    return f"{above}<table>{head}{''.join(line(row, 'td') for row in rows)}</table>"
