@@ -16,11 +16,11 @@ import numpy as np
 import kai
 from kai.analysis.summary import Series
 from kai.experiments.compare.tubes import Variation
-from kai.experiments.fit.method import Method
+from kai.experiments.fit.data_files import data_files_of, datasets_of
+from kai.experiments.fit.parameter_space import ParameterSpace
 from kai.experiments.fit.plan import read_plan
 from kai.experiments.fit.residuals import SCREEN, Objective
-from kai.experiments.fit.sources import evidence_of, parts_of
-from kai.experiments.fit.space import Space
+from kai.experiments.fit.search_settings import Method
 from kai.running.tasks import map_tasks
 
 FOLDER = Path(__file__).parents[1] / "examples" / "calibration"
@@ -59,7 +59,7 @@ class Linear(NamedTuple):
         return float(np.sum(self.at_best(free) ** 2) - np.sum(self.at_best([*free, added]) ** 2))
 
 
-def simulated(space: Space, objective: Objective) -> tuple[Series, Series, Series]:
+def simulated(space: ParameterSpace, objective: Objective) -> tuple[Series, Series, Series]:
     """Moves; half the difference in the residuals across each; and residuals at the centre."""
     steps = [
         OWN_STEPS.get(axis.name, STEP_OF_RATE if axis.logarithmic else STEP_OF_ENERGY)
@@ -84,10 +84,10 @@ def main() -> None:
     warnings.simplefilter("ignore", kai.KaiWarning)
     data, plan = read_plan(FOLDER / "plan-2.toml")
     earlier = tomllib.loads((FOLDER / "plan.toml").read_text("utf-8"))["free"]
-    space = Space(["ci_kd_ratio", *earlier], BASE.parameters, balanced=True)
-    parts = parts_of(data, None, {})
+    space = ParameterSpace(["ci_kd_ratio", *earlier], BASE.parameters, balanced=True)
+    parts = data_files_of(data, None, {})
     if not store.exists():
-        objective = Objective(evidence_of(parts, BASE, Method(free=()), ())[0])
+        objective = Objective(datasets_of(parts, BASE, Method(free=()), ())[0])
         np.savez(store, *simulated(space, objective))
     moves, changes, centre = np.load(store).values()
 

@@ -17,10 +17,10 @@ from unittest import mock
 import kai
 from cases import with_steps
 from kai.experiments.compare.tubes import Variation
-from kai.experiments.fit.method import Method
+from kai.experiments.fit.data_files import data_files_of, datasets_of
 from kai.experiments.fit.plan import read_plan
 from kai.experiments.fit.residuals import Objective
-from kai.experiments.fit.sources import evidence_of, parts_of
+from kai.experiments.fit.search_settings import Method
 from kai.model.parameters import NAMES_OF_KEY
 from kai.running.driver import Driver
 from kai.running.tasks import map_tasks
@@ -140,7 +140,9 @@ def calibration_round(workers: int, data: Path) -> tuple[float, float]:
     with chdir(data), warnings.catch_warnings(action="ignore", category=kai.KaiWarning):
         files, _ = read_plan(plan)
         base = kai.Experiment(seed=1)
-        objective = Objective(evidence_of(parts_of(files, None, {}), base, Method(free=()), ())[0])
+        objective = Objective(
+            datasets_of(data_files_of(files, None, {}), base, Method(free=()), ())[0]
+        )
     tasks = [Variation({"ci_hydrolysis": 1 + nth / 100}, (nth,), 200) for nth in range(8)]
 
     def noting(*arguments: Any) -> Driver:

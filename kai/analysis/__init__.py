@@ -1,1 +1,1 @@
-"""Pure functions from tables to tables and summaries."""
+"""Analysing tables of times and values. For how a period is found, start at `pipeline`."""

@@ -13,8 +13,8 @@ import numpy as np
 from kai.analysis.periodogram import CIRCADIAN
 from kai.analysis.regression import triangular_factor
 from kai.analysis.samples import Samples
-from kai.analysis.summary import Series
-from kai.analysis.wave import Wave
+from kai.analysis.summary import FloatArray
+from kai.analysis.wave_model import Wave
 
 #: A variance and a correlation time for each kind of noise that a wave may ride on. Rough noise has
 #: an exponential correlation: white, brief, and slow drift. Smooth noise has a Gaussian one.
@@ -40,7 +40,7 @@ def log_bayes_factor(samples: Samples, wave: Wave) -> float:
     rough_lags = lags + np.diag(_mean_lags_in_bins(samples) / wave.period)
     noises = np.concatenate([_kernels(_ROUGH, rough_lags, 1), _kernels(_SMOOTH, lags, 2)])
     envelope = wave.envelope(samples.times) / wave.envelope(samples.times).max()
-    is_minor = bool(wave.swing(samples.times).std() < _MINOR)
+    is_minor = bool(wave.oscillation(samples.times).std() < _MINOR)
     is_brief = envelope.mean() * lags.max() < _CYCLES_OF_A_BEND[is_minor]
     rivals = np.concatenate([noises, _kernels(_BENDS * bool(is_brief), lags, 2)])
     harmonics = replace(wave, decay=0).harmonics(samples.times, len(_HARMONICS))
@@ -55,22 +55,22 @@ def log_bayes_factor(samples: Samples, wave: Wave) -> float:
     return _log_mean(with_wave) - _log_mean(alone)
 
 
-def _kernels(kinds: tuple[tuple[float, float], ...], lags: Series, power: int) -> Series:
+def _kernels(kinds: tuple[tuple[float, float], ...], lags: FloatArray, power: int) -> FloatArray:
     variances, times = np.reshape(kinds, (-1, 2)).T[:, :, None, None]
     return np.asarray(variances * np.exp(-np.minimum((lags / times) ** power / power, 40)))
 
 
-def _mean_lags_in_bins(samples: Samples) -> Series:
+def _mean_lags_in_bins(samples: Samples) -> FloatArray:
     """Between the readings that each value is the mean of. Averaging makes rough noise smoother."""
     steps = np.diff(samples.times, prepend=-np.inf, append=np.inf)
     return np.asarray(np.minimum(steps[1:], steps[:-1]) * (1 - samples.counts**-2) / 3)
 
 
-def _log_mean(logarithms: Series) -> float:
+def _log_mean(logarithms: FloatArray) -> float:
     return float(np.logaddexp.reduce(logarithms.ravel()) - math.log(logarithms.size))
 
 
-def _log_likelihoods(covariances: Series, table: Series) -> Series:
+def _log_likelihoods(covariances: FloatArray, table: FloatArray) -> FloatArray:
     """Restricted (REML), of the last column on the others, with the scale integrated out."""
     count, columns = table.shape
     # numpy has no triangular solver, but the Cholesky factor of this matrix holds the solution.

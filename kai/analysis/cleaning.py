@@ -1,15 +1,15 @@
-"""A series on a common footing: without its straight line, its scale, its outliers and its jumps.
+"""Preparing a series for analysis: detrending it, scaling it, and removing outliers and jumps.
 
-All later steps see only this, so no added line or change of scale can alter their answer.
+All later steps see only the result, so no added line or change of scale can alter their answer.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kai.analysis.disturbances import disturbances_in
+from kai.analysis.outliers import outliers_and_jumps
 from kai.analysis.samples import Samples
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 
 #: With fewer samples, the noise is too little known to call any of them an outlier.
 _FEWEST_TO_CLEAN = 10
@@ -22,12 +22,12 @@ class Cleaned:
     #: What they were divided by; 0 if they are flat.
     scale: float
     #: What was taken away first: the line and the jumps, at the times of `samples`.
-    removed: Series
+    removed: FloatArray
     #: In the series' own units: the readings that were used, and those that were not.
     readings: Samples
     outliers: Samples
 
-    def in_own_units(self, times: Series, values: Series) -> Series:
+    def in_own_units(self, times: FloatArray, values: FloatArray) -> FloatArray:
         return np.interp(times, self.samples.times, self.removed) + self.scale * values
 
 
@@ -36,7 +36,7 @@ def cleaned(readings: Samples) -> Cleaned:
     merged = replace(readings, values=readings.values - line).without_repeats()
     is_outlier, jumps = np.zeros(len(merged), bool), dict[float, float]()
     if len(merged) >= _FEWEST_TO_CLEAN and _varies(merged, readings):
-        is_outlier, jumps = disturbances_in(merged)
+        is_outlier, jumps = outliers_and_jumps(merged)
     steps = (merged.times[:, None] > np.array([*jumps])) @ np.array([*jumps.values()])
     kept = replace(merged, values=merged.values - steps, jumps=tuple(jumps))[~is_outlier]
     remaining_line = _line_through(kept)
@@ -58,6 +58,6 @@ def _varies(level: Samples, readings: Samples) -> bool:
     return bool(np.ptp(level.values) > 1e-12 * np.abs(readings.values).max())
 
 
-def _line_through(samples: Samples) -> Series:
+def _line_through(samples: Samples) -> FloatArray:
     times, mean = samples.times - samples.times.mean(), samples.values.mean()
     return np.asarray(mean + times * (times @ (samples.values - mean)) / (times @ times or 1))

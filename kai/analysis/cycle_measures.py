@@ -1,4 +1,7 @@
-"""A series without its noise, and what is read from that cycle by cycle."""
+"""Measuring a fitted rhythm cycle by cycle: its peaks, troughs, and coherence.
+
+The coherence is the autocorrelation one period away, of the series without its noise.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kai.analysis.peaks import or_highest, peaks_of, smoothed
+from kai.analysis.phase_tracking import PhaseTrack
 from kai.analysis.samples import Mask, Samples
-from kai.analysis.summary import Series
-from kai.analysis.tracking import Track
+from kai.analysis.summary import FloatArray
 
 _POINTS_PER_CYCLE = 72
 #: The standard errors by which a swing must fade for that to be believed.
@@ -20,19 +23,19 @@ SIGNIFICANT = 3.0
 class Levels:
     """One value for each cycle, about the mean baseline."""
 
-    values: Series
+    values: FloatArray
     #: The variance of their mean that comes from noise between samples.
     noise: float
 
 
 @dataclass(frozen=True)
 class CycleMeasures:
-    times: Series
+    times: FloatArray
     #: The fitted wave on its baseline. NaN in a gap.
-    fitted: Series
+    fitted: FloatArray
     first_peak: float
     #: Between peaks that were both seen.
-    intervals: Series
+    intervals: FloatArray
     peaks: Levels
     troughs: Levels
     means: Levels
@@ -44,7 +47,7 @@ class CycleMeasures:
     decay_se: float
 
 
-def cycle_measures(samples: Samples, track: Track, period: float) -> CycleMeasures:
+def cycle_measures(samples: Samples, track: PhaseTrack, period: float) -> CycleMeasures:
     """Of the wave, plus as much of its residuals as is not noise.
 
     So a simulated trace is read as it is, and a noisy gel by its fitted wave.
@@ -52,25 +55,27 @@ def cycle_measures(samples: Samples, track: Track, period: float) -> CycleMeasur
     wave, step = track.wave, period / _POINTS_PER_CYCLE
     samples = samples.binned(step)
     times = np.arange(samples.times[0], samples.times[-1] + step / 2, step)
-    baseline, at_samples = wave.baseline_terms(samples.times), wave.swing(samples.times)
+    baseline, at_samples = wave.baseline_terms(samples.times), wave.oscillation(samples.times)
     residuals = samples.values - baseline @ wave.trend - at_samples
     smooth = np.interp(times, samples.times, smoothed(samples.times, residuals, period))
     distance = samples.distance(times)
     seen = distance <= max(samples.interval, period / 12)
     harmonics = wave.harmonics(times)
-    swing = harmonics @ wave.shape + track.resolved * smooth * seen
+    oscillation = harmonics @ wave.shape + track.resolved * smooth * seen
     # Once a fading swing is lost in the scatter, it has no peaks to count.
     size = wave.amplitude * wave.envelope(times)
     alive = size >= min(max(track.scatter, size.max() / 50), size.max() / 3)
 
-    def about_the_baseline(values: Series, terms: Series) -> Levels:
+    def about_the_baseline(values: FloatArray, terms: FloatArray) -> Levels:
         row = np.concatenate([baseline.mean(axis=0), terms])
         noise = float(row @ track.covariance @ row) * (1 - track.resolved)
         return Levels(row[: len(wave.trend)] @ wave.trend + values, noise)
 
-    def extremes(sign: int) -> tuple[Series, Mask, Levels]:
+    def extremes(sign: int) -> tuple[FloatArray, Mask, Levels]:
         """The times of the peaks or the troughs, which of them were seen, and their levels."""
-        at, heights = or_highest(peaks_of(times, sign * swing, period), times, sign * swing)
+        at, heights = or_highest(
+            peaks_of(times, sign * oscillation, period), times, sign * oscillation
+        )
         places = times.searchsorted(at)
         sure = seen[places] & alive[places]
         # A peak that always falls between samples is known from the wave alone.
@@ -87,7 +92,7 @@ def cycle_measures(samples: Samples, track: Track, period: float) -> CycleMeasur
     decay_se = math.hypot(track.decay_se, decay_per_cycle_se / period)
     # A steady fading is reported on its own, and does not count against the repeat.
     fade = math.exp(-wave.decay * period) if wave.decay > SIGNIFICANT * decay_se else 1
-    earlier, later = _one_period_apart(swing, seen, alive)
+    earlier, later = _one_period_apart(oscillation, seen, alive)
     # Sparse samples still show that cycles differ in size, though not each one's course.
     unevenness = 1 + (1 - track.resolved) * size_variance
     squares = (fade**2 * earlier @ earlier + later @ later) * unevenness
@@ -101,25 +106,27 @@ def cycle_measures(samples: Samples, track: Track, period: float) -> CycleMeasur
         troughs=troughs,
         means=about_the_baseline(residuals.mean() + means - means.mean(), 0 * wave.shape),
         coherence=float(2 * fade * earlier @ later / (squares or 1)),
-        deviation=float(swing[alive].std()),
+        deviation=float(oscillation[alive].std()),
         decay_se=decay_se,
     )
 
 
-def _one_period_apart(swing: Series, seen: Mask, alive: Mask) -> tuple[Series, Series]:
+def _one_period_apart(
+    oscillation: FloatArray, seen: Mask, alive: Mask
+) -> tuple[FloatArray, FloatArray]:
     both = (seen & alive)[:-_POINTS_PER_CYCLE] & seen[_POINTS_PER_CYCLE:]
     if both.sum() < _POINTS_PER_CYCLE / 4:
         both = alive[:-_POINTS_PER_CYCLE]
-    return swing[:-_POINTS_PER_CYCLE][both], swing[_POINTS_PER_CYCLE:][both]
+    return oscillation[:-_POINTS_PER_CYCLE][both], oscillation[_POINTS_PER_CYCLE:][both]
 
 
 def _changes_of_size(
-    cycle: NDArray[np.int_], swing: Series, residuals: Series
+    cycle: NDArray[np.int_], oscillation: FloatArray, residuals: FloatArray
 ) -> tuple[float, float]:
     """The variance of the cycles' sizes, and the error of the fading per cycle if sizes wander."""
-    energy = np.bincount(cycle, swing**2)
+    energy = np.bincount(cycle, oscillation**2)
     counted = energy > energy.max() / 100
-    gains, energy = np.bincount(cycle, swing * residuals)[counted], energy[counted]
+    gains, energy = np.bincount(cycle, oscillation * residuals)[counted], energy[counted]
     if len(energy) < 3:
         return 0.0, 0.0
     explained = float(gains @ (gains / energy))

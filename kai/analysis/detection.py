@@ -1,4 +1,7 @@
-"""Finding a period at which the series repeat better than noise would."""
+"""Deciding whether a series has a rhythm at all, and near which period.
+
+Each period that `periodogram` proposes is fitted, and tested against noise by `bayes_factor`.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,7 +15,7 @@ from kai.analysis.cleaning import Cleaned
 from kai.analysis.periodogram import BASELINE_DEGREE, candidates
 from kai.analysis.regression import nested_sums_of_squares
 from kai.analysis.samples import Samples
-from kai.analysis.wave import Wave, fitted_wave
+from kai.analysis.wave_model import Wave, fitted_wave
 
 #: How much likelier than noise a rhythm must be: "strong" on the scale of Kass and Raftery (1995).
 ODDS = 20.0

@@ -1,4 +1,7 @@
-"""Occupancy and flux in the threonine–serine plane, with errors from batches of time."""
+"""The table of the observer `flux`: how hexamers move between phosphorylation states.
+
+A state is the number of phosphorylated threonines and serines. Errors come from batch means.
+"""
 
 import numpy as np
 import polars as pl

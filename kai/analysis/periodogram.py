@@ -1,4 +1,7 @@
-"""Which periods are worth a closer look: the peaks of a least-squares periodogram."""
+"""Candidate periods, from the peaks of a least-squares (Lomb–Scargle) periodogram.
+
+A polynomial baseline is fitted beside each sinusoid, so that drift does not pass for a slow wave.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kai.analysis.samples import Samples, median
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 
 #: The fewest samples to a cycle, and the fewest cycles, in which a period can be seen.
 _FEWEST_PER_CYCLE, FEWEST_CYCLES = 2.2, 1.5
@@ -62,7 +65,7 @@ def candidates(series: Sequence[Samples], shortest: float, longest: float) -> It
 
 def _periodogram(
     series: Sequence[Samples], shortest: float, longest: float
-) -> tuple[Series, Series, float]:
+) -> tuple[FloatArray, FloatArray, float]:
     """The frequencies, the power summed over the series, and the hours that it rests on."""
     heads = [each.between(-np.inf, each.times[0] + _MOST_HOURS) for each in series[:_MOST_SERIES]]
     heads = [each.binned(min(each.span / _MOST_POINTS, shortest / 3)) for each in heads]
@@ -78,7 +81,7 @@ def _periodogram(
     return np.asarray(frequencies[inside], np.float64), power, span
 
 
-def _power(samples: Samples, step: float, size: int, inside: NDArray[np.int_]) -> Series:
+def _power(samples: Samples, step: float, size: int, inside: NDArray[np.int_]) -> FloatArray:
     """The variance that a sinusoid explains, beside a baseline.
 
     With the samples moved to the nearest place on a fine grid, every sum is a Fourier transform.

@@ -1,12 +1,12 @@
-"""Phases on the circle, in hours."""
+"""Circular statistics of phases that are given in hours: wrapping, mean and agreement."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kai.analysis.summary import Series, mean_and_error
+from kai.analysis.summary import FloatArray, mean_and_error
 
 
-def fundamental(times: Series, values: Series, period: float) -> complex:
+def fundamental(times: FloatArray, values: FloatArray, period: float) -> complex:
     """The sinusoid of this period in a trace: its amplitude, and an angle that grows as it leads.
 
     The taper keeps a window that is no whole number of cycles from biasing the angle.
@@ -16,7 +16,7 @@ def fundamental(times: Series, values: Series, period: float) -> complex:
     return complex(2 * np.average(centred * np.exp(-2j * np.pi * times / period), weights=taper))
 
 
-def wrapped(hours: ArrayLike, period: float) -> Series:
+def wrapped(hours: ArrayLike, period: float) -> FloatArray:
     """The same phases, from minus half a period to half a period."""
     return (np.asarray(hours, dtype=np.float64) + period / 2) % period - period / 2
 

@@ -1,11 +1,11 @@
-"""The rhythm of any table of times and values."""
+"""`kai.rhythm`: the public function that analyses one column of a polars or pandas table."""
 
 from typing import Any
 
-from kai.analysis.stretches import finding_in
+from kai.analysis.analysis_windows import analyse_table
 from kai.analysis.summary import Rhythm
-from kai.analysis.tables import as_polars, usable_columns
 from kai.analysis.transient import checked_transient
+from kai.analysis.user_tables import as_polars, usable_columns
 from kai.errors import InputError
 
 
@@ -38,4 +38,4 @@ def rhythm(
     columns = usable_columns(frame, column, time)
     if transient is None and "phosphorylated" in frame.columns:
         transient = checked_transient(None, float(columns["time_h"].max())) or None
-    return finding_in(columns, column, transient, periods).rhythm
+    return analyse_table(columns, column, transient, periods).rhythm

@@ -1,4 +1,4 @@
-"""One series as it was sampled. Nothing here makes up a value between samples."""
+"""`Samples`: the times and values of one series, and binning them. Gaps are never filled in."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 
 Mask = NDArray[np.bool_]
 
@@ -15,10 +15,10 @@ Mask = NDArray[np.bool_]
 class Samples:
     """In order of time."""
 
-    times: Series
-    values: Series
+    times: FloatArray
+    values: FloatArray
     #: How many readings each value is the mean of.
-    counts: Series
+    counts: FloatArray
     #: The times at which the baseline jumps.
     jumps: tuple[float, ...] = ()
 
@@ -43,7 +43,7 @@ class Samples:
         return median(steps[steps > capped.mean() / 3])
 
     @cached_property
-    def weights(self) -> Series:
+    def weights(self) -> FloatArray:
         """For least squares. Only a value with fewer readings than usual counts for less."""
         return np.asarray(np.sqrt(np.minimum(self.counts / median(self.counts), 1)))
 
@@ -87,7 +87,7 @@ class Samples:
         cuts = [0, *np.searchsorted(self.times, edges[1:-1]), len(self)]
         return [self[cuts[place] : cuts[place + 1]] for place in range(len(cuts) - 1)]
 
-    def distance(self, times: Series) -> Series:
+    def distance(self, times: FloatArray) -> FloatArray:
         """From each of these times to the nearest sample."""
         after = np.clip(np.searchsorted(self.times, times), 1, len(self) - 1)
         return np.asarray(
@@ -95,12 +95,12 @@ class Samples:
         )
 
 
-def in_order(times: Series, values: Series) -> Samples:
+def in_order(times: FloatArray, values: FloatArray) -> Samples:
     """Sorted by value within one time too, so that the order of the rows cannot matter."""
     order = slice(None) if (np.diff(times) > 0).all() else np.lexsort((values, times))
     return Samples(times[order], values[order], np.ones(len(times)))
 
 
-def median(values: Series) -> float:
+def median(values: FloatArray) -> float:
     """The upper one, which is many times quicker than `np.median` on a short array."""
     return float(np.partition(values, len(values) // 2)[len(values) // 2])

@@ -1,4 +1,4 @@
-"""What a rhythm analysis finds."""
+"""`Rhythm`, the result of a rhythm analysis, and how it is printed."""
 
 import html
 import math
@@ -14,11 +14,11 @@ from kai.analysis.html_table import html_table
 from kai.context.flags import flag
 
 Verdict = Literal["rhythmic", "irregular", "no rhythm", "too short"]
-Series = NDArray[np.float64]
+FloatArray = NDArray[np.float64]
 IRREGULAR_INTERVAL = "may be too narrow"
 
 
-def mean_and_error(values: Sequence[float] | Series) -> tuple[float, float | None]:
+def mean_and_error(values: Sequence[float] | FloatArray) -> tuple[float, float | None]:
     """The mean of independent values, and its standard error if there are two or more."""
     error = float(np.std(values, ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
     return float(np.mean(values)), error

@@ -1,4 +1,4 @@
-"""The first hours of a run, which its summary leaves out."""
+"""The transient: how many of a run's first hours are left out of its summary."""
 
 from kai.errors import InputError
 

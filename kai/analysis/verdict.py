@@ -1,4 +1,4 @@
-"""From a detected wave to its measures, and a verdict on how well it repeats."""
+"""The last step of the rhythm analysis: the measures, and the verdict rhythmic or irregular."""
 
 import math
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ import numpy as np
 from kai.analysis.cycle_measures import SIGNIFICANT, CycleMeasures, Levels, cycle_measures
 from kai.analysis.detection import Detection, Piece
 from kai.analysis.periodogram import CIRCADIAN
-from kai.analysis.pooling import pooled_level, pooled_period, weights_of
-from kai.analysis.summary import Rhythm, Series
-from kai.analysis.tracking import tracked
+from kai.analysis.phase_tracking import track_phase
+from kai.analysis.replicate_pooling import pooled_level, pooled_period, weights_of
+from kai.analysis.summary import FloatArray, Rhythm
 
 #: The least coherence for each verdict. A standard tube has 0.93 at 50% ATP, 0.7 in its bursts at
 #: 40%, and 0.1 at 25%.
@@ -26,11 +26,11 @@ _FADED = 0.4
 #: Hours. In a shorter series a daily wave cannot be seen, but its overtones pass for rhythms.
 _OVERTONES_PASS = 40.0
 
-Curve = tuple[Series, Series]
+Curve = tuple[FloatArray, FloatArray]
 
 
 @dataclass(frozen=True)
-class Search:
+class PeriodSearch:
     #: The shortest and the longest period, and whether the user set them.
     periods: tuple[float, float]
     is_asked: bool
@@ -38,10 +38,10 @@ class Search:
     is_fraction: bool
 
 
-def measured(detection: Detection, search: Search) -> tuple[Rhythm, list[Curve]] | None:
+def rhythm_from(detection: Detection, search: PeriodSearch) -> tuple[Rhythm, list[Curve]] | None:
     """With each piece's fitted curve. None if the wave, once followed, turns out not to repeat."""
     pieces = detection.pieces
-    tracks = [tracked(each.samples, each.wave) for each in pieces]
+    tracks = [track_phase(each.samples, each.wave) for each in pieces]
     period, weights = pooled_period(tracks), weights_of(tracks)
     cycles = [
         cycle_measures(piece.samples, track, period.hours)

@@ -20,7 +20,7 @@ def grid(rhythms: kai.Rhythms, chosen: str | None) -> ui.TagList:
     chosen = chosen if chosen in rhythms else next(iter(rhythms))
     periods = [each.period_h for each in rhythms.values() if each.period_h and each.rhythmic]
     middle = (min(periods) + max(periods)) / 2 if periods else 24
-    reach = max(max(periods, default=middle) - middle, _LEAST_RANGE / 2)
+    half_range = max(max(periods, default=middle) - middle, _LEAST_RANGE / 2)
     places = [_WELL.match(name) for name in rhythms]
     cells = [(_ROWS.index(each[1]) + 1, int(each[2])) for each in places if each]
     is_a_plate = len(set(cells)) == len(rhythms)
@@ -28,7 +28,7 @@ def grid(rhythms: kai.Rhythms, chosen: str | None) -> ui.TagList:
     for nth, (name, rhythm) in enumerate(rhythms.items()):
         style = "grid-area: {} / {};".format(*(it + 1 for it in cells[nth])) if is_a_plate else ""
         if rhythm.period_h and rhythm.rhythmic:
-            style += f"background: {_colour((rhythm.period_h - middle) / (2 * reach) + 0.5)};"
+            style += f"background: {_colour((rhythm.period_h - middle) / (2 * half_range) + 0.5)};"
         period = (
             f"{rhythm.period_h:.1f}{'' if rhythm.rhythmic else '?'}" if rhythm.period_h else "–"
         )
@@ -47,7 +47,9 @@ def grid(rhythms: kai.Rhythms, chosen: str | None) -> ui.TagList:
         class_="ramp", style=f"background: linear-gradient(90deg, {_colour(0)}, {_colour(1)})"
     )
     scale = (
-        ui.span(f"{middle - reach:.1f} h", ramp, f"{middle + reach:.1f} h. ") if periods else None
+        ui.span(f"{middle - half_range:.1f} h", ramp, f"{middle + half_range:.1f} h. ")
+        if periods
+        else None
     )
     shape = "plate" if is_a_plate else "list"
     return ui.TagList(

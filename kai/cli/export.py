@@ -17,7 +17,7 @@ def command(
     settings: dict[str, Any],
 ) -> None:
     """Write the tube as a BioNetGen model, to add proteins to."""
-    from kai.formats.bngl import export
+    from kai.formats.bngl.export import export
 
     to = Destinations(out)
     to.check(file, suffixes=[".bngl"])

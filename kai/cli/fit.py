@@ -14,7 +14,7 @@ from kai.context.flags import quoted
 from kai.errors import InputError
 
 if TYPE_CHECKING:
-    from kai.experiments.compare import Comparison
+    from kai.experiments.compare.comparison import Comparison
     from kai.plots.style import Chart
 
 _USUAL_OUT = Path("fit.toml")

@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperCommand
 
 from kai.cli import console, output
-from kai.cli.guard import guarded
+from kai.cli.command_wrapper import guarded
 from kai.context import ctrl_c
 from kai.errors import FAILURE, KaiError
 

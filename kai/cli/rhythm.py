@@ -97,8 +97,8 @@ def _show_json(found: "Rhythms", has_whole_run: bool) -> None:
 def _read(path: Path, how_to_read: dict[str, Any]) -> "Run | Measurements":
     """A run, even one that a spreadsheet saved again; or else a lab table."""
     import kai
-    from kai.formats.lab.finding import timed_rows
     from kai.formats.lab.reading import lab_table_in
+    from kai.formats.lab.sheet_finding import timed_rows
     from kai.formats.own.trace_table import begins_as_written, holds_a_trace, trace_in
 
     how = dict(how_to_read)
@@ -147,8 +147,8 @@ def _rhythms_of_run(
     run: "Run", columns: list[str], transient: float | None, periods: Any
 ) -> "Rhythms":
     """Of each of these columns, in the whole run and in each kind of hexamer."""
-    from kai.analysis.stretches import finding_in_run
-    from kai.analysis.tables import usable_columns
+    from kai.analysis.analysis_windows import analyse_run
+    from kai.analysis.user_tables import usable_columns
     from kai.experiments.rhythms import rhythms_of
 
     is_whole = "kind" not in run.trace.columns
@@ -158,8 +158,8 @@ def _rhythms_of_run(
             traces[f"kind {name}" if (name := part["kind"][0]) in traces else name] = part
     protocol = run.experiment.protocol if run.experiment else ()
     hexamers = run.experiment.hexamers if run.experiment else None
-    findings = {
-        f"{name}, {column}" if len(columns) > 1 else name: finding_in_run(
+    analyses = {
+        f"{name}, {column}" if len(columns) > 1 else name: analyse_run(
             usable_columns(trace, column),
             protocol,
             transient,
@@ -170,4 +170,4 @@ def _rhythms_of_run(
         for name, trace in traces.items()
         for column in columns
     }
-    return rhythms_of(findings, columns[0] if len(columns) == 1 else "signal", tube=run.experiment)
+    return rhythms_of(analyses, columns[0] if len(columns) == 1 else "signal", tube=run.experiment)

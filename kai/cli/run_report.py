@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from kai.cli import options, output
+from kai.cli.background_imports import importing
 from kai.cli.destinations import Destinations, write_and_tell
-from kai.cli.meanwhile import importing
 from kai.cli.signatures import gathered
-from kai.cli.sketch import sketch
+from kai.cli.terminal_plot import terminal_plot
 from kai.formats.atomic import RUN_SUFFIXES, STATE_SUFFIXES, check_writable
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class RunReport(Destinations):
     @contextmanager
     def simulating(self) -> Iterator[Callable[[float], None]]:
         """Shows the progress of the run inside, and meanwhile gets ready for `give`."""
-        modules = ["kai.analysis.stretches", "kai.model.describe", "numpy.ma"]
+        modules = ["kai.analysis.analysis_windows", "kai.model.describe", "numpy.ma"]
         modules += ["kai.formats.runs"] if self.out else []
         modules += ["kai.plots.trace"] if self.plot else []
         with output.progress_bar("Simulating") as progress, importing(modules):
@@ -88,7 +88,7 @@ class RunReport(Destinations):
             )
             output.show_json(seed=run.seed, **cost, **facts, hexamers=run.experiment.hexamers)
             return
-        output.show(sketch(summary_columns_of(run)))
+        output.show(terminal_plot(summary_columns_of(run)))
         output.show(found)
         if of_kinds:
             import polars as pl

@@ -57,8 +57,8 @@ def command(
 ) -> None:
     """Run a grid of conditions or parameters. Run it again to finish an interrupted one."""
     import kai
-    from kai.experiments.sweep import HEADLINES, checked_measure, tubes_of
     from kai.experiments.sweep.means import summary_of
+    from kai.experiments.sweep.result import HEADLINES, checked_measure, tubes_of
     from kai.model.experiment import LEFT_OUT_MEANS
     from kai.model.known_failures import note_known_failures
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from kai.analysis.confidence_intervals import at_least_typical, with_interval
 from kai.analysis.counting_noise import enough_for_interval, largest, note_noise
-from kai.analysis.intervals import at_least_typical, with_interval
 from kai.analysis.phase import mean_phase
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.context.flags import flag
 from kai.context.notes import note
 from kai.errors import InputError
@@ -77,7 +77,7 @@ def free_run(
 
 
 def shifts_table(
-    phases: Sequence[float], shifts: Series, cycle: float, names: tuple[str, str, str]
+    phases: Sequence[float], shifts: FloatArray, cycle: float, names: tuple[str, str, str]
 ) -> pl.DataFrame:
     """`shifts` is by replicate and phase, with NaN where the rhythm stopped.
 

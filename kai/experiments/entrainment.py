@@ -11,12 +11,12 @@ import polars as pl
 from pydantic import Field, model_validator
 from scipy import stats
 
+from kai.analysis.analysis_windows import rhythm_of_run
+from kai.analysis.confidence_intervals import at_least_typical, t_factor, with_interval
 from kai.analysis.counting_noise import noise_remarks, note_noise
-from kai.analysis.intervals import at_least_typical, t_factor, with_interval
 from kai.analysis.peaks import FLAT, peaks_of, smoothed
 from kai.analysis.phase import agreement, mean_phase
-from kai.analysis.stretches import rhythm_of_run
-from kai.analysis.summary import Series, with_error
+from kai.analysis.summary import FloatArray, with_error
 from kai.context.notes import note
 from kai.errors import InputError
 from kai.experiments.assay import assay_experiment
@@ -179,7 +179,9 @@ def _check_free_run(base: Experiment) -> int | None:
     return found.enough_hexamers
 
 
-def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, float, int]) -> Series:
+def _peaks_after_dawn(
+    base: Experiment, schedule: Schedule, task: tuple[int, float, int]
+) -> FloatArray:
     index, day, nth = task
     period = schedule.period
     dawn = round(nth * _NATURAL_PERIOD / base.replicates, 3)
@@ -201,17 +203,17 @@ def _peaks_after_dawn(base: Experiment, schedule: Schedule, task: tuple[int, flo
 
 
 def _locking(
-    peaks: list[Series], schedule: Schedule
+    peaks: list[FloatArray], schedule: Schedule
 ) -> tuple[bool, float | None, float | None, float | None, float]:
     period, expected = schedule.period, schedule.cycles - schedule.cycles // 2
     per_cycle = sum(map(len, peaks)) / len(peaks) / expected
     if not all(len(each) for each in peaks):
         return False, None, None, None, per_cycle
-    alike = agreement(np.concatenate(peaks), period)
-    if alike < LOCKED or any(abs(len(each) - expected) > 1 for each in peaks):
-        return False, None, None, alike, per_cycle
+    phase_agreement = agreement(np.concatenate(peaks), period)
+    if phase_agreement < LOCKED or any(abs(len(each) - expected) > 1 for each in peaks):
+        return False, None, None, phase_agreement, per_cycle
     peak, error = mean_phase([mean_phase(each, period)[0] for each in peaks], period)
-    return True, peak % period, error, alike, per_cycle
+    return True, peak % period, error, phase_agreement, per_cycle
 
 
 def _slope(locked: pl.DataFrame, period: float, replicates: int) -> tuple[float | None, ...]:

@@ -9,20 +9,20 @@ from typing import Any, Literal
 
 import polars as pl
 
+from kai.analysis.analysis_windows import request_for
 from kai.analysis.html_table import html_table
-from kai.analysis.method import Finding, Periods
-from kai.analysis.processes import judge_all
-from kai.analysis.stretches import question_of
+from kai.analysis.parallel_wells import analyse_all
+from kai.analysis.pipeline import Periods, RhythmAnalysis
 from kai.analysis.summary import Rhythm
-from kai.analysis.tables import as_columns, as_polars
 from kai.analysis.transient import checked_transient
+from kai.analysis.user_tables import as_columns, as_polars
 from kai.context.forks import refuse_broken_fork
 from kai.context.notes import note
 from kai.errors import InputError
 from kai.experiments.rhythms import Rhythms, no_map_error, rhythms_of
 from kai.formats.lab.files import rows_of_table
-from kai.formats.lab.finding import timed_rows
 from kai.formats.lab.reading import ALL_CONDITIONS, is_in_own_layout, lab_table_in
+from kai.formats.lab.sheet_finding import timed_rows
 from kai.model.given import DefaultHours
 from kai.model.workers import worker_count
 from kai.running.tasks import Progress, checkpoint, listening
@@ -66,8 +66,8 @@ class Measurements:
         """
         start = None if transient is _NO_TRANSIENT else transient
         with listening(progress):
-            findings = _findings_in(self, start, periods, workers)
-        return rhythms_of(findings, read_out(self.table), self.conditions)
+            analyses = _analyse_wells(self, start, periods, workers)
+        return rhythms_of(analyses, read_out(self.table), self.conditions)
 
     def by_condition(
         self,
@@ -105,13 +105,13 @@ def read_out(part: pl.DataFrame) -> str:
     return "signal" if "signal" in part.columns and part["signal"].count() else "phosphorylated"
 
 
-def _findings_in(
+def _analyse_wells(
     data: Measurements, transient: float | None, periods: Periods, workers: int | None
-) -> dict[str, Finding]:
+) -> dict[str, RhythmAnalysis]:
     """By reaction. With no `transient`, a start-up cycle is looked for."""
     parts = {part["reaction"][0]: part for part in data.table.partition_by("reaction")}
     names = list(dict.fromkeys([*data.listed, *parts]))
-    found, questions, start = {}, {}, transient and checked_transient(transient, math.inf)
+    found, requests, start = {}, {}, transient and checked_transient(transient, math.inf)
     for name in names:
         part = parts.get(name, data.table.clear())
         column = read_out(part)
@@ -120,14 +120,14 @@ def _findings_in(
             why = (
                 "it has no total phosphorylation." if name in parts else "it is empty: no readings."
             )
-            found[name] = Finding(Rhythm("too short", why), ())
+            found[name] = RhythmAnalysis(Rhythm("too short", why), ())
         elif start and not (part["time_h"] > start).any():
             why = "it ends within the transient."
-            found[name] = Finding(Rhythm("too short", why, transient_h=start), ())
+            found[name] = RhythmAnalysis(Rhythm("too short", why, transient_h=start), ())
         else:
-            questions[name] = question_of(as_columns(part, column), column, start, periods)
-    answers = judge_all(list(questions.values()), worker_count(workers), checkpoint)
-    found |= zip(questions, answers, strict=True)
+            requests[name] = request_for(as_columns(part, column), column, start, periods)
+    answers = analyse_all(list(requests.values()), worker_count(workers), checkpoint)
+    found |= zip(requests, answers, strict=True)
     return {name: found[name] for name in names}
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
+from kai.analysis.confidence_intervals import with_interval
 from kai.analysis.counting_noise import noise_remarks
-from kai.analysis.intervals import with_interval
 from kai.analysis.peaks import peaks_of, smoothed
 from kai.analysis.phase import fundamental
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.experiments.assay import assay_experiment, free_run, note_wide_intervals, shifts_table
 from kai.formats.atomic import PathLike
 from kai.formats.experiments import Source
@@ -113,7 +113,7 @@ def phase_response(
     return PhaseResponse(table, period, pulse.pulse_atp, pulse.pulse_hours, base, enough)
 
 
-def _series(run: Run) -> tuple[Series, Series]:
+def _series(run: Run) -> tuple[FloatArray, FloatArray]:
     return run.trace["time_h"].to_numpy(), run.trace["phosphorylated"].to_numpy()
 
 

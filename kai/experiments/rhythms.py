@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from kai.analysis.conditions import by_condition
-from kai.analysis.method import Finding
+from kai.analysis.condition_means import by_condition
+from kai.analysis.pipeline import RhythmAnalysis
 from kai.analysis.summary import Rhythm
 from kai.context.flags import flag
 from kai.errors import InputError, unknown_name
@@ -30,7 +30,7 @@ class Rhythms(dict[str, Rhythm]):
         super().__init__(rhythms)
         #: The condition of each well, if a map was given.
         self.conditions: Mapping[str, str] | None = None
-        self._findings: Mapping[str, Finding] = {}
+        self._analyses: Mapping[str, RhythmAnalysis] = {}
         self._column = "signal"
         self._tube: Experiment | None = None
 
@@ -61,16 +61,16 @@ class Rhythms(dict[str, Rhythm]):
         from kai.plots.plate import plate_chart
         from kai.plots.rhythm import rhythm_chart
 
-        findings = {name: each for name, each in self._findings.items() if name in self}
-        if not findings:
+        analyses = {name: each for name, each in self._analyses.items() if name in self}
+        if not analyses:
             raise InputError("These rhythms have no readings. Draw those of `Measurements.rhythm`.")
         if well is not None:
-            if well not in findings:
-                raise unknown_name("well", well, findings)
-            return rhythm_chart({well: findings[well]}, self._column, title, self._tube)
+            if well not in analyses:
+                raise unknown_name("well", well, analyses)
+            return rhythm_chart({well: analyses[well]}, self._column, title, self._tube)
         if self.conditions:
-            return plate_chart(findings, self.conditions, self.by_condition(), self._column, title)
-        return rhythm_chart(findings, self._column, title, self._tube)
+            return plate_chart(analyses, self.conditions, self.by_condition(), self._column, title)
+        return rhythm_chart(analyses, self._column, title, self._tube)
 
     def save(self, path: PathLike, *, by_condition: bool = False) -> None:
         """Write `table`, or the table by condition, as .csv or .parquet."""
@@ -82,14 +82,14 @@ class Rhythms(dict[str, Rhythm]):
 
 
 def rhythms_of(
-    findings: Mapping[str, Finding],
+    analyses: Mapping[str, RhythmAnalysis],
     column: str,
     conditions: Mapping[str, str] | None = None,
     tube: Experiment | None = None,
 ) -> Rhythms:
     """`column` is what was analysed, and `tube` the experiment if it was simulated."""
-    rhythms = Rhythms({name: each.rhythm for name, each in findings.items()})
-    rhythms.conditions, rhythms._findings = conditions, findings
+    rhythms = Rhythms({name: each.rhythm for name, each in analyses.items()})
+    rhythms.conditions, rhythms._analyses = conditions, analyses
     rhythms._column, rhythms._tube = column, tube
     return rhythms
 

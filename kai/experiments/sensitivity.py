@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
+from kai.analysis.confidence_intervals import with_interval
 from kai.analysis.counting_noise import largest, noise_remarks, note_noise
-from kai.analysis.intervals import with_interval
 from kai.analysis.summary import with_error
 from kai.context.flags import flag
 from kai.context.notes import note

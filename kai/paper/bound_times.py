@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import signal
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.paper import drawing
 from kai.paper.claims import Estimate, about, above, estimate, near
 from kai.paper.runner import Result, Runner, replicates
@@ -43,7 +43,7 @@ def run(runner: Runner) -> Result:
         )
         panels.append(drawing.points(title, table, x, y, dict(_OFF_RATES.values()), marks=False))
 
-    def of(rate: float, column: str, statistic: Callable[[Series], float]) -> Estimate:
+    def of(rate: float, column: str, statistic: Callable[[FloatArray], float]) -> Estimate:
         return estimate(statistic(each[column].to_numpy()) for each in replicates(tables[rate]))
 
     def modes(rate: float) -> Estimate:
@@ -52,7 +52,7 @@ def run(runner: Runner) -> Result:
             len(signal.find_peaks(np.pad(density, 1), prominence=0.1 * density.max())[0])
         )
 
-    def never(hours: Series) -> float:
+    def never(hours: FloatArray) -> float:
         return float(np.mean(hours == 0))
 
     claims = [

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 from scipy import optimize, stats
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.paper import drawing
 from kai.paper.claims import Estimate, about, above, below, estimate, near
 from kai.paper.runner import ATP_FRACTIONS, DEPHOSPHORYLATING, WITH_KAIA, Result, Runner, replicates
@@ -15,10 +15,10 @@ TITLE = "Dephosphorylation and phosphorylation"
 RUNS = 8
 
 
-def two_state_rates(trace: pl.DataFrame) -> Series:
+def two_state_rates(trace: pl.DataFrame) -> FloatArray:
     """k_phos and k_dephos of the paper's two-state model, fitted to the first 4 h."""
 
-    def model(time: Series, phos: float, dephos: float) -> Series:
+    def model(time: FloatArray, phos: float, dephos: float) -> FloatArray:
         return phos / (phos + dephos) * (1 - np.exp(-(phos + dephos) * time))
 
     early = trace.filter(pl.col("time_h") <= 4)

@@ -31,11 +31,13 @@ def comparison_chart(
     points = residuals.with_columns(series=pl.col("quantity").replace(labels))
     # A signal has units of its own, so the least reach of a fraction means nothing for it.
     least = 1e-12 if "signal" in labels else 0.05
-    reach = float(f"{1.1 * max(least, points.select(pl.col('residual').abs().max()).item()):.2g}")
+    half_range = float(
+        f"{1.1 * max(least, points.select(pl.col('residual').abs().max()).item()):.2g}"
+    )
     parts = points.partition_by("reaction")
     recipes = distinctions(tubes) if tubes else [[]] * len(parts)
     panels = [
-        _overlay(part, curves.filter(reaction=part["reaction"][0]), colour, reach, recipe)
+        _overlay(part, curves.filter(reaction=part["reaction"][0]), colour, half_range, recipe)
         for part, recipe in zip(parts[:_MOST_PANELS], recipes, strict=False)
     ]
     remarks = [
@@ -56,7 +58,11 @@ def comparison_chart(
 
 
 def _overlay(
-    points: pl.DataFrame, curves: pl.DataFrame, colour: alt.Color, reach: float, recipe: list[str]
+    points: pl.DataFrame,
+    curves: pl.DataFrame,
+    colour: alt.Color,
+    half_range: float,
+    recipe: list[str],
 ) -> alt.VConcatChart:
     labels = {name: label for name, label in _SERIES.items() if name in points["quantity"]}
     lines = style.thinned(style.long_form(curves, labels))
@@ -91,8 +97,8 @@ def _overlay(
         alt.Y(
             "residual:Q",
             title="Residual",
-            scale=alt.Scale(domain=[-reach, reach], nice=False),
-            axis=alt.Axis(values=[-reach, 0, reach], format=".2~g", labelOverlap=False),
+            scale=alt.Scale(domain=[-half_range, half_range], nice=False),
+            axis=alt.Axis(values=[-half_range, 0, half_range], format=".2~g", labelOverlap=False),
         )
     )
     return alt.VConcatChart(

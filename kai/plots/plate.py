@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import altair as alt
 import polars as pl
 
-from kai.analysis.method import Finding
+from kai.analysis.pipeline import RhythmAnalysis
 from kai.plots import style
 from kai.plots.rhythm import panels, quantity_title
 
@@ -18,22 +18,22 @@ _MOST_ACROSS = 6
 
 
 def plate_chart(
-    findings: Mapping[str, Finding],
+    analyses: Mapping[str, RhythmAnalysis],
     conditions: Mapping[str, str],
     summary: pl.DataFrame,
     column: str,
     title: str,
 ) -> style.Chart:
-    """`findings` and `conditions` are by well, and `summary` has a row for each condition."""
+    """`analyses` and `conditions` are by well, and `summary` has a row for each condition."""
     widest = min(max(summary["wells"]), _MOST_ACROSS)
     side_by_side = _MOST_ACROSS // widest if summary.height > _MOST_ACROSS else 1
     across = max(widest * side_by_side, 3)
     rows = [
         panels(
-            {well: each for well, each in findings.items() if conditions[well] == name},
+            {well: each for well, each in analyses.items() if conditions[well] == name},
             column,
             across,
-            len(findings),
+            len(analyses),
         ).properties(title=alt.Title(name, anchor="start", limit=170 * widest + 100))
         for name in summary["condition"]
     ]
@@ -41,8 +41,8 @@ def plate_chart(
         concat=rows, columns=side_by_side, resolve=alt.Resolve(scale={"color": "shared"})
     )
     parts = (
-        [_periods(findings, conditions, summary)]
-        if any(it.rhythm.period_h for it in findings.values())
+        [_periods(analyses, conditions, summary)]
+        if any(it.rhythm.period_h for it in analyses.values())
         else []
     )
     heading = style.heading(title, [], f"{quantity_title(column)} of each well, by condition.")
@@ -51,7 +51,7 @@ def plate_chart(
 
 
 def _periods(
-    findings: Mapping[str, Finding], conditions: Mapping[str, str], summary: pl.DataFrame
+    analyses: Mapping[str, RhythmAnalysis], conditions: Mapping[str, str], summary: pl.DataFrame
 ) -> alt.LayerChart:
     rhythmic, irregular, mean = _MARKS
     places = {name: place for place, name in enumerate(summary["condition"])}
@@ -62,7 +62,7 @@ def _periods(
                 each.rhythm.period_h,
                 rhythmic if each.rhythm.rhythmic else irregular,
             )
-            for well, each in findings.items()
+            for well, each in analyses.items()
             if each.rhythm.period_h
         ],
         ["place", "period_h", "mark"],

@@ -7,8 +7,8 @@ import altair as alt
 import numpy as np
 import polars as pl
 
-from kai.analysis.method import Finding
-from kai.analysis.summary import Series
+from kai.analysis.pipeline import RhythmAnalysis
+from kai.analysis.summary import FloatArray
 from kai.model.experiment import Experiment
 from kai.plots import style
 
@@ -27,13 +27,13 @@ _MOST_POINTS, _FEWEST_IN_A_PANEL = 12_000, 120
 
 
 def rhythm_chart(
-    findings: Mapping[str, Finding], column: str, title: str, tube: Experiment | None = None
+    analyses: Mapping[str, RhythmAnalysis], column: str, title: str, tube: Experiment | None = None
 ) -> style.Chart:
     """A panel for each series, each on a scale of its own."""
-    count = len(findings)
+    count = len(analyses)
     across = 1 if count <= 3 else 3 if count <= 12 else 4 if count <= 24 else 8
     heading = style.heading(title, [tube] if tube else [], quantity_title(column))
-    return style.offline(panels(findings, column, across, count).properties(title=heading))
+    return style.offline(panels(analyses, column, across, count).properties(title=heading))
 
 
 def quantity_title(column: str) -> str:
@@ -41,16 +41,16 @@ def quantity_title(column: str) -> str:
 
 
 def panels(
-    findings: Mapping[str, Finding], column: str, across: int, in_all: int
+    analyses: Mapping[str, RhythmAnalysis], column: str, across: int, in_all: int
 ) -> alt.FacetChart:
     """In rows of `across`, for a chart that has `in_all` of them."""
-    count = len(findings)
+    count = len(analyses)
     width, height = (720, 240) if across == 1 else (max(900 // across, 170), 160 - 8 * across)
     most = min(style.MOST_POINTS, max(_MOST_POINTS // in_all, _FEWEST_IN_A_PANEL))
-    labels = [_label(name, each) for name, each in findings.items()]
+    labels = [_label(name, each) for name, each in analyses.items()]
     table = pl.concat(
         _points(each, most).with_columns(panel=place)
-        for place, each in enumerate(findings.values())
+        for place, each in enumerate(analyses.values())
     )
     hours = table.select(pl.min("time_h").fill_null(0), end=pl.max("time_h").fill_null(1)).row(0)
     y_title = quantity_title(column) if across == 1 else None
@@ -95,29 +95,31 @@ def panels(
     return chart
 
 
-def _label(name: str, finding: Finding) -> str:
-    if not finding.series:
+def _label(name: str, analysis: RhythmAnalysis) -> str:
+    if not analysis.series:
         return f"{name}: nothing to analyse"
     verdicts = (
         each.verdict
         + (f", {each.period_h:.1f} h" if each.period_h else "")
         + (f", from {each.transient_h:g} h" if each.start_up else "")
         + (f", until {each.stops_h:.0f} h" if each.stops_h else "")
-        for each in finding.rhythm.stretches or [finding.rhythm]
+        for each in analysis.rhythm.stretches or [analysis.rhythm]
     )
     return f"{name}: {'; then '.join(verdicts)}"
 
 
-def _points(finding: Finding, most: int) -> pl.DataFrame:
-    def part(name: str, times: Series, values: Series, piece: Series | float = 0) -> pl.DataFrame:
+def _points(analysis: RhythmAnalysis, most: int) -> pl.DataFrame:
+    def part(
+        name: str, times: FloatArray, values: FloatArray, piece: FloatArray | float = 0
+    ) -> pl.DataFrame:
         columns = {"time_h": times, "value": values, "piece": piece + np.zeros(len(times))}
         return pl.DataFrame(columns, nan_to_null=True).with_columns(part=pl.lit(name))
 
     # A panel needs one row to appear at all.
     parts = [part("measured", np.array([np.nan]), np.array([np.nan]))]
-    step = math.ceil(sum(map(len, finding.series)) / most)
-    stretches = finding.rhythm.stretches or [finding.rhythm]
-    for each in (series[::step] for series in finding.series):
+    step = math.ceil(sum(map(len, analysis.series)) / most)
+    stretches = analysis.rhythm.stretches or [analysis.rhythm]
+    for each in (series[::step] for series in analysis.series):
         is_used = np.zeros(len(each), bool)
         for stretch in stretches:
             is_used |= (each.times > (stretch.from_h or 0) - 1e-6) & (
@@ -126,15 +128,17 @@ def _points(finding: Finding, most: int) -> pl.DataFrame:
         for name, chosen in (("measured", each[is_used]), (_LEFT_OUT, each[~is_used])):
             parts.append(part(name, chosen.times, chosen.values))
     if jumps := [time for stretch in stretches for time in stretch.jumps_h]:
-        parts.append(part(_JUMP, np.array(jumps), np.full(len(jumps), finding.series[0].values[0])))
-    for out, kept in zip(finding.outliers, finding.series, strict=True):
+        parts.append(
+            part(_JUMP, np.array(jumps), np.full(len(jumps), analysis.series[0].values[0]))
+        )
+    for out, kept in zip(analysis.outliers, analysis.series, strict=True):
         # Drawn where it lies, a wild one would flatten all the rest.
         usual = np.quantile(kept.values, [0.05, 0.95])
-        reach = usual + np.ptp(usual) * np.array([-0.6, 0.6])
-        parts.append(part(_OUTLIER, out.times, out.values.clip(*reach)))
+        limits = usual + np.ptp(usual) * np.array([-0.6, 0.6])
+        parts.append(part(_OUTLIER, out.times, out.values.clip(*limits)))
     # With fewer than eight points to a cycle, a line would no longer show the wave.
-    step = min(9, math.ceil(sum(len(times) for times, _ in finding.curves) / most))
-    for number, (times, values) in enumerate(finding.curves):
+    step = min(9, math.ceil(sum(len(times) for times, _ in analysis.curves) / most))
+    for number, (times, values) in enumerate(analysis.curves):
         # The line breaks at every gap.
         piece = number + np.cumsum(np.isnan(values)) / (len(values) + 1)
         parts.append(part("fit", times[::step], values[::step], piece[::step]).drop_nulls())

@@ -152,8 +152,8 @@ def _colours(means: pl.DataFrame, title: str) -> tuple[alt.Color, str]:
     low, high, key = 0.0, 1.0, "A grey cell has no value."
     if len(values):
         lower, upper = np.quantile(values, [0.25, 0.75])
-        reach = _FENCE * (upper - lower) or np.inf
-        usual = values[(values >= lower - reach) & (values <= upper + reach)]
+        margin = _FENCE * (upper - lower) or np.inf
+        usual = values[(values >= lower - margin) & (values <= upper + margin)]
         low, high = float(usual.min()), float(usual.max())
         if len(usual) < len(values):
             key += f" Colours end at {low:.3g} and {high:.3g}; cells beyond take the end's colour."

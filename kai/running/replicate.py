@@ -48,7 +48,7 @@ def run_to_end(driver: Driver) -> Replicate:
         readings = driver.sample(times)
         driver.finish()
     else:
-        from kai.running.watching import sample_observed
+        from kai.running.observed_run import sample_observed
 
         readings, tables = sample_observed(driver, times)
     atp, number, kinds = driver.atp_at(times), experiment.first_replicate, driver.conditions.kinds

@@ -68,7 +68,7 @@ class Run:
         Hours up to `transient` are left out: by default 48, or in a run under 96 h any start-up
         cycle. `kind` names a kind of hexamer, or a mutant, to take alone.
         """
-        from kai.analysis.stretches import rhythm_of_run
+        from kai.analysis.analysis_windows import rhythm_of_run
 
         refuse_broken_fork()
         protocol = self.experiment.protocol if self.experiment else ()
@@ -85,7 +85,7 @@ class Run:
         return known_failures_of([self.experiment] if self.experiment else [])
 
     def _of(self, kind: str) -> Columns:
-        from kai.analysis.tables import usable_columns
+        from kai.analysis.user_tables import usable_columns
 
         if (table := self.observations.get("kinds")) is None:
             raise InputError("This run has no table of kinds: its tube has no mutant or kinds.")
@@ -195,7 +195,7 @@ class Run:
 def summary_columns_of(run: Run) -> Columns:
     if isinstance(held := vars(run)["trace"], tuple):
         return summary_columns(held)
-    from kai.analysis.tables import usable_columns
+    from kai.analysis.user_tables import usable_columns
 
     return usable_columns(held, "phosphorylated")
 

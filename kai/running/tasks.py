@@ -15,7 +15,7 @@ from kai.context.forks import refuse_broken_fork
 from kai.context.notes import note
 from kai.errors import InputError, KaiError
 from kai.model.workers import worker_count
-from kai.running import errands
+from kai.running import remote_tasks
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -103,7 +103,7 @@ def finished(
                     if shares_memory:
                         future = pool.submit(watch.run, function, item)
                     else:
-                        future = errands.send(pool, function, item)
+                        future = remote_tasks.send(pool, function, item)
                     running[future] = item, watch
                     future.add_done_callback(ended.put)
                 if not running:
@@ -115,7 +115,7 @@ def finished(
                         raise BrokenExecutor
                     done += 1
                     item, _ = running.pop(future)
-                    yield item, future if shares_memory else errands.received(future)
+                    yield item, future if shares_memory else remote_tasks.received(future)
                 heed_interrupt()
                 _give(notes)
                 checkpoint((done + sum(watch.fraction for _, watch in running.values())) / count)

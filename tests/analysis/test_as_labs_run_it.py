@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import kai
-from kai.analysis import processes
+from kai.analysis import parallel_wells
 from kai.analysis.peaks import mean_extremes
 from support import DATA, z_limit
 
@@ -153,9 +153,11 @@ def test_processes_give_the_same_answers(monkeypatch):
         CASES / "mutant_plate.csv", time="Time", columns={"signal": "all"}
     )
     alone, here = plate.rhythm(workers=1), []
-    monkeypatch.setattr(processes, "_SERIES_PER_START", 2)
-    judge = processes.judge
-    monkeypatch.setattr(processes, "judge", lambda question: here.append(1) or judge(question))
+    monkeypatch.setattr(parallel_wells, "_SERIES_PER_START", 2)
+    analyse = parallel_wells.analyse
+    monkeypatch.setattr(
+        parallel_wells, "analyse", lambda question: here.append(1) or analyse(question)
+    )
     shared = plate.rhythm(workers=3)
     assert 0 < len(here) < len(alone)
     assert list(shared) == list(alone)
@@ -163,8 +165,8 @@ def test_processes_give_the_same_answers(monkeypatch):
 
 
 def test_a_process_that_cannot_start_loses_no_well(monkeypatch):
-    monkeypatch.setattr(processes, "_SERIES_PER_START", 2)
-    monkeypatch.setattr(processes.sys, "executable", "no-such-python")
+    monkeypatch.setattr(parallel_wells, "_SERIES_PER_START", 2)
+    monkeypatch.setattr(parallel_wells.sys, "executable", "no-such-python")
     plate = kai.read_measurements(
         CASES / "mutant_plate.csv", time="Time", columns={"signal": "all"}
     )

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import kai
-from kai.analysis import tracking
+from kai.analysis import phase_tracking
+from kai.analysis.analysis_windows import analyse_table, rhythm_of_run
 from kai.analysis.regression import t_limit
-from kai.analysis.stretches import finding_in, rhythm_of_run
-from kai.analysis.tables import as_columns
+from kai.analysis.user_tables import as_columns
 from support import FALSE_ALARM, z_limit
 
 SAMPLINGS = [(4, 96), (2, 72), (0.25, 125), (1, 900)]
@@ -102,7 +102,7 @@ def test_units_do_not_matter():
 def test_nothing_is_drawn_or_counted_in_a_gap():
     times, values = _noisy(_wave, 0.5, 210)
     kept = (times < 70) | (times > 130)
-    finding = finding_in({"time_h": times[kept], "signal": values[kept]}, "signal", 0, None)
+    finding = analyse_table({"time_h": times[kept], "signal": values[kept]}, "signal", 0, None)
     ((at, fitted),) = finding.curves
     assert np.isnan(fitted[(at > 73) & (at < 127)]).all()
     assert finding.rhythm.cycles == 4  # Between the peaks at 7, 31 and 55 h, and 151, 175 and 199.
@@ -184,5 +184,5 @@ def test_the_interval_covers_a_wandering_clock(step):
 
 
 def test_an_interval_that_ignores_the_wandering_is_caught(monkeypatch):
-    monkeypatch.setattr(tracking, "_RATIOS", np.array([1e-9, 2e-9]))
+    monkeypatch.setattr(phase_tracking, "_RATIOS", np.array([1e-9, 2e-9]))
     assert not _covers_as_stated(list(_wandering_clocks(4, 40)), 24)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kai.analysis import bayes_factor, tracking
+from kai.analysis import bayes_factor, phase_tracking
 from read_outs import EVERY_2_H, GEL, NOISES, PLATE, RHYTHMS
 from rhythm_trials import Trial, analysed, is_right, simulated
 from support import FALSE_ALARM
@@ -45,7 +45,7 @@ def test_each_kind_of_rhythm_is_right(kind):
 
 
 def test_a_method_blind_to_jumps_is_caught(monkeypatch):
-    monkeypatch.setattr("kai.analysis.disturbances._MOST_JUMPS", 0)
+    monkeypatch.setattr("kai.analysis.outliers._MOST_JUMPS", 0)
     assert not _holds(_right("a jump", 30), RIGHT)
 
 
@@ -70,5 +70,7 @@ def test_rhythmic_tubes_are_covered(monkeypatch):
     assert _holds([each for row in rows for each in _covered(row)], COVERED)
     # The planted fault: half the room for a wandering phase. Merely dropping the allowance for
     # slips costs too little coverage for so few tubes to show reliably.
-    monkeypatch.setattr(tracking, "_ALLOWANCE_IN_INTERVAL", tracking._ALLOWANCE_IN_INTERVAL / 2)
+    monkeypatch.setattr(
+        phase_tracking, "_ALLOWANCE_IN_INTERVAL", phase_tracking._ALLOWANCE_IN_INTERVAL / 2
+    )
     assert not _holds([each for row in rows for each in _covered(row)], COVERED)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import kai
-from kai.experiments.sweep import read_sweep
+from kai.experiments.sweep.sweeping import read_sweep
 from kai.formats import atomic
 from support import DATA, ROOT, not_on_windows
 

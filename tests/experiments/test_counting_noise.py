@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import kai
-from kai.analysis.intervals import at_least_typical, with_interval
+from kai.analysis.confidence_intervals import at_least_typical, with_interval
 from kai.experiments.sweep.means import means_of
 from support import FALSE_ALARM, ROOT
 

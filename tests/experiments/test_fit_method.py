@@ -12,10 +12,10 @@ from kai.experiments.compare.features import Family, targets_of
 from kai.experiments.compare.tubes import Variation
 from kai.experiments.fit import fitting, rounds
 from kai.experiments.fit.history import History, Round
-from kai.experiments.fit.residuals import Features
+from kai.experiments.fit.parameter_space import ParameterSpace
+from kai.experiments.fit.residuals import FeatureData
 from kai.experiments.fit.search import Search
-from kai.experiments.fit.space import Space
-from kai.experiments.fit.weighing import Weights
+from kai.experiments.fit.weights import Weights
 from support import z_limit
 
 
@@ -134,7 +134,9 @@ class TestSeveralFiles:
         assert str(result).count("with the others held") == 2
 
 
-SPACE = Space(["transfer_ut", "transfer_ds", "barrier_open_t"], kai.Parameters(), balanced=False)
+SPACE = ParameterSpace(
+    ["transfer_ut", "transfer_ds", "barrier_open_t"], kai.Parameters(), balanced=False
+)
 OPTIMUM = SPACE.start + np.array([0.6, -0.4, 0.3])
 
 
@@ -171,7 +173,7 @@ def test_a_peak_time_has_no_jump_half_a_cycle_off():
     def residuals(value):
         row = {"measure": "peak_time", "value": value, "tolerance": 20, "phase": 0, "from": 0}
         targets = targets_of(read_data(pl.DataFrame(row), {})[0], kai.Experiment(seed=1), {})
-        return Features("peak", targets, 1).residuals(Variation(hexamers=200))
+        return FeatureData("peak", targets, 1).residuals(Variation(hexamers=200))
 
     # Values an hour apart, over a whole cycle: 1/20 of a tolerance each.
     moves = np.linalg.norm(np.diff([residuals(value) for value in range(30, 57)], axis=0), axis=1)

@@ -9,7 +9,7 @@ import pytest
 
 import kai
 from kai.experiments.compare import scoring
-from kai.experiments.compare.swings import swing_in
+from kai.experiments.compare.cycle_fit import fit_cycles
 from kai.model.balance import imbalance
 from kai.model.parameters import RATES
 from support import ROOT, z_limit
@@ -29,7 +29,7 @@ def _from_mid_cycle(begins=62, hours=60, volume=8, **settings):
 def test_the_swing_of_a_known_wave(period):
     times = np.arange(36, 120.1, 0.5)
     angle = 2 * np.pi * (times - 5) / period
-    swing = swing_in(times, 0.4 + 0.2 * np.cos(angle) + 0.05 * np.cos(2 * angle + 1))
+    swing = fit_cycles(times, 0.4 + 0.2 * np.cos(angle) + 0.05 * np.cos(2 * angle + 1))
     assert (swing.period, swing.level, swing.amplitude) == pytest.approx(
         (period, 0.4, 0.2), rel=5e-3
     )
@@ -39,7 +39,7 @@ def test_the_swing_of_a_known_wave(period):
 def test_the_shortfall_of_a_dying_swing_points_the_way():
     times = np.arange(36, 120.1, 0.5)
     waves = [0.2 * np.exp(-times / tau) * np.cos(times / 4) for tau in (15, 30, 60, np.inf)]
-    shortfalls = [swing_in(times, each).shortfall(0.14) for each in waves]
+    shortfalls = [fit_cycles(times, each).shortfall(0.14) for each in waves]
     assert shortfalls == sorted(set(shortfalls), reverse=True)
     assert shortfalls[-1] == 0
 

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import kai
-from kai.analysis.clock_measures import Ruler
 from kai.analysis.samples import in_order
+from kai.analysis.waveform_statistics import WaveformStatistics
 from support import DATA
 
 TIMES = np.arange(0, 100.1, 0.5)
@@ -73,7 +73,7 @@ def test_wells_with_no_rhythm_are_not_taken_for_no_change():
     assert found.table["ratio_low"][0] is None
 
 
-RULER = Ruler(24, (30, 100), degree=2, harmonics=3, start_up=0)
+RULER = WaveformStatistics(24, (30, 100), degree=2, harmonics=3, start_up=0)
 
 
 def _measures(values):

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import kai
+from kai.experiments.compare.cycle_fit import fit_cycles
 from kai.experiments.compare.step_shifts import _moment_of, shifts_after_step
-from kai.experiments.compare.swings import swing_in
 from support import mean_and_se, z_limit
 
 CTS, TUBES = [0, 8, 16], 10
@@ -47,7 +47,7 @@ def test_circadian_time_starts_at_the_trough_and_follows_a_wandering_phase(ct, l
         return 0.4 + 0.2 * np.cos(2 * np.pi * (times + 1.5 * np.sin(times / 30)) / 27)
 
     times = np.arange(36, 156.1, 0.5)
-    moment = _moment_of(ct, swing_in(times, wave(times)))
+    moment = _moment_of(ct, fit_cycles(times, wave(times)))
     assert wave(moment) == pytest.approx(level, abs=0.01)
     assert ct != 6 or wave(moment + 1) > level
 

@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import kai
-from kai.experiments import sweep as sweeping
+from kai.experiments.sweep import sweeping
 from kai.formats.own import sweep_folder
 from support import press_ctrl_c, start_kai, wait_for
 

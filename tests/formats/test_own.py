@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import kai
-from kai.experiments.sweep import read_sweep
+from kai.experiments.sweep.sweeping import read_sweep
 from kai.formats.own import parquet
 from support import DATA, SMALL, with_decimal_commas
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import kai
-from kai.analysis.conditions import by_condition
+from kai.analysis.condition_means import by_condition
 from support import DATA, FALSE_ALARM
 
 PLATE, MAP = DATA / "cases/mutant_plate.csv", DATA / "cases/mutant_plate_map.csv"

@@ -12,7 +12,7 @@ import kai
 from kai.context.caller import calling
 from kai.context.flags import flag
 from kai.context.notes import note
-from kai.running import errands
+from kai.running import remote_tasks
 from kai.running.tasks import map_tasks
 
 
@@ -42,13 +42,13 @@ def test_notes_and_errors_come_back_from_another_process():
         map_tasks(int, ["x"], None, Elsewhere())
 
 
-@pytest.mark.parametrize("release", ["with errands", "without"])
+@pytest.mark.parametrize("release", ["with remote tasks", "without"])
 def test_a_worker_with_another_release_is_refused(release, monkeypatch):
     def become_another():
         if release == "without":
-            monkeypatch.delattr(errands, "_carry_out")
+            monkeypatch.delattr(remote_tasks, "_carry_out")
         else:
-            monkeypatch.setattr(errands, "VERSION", "9.9.9")
+            monkeypatch.setattr(remote_tasks, "VERSION", "9.9.9")
 
     with pytest.raises(kai.KaiError, match=f"Install kai {kai.__version__} on every worker"):
         kai.sweep({"atp": [1]}, volume=0.02, hours=1, executor=Elsewhere(become_another))

@@ -6,7 +6,7 @@ from typing import Any
 
 from kai.analysis.counting_noise import note_noise
 from kai.context.notes import note
-from kai.experiments.compare import Comparison
+from kai.experiments.compare.comparison import Comparison
 from kai.experiments.compare.data import Data, read_data
 from kai.experiments.compare.overlays import comparison_of, missing_rhythms, overlay
 from kai.experiments.compare.scoring import score_of
@@ -56,14 +56,14 @@ def compare(
         if isinstance(read, list):
             return score_of(read, experiment, settings, reactions, hexamers, workers, executor)
         matching = Matching(running, match, transient)
-        base, courses = time_courses_of(
+        base, time_courses = time_courses_of(
             read, experiment, settings, reactions, matching, _SIGNAL_HEXAMERS
         )
         note_imbalance(base)
         variation = Variation(hexamers=None if hexamers is None else checked_size(hexamers))
-        tasks = [(wells, variation) for wells in by_tube(courses)]
+        tasks = [(wells, variation) for wells in by_tube(time_courses)]
         found = map_tasks(overlay, tasks, workers, executor)
-    result = comparison_of(base, courses, [each for by_well in found for each in by_well])
+    result = comparison_of(base, time_courses, [each for by_well in found for each in by_well])
     note_noise("these errors", result.enough_hexamers)
     for remark in missing_rhythms(result.conditions):
         note(remark)

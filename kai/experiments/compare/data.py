@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kai.analysis.tables import as_polars
+from kai.analysis.user_tables import as_polars
 from kai.context.forks import refuse_broken_fork
 from kai.context.notes import note
 from kai.errors import InputError

@@ -171,8 +171,8 @@ class Family:
             clock = tube_for(variation.of(self.experiment), ends[free])
             traces[free] = [sampled(clock, until(ends[free]))]
             if phases:
-                swing = Window(traces[free][0], ends[free] - 72, ends[free]).swing
-                starts = dict(zip(phases, at_phases(clock, swing, phases), strict=True))
+                cycle_fit = Window(traces[free][0], ends[free] - 72, ends[free]).cycle_fit
+                starts = dict(zip(phases, at_phases(clock, cycle_fit, phases), strict=True))
         for nth, (key, end) in enumerate(ends.items(), 1):
             if key == free:
                 continue

@@ -12,8 +12,13 @@ from kai.analysis.columns import Columns
 from kai.analysis.peaks import mean_extremes
 from kai.analysis.phase import mean_phase, wrapped
 from kai.analysis.rhythm import rhythm
-from kai.experiments.compare import swings
-from kai.experiments.compare.swings import Swing, swing_in
+from kai.experiments.compare.cycle_fit import (
+    CLEAR_AMPLITUDE,
+    FAINT_AMPLITUDE,
+    NEGLIGIBLE_AMPLITUDE,
+    CycleFit,
+    fit_cycles,
+)
 from kai.model.feature import ATPASE, OF_RHYTHM, YES_OR_NO, Feature
 
 #: Hours. Under a cycle, a locked clock's peaks fall this close, whatever phase it began at.
@@ -54,8 +59,8 @@ class Window:
         return float(np.interp(time, self.trace["time_h"], self.trace[column]))
 
     @cached_property
-    def swing(self) -> Swing:
-        return swing_in(*self.of("phosphorylated"), self.cycle)
+    def cycle_fit(self) -> CycleFit:
+        return fit_cycles(*self.of("phosphorylated"), self.cycle)
 
     @cached_property
     def verdict(self) -> str:
@@ -64,15 +69,15 @@ class Window:
         )
         return (
             "no rhythm"
-            if self.swing.amplitudes[-1] < swings.NONE / 2
+            if self.cycle_fit.amplitudes[-1] < NEGLIGIBLE_AMPLITUDE / 2
             else rhythm(table, transient=0).verdict
         )
 
     def whole_cycles(self) -> tuple[float, float]:
         """The end of the window, cut to whole periods if it swings, so all phases weigh alike."""
         span = self.last - self.first
-        if span >= 36 and self.swing.amplitude > swings.FAINT:
-            span = span // self.swing.period * self.swing.period or span
+        if span >= 36 and self.cycle_fit.amplitude > FAINT_AMPLITUDE:
+            span = span // self.cycle_fit.period * self.cycle_fit.period or span
         return self.last - span, self.last
 
 
@@ -84,34 +89,40 @@ def found_in(feature: Feature, windows: Sequence[Window], verdicts: bool) -> Fou
     window, measure = windows[0], feature.measure
     verdict = window.verdict if verdicts and measure in (*OF_RHYTHM, "rhythmic") else None
     if measure == "rhythmic":
-        loudness = max(0.0, window.swing.amplitudes[-2:].mean() - swings.NONE) / swings.NONE
-        miss = 5 * window.swing.shortfall(swings.CLEAR) if feature.value else loudness
+        loudness = (
+            max(0.0, window.cycle_fit.amplitudes[-2:].mean() - NEGLIGIBLE_AMPLITUDE)
+            / NEGLIGIBLE_AMPLITUDE
+        )
+        miss = 5 * window.cycle_fit.shortfall(CLEAR_AMPLITUDE) if feature.value else loudness
         return Found(verdict == "rhythmic", miss, verdict=verdict)
     if measure in YES_OR_NO:
         apart = _spread(windows) / _LOCKED_WITHIN
-        is_locked = apart < 1 and window.swing.amplitude > swings.NONE
+        is_locked = apart < 1 and window.cycle_fit.amplitude > NEGLIGIBLE_AMPLITUDE
         return Found(is_locked, apart if feature.value else max(0.0, 2 - apart))
     value = _value(feature, windows)
-    faintness = 3 * window.swing.shortfall(swings.FAINT) if measure in OF_RHYTHM else 0.0
-    turn = window.swing.period if measure == "peak_time" else None
+    faintness = 3 * window.cycle_fit.shortfall(FAINT_AMPLITUDE) if measure in OF_RHYTHM else 0.0
+    turn = window.cycle_fit.period if measure == "peak_time" else None
     return Found(value, miss_of(feature, value), faintness, verdict, turn)
 
 
 def _spread(windows: Sequence[Window]) -> float:
     """The root mean square distance of the peaks from their mean time of day."""
-    peaks, period = np.concatenate([each.swing.peaks for each in windows]), windows[0].swing.period
+    peaks, period = (
+        np.concatenate([each.cycle_fit.peaks for each in windows]),
+        windows[0].cycle_fit.period,
+    )
     return float(np.sqrt(np.mean(wrapped(peaks - _time_of_day(windows), period) ** 2)))
 
 
 def _time_of_day(windows: Sequence[Window]) -> float:
     """Of the mean peak, in tubes under one cycle."""
-    peaks = np.concatenate([each.swing.peaks for each in windows])
-    return mean_phase(peaks, windows[0].swing.period)[0]
+    peaks = np.concatenate([each.cycle_fit.peaks for each in windows])
+    return mean_phase(peaks, windows[0].cycle_fit.period)[0]
 
 
 def slope_over_days(feature: Feature, by_day: Sequence[Sequence[Window]]) -> Found:
     """For a slope that names its own lengths of day."""
-    peaks = np.unwrap([_time_of_day(each) for each in by_day], period=by_day[0][0].swing.period)
+    peaks = np.unwrap([_time_of_day(each) for each in by_day], period=by_day[0][0].cycle_fit.period)
     slope = float(np.polyfit(feature.days or (), peaks, 1)[0])
     return Found(slope, miss_of(feature, slope))
 
@@ -135,19 +146,19 @@ def _value(feature: Feature, windows: Sequence[Window]) -> float:
             window.trace["phosphorylated" if measure == "mean" else measure],
         )
         return float(np.interp(np.linspace(*window.whole_cycles(), 200), times, values).mean())
-    swing = window.swing
+    cycle_fit = window.cycle_fit
     if measure == "period":
-        return swing_in(*window.of("phosphorylated")).period if window.cycle else swing.period
+        return fit_cycles(*window.of("phosphorylated")).period if window.cycle else cycle_fit.period
     if measure == "peak_time":
         if window.cycle is None:
-            return swing.peak_near(feature.value)
+            return cycle_fit.peak_near(feature.value)
         return feature.value + float(wrapped(_time_of_day(windows) - feature.value, window.cycle))
     if measure == "kaib_lag":
-        lags = swing_in(*window.of("kaib_bound"), swing.period).peaks - swing.peaks
-        return mean_phase(lags, swing.period)[0]
+        lags = fit_cycles(*window.of("kaib_bound"), cycle_fit.period).peaks - cycle_fit.peaks
+        return mean_phase(lags, cycle_fit.period)[0]
     if measure.startswith("sinusoid_"):
-        peak, trough = swing.level + swing.amplitude, swing.level - swing.amplitude
+        peak, trough = cycle_fit.level + cycle_fit.amplitude, cycle_fit.level - cycle_fit.amplitude
     else:
-        peak, trough = mean_extremes(*window.of("phosphorylated"), swing.period)
+        peak, trough = mean_extremes(*window.of("phosphorylated"), cycle_fit.period)
     levels = {"peak": peak, "trough": trough, "amplitude": (peak - trough) / 2}
     return levels[measure.removeprefix("sinusoid_")]

@@ -8,7 +8,7 @@ import polars as pl
 
 from kai.analysis.counting_noise import largest
 from kai.analysis.phase import mean_phase
-from kai.experiments.compare import Comparison
+from kai.experiments.compare.comparison import Comparison
 from kai.experiments.compare.matching import Match, Matcher
 from kai.experiments.compare.time_courses import TimeCourse
 from kai.experiments.compare.tubes import Traces, Variation
@@ -33,26 +33,26 @@ class Overlay(NamedTuple):
 
 def overlay(task: tuple[Sequence[TimeCourse], Variation]) -> list[Overlay]:
     """For time courses that share a tube."""
-    (courses, variation), traces = task, Traces()
-    tube = variation.applied_to(courses[0].experiment)
+    (time_courses, variation), traces = task, Traces()
+    tube = variation.applied_to(time_courses[0].experiment)
     between = np.linspace(tube.record_from, tube.hours, _CURVE_POINTS + 1)
     with stage(0, 0):
         return [
             Overlay(each.name, tube, Matcher(each).best(variation, traces, between))
-            for each in courses
+            for each in time_courses
         ]
 
 
 def comparison_of(
-    base: Experiment, courses: Sequence[TimeCourse], overlays: Sequence[Overlay]
+    base: Experiment, time_courses: Sequence[TimeCourse], overlays: Sequence[Overlay]
 ) -> Comparison:
     """With the mean of all the overlays of each course."""
     parts, tubes, sizes = [], [], []
-    for course in courses:
-        own = [each for each in overlays if each.reaction == course.name]
-        matcher, tube = Matcher(course), own[0].tube
+    for time_course in time_courses:
+        own = [each for each in overlays if each.reaction == time_course.name]
+        matcher, tube = Matcher(time_course), own[0].tube
         matches = [match for each in own for match in each.matches]
-        named = pl.lit(course.name).alias("reaction")
+        named = pl.lit(time_course.name).alias("reaction")
         parts.append([it.select(named, pl.all()) for it in _tables(matcher, tube, matches)])
         # A running clock has forgotten its start, so that is no part of its recipe.
         is_running = parts[-1][2]["start"][0] == "running"
@@ -64,29 +64,31 @@ def comparison_of(
 
 def _tables(matcher: Matcher, tube: Experiment, matches: list[Match]) -> list[pl.DataFrame]:
     """One reaction's part of the table, of the curves and of the conditions."""
-    course = matcher.course
+    time_course = matcher.time_course
     simulated = pl.Series(np.mean([matcher.simulated(each) for each in matches], axis=0))
-    begins = tube.record_from if course.fresh and not course.signal else matcher.times[0]
+    begins = tube.record_from if time_course.fresh and not time_course.signal else matcher.times[0]
     times = np.union1d(np.linspace(begins, matcher.times[-1], _CURVE_POINTS + 1), matcher.times)
     curves = {
         name: np.mean([matcher.curve(each, name, times) for each in matches], axis=0)
-        for name in ("phosphorylated", *FORMS, *["signal"] * bool(course.signal))
+        for name in ("phosphorylated", *FORMS, *["signal"] * bool(time_course.signal))
     }
     phases = [each.phase for each in matches if each.phase is not None]
     rhythms = [each.has_rhythm for each in matches if each.has_rhythm is not None]
     has_rhythm = 2 * sum(rhythms) >= len(rhythms) if rhythms else None
-    period = next((each.swing.period for each in matches if each.swing), 24.0)
+    period = next((each.cycle_fit.period for each in matches if each.cycle_fit), 24.0)
     is_running = 2 * len(phases) > len(matches)
     fitted: dict[str, Any] = {
         "phase_h": mean_phase(phases, period)[0] % period if is_running and has_rhythm else None,
-        "scale": np.mean([each.scale for each in matches]) if course.signal else None,
-        "offset": np.mean([matcher.offset(each) for each in matches]) if course.signal else None,
+        "scale": np.mean([each.scale for each in matches]) if time_course.signal else None,
+        "offset": np.mean([matcher.offset(each) for each in matches])
+        if time_course.signal
+        else None,
         "start": "running" if is_running else "fresh",
         "has_rhythm": has_rhythm,
-    } | ({"condition": course.condition} if course.condition else {})
-    if course.may_be_late and not is_running:
+    } | ({"condition": time_course.condition} if time_course.condition else {})
+    if time_course.may_be_late and not is_running:
         fitted["delay_h"] = np.mean([each.shift for each in matches if each.phase is None])
-    table = course.measured.with_columns(
+    table = time_course.measured.with_columns(
         simulated=simulated,
         residual=pl.col("measured") - simulated,
         flat_residual=pl.Series(matcher.flat_misses),

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from kai.analysis.phase import wrapped
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.experiments.compare.points import UNNAMED
 from kai.experiments.compare.row_conditions import CT_AXIS, shared_and_own
 from kai.model.feature import CIRCADIAN_HOURS, ON_A_CIRCLE, YES_OR_NO
@@ -147,7 +147,7 @@ def _disagreement(first: pl.DataFrame, second: pl.DataFrame) -> str | None:
     )
 
 
-def _off_the_curve(points: pl.DataFrame, curve: pl.DataFrame) -> Series:
+def _off_the_curve(points: pl.DataFrame, curve: pl.DataFrame) -> FloatArray:
     """How far each point lies from the lines that join the curve's, where those reach."""
     (x, y), (curve_x, curve_y) = (
         each.sort("x").select(pl.col("x").fill_null(0), "measured").to_numpy().T

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from kai.analysis.confidence_intervals import with_interval
 from kai.analysis.counting_noise import enough_for_interval, largest, noise_remarks, note_noise
-from kai.analysis.intervals import with_interval
 from kai.analysis.phase import wrapped
-from kai.analysis.summary import Series, mean_and_error
+from kai.analysis.summary import FloatArray, mean_and_error
 from kai.context.flags import flag
 from kai.errors import InputError
-from kai.experiments.compare import Comparison
+from kai.experiments.compare.comparison import Comparison
 from kai.experiments.compare.data import Data, described_by, model_of, note_not_lent, read_data
 from kai.experiments.compare.features import Family, Target, completed, families_of, targets_of
 from kai.experiments.compare.measures import Found
@@ -236,7 +236,7 @@ def _judged(task: tuple[Family, Sequence[int | None], int]) -> dict[int, Found]:
     return found
 
 
-def _values(replicates: Sequence[Found]) -> Series:
+def _values(replicates: Sequence[Found]) -> FloatArray:
     values = np.array([each.value for each in replicates], float)
     if turn := replicates[0].turn:
         # Half a cycle early and half a cycle late must not average to being on time.

@@ -9,7 +9,7 @@ import polars as pl
 
 from kai.analysis.rhythm import rhythm
 from kai.analysis.samples import in_order
-from kai.analysis.signals import Signal, signal_of
+from kai.analysis.signal_baseline import Signal, signal_of
 from kai.analysis.summary import hours_text
 from kai.analysis.transient import checked_transient
 from kai.context.flags import flag
@@ -97,7 +97,7 @@ def time_courses_of(
         name for name in ALL_CONDITIONS if name in settings and name in data.table.columns
     ]:
         note(f"The given {' and '.join(overridden)} override the data's own.")
-    courses = []
+    time_courses = []
     for index, part in enumerate(data.table.partition_by("reaction")):
         name = part["reaction"][0]
         if name not in chosen:
@@ -119,33 +119,35 @@ def time_courses_of(
             if read_out(part) == "signal" and not is_sized:
                 experiment = experiment.replace(hexamers=signal_hexamers)
             condition = data.conditions[name] if data.conditions else None
-            course = TimeCourse(name, experiment, part, True, False, match, condition=condition)
-            courses.append(_started(course, named_start, "start" in stated, matching))
+            time_course = TimeCourse(
+                name, experiment, part, True, False, match, condition=condition
+            )
+            time_courses.append(_started(time_course, named_start, "start" in stated, matching))
         except InputError as error:
             raise InputError(f"Reaction {name!r}: {error}") from None
-    check_mixed([each.experiment for each in courses], settings)
-    if empty := [each.name for each in courses if each.measured.is_empty()]:
+    check_mixed([each.experiment for each in time_courses], settings)
+    if empty := [each.name for each in time_courses if each.measured.is_empty()]:
         note(f"These reactions have nothing after their first sample: {', '.join(empty[:10])}.")
-    if len(empty) == len(courses):
+    if len(empty) == len(time_courses):
         raise InputError(
             "No reaction has a measurement after its first, so there is nothing to compare."
         )
-    for each in courses:
+    for each in time_courses:
         _note_disturbances(each)
-    return base, _sharing_tubes([each for each in courses if each.name not in empty])
+    return base, _sharing_tubes([each for each in time_courses if each.name not in empty])
 
 
-def _note_disturbances(course: TimeCourse) -> None:
-    if course.signal and len(outliers := course.signal.outliers):
-        note(f"{course.name}: outliers left out at {hours_text(outliers.times.tolist())}.")
-    if course.signal and (jumps := course.signal.wave.jumps):
-        note(f"{course.name}: the baseline jumps at {hours_text(jumps)}, and that is fitted.")
+def _note_disturbances(time_course: TimeCourse) -> None:
+    if time_course.signal and len(outliers := time_course.signal.outliers):
+        note(f"{time_course.name}: outliers left out at {hours_text(outliers.times.tolist())}.")
+    if time_course.signal and (jumps := time_course.signal.wave.jumps):
+        note(f"{time_course.name}: the baseline jumps at {hours_text(jumps)}, and that is fitted.")
 
 
-def _sharing_tubes(courses: list[TimeCourse]) -> list[TimeCourse]:
+def _sharing_tubes(time_courses: list[TimeCourse]) -> list[TimeCourse]:
     """Wells of one recipe get the very same `experiment`, so that one large tube serves them."""
     alike: dict[str, list[TimeCourse]] = {}
-    for each in courses:
+    for each in time_courses:
         recipe = each.experiment.model_dump_json(exclude={"seed", "times", "hours"})
         key = recipe if each.is_only_a_signal else each.name
         alike.setdefault(key, []).append(each)
@@ -154,12 +156,12 @@ def _sharing_tubes(courses: list[TimeCourse]) -> list[TimeCourse]:
         times = np.unique(np.concatenate([each.experiment.times or () for each in wells]))
         tube = wells[0].experiment.replace(times=times) if len(wells) > 1 else wells[0].experiment
         tubes |= dict.fromkeys((each.name for each in wells), tube)
-    return [replace(each, experiment=tubes[each.name]) for each in courses]
+    return [replace(each, experiment=tubes[each.name]) for each in time_courses]
 
 
-def by_tube(courses: Sequence[TimeCourse]) -> list[list[TimeCourse]]:
+def by_tube(time_courses: Sequence[TimeCourse]) -> list[list[TimeCourse]]:
     shared: dict[int, list[TimeCourse]] = {}
-    for each in courses:
+    for each in time_courses:
         shared.setdefault(id(each.experiment), []).append(each)
     return list(shared.values())
 
@@ -229,10 +231,10 @@ def _unstated(data: Measurements, base: Experiment, stated: set[str]) -> dict[st
 
 
 def _started(
-    course: TimeCourse, named_start: bool, fallback_start: bool, matching: Matching
+    time_course: TimeCourse, named_start: bool, fallback_start: bool, matching: Matching
 ) -> TimeCourse:
     """From a course whose `measured` is still its part of the lab's table."""
-    part, experiment, running = course.measured, course.experiment, matching.running
+    part, experiment, running = time_course.measured, time_course.experiment, matching.running
     times = part["time_h"].to_numpy()
     has_forms = set(FORMS) <= set(part.columns)
     complete = part.drop_nulls(FORMS) if has_forms else part.clear()
@@ -267,12 +269,13 @@ def _started(
         experiment = experiment.replace(start=first / first.sum())
         if begins > times[0]:
             note(
-                f"{course.name!r} starts at {begins:g} h, as no earlier sample has all four forms."
+                f"{time_course.name!r} starts at {begins:g} h, as no earlier sample has all four "
+                "forms."
             )
         part = part.filter(pl.col("time_h") > begins)
     experiment = experiment.replace(times=[begins, *part["time_h"]], record_from=begins)
     return replace(
-        course,
+        time_course,
         experiment=experiment,
         measured=_long_form(part),
         fresh=fresh,

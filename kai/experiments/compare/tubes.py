@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from kai.analysis.columns import Columns
-from kai.analysis.summary import Series
-from kai.experiments.compare.swings import Swing, swing_in
+from kai.analysis.summary import FloatArray
+from kai.experiments.compare.cycle_fit import CycleFit, fit_cycles
 from kai.model.experiment import Experiment
 from kai.model.feature import WINDOW
 from kai.model.units import volume_holding
@@ -19,7 +19,7 @@ from kai.running.streams import child_seed
 
 #: Within one evaluation, the traces that wells of one recipe share.
 Traces = dict[tuple[object, ...], Columns]
-#: Hours between the samples from which a swing is found.
+#: Hours between the samples to which cycles are fitted.
 STEP = 0.5
 
 
@@ -58,7 +58,7 @@ class Variation:
         )
 
 
-def until(end: float, first: float = 0.0) -> Series:
+def until(end: float, first: float = 0.0) -> FloatArray:
     """Even times, from `first` to `end` or just past it."""
     return first + STEP * np.arange(math.ceil((end - first) / STEP - 1e-9) + 1, dtype=np.float64)
 
@@ -73,28 +73,28 @@ def without_protocol(experiment: Experiment) -> Experiment:
     return experiment.model_copy(update={"protocol": ()})
 
 
-def sampled(driver: Driver, times: Series) -> Columns:
+def sampled(driver: Driver, times: FloatArray) -> Columns:
     readings = driver.sample(times)
     return whole_trace(times, readings, driver.atp_at(times), len(driver.conditions.kinds))
 
 
-def trace_of(tube: Experiment, begins: float, times: Series, traces: Traces) -> Columns:
+def trace_of(tube: Experiment, begins: float, times: FloatArray, traces: Traces) -> Columns:
     """Of a fresh tube, simulated only if `traces` lacks it."""
     if (key := (tube.seed, tube.hexamers, times.tobytes())) not in traces:
         traces[key] = sampled(tube_for(tube, float(times[-1]), at=begins), times)
     return traces[key]
 
 
-def settled_swing(trace: Columns) -> Swing:
+def settled_cycles(trace: Columns) -> CycleFit:
     """Of a fresh tube's phosphorylation, past its first hours."""
     late = trace["time_h"] >= trace["time_h"][0] + WINDOW[0]
-    return swing_in(trace["time_h"][late], trace["phosphorylated"][late])
+    return fit_cycles(trace["time_h"][late], trace["phosphorylated"][late])
 
 
-def at_phases(clock: Driver, swing: Swing, phases: Sequence[float]) -> list[HexamerRows]:
+def at_phases(clock: Driver, cycle_fit: CycleFit, phases: Sequence[float]) -> list[HexamerRows]:
     """The hexamers of a running clock when it next stands each of these hours after its peak."""
     now = clock.engine.time
-    moments = now + (swing.peak_near(now) + np.array(phases) - now) % swing.period
+    moments = now + (cycle_fit.peak_near(now) + np.array(phases) - now) % cycle_fit.period
     found = {}
     for moment in np.unique(moments):
         clock.sample(np.array([moment]))

@@ -1,4 +1,4 @@
-"""The rounds of an unfinished fit on disk, so that the same call goes on where it stopped."""
+"""The `.resume` file: the rounds of an unfinished fit, so that the same call can go on with it."""
 
 import glob
 import hashlib
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.context.notes import note
 from kai.experiments.fit.history import History, Round
 from kai.formats.atomic import write_atomically
@@ -27,7 +27,7 @@ class Stored:
     #: By the names of a search's parameters.
     histories: dict[str, History] = field(default_factory=dict)
     #: Format 2 has only each round's residuals, and not the points that gave them.
-    without_points: list[Series] = field(default_factory=list)
+    without_points: list[FloatArray] = field(default_factory=list)
 
 
 class Checkpoint:
@@ -74,7 +74,7 @@ class Checkpoint:
         self.path = write_atomically(self.path, buffer.getvalue())
 
 
-def _stored(arrays: Mapping[str, Series], version: int) -> Stored:
+def _stored(arrays: Mapping[str, FloatArray], version: int) -> Stored:
     stored = Stored(int(arrays["seed"]))
     if version == 2:
         stored.without_points = list(arrays["residuals"])

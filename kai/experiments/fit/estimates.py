@@ -1,4 +1,4 @@
-"""What a finished search says: its best values, their intervals, and the misfit that is left."""
+"""`Estimate`: the best values of a finished search, their intervals and the chi-square profile."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from kai.analysis.summary import Series
-from kai.experiments.fit.intervals import Linearisation, half_widths
-from kai.experiments.fit.rounds import Searched
-from kai.experiments.fit.surface import Surface, surface_at, two_slopes
-from kai.experiments.fit.weighing import WANDER_OF_HEXAMERS, Weigher, Weights
+from kai.analysis.summary import FloatArray
+from kai.experiments.fit.confidence_intervals import Linearisation, half_widths
+from kai.experiments.fit.response_surface import ResponseSurface, surface_at, two_slopes
+from kai.experiments.fit.rounds import SearchRun
+from kai.experiments.fit.weights import MEASURED_CLOCK_HEXAMERS, Weighting, Weights
 
 _PROFILE_POINTS = 61
 #: Of a chi-square with one degree of freedom.
@@ -20,36 +20,41 @@ _AT_95_PERCENT = float(stats.chi2.ppf(0.95, 1))
 
 @dataclass(frozen=True)
 class Estimate:
-    searched: Searched
-    weigher: Weigher
-    surface: Surface
+    """The response surface and the weights at the best point of a search."""
+
+    search_run: SearchRun
+    weighting: Weighting
+    surface: ResponseSurface
     weights: Weights
 
     @property
-    def best(self) -> Series:
+    def best(self) -> FloatArray:
         return self.surface.centre
 
     @property
     def cost(self) -> float:
         return float(np.sum(self.weights.of(self.surface.level) ** 2))
 
-    def cost_at(self, point: Series) -> float:
-        searched = self.searched
-        level = surface_at(searched.history.usable(), point, searched.space.units, 0).level
+    def cost_at(self, point: FloatArray) -> float:
+        search_run = self.search_run
+        level = surface_at(search_run.history.usable(), point, search_run.space.units, 0).level
         return float(np.sum(self.weights.of(level) ** 2))
 
     @cached_property
     def linearisation(self) -> Linearisation | None:
         """None if the search has too few candidates for one."""
-        searched, objective = self.searched, self.searched.problem.objective
-        slopes = two_slopes(searched.history.usable(), self.best, searched.space.units)
-        if slopes is None or not searched.history.is_complete:
+        search_run, objective = self.search_run, self.search_run.problem.objective
+        slopes = two_slopes(search_run.history.usable(), self.best, search_run.space.units)
+        if slopes is None or not search_run.history.is_complete:
             return None
-        is_used = self.weigher.factors > 0
+        is_used = self.weighting.factors > 0
         noise = self.weights.of_slopes(self.surface.noise.T)
-        for rows, _ in self.weigher.clocks:
+        for rows, _ in self.weighting.well_groups:
             noise[rows] = 0  # It is in their weights already.
-        wander = max(objective.signal_sizes(self.weigher.hexamers), default=0) / WANDER_OF_HEXAMERS
+        wander = (
+            max(objective.signal_sizes(self.weighting.hexamers), default=0)
+            / MEASURED_CLOCK_HEXAMERS
+        )
         first, second = (self.weights.of_slopes(each)[is_used] for each in slopes)
         return Linearisation(
             (first, second),
@@ -62,9 +67,9 @@ class Estimate:
             objective.period_variances[is_used],
         )
 
-    def half_widths(self, free: slice = slice(None)) -> Series:
+    def half_widths(self, free: slice = slice(None)) -> FloatArray:
         """Of the 95% intervals, with the other parameters held."""
-        ranges = (self.searched.space.upper - self.searched.space.lower)[free]
+        ranges = (self.search_run.space.upper - self.search_run.space.lower)[free]
         if self.linearisation is None:
             return np.full(len(ranges), np.inf)
         return half_widths(self.linearisation.of(free), ranges)
@@ -84,13 +89,13 @@ class Estimate:
         return variance
 
     @cached_property
-    def profile(self) -> tuple[Series, Series]:
+    def profile(self) -> tuple[FloatArray, FloatArray]:
         """A lone parameter's values, as far as they could be simulated, and the cost at each."""
-        tried = self.searched.history.usable().points
+        tried = self.search_run.history.usable().points
         grid = np.union1d(np.linspace(tried.min(), tried.max(), _PROFILE_POINTS), self.best)
         return grid, np.array([self.cost_at(np.array([each])) for each in grid])
 
-    def interval(self) -> tuple[Series, Series]:
+    def interval(self) -> tuple[FloatArray, FloatArray]:
         """A lone parameter's also takes in all of its profile that the data cannot rule out."""
         half = self.half_widths()
         low, high = self.best - half, self.best + half
@@ -103,14 +108,14 @@ class Estimate:
         return low, high
 
 
-def estimate_of(searched: Searched, of_control: bool = False) -> Estimate:
-    search = searched.control() if of_control else searched.search()
-    weigher = searched.problem.weigher(True) if of_control else searched.weigher()
-    surface = surface_at(searched.history.usable(), search.best(), searched.space.units)
-    return Estimate(searched, weigher, surface, weigher(surface))
+def estimate_of(search_run: SearchRun, of_control: bool = False) -> Estimate:
+    search = search_run.control() if of_control else search_run.search()
+    weighting = search_run.problem.weighting(True) if of_control else search_run.weighting()
+    surface = surface_at(search_run.history.usable(), search.best(), search_run.space.units)
+    return Estimate(search_run, weighting, surface, weighting(surface))
 
 
-def on_one_footing(estimates: Sequence[Estimate]) -> list[Estimate]:
+def with_pooled_noise(estimates: Sequence[Estimate]) -> list[Estimate]:
     """With the noise of them all pooled, so that their costs can be compared.
 
     One that ended where its clock is faint is far noisier, and would blur the others.
@@ -124,14 +129,14 @@ def on_one_footing(estimates: Sequence[Estimate]) -> list[Estimate]:
     leverage = float(np.median([each.surface.leverage for each in estimates]))
     found = []
     for each in estimates:
-        searched = each.searched
-        weights = each.weigher(replace(each.surface, noise=noise, leverage=leverage))
-        tried = searched.history.usable()
+        search_run = each.search_run
+        weights = each.weighting(replace(each.surface, noise=noise, leverage=leverage))
+        tried = search_run.history.usable()
         best = np.clip(
-            searched.search().step(each.surface, weights), tried.points.min(), tried.points.max()
+            search_run.search().step(each.surface, weights), tried.points.min(), tried.points.max()
         )
         moved = replace(
-            each, surface=surface_at(tried, best, searched.space.units), weights=weights
+            each, surface=surface_at(tried, best, search_run.space.units), weights=weights
         )
         found.append(min(moved, replace(each, weights=weights), key=lambda it: it.cost))
     return found

@@ -1,4 +1,9 @@
-"""Fitting parameters to measurements."""
+"""`kai.fit`, the public function.
+
+1. `data_files` reads the data, and `residuals` makes one vector of residuals of them.
+2. `rounds` simulates candidate values, which `search` proposes from a `response_surface`.
+3. `conclusions` makes the `result`, with its `estimates` and `caveats`.
+"""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -16,17 +21,17 @@ from kai.context.notes import note
 from kai.experiments.assay import refuse_idle_competition
 from kai.experiments.compare.data import READING, Data, described_by
 from kai.experiments.compare.time_courses import Matching
-from kai.experiments.fit import Fit, write_parameters
 from kai.experiments.fit.checkpoint import Checkpoint, Stored
-from kai.experiments.fit.conclusions import Fitted, concluded
-from kai.experiments.fit.each import sensitive_rates
-from kai.experiments.fit.method import GENERATIONS, Method
+from kai.experiments.fit.conclusions import FitInputs, conclude
+from kai.experiments.fit.data_files import DataFile, control_in, data_files_of, datasets_of
+from kai.experiments.fit.one_at_a_time import sensitive_rates
+from kai.experiments.fit.parameter_space import Free, ParameterSpace, with_bounds
 from kai.experiments.fit.plan import is_plan, read_plan, under_plan
-from kai.experiments.fit.residuals import Courses, Objective
+from kai.experiments.fit.residuals import Objective, TimeCourseData
+from kai.experiments.fit.result import Fit, write_parameters
 from kai.experiments.fit.resuming import history_for
-from kai.experiments.fit.rounds import Problem, Searched
-from kai.experiments.fit.sources import Part, control_in, evidence_of, parts_of
-from kai.experiments.fit.space import Free, Space, with_bounds
+from kai.experiments.fit.rounds import Problem, SearchRun
+from kai.experiments.fit.search_settings import GENERATIONS, Method
 from kai.formats.atomic import PathLike, check_writable, following_renames
 from kai.formats.experiments import Source
 from kai.formats.lab.features import FACTS_NAME
@@ -40,6 +45,8 @@ _NO_NAMES, _USUAL_GENERATIONS = DefaultNames(), DefaultNumber(GENERATIONS)
 
 
 class Question(Frozen):
+    """What is asked of the data. Its repr names a checkpoint, so it must stay as it is."""
+
     each: bool = Field(False, description="whether the parameters are fitted one at a time")
     control: Any = None
 
@@ -108,28 +115,28 @@ def fit(
         **{"free": ()} | {it: keywords.pop(it) for it in Method.model_fields if it in keywords}
     )
     question = Question(**{it: keywords.pop(it) for it in Question.model_fields if it in keywords})
-    parts = parts_of(data, experiment, keywords)
+    data_files = data_files_of(data, experiment, keywords)
     shared = {name: it for name, it in keywords.items() if name not in _OF_DATA}
     base = described_by(experiment, shared).base
     saved = None
     if path:
-        parts, saved = _with_checkpoint(path, parts, method, question)
+        data_files, saved = _with_checkpoint(path, data_files, method, question)
     stored = saved.read() if saved else Stored()
     base = base if stored.seed is None else base.replace(seed=stored.seed)
     if with_bounds(method.free) or not question.each:  # A wrong name is refused before any work.
-        Space(method.free, base.parameters, balanced=False)
-    in_control = control_in(parts, question.control)
+        ParameterSpace(method.free, base.parameters, balanced=False)
+    in_control = control_in(data_files, question.control)
     with listening(progress):
         with stage(0, 0.02):
-            evidence, held = evidence_of(parts, base, method, in_control)
-        problem = Problem(Objective(evidence), method, base.seed, in_control, workers, executor)
-        fitted = Fitted(problem, base, held, len(parts))
+            datasets, held = datasets_of(data_files, base, method, in_control)
+        problem = Problem(Objective(datasets), method, base.seed, in_control, workers, executor)
+        inputs = FitInputs(problem, base, held, len(data_files))
         with stage(0.02, 0.1):
-            spaces = _spaces(fitted, question.each)
+            spaces = _spaces(inputs, question.each)
         problem = replace(problem, method=_with_usual_rounds(problem, len(spaces[0].axes)))
-        fitted = replace(fitted, problem=problem)
+        inputs = replace(inputs, problem=problem)
         searches = [
-            Searched(
+            SearchRun(
                 problem,
                 it,
                 history_for(problem, it, stored, path, saved.path if saved else None),
@@ -138,10 +145,10 @@ def fit(
             for nth, it in enumerate(spaces)
         ]
         with stage(0.1, 0.92):
-            _search(fitted, searches, path, saved)
+            _search(inputs, searches, path, saved)
         with stage(0.92, 1):
-            result = concluded(fitted, searches, question.each)
-    _note_doubts(result)
+            result = conclude(inputs, searches, question.each)
+    _note_caveats(result)
     if path and saved:
         result.save(path)
         with suppress(OSError):  # It is gone, or a backup has it open.
@@ -150,56 +157,60 @@ def fit(
 
 
 def _with_checkpoint(
-    out: Path, parts: list[Part], method: Method, question: Question
-) -> tuple[list[Part], Checkpoint]:
+    out: Path, data_files: list[DataFile], method: Method, question: Question
+) -> tuple[list[DataFile], Checkpoint]:
     """A fit of kai's own facts that an earlier release began goes on with that release's rows."""
 
-    def checkpoint(of: list[Part]) -> Checkpoint:
+    def checkpoint(of: list[DataFile]) -> Checkpoint:
         # Without the question, a plain fit keeps the name that earlier releases gave it.
-        asked = method, [part.fingerprint() for part in of]
+        asked = method, [data_file.fingerprint() for data_file in of]
         return Checkpoint(out, repr(asked if question == Question() else (*asked, question)))
 
-    own = checkpoint(parts)
-    if own.path.exists() or all(part.name != FACTS_NAME for part in parts):
-        return parts, own
-    earlier = [part.with_earlier_facts() for part in parts]
+    own = checkpoint(data_files)
+    if own.path.exists() or all(data_file.name != FACTS_NAME for data_file in data_files):
+        return data_files, own
+    earlier = [data_file.with_earlier_facts() for data_file in data_files]
     begun = checkpoint(earlier)
     if not begun.path.exists():
-        return parts, own
+        return data_files, own
     note(f"{begun.path} is from an earlier release, so this fit keeps that release's facts.")
     return earlier, begun
 
 
-def _spaces(fitted: Fitted, each: bool) -> list[Space]:
+def _spaces(inputs: FitInputs, each: bool) -> list[ParameterSpace]:
     """One for each search."""
-    method, objective = fitted.problem.method, fitted.problem.objective
+    method, objective = inputs.problem.method, inputs.problem.objective
     frees: list[Free] = [method.free]
     if each:
-        clock = objective.clocks[0][1].tube if objective.clocks else fitted.tubes[0]
-        named = with_bounds(method.free) or with_bounds(sensitive_rates(fitted.problem, clock))
+        tube = objective.well_groups[0][1].tube if objective.well_groups else inputs.tubes[0]
+        named = with_bounds(method.free) or with_bounds(sensitive_rates(inputs.problem, tube))
         frees = [{name: bounds} for name, bounds in named]
-    spaces = [Space(free, fitted.base.parameters, method.detailed_balance) for free in frees]
+    spaces = [
+        ParameterSpace(free, inputs.base.parameters, method.detailed_balance) for free in frees
+    ]
     for space in spaces:
-        refuse_idle_competition(space.moved, fitted.tubes)
-        for evidence in (*objective.evidence, *fitted.held):
-            space.refuse_if_set_apart(evidence.tubes)
+        refuse_idle_competition(space.moved, inputs.tubes)
+        for dataset in (*objective.datasets, *inputs.held):
+            space.refuse_if_set_apart(dataset.tubes)
     return spaces
 
 
 def _with_usual_rounds(problem: Problem, parameters: int) -> Method:
     """A signal's tubes are large, so they take longer and fewer rounds average out their noise."""
-    method, evidence = problem.method, problem.objective.evidence
-    courses = [it for each in evidence if isinstance(each, Courses) for it in each.courses]
-    if "generations" in method.model_fields_set or not any(each.signal for each in courses):
+    method, datasets = problem.method, problem.objective.datasets
+    time_courses = [
+        it for each in datasets if isinstance(each, TimeCourseData) for it in each.time_courses
+    ]
+    if "generations" in method.model_fields_set or not any(each.signal for each in time_courses):
         return method
     return method.model_copy(update={"generations": 1 + 2 * parameters})
 
 
 def _search(
-    fitted: Fitted, searches: list[Searched], path: Path | None, saved: Checkpoint | None
+    inputs: FitInputs, searches: list[SearchRun], path: Path | None, saved: Checkpoint | None
 ) -> None:
     values: dict[str, float] = {}
-    count = len(fitted.problem.settings)
+    count = len(inputs.problem.settings)
     try:
         for nth, each in enumerate(searches):
             with stage(nth / len(searches), (nth + 1) / len(searches)):
@@ -209,10 +220,10 @@ def _search(
                         done = f"round {len(each.history)} of {count}"
                         remark = f"Unfinished: the best of `kai fit` after {done}."
                         write_parameters(
-                            path, fitted.base.replace(parameters=best), fitted.tubes, remark
+                            path, inputs.base.replace(parameters=best), inputs.tubes, remark
                         )
                         saved.write(
-                            fitted.base.seed, {it.space.name: it.history for it in searches}
+                            inputs.base.seed, {it.space.name: it.history for it in searches}
                         )
                     values = best
     except KeyboardInterrupt as interruption:
@@ -224,7 +235,7 @@ def _search(
         raise
 
 
-def _note_doubts(result: Fit) -> None:
+def _note_caveats(result: Fit) -> None:
     for remark in result.remarks:
         note(remark)
     loose = result.table.drop_nulls("low").filter(determined=False)["parameter"].to_list()

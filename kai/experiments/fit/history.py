@@ -1,24 +1,24 @@
-"""All that a search has simulated. Its next step follows from this alone."""
+"""The candidate values that a search has simulated, with their residuals, round by round."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 
 
 class Round(NamedTuple):
     #: The first is the centre, about which the others were drawn.
-    points: Series
+    points: FloatArray
     #: NaN where a tube stalled, or has no rhythm to measure.
-    residuals: Series
+    residuals: FloatArray
 
 
 @dataclass
 class History:
     #: Where the first round is centred.
-    origin: Series
+    origin: FloatArray
     rounds: list[Round] = field(default_factory=list)
     #: Rounds before these, that an earlier release did without keeping their points.
     earlier: int = 0
@@ -27,7 +27,7 @@ class History:
         return self.earlier + len(self.rounds)
 
     @property
-    def centres(self) -> Series:
+    def centres(self) -> FloatArray:
         return np.array([each.points[0] for each in self.rounds])
 
     def usable(self) -> Round:

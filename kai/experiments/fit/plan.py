@@ -1,4 +1,4 @@
-"""A whole fit as a TOML file: its `[[data]]`, what is free, and how to search."""
+"""Reading a plan: a TOML file that holds a whole fit's data files and arguments."""
 
 import os
 import tomllib

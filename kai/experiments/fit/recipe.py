@@ -1,4 +1,4 @@
-"""The recipe that a fit was made under, for its file."""
+"""The recipe that all the fitted reactions share, which is saved with the fitted values."""
 
 from collections.abc import Sequence
 from dataclasses import replace

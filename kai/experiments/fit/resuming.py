@@ -1,18 +1,18 @@
-"""Going on from a checkpoint."""
+"""Deciding whether the rounds in a checkpoint can be trusted, so that a fit may go on from them."""
 
 from pathlib import Path
 
 import numpy as np
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.context.notes import note
 from kai.errors import InputError
 from kai.experiments.compare.tubes import Variation
 from kai.experiments.fit.checkpoint import Stored
 from kai.experiments.fit.history import History
+from kai.experiments.fit.parameter_space import ParameterSpace
 from kai.experiments.fit.residuals import ERRORS
 from kai.experiments.fit.rounds import Problem
-from kai.experiments.fit.space import Space
 from kai.formats.experiments import read_experiment
 
 #: Without the points of the earlier rounds, the intervals need this many new ones.
@@ -22,7 +22,7 @@ _FURTHEST = 3.0
 
 
 def history_for(
-    problem: Problem, space: Space, stored: Stored, out: Path | None, path: Path | None
+    problem: Problem, space: ParameterSpace, stored: Stored, out: Path | None, path: Path | None
 ) -> History:
     """What is stored of this search, if that can be trusted; or else an empty one."""
     if history := stored.histories.get(space.name):
@@ -50,7 +50,9 @@ def history_for(
     return History(space.start)
 
 
-def _confirmed(problem: Problem, space: Space, rounds: list[Series], out: Path) -> Series | None:
+def _confirmed(
+    problem: Problem, space: ParameterSpace, rounds: list[FloatArray], out: Path
+) -> FloatArray | None:
     """The best so far, if its residuals are like those of the last round, which lay about it."""
     try:
         best = np.clip(space.point_of(read_experiment(out).parameters), space.lower, space.upper)

@@ -1,4 +1,4 @@
-"""Running a search round by round: for any control first, and then for the rest."""
+"""Running a search: each round simulates its candidates in parallel. A control is fitted first."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.experiments.compare.tubes import Variation
 from kai.experiments.fit.history import History, Round
-from kai.experiments.fit.method import Method, Stage
+from kai.experiments.fit.parameter_space import ParameterSpace
 from kai.experiments.fit.residuals import SEARCH, Objective
+from kai.experiments.fit.response_surface import surface_at
 from kai.experiments.fit.search import Search
-from kai.experiments.fit.space import Space
-from kai.experiments.fit.surface import surface_at
-from kai.experiments.fit.weighing import Weigher
+from kai.experiments.fit.search_settings import Method, Stage
+from kai.experiments.fit.weights import Weighting
 from kai.running.tasks import map_tasks, stage
 
 
 class _Setting(NamedTuple):
-    """Of one round."""
+    """What differs from round to round."""
 
     is_for_control: bool
     hexamers: int | None
@@ -31,6 +31,8 @@ class _Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
+    """What all the searches of one fit have in common."""
+
     objective: Objective
     method: Method
     seed: int | None
@@ -59,21 +61,21 @@ class Problem:
         ]
         return first + own[len(own) > 1 :]
 
-    def weigher(self, of_control: bool, weights: Mapping[str, float] | None = None) -> Weigher:
+    def weighting(self, of_control: bool, weights: Mapping[str, float] | None = None) -> Weighting:
         """Of the control's reactions alone, or of all the others."""
         labels = self.objective.labels
         chosen = np.array([(label in self.control) == of_control for label in labels])
         named = np.sqrt([(weights or {}).get(label, 1.0) for label in labels])
         factors = self.objective.factors * named * chosen
-        return Weigher(factors, self.objective.clocks, self.method.sizes[-1])
+        return Weighting(factors, self.objective.well_groups, self.method.sizes[-1])
 
 
 @dataclass(frozen=True)
-class Searched:
+class SearchRun:
     """A search, finished or not."""
 
     problem: Problem
-    space: Space
+    space: ParameterSpace
     history: History
     #: Its place among the fit's searches, each of which has random streams of its own.
     number: int
@@ -109,22 +111,24 @@ class Searched:
         """With the rounds that were the control's."""
         done = sum(each.is_for_control for each in self.problem.settings)
         history = replace(self.history, rounds=self.history.rounds[:done])
-        return Search(self.space, self.problem.method.pull, history, self.problem.weigher(True))
+        return Search(self.space, self.problem.method.pull, history, self.problem.weighting(True))
 
-    def reference(self) -> Series:
+    def reference(self) -> FloatArray:
         """What the result is a ratio to: the control's fit, or else the initial values."""
         return self.control().best() if self.problem.control else self.space.initial
 
-    def weigher(self, weights: Mapping[str, float] | None = None) -> Weigher:
-        own = self.problem.weigher(False, weights)
+    def weighting(self, weights: Mapping[str, float] | None = None) -> Weighting:
+        own = self.problem.weighting(False, weights)
         if not (self.problem.control and self.history.rounds and self.history.is_complete):
             return own
         misfit = surface_at(self.history.usable(), self.reference(), self.space.units, 0).level
-        return own.after_control(self.problem.weigher(True), misfit)
+        return own.after_control(self.problem.weighting(True), misfit)
 
     def _search(self, setting: _Setting) -> Search:
-        weigher = (
-            self.problem.weigher(True) if setting.is_for_control else self.weigher(setting.weights)
+        weighting = (
+            self.problem.weighting(True)
+            if setting.is_for_control
+            else self.weighting(setting.weights)
         )
-        sized = replace(weigher, hexamers=setting.hexamers)
+        sized = replace(weighting, hexamers=setting.hexamers)
         return Search(self.space, self.problem.method.pull, self.history, sized)

@@ -1,8 +1,8 @@
-"""The search: Gauss–Newton steps on a response surface, within a trust region.
+"""Proposing each round's candidates: Gauss–Newton steps on a response surface, in a trust region.
 
 Noise decides which single candidate looks best, so no step rests on one. Each round simulates
-mirrored pairs about a centre, and `surface` regresses the residuals on all the candidates nearby.
-The region narrows each time that the steps turn back, which is Kesten's rule.
+mirrored pairs about a centre, and `response_surface` regresses the residuals on all the candidates
+nearby. The region narrows each time that the steps turn back, which is Kesten's rule.
 """
 
 import math
@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, stats
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.experiments.fit.history import History, Round
-from kai.experiments.fit.space import Space
-from kai.experiments.fit.surface import Surface, surface_at
-from kai.experiments.fit.weighing import Weights
+from kai.experiments.fit.parameter_space import ParameterSpace
+from kai.experiments.fit.response_surface import ResponseSurface, surface_at
+from kai.experiments.fit.weights import Weights
 
 #: A lone parameter's first round scans it, this many units either way: a rate's factor of 3.3.
 _SCAN, _SCAN_POINTS = 3.0, 13
@@ -32,13 +32,13 @@ def round_size(parameters: int) -> int:
 
 @dataclass(frozen=True)
 class Search:
-    space: Space
+    space: ParameterSpace
     pull: float
     history: History
     #: How the residuals count, given their noise.
-    weigh: Callable[[Surface], Weights]
+    weigh: Callable[[ResponseSurface], Weights]
 
-    def candidates(self, generator: np.random.Generator) -> Series:
+    def candidates(self, generator: np.random.Generator) -> FloatArray:
         """Those of the next round."""
         count, centre, units = len(self.space.axes), self.history.origin, self.space.units
         if count == 1 and not len(self.history):
@@ -58,14 +58,14 @@ class Search:
         narrowed = max(self._trust(), _NARROWEST) * units
         return self._mirrored(centre, narrowed * offsets, round_size(count) - 2 * pairs)
 
-    def best(self) -> Series:
+    def best(self) -> FloatArray:
         """The end of one more step, averaged with the last sixth of the centres."""
         if not self._has_candidates():
             return self.history.origin
         centres = [*self.history.centres, self.step(*self._anchor())]
         return np.asarray(np.mean(centres[-1 - len(centres) // 6 :], axis=0))
 
-    def step(self, surface: Surface, weights: Weights) -> Series:
+    def step(self, surface: ResponseSurface, weights: Weights) -> FloatArray:
         """Where a Gauss–Newton step ends, damped as by Levenberg and Marquardt to the region."""
         space, centre, count = self.space, surface.centre, len(surface.centre)
         pulled = np.column_stack([np.diag(space.units), space.start - centre]) * self.pull
@@ -88,7 +88,7 @@ class Search:
         ends = centre + space.units * found.x * np.array([1, 0.75, 0.5, 0.25, 0])[:, None]
         return np.asarray(next((each for each in ends if self._is_near_success(each)), centre))
 
-    def _is_near_success(self, point: Series) -> bool:
+    def _is_near_success(self, point: FloatArray) -> bool:
         """The surface knows nothing of the candidates that stalled or lost their rhythm."""
         tried = np.concatenate([each.points for each in self.history.rounds])
         nearest = tried[np.sum(((tried - point) / self.space.units) ** 2, axis=1).argmin()]
@@ -97,7 +97,7 @@ class Search:
     def _has_candidates(self) -> bool:
         return bool(self.history.rounds) and len(self.history.usable().points) > 0
 
-    def _anchor(self) -> tuple[Surface, Weights]:
+    def _anchor(self) -> tuple[ResponseSurface, Weights]:
         """At the last centre, unless that failed or another candidate is clearly better."""
         candidates, centre = self.history.usable(), self.history.centres[-1]
         surface = surface_at(candidates, centre, self.space.units)
@@ -110,7 +110,7 @@ class Search:
             weights = self.weigh(surface)
         return surface, weights
 
-    def _costs(self, candidates: Round, weights: Weights) -> Series:
+    def _costs(self, candidates: Round, weights: Weights) -> FloatArray:
         moves = self.pull * (candidates.points - self.space.start)
         return np.asarray(
             np.sum(weights.of(candidates.residuals) ** 2, axis=1) + np.sum(moves**2, axis=1)
@@ -125,7 +125,7 @@ class Search:
         reversals = int(np.sum(np.sum(steps[1:] * steps[:-1], axis=1) < 0))
         return 1 / math.sqrt(1 + reversals / 2)
 
-    def _shape(self, surface: Surface, weights: Weights) -> Series:
+    def _shape(self, surface: ResponseSurface, weights: Weights) -> FloatArray:
         """A metric in which a step of 1 is one unit, or less where the surface is steep."""
         slopes = weights.of_slopes(surface.slopes) * self.space.units
         misfit = np.sum(weights.of(surface.level) ** 2)
@@ -133,7 +133,7 @@ class Search:
         steepness = slopes.T @ slopes / variation + np.eye(slopes.shape[1])
         return np.asarray(np.linalg.cholesky(steepness).T, dtype=np.float64)
 
-    def _mirrored(self, centre: Series, offsets: Series, at_centre: int) -> Series:
+    def _mirrored(self, centre: FloatArray, offsets: FloatArray, at_centre: int) -> FloatArray:
         """The curvature cancels within a pair."""
         pairs = np.stack([centre + offsets, centre - offsets], axis=1).reshape(-1, len(centre))
         points = np.vstack([centre, pairs, *[centre] * (at_centre - 1)])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from kai.analysis.intervals import with_interval
+from kai.analysis.confidence_intervals import with_interval
 
 #: Half the height of the swing, as in a table of features.
 AMPLITUDE = ((pl.col("peak") - pl.col("trough")) / 2).alias("amplitude")

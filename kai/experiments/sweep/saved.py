@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from kai.errors import InputError
-from kai.experiments.sweep import chart_of, checked_measure, read_grid, read_sweep, titles_of
 from kai.experiments.sweep.grid import tubes_along
+from kai.experiments.sweep.result import chart_of, checked_measure, titles_of
+from kai.experiments.sweep.sweeping import read_grid, read_sweep
 from kai.formats.own.sweep_folder import SweepFolder, holds_a_sweep
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import Any
 from kai.context.flags import flag
 from kai.context.notes import note
 from kai.errors import InputError, unknown_name
-from kai.formats.lab.blocks import has_times
+from kai.formats.lab.block_finding import has_times
 from kai.formats.lab.cells import Cell, Row, filled, text_of, texts_of
 from kai.formats.lab.files import read_rows
 from kai.formats.text import decimal_mark, looks_like_number, parse_number

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.context.flags import column_flag
 from kai.context.notes import note
 from kai.formats.lab.column_names import names_wells
@@ -65,7 +65,9 @@ def _is_on_every_row(labels: list[str], wells: list[str]) -> bool:
     return any(count > 1 and well not in blank for well, count in Counter(wells).items())
 
 
-def one_per_reaction(sheet: Sheet, column: Column, values: Series, names: list[str]) -> Series:
+def one_per_reaction(
+    sheet: Sheet, column: Column, values: FloatArray, names: list[str]
+) -> FloatArray:
     """A condition holds for its whole reaction, so it need be written only once."""
     first: dict[str, float] = {}
     for index, (name, value) in enumerate(zip(names, values, strict=True)):
@@ -79,5 +81,7 @@ def one_per_reaction(sheet: Sheet, column: Column, values: Series, names: list[s
     return np.array([first.get(name, np.nan) for name in names])
 
 
-def varying_conditions(roles: Mapping[str, Column], values: Mapping[str, Series]) -> list[Column]:
+def varying_conditions(
+    roles: Mapping[str, Column], values: Mapping[str, FloatArray]
+) -> list[Column]:
     return [roles[role] for role, each in values.items() if len(set(each[~np.isnan(each)])) > 1]

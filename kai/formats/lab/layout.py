@@ -7,6 +7,7 @@ from kai.context.flags import column_flag, flag
 from kai.context.notes import note
 from kai.errors import InputError
 from kai.formats.lab.cells import is_value, text_of
+from kai.formats.lab.chosen_columns import ALL, columns_named, places, with_unnamed_neighbours
 from kai.formats.lab.column_names import (
     is_bookkeeping,
     is_well,
@@ -17,7 +18,6 @@ from kai.formats.lab.column_names import (
     words,
 )
 from kai.formats.lab.grouping import filled_down
-from kai.formats.lab.naming import ALL, columns_named, places, with_unnamed_neighbours
 from kai.formats.lab.sheet import Column, Sheet
 from kai.formats.text import CLOCK, STAMP
 from kai.model.start import FORMS

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from kai.analysis.samples import Mask
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.context.notes import note
 from kai.errors import InputError
 from kai.formats.lab import grouping, repeats, units
@@ -71,11 +71,11 @@ def _well_named(reaction: str) -> str | None:
 def _reactions(
     sheet: Sheet,
     layout: Layout,
-    hours: Mapping[int, Series],
-    values: Sequence[Mapping[str, Series]],
+    hours: Mapping[int, FloatArray],
+    values: Sequence[Mapping[str, FloatArray]],
     measured: Sequence[Mask],
     concentrations: str | None,
-) -> tuple[list[str], dict[str, Series]]:
+) -> tuple[list[str], dict[str, FloatArray]]:
     """Each row's reaction, empty if nothing tells them apart, and its conditions."""
     conditions = conditions_in(sheet, layout.conditions, concentrations)
     varying = grouping.varying_conditions(layout.conditions, conditions)
@@ -93,8 +93,8 @@ def _reactions(
 def _told_apart(
     sheet: Sheet,
     readouts: Sequence[Readout],
-    hours: Mapping[int, Series],
-    values: Sequence[Mapping[str, Series]],
+    hours: Mapping[int, FloatArray],
+    values: Sequence[Mapping[str, FloatArray]],
 ) -> list[Readout]:
     """Signals under one heading stay repeats of one reaction only if they run alike."""
     apart = list(readouts)

@@ -8,16 +8,16 @@ from typing import Any
 
 import polars as pl
 
-from kai.analysis.tables import as_polars
+from kai.analysis.user_tables import as_polars
 from kai.context.flags import column_flag, flag
 from kai.context.notes import note
 from kai.errors import InputError
+from kai.formats.lab.chosen_columns import columns_named
 from kai.formats.lab.column_names import role_of, words
 from kai.formats.lab.files import read_rows, rows_of_table
 from kai.formats.lab.grouping import spelt_alike
 from kai.formats.lab.long_form import LongForm
 from kai.formats.lab.map_layouts import RECIPE, heads_a_map, holds_a_map, map_sheet
-from kai.formats.lab.naming import columns_named
 from kai.formats.lab.sheet import Column, Sheet
 from kai.formats.lab.values import conditions_in
 from kai.formats.lab.wells import well_called, wells_between

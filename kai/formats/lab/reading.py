@@ -9,13 +9,13 @@ import polars as pl
 from kai.context.notes import note
 from kai.errors import InputError, unknown_name
 from kai.formats.lab.cells import Row
+from kai.formats.lab.chosen_columns import by_role
 from kai.formats.lab.column_names import HOURS_PER
-from kai.formats.lab.finding import sheet_in
 from kai.formats.lab.layout import layout_of
 from kai.formats.lab.long_form import long_form
 from kai.formats.lab.map_layouts import RECIPE
-from kai.formats.lab.naming import by_role
 from kai.formats.lab.plate_map import mapped, read_map
+from kai.formats.lab.sheet_finding import sheet_in
 from kai.formats.text import tidy
 from kai.model.start import FORMS
 

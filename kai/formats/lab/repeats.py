@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.context.flags import column_flag
 from kai.errors import InputError
 from kai.formats.lab.grouping import filled_down
@@ -28,8 +28,8 @@ def refuse_false_repeats(
     sheet: Sheet,
     layout: Layout,
     names: Sequence[str],
-    times: Series,
-    readouts: Sequence[Mapping[str, Series]],
+    times: FloatArray,
+    readouts: Sequence[Mapping[str, FloatArray]],
 ) -> None:
     """Rows of one reaction are repeats, unless the file tells them apart or its clock restarts."""
     if (np.diff(times[~np.isnan(times)]) > 0).all():
@@ -88,7 +88,9 @@ def _restarts(names: Sequence[str], times: list[float]) -> Iterator[tuple[_Rows,
             yield from (pair for pair in pairwise(runs) if min(map(len, pair)) >= _TIME_COURSE)
 
 
-def _would_fold(times: Series, values: Mapping[str, Series], earlier: _Rows, later: _Rows) -> bool:
+def _would_fold(
+    times: FloatArray, values: Mapping[str, FloatArray], earlier: _Rows, later: _Rows
+) -> bool:
     """An instrument's clock only advances. Gels are often listed one repeat after another."""
     overlap = [row for row in later if times[earlier[0]] <= times[row] <= times[earlier[-1]]]
     if len(overlap) < _TIME_COURSE:
@@ -102,7 +104,7 @@ def _would_fold(times: Series, values: Mapping[str, Series], earlier: _Rows, lat
     return bool(known @ known > len(known) * _GELS_DIFFER**2)
 
 
-def run_alike(times: Series, signals: Sequence[Series]) -> bool:
+def run_alike(times: FloatArray, signals: Sequence[FloatArray]) -> bool:
     """Whether they rise and fall together, whatever their brightness and drift."""
     filled = np.array([each for each in signals if not np.isnan(each).all()]).reshape(
         -1, len(times)

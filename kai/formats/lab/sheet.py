@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.errors import InputError
 from kai.formats.lab.cells import Cell, is_missing, text_of, texts_of
 from kai.formats.text import decimal_mark, parse_number
@@ -89,7 +89,7 @@ class Sheet:
             where = f"row {column.row}, column {self.row_numbers[index]}"
         return InputError(f"{self.path}, {where}: {cause}.")
 
-    def numbers(self, column: Column, complete: bool = False) -> Series:
+    def numbers(self, column: Column, complete: bool = False) -> FloatArray:
         """NaN for an empty or failed cell, unless the column must be `complete`."""
         marks = (column.marks or self.marks) if column.typed else set()
         are_plain = _PLAIN["," if marks == {","} else "."].fullmatch

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.context.flags import flag
 from kai.context.notes import note, without_notes
 from kai.errors import InputError
@@ -29,7 +29,7 @@ _LONGEST_RUN, _LONGEST_STEP = 500.0, 10.0
 _HOURS_IN_PARTS = (24, 1, 1 / 60, 1 / 3600)
 
 
-def hours_in(sheet: Sheet, columns: Sequence[Column], unit: str | None) -> dict[int, Series]:
+def hours_in(sheet: Sheet, columns: Sequence[Column], unit: str | None) -> dict[int, FloatArray]:
     """By each column's place, with NaN for an empty cell. Stamps count from the earliest of all.
 
     The user's `unit` holds for the numbers that have none of their own, whatever the header says.
@@ -54,7 +54,7 @@ def hours_in(sheet: Sheet, columns: Sequence[Column], unit: str | None) -> dict[
     return hours
 
 
-def times_in_order(cells: list[Cell]) -> Series | None:
+def times_in_order(cells: list[Cell]) -> FloatArray | None:
     """Enough to tell which comes first, while a table is still being sought. None if unreadable."""
     column = Column("", 0, cells)
     try:
@@ -116,7 +116,7 @@ def _unit_in_heading(sheet: Sheet, name: str, given: str | None) -> str | None:
     return next(iter(units.values()), None)
 
 
-def _numbers(sheet: Sheet, column: Column, given: str | None) -> Series:
+def _numbers(sheet: Sheet, column: Column, given: str | None) -> FloatArray:
     """By each cell's own unit, as in `30 min`, or else by the user's or the header's."""
     unit = _unit_in_heading(sheet, column.name, given)
     cells = [
@@ -137,7 +137,7 @@ def _numbers(sheet: Sheet, column: Column, given: str | None) -> Series:
     return values
 
 
-def _doubts(hours: Series) -> str:
+def _doubts(hours: FloatArray) -> str:
     """The units that would make a likelier run of these numbers."""
     steps = np.diff(np.unique(hours[~np.isnan(hours)]))
     span = steps.sum()
@@ -153,7 +153,7 @@ def _doubts(hours: Series) -> str:
     return f" That makes {span / 24:.0f} days.{''.join(remedies)}"
 
 
-def _clocks(sheet: Sheet, column: Column, unit: str | None) -> Series:
+def _clocks(sheet: Sheet, column: Column, unit: str | None) -> FloatArray:
     """h:mm:ss, perhaps among other durations: a spreadsheet changes its form at 24 h or at 1 h."""
     found = [CLOCK.fullmatch(cell) if isinstance(cell, str) else None for cell in column.cells]
     hours = np.array([0.0 if cell in ("0", 0) else _stated_hours(cell) for cell in column.cells])
@@ -197,11 +197,11 @@ def _clocks(sheet: Sheet, column: Column, unit: str | None) -> Series:
     return hours
 
 
-def _longest_step(hours: Series) -> float:
+def _longest_step(hours: FloatArray) -> float:
     return float(np.abs(np.diff(hours[~np.isnan(hours)])).max(initial=0))
 
 
-def _wraps_at_midnight(hours: Series) -> bool:
+def _wraps_at_midnight(hours: FloatArray) -> bool:
     # An instrument fills the rows that it never reached with zeros.
     known = np.trim_zeros(hours[~np.isnan(hours)], "b")
     steps = np.diff(known)

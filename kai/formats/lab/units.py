@@ -8,7 +8,7 @@ from datetime import timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.context.flags import column_flag, flag
 from kai.context.notes import note
 from kai.errors import InputError
@@ -31,7 +31,7 @@ def refuse_where(sheet: Sheet, column: Column, wrong: NDArray[np.bool_], cause: 
 
 def converted(
     sheet: Sheet, column: Column, factors: Mapping[str, float], header_unit: str | None
-) -> tuple[Series, bool]:
+) -> tuple[FloatArray, bool]:
     """The values times their units' factors, and whether the cells or the header gave a unit."""
     with_unit = re.compile(rf"(.*\d) ?({'|'.join(factors)})")
     cells = [text_of(cell) if isinstance(cell, timedelta) else cell for cell in column.cells]
@@ -49,7 +49,7 @@ def converted(
     return values * scale, bool(header_unit or any(split))
 
 
-def _micromolar(sheet: Sheet, column: Column) -> tuple[Series, bool]:
+def _micromolar(sheet: Sheet, column: Column) -> tuple[FloatArray, bool]:
     unit = next((word for word in words(column.name) if word in _MICROMOLAR_PER), None)
     values, has_unit = converted(sheet, column, _MICROMOLAR_PER, unit)
     refuse_where(sheet, column, values < 0, "is negative")
@@ -63,7 +63,9 @@ def _stated_unit(column: Column) -> str | None:
     return "fraction" if parts & {"fraction", "frac"} else None
 
 
-def fractions(sheet: Sheet, columns: Mapping[str, Column], unit: str | None) -> dict[str, Series]:
+def fractions(
+    sheet: Sheet, columns: Mapping[str, Column], unit: str | None
+) -> dict[str, FloatArray]:
     """The phosphorylation columns. Those that state no unit share the one that the values show."""
     values = {role: sheet.numbers(column) for role, column in columns.items()}
     units = {role: _stated_unit(column) for role, column in columns.items()}
@@ -94,14 +96,14 @@ def fractions(sheet: Sheet, columns: Mapping[str, Column], unit: str | None) -> 
     return values
 
 
-def _refuse_mixed_signs(sheet: Sheet, column: Column, values: Series) -> None:
+def _refuse_mixed_signs(sheet: Sheet, column: Column, values: FloatArray) -> None:
     if column.has_percent_signs:
         bare = np.array([not cell.endswith("%") for cell in column.texts])
         if np.nanmax(values[bare], initial=0) <= 1:
             refuse_where(sheet, column, bare & (values > 0), "could be a fraction or a percentage")
 
 
-def _inferred_unit(sheet: Sheet, values: Mapping[str, Series]) -> str:
+def _inferred_unit(sheet: Sheet, values: Mapping[str, FloatArray]) -> str:
     largest = np.nanmax(np.nan_to_num(list(values.values())), axis=0)
     # One stray value must not turn a table of fractions into one of percentages.
     unit = (
@@ -116,7 +118,7 @@ def _inferred_unit(sheet: Sheet, values: Mapping[str, Series]) -> str:
     return unit
 
 
-def atp_fractions(sheet: Sheet, column: Column, adp: Column | None) -> Series:
+def atp_fractions(sheet: Sheet, column: Column, adp: Column | None) -> FloatArray:
     if adp is not None:
         return _share_of_atp(sheet, column, adp)
     if set(words(column.name)) & _MICROMOLAR_PER.keys():
@@ -138,7 +140,7 @@ def atp_fractions(sheet: Sheet, column: Column, adp: Column | None) -> Series:
     return values
 
 
-def _share_of_atp(sheet: Sheet, atp: Column, adp: Column) -> Series:
+def _share_of_atp(sheet: Sheet, atp: Column, adp: Column) -> FloatArray:
     amounts, molar = zip(*(_micromolar(sheet, column) for column in (atp, adp)), strict=True)
     if molar[0] != molar[1]:
         raise InputError(f"{sheet.path}: give {atp.name!r} and {adp.name!r} the same kind of unit.")
@@ -148,7 +150,7 @@ def _share_of_atp(sheet: Sheet, atp: Column, adp: Column) -> Series:
     return np.asarray(amounts[0] / (amounts[0] + amounts[1]))
 
 
-def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | None) -> Series:
+def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | None) -> FloatArray:
     """µM of KaiA dimers or KaiC hexamers."""
     if set(words(column.name)) & RELATIVE:
         raise InputError(
@@ -166,7 +168,7 @@ def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | Non
     return values / MONOMERS_IN[role] if per_monomer else values
 
 
-def presence(sheet: Sheet, column: Column) -> Series:
+def presence(sheet: Sheet, column: Column) -> FloatArray:
     """1 where KaiB is present, by a word or by any concentration above zero."""
     amounts, has_unit = _micromolar(
         sheet, _with_words_as_numbers(column, ("yes", "y", "true", "+"))
@@ -179,7 +181,7 @@ def presence(sheet: Sheet, column: Column) -> Series:
     return np.sign(amounts)
 
 
-def kaib_monomers(sheet: Sheet, column: Column) -> Series:
+def kaib_monomers(sheet: Sheet, column: Column) -> FloatArray:
     if set(words(column.name)) & {*RELATIVE, "dimer", "dimers", "tetramer", "tetramers"}:
         raise InputError(f"{sheet.path}: {column.name!r} should be in µM of monomers. Convert it.")
     amounts, has_unit = _micromolar(sheet, _with_words_as_numbers(column, ()))
@@ -188,7 +190,7 @@ def kaib_monomers(sheet: Sheet, column: Column) -> Series:
     return amounts
 
 
-def doubling_times(sheet: Sheet, column: Column) -> Series:
+def doubling_times(sheet: Sheet, column: Column) -> FloatArray:
     """In hours, and infinite for no growth."""
     is_still = np.array([text.lower() in WORDS_FOR_NO_GROWTH for text in column.texts])
     timed = ["" if still else cell for still, cell in zip(is_still, column.cells, strict=True)]

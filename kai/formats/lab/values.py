@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kai.analysis.summary import Series
+from kai.analysis.summary import FloatArray
 from kai.context.flags import column_flag, flag
 from kai.context.notes import note
 from kai.errors import InputError
@@ -23,7 +23,7 @@ _SUM_TOLERANCE = 0.1
 
 def measured_in(
     sheet: Sheet, readouts: Sequence[Readout], unit: str | None
-) -> list[dict[str, Series]]:
+) -> list[dict[str, FloatArray]]:
     """For each read-out, its fractions and its signal by role."""
     gels = {
         str(column.place): column
@@ -83,8 +83,8 @@ def _refuse_other_units(sheet: Sheet, columns: list[Column], several: bool) -> N
 
 
 def _completed(
-    sheet: Sheet, roles: Mapping[str, Column], values: dict[str, Series]
-) -> dict[str, Series]:
+    sheet: Sheet, roles: Mapping[str, Column], values: dict[str, FloatArray]
+) -> dict[str, FloatArray]:
     """In each row, three forms give the fourth, and U gives the total."""
     nothing = np.full(len(sheet.row_numbers), np.nan)
     forms = [form for form in FORMS if form in values]
@@ -110,7 +110,7 @@ def _completed(
     return {role: values[role] for role in ("phosphorylated", *FORMS) if role in values}
 
 
-def _is_sum_of_forms(roles: Mapping[str, Column], values: Mapping[str, Series]) -> bool:
+def _is_sum_of_forms(roles: Mapping[str, Column], values: Mapping[str, FloatArray]) -> bool:
     if "phosphorylated" not in roles or "total" not in words(roles["phosphorylated"].name):
         return False
     return not (np.abs(values["phosphorylated"] - 1) > _SUM_TOLERANCE).any()
@@ -118,7 +118,7 @@ def _is_sum_of_forms(roles: Mapping[str, Column], values: Mapping[str, Series]) 
 
 def conditions_in(
     sheet: Sheet, roles: Mapping[str, Column], concentrations: str | None
-) -> dict[str, Series]:
+) -> dict[str, FloatArray]:
     if "adp" in roles and "atp" not in roles:
         raise InputError(
             f"{sheet.path} has {roles['adp'].name!r} but no ATP. Add a column of ATP in the same "

@@ -9,8 +9,8 @@ import polars as pl
 from kai.errors import InputError
 from kai.formats.authors import dat
 from kai.formats.lab.cells import Row
-from kai.formats.lab.finding import sheet_in, timed_rows
 from kai.formats.lab.sheet import Column, Sheet
+from kai.formats.lab.sheet_finding import sheet_in, timed_rows
 from kai.formats.text import MEGABYTE, read_bytes
 
 _MOST_BYTES = 4096 * MEGABYTE

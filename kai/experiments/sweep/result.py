@@ -1,0 +1,123 @@
+"""`Sweep`, the result of a sweep: its table and its chart."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from kai.analysis.counting_noise import largest, noise_remarks
+from kai.errors import InputError, unknown_name
+from kai.experiments.sweep.grid import tubes_along
+from kai.experiments.sweep.means import AMPLITUDE, means_of
+from kai.formats.atomic import PathLike
+from kai.formats.own.tables import write_table
+from kai.model.experiment import Experiment
+from kai.model.kinds import MUTANTS
+from kai.model.known_failures import known_failures_of
+
+if TYPE_CHECKING:
+    from kai.plots.style import Chart
+
+MEASURES = (
+    *("period_h", "period_se", "period_sd", "coherence", "peak", "peak_se", "trough", "trough_se"),
+    *("mean", "mean_se", "atpase_ci", "atpase_ci_se", "atpase_cii", "atpase_cii_se", "transient_h"),
+)
+#: The columns that a summary shows.
+HEADLINES = ("replicate", "verdict", "period_h", "period_sd", "peak", "trough", "mean")
+SUMMARY = pl.Schema(
+    {"verdict": pl.String, "rhythmic": pl.Boolean, "cycles": pl.Int64}
+    | dict.fromkeys(MEASURES, pl.Float64)
+    | {"final": pl.Float64, "hexamers": pl.Int64, "events": pl.Int64, "error": pl.String}
+    | {"amplitude": pl.Float64, "enough_hexamers": pl.Int64}
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One row for each point and replicate. A run that failed has its reason in `error`.
+
+    `enough_hexamers` is a size of tube that would do, where counting noise may have decided a row.
+    """
+
+    table: pl.DataFrame
+    #: The names that were varied.
+    axes: tuple[str, ...]
+    #: What all points share.
+    experiment: Experiment
+    #: All traces, with the varied names as columns, if they were asked for.
+    traces: pl.LazyFrame | None = None
+    #: Those of `kaia` and `kaic` whose varied values are µM of monomers.
+    in_monomers: tuple[str, ...] = ()
+
+    @property
+    def failures(self) -> pl.DataFrame:
+        return self.table.filter(pl.col("error").is_not_null()).select(
+            *self.axes, "replicate", "error"
+        )
+
+    def known_failures(self) -> list[str]:
+        """Where the model is known to depart from the proteins. See `Run.known_failures`."""
+        return known_failures_of(tubes_of(self))
+
+    def plot(self, measure: str = "period_h") -> "Chart":
+        """Lines; or a heat map, if a second name has more than five values."""
+        titles = titles_of(self.experiment, self.in_monomers)
+        return chart_of(self.table, self.axes, measure, titles, tubes_of(self))
+
+    def _repr_html_(self) -> str:
+        from kai.plots.output import notebook_html
+
+        failed = f", of which {self.failures.height:,} failed" if self.failures.height else ""
+        return notebook_html(
+            f"kai.Sweep: {self.table.height:,} runs{failed}; seed {self.experiment.seed}",
+            self.plot("period_h" if self.table["period_h"].count() else "mean"),
+            self.table.select(*self.axes, *HEADLINES, *(["error"] if failed else [])),
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as .csv or .parquet."""
+        write_table(path, self.table)
+
+
+def tubes_of(result: Sweep) -> list[Experiment]:
+    """Enough of its points to show what they share, and what varies."""
+    axes = {name: result.table[name].unique(maintain_order=True).to_list() for name in result.axes}
+    return tubes_along(axes, result.experiment, bool(result.in_monomers))
+
+
+def chart_of(
+    table: pl.DataFrame,
+    axes: Sequence[str],
+    measure: str,
+    titles: Mapping[str, str],
+    tubes: Sequence[Experiment],
+) -> "Chart":
+    from kai.plots.sweep import sweep_chart
+
+    # An earlier release's table lacks these two.
+    table = table.with_columns(AMPLITUDE)
+    enough = largest(table.get_column("enough_hexamers", default=pl.Series()))
+    if checked_measure(measure) not in table.columns:
+        raise InputError(f"This sweep's table has no column {measure}. Choose another measure.")
+    replicates = table["replicate"].n_unique()
+    remarks = [
+        "" if tubes else "The model and recipe are in the sweep's folder, which was not found.",
+        f"Means of {replicates} replicates." if replicates > 1 else "",
+        *noise_remarks("some points", enough and int(enough)),
+    ]
+    return sweep_chart(means_of(table, axes, measure), axes, measure, titles, tubes, remarks)
+
+
+def titles_of(experiment: Experiment, in_monomers: Iterable[str]) -> dict[str, str]:
+    """For the varied names whose meaning depends on the sweep."""
+    shares = [*MUTANTS, *(kind.name for kind in experiment.kinds)]
+    monomers = {name: f"Kai{name[-1].upper()} (µM of monomers)" for name in in_monomers}
+    return {name: f"Share of {name}" for name in shares} | monomers
+
+
+def checked_measure(measure: str) -> str:
+    numeric = [name for name, kind in SUMMARY.items() if kind.is_numeric()]
+    if measure not in numeric:
+        raise unknown_name("measure", measure, numeric)
+    return measure
