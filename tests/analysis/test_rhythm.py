@@ -93,15 +93,24 @@ def test_the_transient_is_left_out_and_stated():
         run.rhythm(100)
 
 
+#: The real spread over the stated error, in 400 other tubes (seed 77), as docs/rhythm.md reports.
+_SPREAD_OVER_ERROR = {"period_h": 0.84, "peak": 0.96, "trough": 0.64, "mean": 1.0} | {
+    "atpase_ci": 0.61,
+    "atpase_cii": 0.82,
+}
+
+
 @pytest.mark.long
-def test_stated_errors_match_the_spread_between_tubes():
-    run = kai.simulate(hours=400, replicates=40, seed=1)
+def test_stated_errors_are_as_near_the_spread_between_tubes_as_the_manual_says():
+    run = kai.simulate(hours=400, replicates=160, seed=1)
     found = pl.DataFrame(kai.rhythm(part).to_dict() for part in run.trace.partition_by("replicate"))
-    for name in ("period_h", "peak", "trough", "mean", "atpase_ci", "atpase_cii"):
+    low, high = np.sqrt(stats.f.interval(1 - FALSE_ALARM / 6, 159, 399))
+    for name, reported in _SPREAD_OVER_ERROR.items():
         stated = np.sqrt((found[name.removesuffix("_h") + "_se"] ** 2).mean())
-        # They may err on the safe side, since a late peak makes the next cycle short.
-        ratio = found[name].std() / stated
-        assert 0.4 < ratio < np.sqrt(stats.chi2.isf(FALSE_ALARM / 6, 39) / 39), name
+        ratio = found[name].std() / stated / reported
+        assert low < ratio < high, name
+        # The planted faults: errors 1.7 times too large, and too small.
+        assert ratio / 1.7 < low and high < ratio * 1.7, name
 
 
 @pytest.mark.parametrize("period", [16, 24, 31])

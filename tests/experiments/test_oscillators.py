@@ -89,28 +89,38 @@ def test_a_tables_kaib_column_is_a_concentration_only_when_asked():
     assert set(asked.conditions["kaib_total"]) == {0.5}
 
 
+FAST_CLOCK = {"kaib_on_inactive": 3.6, "transfer_su": 0.32}
+
+
+def _fit_of_the_fast_clock(free, seed=1):
+    data = _from_mid_cycle(hours=72, volume=20, parameters=FAST_CLOCK)
+    # In smaller tubes, counting noise can swamp the slopes that give the intervals.
+    search = {"free": free, "generations": 12, "volume": 3, "seed": seed}
+    return data, kai.fit(data.select("time_h", *"UTDS"), **CLOCK, **search)
+
+
 @pytest.mark.long
 def test_a_fit_recovers_a_clock_whose_period_is_four_hours_off():
-    truth = {"kaib_on_inactive": 4.2, "transfer_su": 0.2}
-    data = _from_mid_cycle(hours=72, volume=20, parameters=truth)
+    data, result = _fit_of_the_fast_clock([*FAST_CLOCK])
     planted = kai.rhythm(data, transient=0).period_h
     assert planted < 24.3 - 4
-    result = kai.fit(
-        data.select("time_h", *"UTDS"),
-        **CLOCK,
-        free=[*truth, "kaia_ci_on_active"],
-        generations=12,
-        volume=3,  # In smaller tubes, counting noise can swamp the slopes that give the intervals.
-        seed=1,
-    )
+    assert result.table["determined"].to_list() == [True, True]
     for row in result.table.iter_rows(named=True):
         error = math.log(row["high"] / row["low"]) / 2 / 1.96
-        assert row["determined"] == (row["parameter"] in truth)
-        if row["determined"]:
-            assert abs(math.log(row["fitted"] / truth[row["parameter"]])) < z_limit(2) * error
+        assert abs(math.log(row["fitted"] / FAST_CLOCK[row["parameter"]])) < z_limit(2) * error
+        # A fit that never moved would fail: the interval excludes the value that it began with.
+        assert row["initial"] < row["low"]
     found = kai.simulate(parameters=result.parameters, volume=8, seed=1).rhythm()
     assert found.rhythmic
     assert found.period_h == pytest.approx(planted, abs=1)
+
+
+@pytest.mark.long
+def test_a_clear_gain_with_wide_intervals_is_not_called_no_change():
+    """With a third rate that does nothing, this short search cannot tell the other two apart."""
+    _, result = _fit_of_the_fast_clock([*FAST_CLOCK, "kaia_ci_on_active"])
+    assert not result.table["determined"].any()
+    assert "cannot say which parameter moved" in " ".join(result.remarks)
 
 
 @pytest.mark.long

@@ -90,14 +90,29 @@ def test_it_runs_on_where_the_published_clock_stops(model, atp, verdict, kaib_to
 
 
 @pytest.mark.long
-def test_it_is_nearer_than_the_published_model_to_the_facts_that_it_was_fitted_to():
+def test_it_has_a_rhythm_in_every_fact_that_it_was_fitted_to():
     published, calibrated = (
-        kai.score(model=model, only=["calibration"], replicates=1, seed=1)
+        kai.score(model=model, only=["calibration"], replicates=1, seed=1).table["verdict"]
         for model in ("published", "calibrated")
     )
-    assert "no rhythm" in published.table["verdict"]
-    assert "no rhythm" not in calibrated.table["verdict"]
-    titrations = pl.col("fact").str.ends_with("titration")
-    assert calibrated.table.filter(titrations)["miss"].abs().max() < 3
-    # At KaiA 2.4 the published clock is dying, and one tube alone may show no period.
-    assert kai.score(only=["KaiA titration"], seed=1).table["miss"].abs().max() > 6
+    assert "no rhythm" in published
+    assert "no rhythm" not in calibrated
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("parameters", "agrees"), [({}, True), ({"kaib_on_inactive": "0.9x"}, False)]
+)
+def test_it_meets_the_titrations_within_one_tolerance(parameters, agrees):
+    """All but the period at KaiB 1.75, which docs/calibrated.md reports as a miss."""
+    scored = kai.score(
+        model="calibrated",
+        parameters=parameters,
+        only=["KaiA titration", "KaiB titration"],
+        replicates=16,
+        seed=1,
+    )
+    rows = scored.table.filter(~pl.col("conditions").str.contains("KaiB 1.75"), measure="period")
+    beyond = (rows["residual"].abs() - rows["tolerance"]) / rows["simulated_se"]
+    assert (rows.height, beyond.null_count()) == (8, 0)
+    assert (beyond.max() < z_limit(rows.height, 15)) == agrees

@@ -66,14 +66,24 @@ class Caveats:
             and not self.ranked
             and (interval[0] < reference).all() & (reference < interval[1]).all()
         ):
-            found.append(
-                "These data cannot tell the fit from no change: the intervals include that."
-            )
+            found.append(self._why_intervals_include_no_change())
         return found
 
     @property
     def _has_control(self) -> bool:
         return bool(self.best.search_run.problem.control)
+
+    @property
+    def _error_has_fallen(self) -> bool:
+        return not self.ranked and self.error_ratio < 1 / _CLEARLY
+
+    def _why_intervals_include_no_change(self) -> str:
+        if self._error_has_fallen and len(self.best.best) > 1:
+            return (
+                "The fit is better than no change, but these data cannot say which parameter "
+                "moved: one can make up for another. Free fewer, or add other kinds of reaction."
+            )
+        return "These data cannot tell the fit from no change: the intervals include that."
 
     def _remedy(self) -> str:
         remedy = "other parameters" if self.ranked else flag("each", True)
@@ -135,8 +145,7 @@ class Caveats:
 
     def _no_gain(self) -> str:
         # An error that has clearly fallen is a gain, however wide the interval then is.
-        has_fallen = not self.ranked and self.error_ratio < 1 / _CLEARLY
-        if has_fallen or not (self._gains_little() and np.isfinite(self.best.variance)):
+        if self._error_has_fallen or not (self._gains_little() and np.isfinite(self.best.variance)):
             return ""
         subject = "No parameter that was tried beats" if self.ranked else "The fit does not beat"
         start = "the control's values" if self._has_control else "the initial values"
