@@ -1,6 +1,7 @@
 """The layers, the public names, and the manual's examples."""
 
 import ast
+import doctest
 import re
 import shlex
 import shutil
@@ -102,6 +103,15 @@ def test_the_examples_run(page, cli):
             for line in re.findall(r"^kai (.*)", code.replace("\\\n", " "), re.MULTILINE):
                 cli("", *shlex.split(line, comments=True))
     assert 2 * ran == page.read_text("utf-8").count("```")
+
+
+@pytest.mark.long
+def test_the_examples_in_the_docstrings_run():
+    shutil.copytree(ROOT / "examples", "examples")
+    runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
+    for name in kai.__all__:
+        runner.run(parser.get_doctest(getattr(kai, name).__doc__, {"kai": kai}, name, None, 0))
+    assert runner.tries and not runner.failures
 
 
 def test_the_citation_names_this_release():

@@ -104,7 +104,10 @@ def _by_stretch(
             if step.at not in changes
         )
         if pulsed and each.rhythm.period_h:
-            reason = f"{each.rhythm.reason} Pulses or repeated steps act within these hours."
+            reason = (
+                f"{each.rhythm.reason} Pulses or repeated steps act within these hours, so this "
+                "may not be its own period."
+            )
             each = replace(each, rhythm=replace(each.rhythm, reason=reason))
         found.append(each)
     if len(found) < 2:

@@ -67,7 +67,7 @@ def noise_remarks(what: str, enough: int | None) -> list[str]:
     """For a chart: a line if the tube was too small."""
     if enough is None:
         return []
-    return [f"Counting noise may have decided {what}; {enough:,} hexamers would do."]
+    return [f"Counting noise may have decided {what}; check with {enough:,} hexamers."]
 
 
 def noise_advice(what: str, enough: int) -> str:

@@ -108,7 +108,7 @@ def analyse(request: RhythmRequest) -> RhythmAnalysis:
         mean, error = time_average(readings)
         found = replace(found, mean=mean, mean_se=error)
     if found.verdict == "too short" and request.transient:
-        found = replace(found, reason=f"{found.reason} A shorter transient would leave more.")
+        found = replace(found, reason=f"{found.reason} To keep more hours, shorten the transient.")
     curves = [(origin + times, values) for times, values in answer.curves]
     return RhythmAnalysis(found, readings, curves, outliers)
 

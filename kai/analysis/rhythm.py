@@ -17,7 +17,7 @@ def rhythm(
     periods: tuple[float, float] | None = None,
     time: str = "time_h",
 ) -> Rhythm:
-    """Whether a column of a polars or pandas table repeats, and how.
+    """Find the period of one series in a polars or pandas table, or say why it has none.
 
     Replicates are pooled. A table of several reactions, or kinds of hexamer, is refused.
 
@@ -27,6 +27,11 @@ def rhythm(
             or 48 h of a table that has `phosphorylated` for 96 h or more, as a run does.
         periods: The shortest and longest period to try, in hours.
         time: The column of hours.
+
+    Examples:
+        >>> well = kai.read_measurements("examples/mutant.csv").table.filter(reaction="A1")
+        >>> kai.rhythm(well).verdict
+        'rhythmic'
     """
     if (frame := as_polars(table)) is None:
         raise InputError(

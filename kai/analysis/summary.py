@@ -82,7 +82,7 @@ class Rhythm:
     to_h: float | None = None
     #: The rhythm of each steady stretch, if lasting steps divide the run.
     stretches: tuple["Rhythm", ...] = ()
-    #: Of a simulation: a size of tube that would do, if counting noise may have decided the result.
+    #: How many hexamers to simulate instead, if counting noise may have decided the result.
     enough_hexamers: int | None = None
     #: The times at which the baseline jumped. Each jump is fitted, and its readings are kept.
     jumps_h: tuple[float, ...] = ()
@@ -95,6 +95,7 @@ class Rhythm:
 
     @property
     def rhythmic(self) -> bool:
+        """Whether the verdict is "rhythmic"."""
         return self.verdict == "rhythmic"
 
     def to_dict(self) -> dict[str, Any]:
@@ -133,7 +134,10 @@ class Rhythm:
 
     def _footnote(self) -> str:
         if self.stretches:
-            return "The hours of settling are left out of each stretch; ± is one standard error."
+            return (
+                "The first hours after each step are left out, while the clock settles; ± is one "
+                "standard error."
+            )
         if self.start_up:
             return (
                 f"The start-up cycle, up to {self.transient_h:g} h, is left out; "

@@ -24,7 +24,15 @@ def command(
     parallel: dict[str, Any],
     to: Destinations,
 ) -> None:
-    """Simulate each reaction of a lab table, and give the residuals."""
+    """Lay the model over your measurements, and report how far off it is.
+
+    Each reaction in the file is simulated under its own conditions. No parameter is changed; for
+    that, use `kai fit`.
+
+    \b
+    Example:
+      kai compare gel.csv --model calibrated-2 --plot overlay.png
+    """
     import kai
     from kai.model.known_failures import note_known_failures
 
@@ -48,13 +56,19 @@ def command(
     idle = [name for name in table.columns if table[name].null_count() == table.height]
     idle += ["temperature"] * bool((table["temperature"] == 30).all())
     output.show_table(table.drop(idle))
-    output.show("kaia is in µM of dimers, and kaic of hexamers. flat_error is that of a flat line.")
+    output.show(
+        "kaia is in µM of dimers, and kaic of hexamers. error is the root mean square of "
+        "measured minus simulated; a useful model has less than flat_error, that of a flat line."
+    )
     if "scale" not in idle:
         output.show(
-            "A signal's errors are in its own units, and its flat line drifts and jumps too."
+            "A signal's errors are in its own units. Its flat line follows the baseline's drift "
+            "and jumps."
         )
-    output.show("start: a fresh tube, mixed at time 0; or a clock that was already running.")
+    output.show(
+        "start is fresh for a tube mixed at time 0, and running for a clock that was already going."
+    )
     if "phase_h" not in idle:
-        output.show("phase_h: the clock was running, and stood this long after its peak at time 0.")
+        output.show("phase_h: at your time 0, the running clock was this many hours past its peak.")
     output.show_tube(*result.tubes)
     output.show(f"{result} Seed {result.experiment.seed}.")

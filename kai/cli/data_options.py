@@ -12,15 +12,15 @@ from kai.cli.signatures import gathered
 Data = Annotated[
     Path,
     typer.Argument(
-        metavar="DATA", help="Measurements as CSV, TSV or a workbook.", show_default=False
+        metavar="DATA", help="Your measurements, as CSV, TSV or a workbook.", show_default=False
     ),
 ]
 Protocol = Annotated[
     Path | None,
     Option(
         metavar="FILE",
-        help="A .toml file of conditions, parameters and steps, for all reactions or under "
-        "[reactions.NAME].",
+        help="A .toml file with conditions and timed steps that the data do not state. Those for "
+        "one reaction go under [reactions.NAME].",
     ),
 ]
 Reactions = Annotated[
@@ -30,48 +30,70 @@ Reactions = Annotated[
 
 
 def reading(
-    time: Annotated[str | None, Option(metavar="COLUMN", help="The column of times.")] = None,
+    time: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN", help="The heading of the column of times, if kai does not find it."
+        ),
+    ] = None,
     column: Annotated[
         list[str] | None,
         Option(
             metavar="ROLE=COLUMN",
-            help="The column of reaction, U, T, D, S, phosphorylated, signal (any other read-out), "
-            "atp, adp, kaia, kaic, kaib, kaib_total or doubling_time; or none. reaction, "
-            "phosphorylated and signal take several, as A1,B1 or A1:A12, and the last two all. "
-            "Repeatable.",
+            help="Say what a column holds, as in D=pSpT or signal=A1:A12. The roles are reaction, "
+            "U, T, D, S, phosphorylated, signal (any other read-out), atp, adp, kaia, kaic, kaib, "
+            "kaib_total and doubling_time. signal=all takes every column of numbers, and atp=none "
+            "ignores a column that only looks like ATP. Repeatable.",
         ),
     ] = None,
     unit: Annotated[
         str | None,
-        Option(metavar="percent|fraction", help="Of phosphorylation. By default inferred."),
+        Option(
+            metavar="percent|fraction",
+            help="Whether phosphorylation runs to 100 or to 1. By default judged from the values.",
+        ),
     ] = None,
     concentrations: Annotated[
         str | None,
         Option(
             metavar="monomer|oligomer",
-            help="What the KaiA and KaiC columns, --kaia and --kaic count. By default columns "
-            "count monomers, and flags dimers and hexamers.",
+            help="Whether KaiA and KaiC are in µM of monomers, or of dimers and hexamers. By "
+            "default those in your files are monomers, and those in flags are not.",
         ),
     ] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    sheet: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Which sheet of a workbook to read. By default the first with times.",
+        ),
+    ] = None,
     encoding: Annotated[
         str | None,
-        Option(metavar="NAME", help="Of a text file that is not Unicode, such as cp1251."),
+        Option(
+            metavar="NAME", help="Give this if names come out garbled, as in cp1251 for Cyrillic."
+        ),
     ] = None,
     block: Annotated[
         str | None,
-        Option(metavar="TITLE|N", help="One of several tables that lie one above another."),
+        Option(
+            metavar="TITLE|N",
+            help="Which table to read, if the sheet has several. By default the first.",
+        ),
     ] = None,
     time_unit: Annotated[
         str | None,
-        Option(metavar="s|min|h|d", help="Of the times. By default as they are headed, or hours."),
+        Option(
+            metavar="s|min|h|d",
+            help="The unit of the times. By default as their heading says, or else hours.",
+        ),
     ] = None,
     map: Annotated[
         Path | None,
         Option(
             metavar="FILE",
-            help="A plate's map: a table of well, condition and any of KaiA, KaiB, KaiC and ATP; "
-            "or a grid of names. Only its wells are read.",
+            help="A file that says what is in each well: a table with the columns well, condition "
+            "and any of KaiA, KaiB, KaiC and ATP; or a grid of names. Other wells are skipped.",
         ),
     ] = None,
 ) -> dict[str, Any]:

@@ -14,25 +14,39 @@ from kai.cli.destinations import Destinations, with_destinations
 def command(
     *,
     file: options.File = None,
-    period: Annotated[float, Option(metavar="HOURS", help="From dawn to dawn.")] = 24.0,
+    period: Annotated[
+        float, Option(metavar="HOURS", help="The length of one day and night together.")
+    ] = 24.0,
     days: Annotated[
         str | None,
         Option(
             metavar="H1,H2,...",
-            help="Day lengths. By default seven, from 1/4 to 3/4 of the period.",
+            help="The lengths of day to try, in hours. By default seven, from 1/4 to 3/4 of the "
+            "period.",
         ),
     ] = None,
     night_atp: Annotated[
         float, Option(metavar="FRACTION", help="The ATP fraction at night; --atp is the day's.")
     ] = 0.25,
     cycles: Annotated[
-        int, Option(metavar="N", help="Cycles to run. The later half is measured.")
+        int,
+        Option(
+            metavar="N", help="How many days and nights to run. Only the later half are measured."
+        ),
     ] = 30,
     settings: dict[str, Any],
     parallel: dict[str, Any],
     to: Destinations,
 ) -> None:
-    """Drive the clock with days and nights of ATP, and see if it locks. 4 replicates by default."""
+    """Test whether the clock locks to daily cycles of high and low ATP.
+
+    It reports when the peak comes under each length of day, from 4 replicates unless you say
+    otherwise.
+
+    \b
+    Example:
+      kai entrainment --model calibrated-2 --plot entrainment.png
+    """
     import kai
     from kai.model.known_failures import note_known_failures
 

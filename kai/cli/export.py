@@ -16,7 +16,12 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FILE.bngl", help="The model to write.")],
     settings: dict[str, Any],
 ) -> None:
-    """Write the tube as a BioNetGen model, to add proteins to."""
+    """Write the model as a BioNetGen file, to which you can add proteins.
+
+    \b
+    Example:
+      kai export --out clock.bngl
+    """
     from kai.formats.bngl.export import export
 
     to = Destinations(out)

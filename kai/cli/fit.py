@@ -22,21 +22,26 @@ _USUAL_OUT = Path("fit.toml")
 
 def _searching(
     hold_out: Annotated[
-        list[str] | None, typer.Option(metavar="A,B,...", help="Reactions that only test the fit.")
+        list[str] | None,
+        typer.Option(
+            metavar="A,B,...",
+            help="Leave these reactions out of the fit, and use them to test its result.",
+        ),
     ] = None,
     generations: Annotated[
         int | None,
         typer.Option(
             metavar="N",
-            help="Rounds of the search. Default 50; for a signal, 1 and 2 for each parameter.",
+            help="How many rounds to search. Default 50; for a plate's signal, 3 with one "
+            "parameter and 2 more for each further one.",
         ),
     ] = None,
     each: Annotated[
         bool | None,
         typer.Option(
             "--each/--together",
-            help="Fit the parameters one at a time, and rank them. With no --free, the five rates "
-            "that the period is most sensitive to.",
+            help="Fit the parameters one at a time, and rank them. Without --free, it tries the "
+            "five rates that affect the period most.",
             show_default=False,
         ),
     ] = None,
@@ -44,31 +49,41 @@ def _searching(
         str | None,
         typer.Option(
             metavar="CONDITION",
-            help="Fit this condition or these reactions alone, and give a ratio to that.",
+            help="Your wild type: a condition of the map, or its wells. Results are then ratios "
+            "to it.",
         ),
     ] = None,
     refine: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Further rounds, to average out more noise. Default 0."),
+        typer.Option(
+            metavar="N",
+            help="Add this many rounds, if the result changes with the seed. Default 0.",
+        ),
     ] = None,
     pull: Annotated[
         float | None,
         typer.Option(
             metavar="STRENGTH",
-            help="Towards the initial values: a move by a factor e costs this many tolerances.",
+            help="Keep the parameters near their initial values, as a prior does. A move by a "
+            "factor of e then costs as much as missing one data point by this many tolerances. "
+            "Default 0.",
         ),
     ] = None,
     detailed_balance: Annotated[
         bool | None,
         typer.Option(
             "--detailed-balance/--no-detailed-balance",
-            help="Keep detailed balance, by computing one transfer rate from the other seven.",
+            help="Keep detailed balance, by computing one phosphotransfer rate from the other "
+            "seven.",
             show_default=False,
         ),
     ] = None,
     hexamers: Annotated[
         str | None,
-        typer.Option(metavar="N[:M]", help="The size of every tube; with M, it grows to that."),
+        typer.Option(
+            metavar="N[:M]",
+            help="How many hexamers to simulate. With N:M, early rounds use N and the last M.",
+        ),
     ] = None,
 ) -> dict[str, Any]:
     return given(
@@ -89,7 +104,8 @@ def command(
         Path,
         typer.Argument(
             metavar="DATA...",
-            help="Tables of time courses or of features, `facts` for kai's own, or a .toml plan.",
+            help="Your measurements, in one or more files; a .toml plan; or `facts` for the "
+            "published measurements that come with kai.",
             show_default=False,
         ),
     ],
@@ -97,13 +113,15 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="NAME...",
-            help="The parameters to fit. Give bounds as NAME=LOW:HIGH, and tie some as A+B.",
+            help="The parameters to fit, from `kai params`. NAME=LOW:HIGH sets bounds, and A+B "
+            "moves two together.",
         ),
     ] = None,
     # A flag takes one value, so the names after the first arrive as arguments, with any more files.
     more_free: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="NAME")] = None,
     weights: Annotated[
-        str | None, typer.Option(metavar="W1,W2,...", help="How much each file's rows count.")
+        str | None,
+        typer.Option(metavar="W1,W2,...", help="With several files: how much each one counts."),
     ] = None,
     how_to_search: dict[str, Any],
     how_to_read: dict[str, Any],
@@ -116,17 +134,26 @@ def command(
         Path | None,
         typer.Option(
             metavar="FILE.toml",
-            help="The fitted parameters; the best so far during the fit. Default fit.toml.",
+            help="Where to write the fitted parameters, for `kai simulate`. Default fit.toml.",
         ),
     ] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit parameters to lab tables. Run it again to finish an interrupted one."""
+    """Fit rates to your measurements, or ask which rate a mutant changed.
+
+    It takes minutes. If it is interrupted, give the same command again, and it goes on from there.
+
+    \b
+    Examples:
+      kai fit gel.csv --model calibrated-2 --free transfer_ut transfer_ds
+      kai fit plate.csv --map map.csv --model calibrated-2 --each --reactions mutant --control WT
+    """
     import kai
     from kai.experiments.fit.recipe import shared_recipe
     from kai.formats.lab.files import SUFFIXES
     from kai.model.describe import describe_model
+    from kai.model.known_failures import note_known_failures
 
     more_files = [it for it in more_free or () if it == "facts" or it.lower().endswith(SUFFIXES)]
     names = [*(free or ()), *(it for it in more_free or () if it not in more_files)]
@@ -146,6 +173,7 @@ def command(
         overwrite_guard().keep_earlier(_USUAL_OUT)
     with output.progress_bar("Fitting") as progress:
         result = kai.fit(weighed, protocol, out=to.out, progress=progress, **chosen, **shared)
+    note_known_failures(result.tubes)
     written = overwrite_guard().destination(out or _USUAL_OUT)
     differing = shared_recipe(result.experiment, result.tubes)[1]
     rest = (
@@ -183,8 +211,8 @@ def command(
         )
     else:
         output.show(
-            f"{result}\n{describe_model(*result.tubes)}\nErrors are root mean squares, on fresh "
-            f"seeds. Seed {result.experiment.seed}."
+            f"{result}\n{describe_model(*result.tubes)}\nErrors are root mean squares, before -> "
+            f"after the fit, from new simulations. Seed {result.experiment.seed}."
         )
 
 

@@ -12,6 +12,7 @@ from typer.core import TyperCommand
 
 from kai.cli import console, output
 from kai.cli.command_wrapper import guarded
+from kai.cli.help_layout import write_options
 from kai.context import ctrl_c
 from kai.errors import FAILURE, KaiError
 
@@ -24,7 +25,10 @@ COMMANDS = (
 
 
 class _Command(TyperCommand):
-    """Names the commands that have a flag which this one lacks."""
+    """Groups its flags in the help, and names the commands that have a flag which it lacks."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        write_options(self.get_params(ctx), ctx, formatter)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         try:
@@ -54,7 +58,9 @@ def app_with(commands: Sequence[str]) -> typer.Typer:
     app.callback()(overview)
     for name in commands:
         module = importlib.import_module(f"kai.cli.{name.replace('-', '_')}")
-        app.command(name, cls=_Command)(guarded(module.command))
+        # Left alone, the list of commands would cut each summary off at the end of its line.
+        summary = module.command.__doc__.split("\n")[0]
+        app.command(name, cls=_Command, short_help=summary)(guarded(module.command))
     return app
 
 
@@ -72,7 +78,13 @@ def overview(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Simulate the KaiABC circadian clock. Start with: kai simulate --atp 0.5"""
+    """Simulate the KaiABC circadian clock, and analyse your own measurements of it.
+
+    \b
+    To begin, try one of these. `kai COMMAND --help` explains each command.
+      kai app
+      kai simulate --model calibrated-2
+    """
 
 
 def _start_quickly() -> None:

@@ -12,18 +12,22 @@ def matching(
         bool | None,
         Option(
             "--running/--fresh",
-            help="Whether the clock was already running, so that its phase is fitted. By default "
-            "whichever comes nearer.",
+            help="Give --fresh if the proteins were mixed at time 0, and --running if the clock "
+            "was already going. By default kai tries both, and keeps the better.",
             show_default=False,
         ),
     ] = None,
     match: Annotated[
         str | None,
-        Option(metavar="COLUMN", help="What a signal follows in the trace. Default kaib_bound."),
+        Option(
+            metavar="COLUMN",
+            help="The simulated quantity that your signal reports. Default kaib_bound, as for "
+            "labelled KaiB.",
+        ),
     ] = None,
     transient: Annotated[
         float | None,
-        Option(metavar="HOURS", help="Simulate the hours up to this, but do not compare them."),
+        Option(metavar="HOURS", help="Ignore your readings up to this hour."),
     ] = None,
 ) -> dict[str, Any]:
     return {name: value for name, value in locals().items() if value is not None}

@@ -20,32 +20,50 @@ if TYPE_CHECKING:
 File = Annotated[
     Path | None,
     typer.Argument(
-        metavar="FILE", help="A .toml or .par file. Flags override it.", show_default=False
+        metavar="FILE",
+        help="Optional: settings in a .toml or .par file. Flags override them.",
+        show_default=False,
     ),
 ]
-Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it to .html, .svg, .png or .pdf.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Plot = Annotated[
+    Path | None, Option(metavar="FILE", help="Draw a chart, as .png, .svg, .pdf or .html.")
+]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object, for a script.")]
 Seed = Annotated[
-    int | None, Option(metavar="N", help="Fixes the runs. By default fresh, and reported.")
+    int | None,
+    Option(
+        metavar="N",
+        help="The random seed. Give the same one to get the same result. By default a new one, "
+        "which is printed.",
+    ),
 ]
 Workers = Annotated[
     int | None,
-    Option(metavar="N", help="Local threads, each for one tube. By default one for each core."),
+    Option(metavar="N", help="How many tubes to run at once. By default one for each core."),
 ]
 Concentrations = Annotated[
     str | None,
     Option(
         metavar="monomer|oligomer",
-        help="What µM of KaiA and KaiC count: monomers, as labs give them, or by default dimers "
-        "and hexamers.",
+        help="Give `monomer` if your KaiA and KaiC are in µM of monomers, as in most recipes. By "
+        "default they count KaiA dimers and KaiC hexamers.",
     ),
 ]
 Temperature = Annotated[
-    float | None, Option(metavar="°C", help="The parameters hold at 30; any other needs --q10.")
+    float | None,
+    Option(
+        metavar="°C",
+        help="Default 30. For another, also give --q10, as the rates are known only at 30.",
+    ),
 ]
 Q10 = Annotated[
     list[str] | None,
-    Option("--q10", metavar="NAME=VALUE", help="The Q10 of a rate, or of all. Repeatable."),
+    Option(
+        "--q10",
+        metavar="NAME=VALUE",
+        help="The factor by which a rate rises for 10 °C, as ci_hydrolysis=1.1 or all=2. "
+        "Repeatable.",
+    ),
 ]
 DoublingTime = Annotated[
     float | None,
@@ -59,16 +77,17 @@ Transient = Annotated[
     float | None,
     Option(
         metavar="HOURS",
-        help="Leave the hours up to this out of the summary. By default 48; or in a run under "
-        "96 h, a start-up cycle if there is one.",
+        help="Ignore the hours up to this when measuring the rhythm. Default 48. In a run under "
+        "96 h, only a start-up cycle is ignored.",
     ),
 ]
 Observe = Annotated[
     list[str] | None,
     Option(
         metavar="NAME",
-        help="Also measure labels, flux, bound-times, census, or history=0,1 (these hexamers). "
-        "after=HOURS delays flux and bound-times. Repeatable.",
+        help="Record more: labels (where phosphates go), flux (between phosphorylation states), "
+        "bound-times (of KaiA), history=0,1 (every event of these hexamers) or census (for .dat "
+        "files). Add after=HOURS to begin flux and bound-times later. Repeatable.",
     ),
 ]
 
@@ -120,51 +139,72 @@ def observers(texts: Iterable[str] | None) -> dict[str, Any]:
 
 def tube_settings(
     atp: Annotated[
-        float | None, Option(metavar="FRACTION", help="ATP/(ATP+ADP), from 0 to 1. Default 1.")
+        float | None,
+        Option(
+            metavar="FRACTION", help="ATP/(ATP+ADP), from 0 to 1, so 0.5 is 50% ATP. Default 1."
+        ),
     ] = None,
     hours: Annotated[
-        float | None, Option("--hours", metavar="HOURS", help="The end time. Default 240.")
+        float | None,
+        Option(
+            "--hours",
+            metavar="HOURS",
+            help="How long to simulate. Default 240, or 48 in `kai validate`.",
+        ),
     ] = None,
     dt: Annotated[
         float | None, Option(metavar="HOURS", help="Time between samples. Default 0.1.")
     ] = None,
     times: Annotated[
-        str | None, Option(metavar="T1,T2,...", help="Sample at these hours instead.")
+        str | None, Option(metavar="T1,T2,...", help="Sample at these hours, in place of --dt.")
     ] = None,
     kaia: Annotated[
         float | None,
-        Option(metavar="µM", help="KaiA in µM of dimers. Default 0.6 (1.2 of monomers)."),
+        Option(
+            metavar="µM",
+            help="KaiA, as dimers unless --concentrations says monomer. Default 0.6 of dimers, or "
+            "1.2 of monomers.",
+        ),
     ] = None,
     kaic: Annotated[
         float | None,
-        Option(metavar="µM", help="KaiC in µM of hexamers. Default 0.6 (3.6 of monomers)."),
+        Option(
+            metavar="µM",
+            help="KaiC, as hexamers unless --concentrations says monomer. Default 0.6 of "
+            "hexamers, or 3.6 of monomers.",
+        ),
     ] = None,
     concentrations: Concentrations = None,
     kaib: Annotated[
         bool | None,
         Option(
             "--kaib/--no-kaib",
-            help="Whether KaiB is present. By default it is.",
+            help="--no-kaib leaves KaiB out. For an amount, use --kaib-total.",
             show_default=False,
         ),
     ] = None,
     kaib_total: Annotated[
         float | None,
-        Option(metavar="µM", help="KaiB in µM of monomers, counted. By default a reservoir."),
+        Option(
+            metavar="µM",
+            help="KaiB, always as monomers. By default KaiB never runs out, as in the paper.",
+        ),
     ] = None,
     mutant: Annotated[
         list[str] | None,
         Option(
             metavar="NAME=SHARE",
-            help="A site mutant (AA, AE, EA, EE, AT, ET, SA, SE) and its share of the KaiC, as in "
-            "AE=0.25. Repeatable.",
+            help="A mutant of residues 431 and 432 (AA, AE, EA, EE, AT, ET, SA, SE), with its "
+            "share of the KaiC, as in AE=0.25. Repeatable. For any other mutant, change a rate "
+            "with --set.",
         ),
     ] = None,
     mixed: Annotated[
         bool | None,
         Option(
             "--mixed/--no-mixed",
-            help="Whether the mutant shares hexamers with wild type. By default it has its own.",
+            help="Mix mutant and wild-type monomers within hexamers. By default each forms its "
+            "own.",
             show_default=False,
         ),
     ] = None,
@@ -191,34 +231,45 @@ def tube_settings(
         float | None,
         Option(
             metavar="µm³",
-            help="The simulated volume, not your reaction's: another way to set --hexamers. "
-            "Default 2.",
+            help="The simulated volume, not your reaction's. It sets the number of molecules, in "
+            "place of --hexamers. Default 2.",
         ),
     ] = None,
     start: Annotated[
         str | None,
         Option(
             metavar="STATE",
-            help="unphosphorylated (default), phosphorylated, fractions such as U=0.5,T=0.5, "
-            "or counts per hexamer such as T=2,D=4.",
+            help="KaiC at time 0: unphosphorylated (default), phosphorylated, fractions such as "
+            "U=0.5,T=0.5, or counts per hexamer such as T=2,D=4.",
         ),
     ] = None,
     model: Annotated[
-        str | None, Option(metavar="NAME", help="A named variant; `kai params` lists them.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Use calibrated-2 to predict an experiment. The default, published, is the "
+            "paper's. `kai params` lists all.",
+        ),
     ] = None,
     parameters: Annotated[
         list[str] | None,
         Option(
             "--set",
             metavar="NAME=VALUE",
-            help="Set a parameter from `kai params`, to a number or to a multiple of the model's "
-            "value such as 1.5x. Repeatable.",
+            help="Change a parameter to a number, or to a multiple of the model's value, as in "
+            "ci_hydrolysis=1.5x. `kai params` lists the names. Repeatable.",
         ),
     ] = None,
     seed: Seed = None,
-    replicates: Annotated[int | None, Option(metavar="N", help="Independent tubes.")] = None,
+    replicates: Annotated[
+        int | None, Option(metavar="N", help="How many independent tubes to run.")
+    ] = None,
     first_replicate: Annotated[
-        int | None, Option(metavar="N", help="The number of the first. Default 0.")
+        int | None,
+        Option(
+            metavar="N",
+            help="Number the replicates from this, to repeat one of them alone. Default 0.",
+        ),
     ] = None,
     engine: Annotated[
         str | None, Option(metavar="NAME", help="rust (default), or the slow Python reference.")
@@ -237,7 +288,8 @@ def tube_settings(
 def parallelism(
     workers: Workers = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+        str | None,
+        Option(metavar="ADDRESS", help="Run the tubes on the Dask cluster at this address."),
     ] = None,
 ) -> Iterator[dict[str, Any]]:
     """The `workers` and `executor` arguments."""

@@ -25,7 +25,12 @@ def command(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """List the parameters, or write them to a TOML file."""
+    """List the model's parameters, or write them to a file that you can edit.
+
+    \b
+    Example:
+      kai params --model calibrated-2 --out mine.toml
+    """
     import polars as pl
 
     from kai.formats.experiments import experiment_from, write_experiment

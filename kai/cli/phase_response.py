@@ -40,7 +40,14 @@ def command(
     parallel: dict[str, Any],
     to: Destinations,
 ) -> None:
-    """Measure how a pulse or a step of ATP shifts the clock, by phase. 8 replicates by default."""
+    """Measure how a pulse or a step of ATP shifts the clock, at each phase.
+
+    It runs 8 replicates unless you say otherwise.
+
+    \b
+    Example:
+      kai phase-response --pulse-atp 0.25 --pulse-hours 6 --plot shifts.png
+    """
     import kai
 
     to.check()

@@ -29,15 +29,15 @@ def command(
             "--out",
             "--plot",
             metavar="FILE",
-            help="Draw it to .html, .svg, .png or .pdf. By default RESULT.html.",
+            help="The chart's file: .png, .svg, .pdf or .html. By default RESULT.html.",
         ),
     ] = None,
     show: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="Of a run: trace (default), kinds, or an observer: labels, flux, bound-times, "
-            "history. Of a sweep: a measure, by default period_h.",
+            help="What to draw. For a run: trace (default), kinds, or what it observed, such as "
+            "flux. For a sweep: a column, by default period_h.",
         ),
     ] = None,
     columns: Annotated[
@@ -45,7 +45,12 @@ def command(
         typer.Option(metavar="A,B,...", help="Draw only these columns of a run's trace or kinds."),
     ] = None,
 ) -> None:
-    """Draw a saved run or sweep."""
+    """Draw a run or a sweep that you saved.
+
+    \b
+    Example:
+      kai plot run.parquet --out run.png
+    """
     if out is None:
         beside = result.expanduser()
         beside = beside if beside.name not in ("", "..") else beside.resolve() / "sweep"

@@ -22,7 +22,10 @@ def command(
         bool, typer.Option("--list", help="Name the experiments, and stop.")
     ] = False,
     out: Annotated[
-        Path, typer.Option(metavar="FOLDER", help="For the figures, their data and report.html.")
+        Path,
+        typer.Option(
+            metavar="FOLDER", help="Where to write the figures, their data and report.html."
+        ),
     ] = Path("paper"),
     seed: options.Seed = None,
     page: Annotated[
@@ -34,7 +37,12 @@ def command(
     parallel: dict[str, Any],
     as_json: options.Json = False,
 ) -> None:
-    """Redo the paper's simulations, and set its claims beside the results."""
+    """Repeat the paper's simulations, and check its claims.
+
+    \b
+    Example:
+      kai reproduce --out paper
+    """
     import kai
     from kai.paper.catalogue import EXPERIMENTS
     from kai.paper.reproduce import report_path

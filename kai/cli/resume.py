@@ -46,7 +46,12 @@ def command(
     ] = 0,
     concentrations: options.Concentrations = None,
     dilute: Annotated[
-        float, typer.Option(metavar="FACTOR", help="Multiply the volume.", show_default=False)
+        float,
+        typer.Option(
+            metavar="FACTOR",
+            help="Add buffer: 2 doubles the volume, and so halves every concentration.",
+            show_default=False,
+        ),
     ] = 1,
     temperature: options.Temperature = None,
     q10: options.Q10 = None,
@@ -54,7 +59,8 @@ def command(
     mix: Annotated[
         list[Path] | None,
         typer.Option(
-            metavar="FILE.kai", help="Pour in this tube first, and count from 0 h. Repeatable."
+            metavar="FILE.kai",
+            help="Mix this saved tube in first. Time then counts from the mixing. Repeatable.",
         ),
     ] = None,
     parameters: Annotated[
@@ -64,13 +70,25 @@ def command(
         ),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(metavar="N", help="Go on with another random stream.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Go on with this random seed. By default the run goes on exactly as if it had "
+            "never stopped.",
+        ),
     ] = None,
     observe: options.Observe = None,
     workers: options.Workers = None,
     report: RunReport,
 ) -> None:
-    """Continue a saved tube, as if it had never stopped."""
+    """Continue a saved tube, perhaps after adding something to it.
+
+    Save the tube first, with `kai simulate --save-state tube.kai`.
+
+    \b
+    Example:
+      kai resume tube.kai --hours 96 --atp 0.25
+    """
     import kai
 
     tube = kai.Tube.load(state)

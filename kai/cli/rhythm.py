@@ -29,15 +29,17 @@ def command(
     file: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE", help="A run (.parquet, .csv, .dat) or a lab table.", show_default=False
+            metavar="FILE",
+            help="Your measurements, as CSV, TSV or a workbook; or a saved run.",
+            show_default=False,
         ),
     ],
     transient: Annotated[
         float | None,
         typer.Option(
             metavar="HOURS",
-            help="Leave out the hours up to this; 0 keeps all. By default a start-up cycle is "
-            "found and left out, or 48 h of a run of 96 h or more.",
+            help="Ignore the hours up to this; 0 keeps all. By default kai ignores a start-up "
+            "cycle if it finds one, and the first 48 h of a simulated run of 96 h or more.",
         ),
     ] = None,
     periods: Annotated[
@@ -47,11 +49,18 @@ def command(
     how_to_read: dict[str, Any],
     workers: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Processes for a plate. By default one for each core."),
+        typer.Option(metavar="N", help="How many cores to use. By default all."),
     ] = None,
     to: Destinations,
 ) -> None:
-    """Find the period, peak and trough of a run, a gel series or a plate."""
+    """Find the period of each well of a plate, a gel series or a run.
+
+    It prints a note for whatever it had to guess about your file. Read those notes.
+
+    \b
+    Example:
+      kai rhythm plate.xlsx --map map.csv --plot plate.png
+    """
     from kai.running.run import Run
 
     to.check(file, how_to_read["map"])

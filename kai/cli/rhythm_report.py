@@ -42,6 +42,8 @@ def show_rhythms(found: "Rhythms") -> None:
     if "run" in found and (enough := found["run"].enough_hexamers):
         output.show(noise_advice("these verdicts and periods", enough))
     output.show("period_low to period_high is a 95% interval. peak_time_h is the first peak's.")
+    if "no rhythm" in table["verdict"] and "run" not in found and not is_cut:
+        output.show("If the first hours differ from the rest, skip them with --transient 24.")
     if "irregular" in table["verdict"]:
         output.show(f"Where the verdict is irregular, the interval {IRREGULAR_INTERVAL}.")
 

@@ -33,17 +33,32 @@ def command(
     *,
     file: options.File = None,
     facts: Annotated[
-        Path | None, Option(metavar="FILE", help="A table of features, in place of kai's own.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Your own table of measured periods and the like, in place of the published ones.",
+        ),
     ] = None,
     only: Annotated[
         list[str] | None,
-        Option(metavar="A,B,...", help="Just these experiments or facts; or calibration, or test."),
+        Option(
+            metavar="A,B,...",
+            help="Score just these experiments or facts. `calibration` takes those that a model "
+            "was fitted to, and `test` the rest.",
+        ),
     ] = None,
     settings: dict[str, Any],
     parallel: dict[str, Any],
     to: Destinations,
 ) -> None:
-    """Set a model beside what the proteins do. 4 tubes of 2,880 hexamers by default."""
+    """Check a model against published measurements of the proteins.
+
+    Each measurement is simulated in 4 tubes of 2,880 hexamers, unless you say otherwise.
+
+    \b
+    Example:
+      kai score --model calibrated-2 --plot score.png
+    """
     import kai
 
     to.check(file, facts)
@@ -82,7 +97,10 @@ def report_score(result: "Score", to: Destinations) -> None:
     for heading, rows in details(result.table):
         output.show(f"\n{heading}")
         output.show_table(rows)
-    output.show("\n± is how near counts as met. In brackets: the simulation's 95% interval.")
+    output.show(
+        "\n± is the tolerance: a simulation within it meets the measurement. In brackets: the "
+        "simulation's 95% interval."
+    )
     if result.table["measure"].is_in(ON_A_CIRCLE).any():
         output.show(
             "Peak times and delays come round again after a cycle, so a delay of 23 h is an "

@@ -15,17 +15,34 @@ def command(
     *,
     file: options.File = None,
     measure: Annotated[
-        str, Option(metavar="NAME", help="period, peak, trough, amplitude, mean, atpase, ...")
+        str,
+        Option(
+            metavar="NAME", help="What to watch: period, peak, trough, amplitude, mean, atpase, ..."
+        ),
     ] = "period",
     vary: Annotated[
-        list[str] | None, Option(metavar="A,B,...", help="These parameters. By default all.")
+        list[str] | None, Option(metavar="A,B,...", help="The parameters to try. By default all.")
     ] = None,
-    step: Annotated[float, Option(metavar="SIZE", help="Either way, in log rate.")] = 0.15,
+    step: Annotated[
+        float,
+        Option(
+            metavar="SIZE",
+            help="How far to move each rate up and down, in its natural logarithm. 0.15 is about "
+            "15%.",
+        ),
+    ] = 0.15,
     settings: dict[str, Any],
     parallel: dict[str, Any],
     to: Destinations,
 ) -> None:
-    """Rank the parameters by how much they move the period. 4 replicates by default."""
+    """Rank the parameters by how much they change the period.
+
+    It runs 4 replicates unless you say otherwise.
+
+    \b
+    Example:
+      kai sensitivity --model calibrated-2 --plot sensitivity.png
+    """
     import kai
     from kai.model.known_failures import note_known_failures
 
@@ -57,7 +74,8 @@ def command(
     table = result.table.rename({"coefficient_low": "low", "coefficient_high": "high"})
     output.show_table(table.select("parameter", "value", "coefficient", "low", "high", "per"))
     output.show(
-        f"A coefficient is the change in ln({result.measure}) per e-fold change, or per kT.\n"
-        "low to high is its 95% interval."
+        f"A coefficient of -0.3 means that a rate 10% higher lowers the {result.measure} by 3%. "
+        f"For an energy, it is the change in ln({result.measure}) per kT.\nlow to high is its 95% "
+        "interval."
     )
     output.show(f"{result} Seed {result.experiment.seed}.")

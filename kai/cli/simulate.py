@@ -25,7 +25,8 @@ def command(
         Path | None,
         typer.Argument(
             metavar="FILE",
-            help="A .toml or .par file, or a .parquet run to repeat. Flags override it.",
+            help="Optional: settings in a .toml or .par file, or a .parquet run to repeat. Flags "
+            "override them.",
             show_default=False,
         ),
     ] = None,
@@ -34,7 +35,15 @@ def command(
     parallel: dict[str, Any],
     report: RunReport,
 ) -> None:
-    """Run the clock and summarise its rhythm."""
+    """Simulate a tube, and report its period.
+
+    The default model is the paper's. To predict an experiment, choose calibrated-2.
+
+    \b
+    Examples:
+      kai simulate --model calibrated-2 --kaia 1.5 --kaic 3.5 --concentrations monomer
+      kai simulate --atp 0.5 --out run.csv --plot run.png
+    """
     import kai
     from kai.formats.experiments import experiment_from
     from kai.model.decimal_times import later

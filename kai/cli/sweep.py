@@ -24,10 +24,10 @@ def command(
         list[str],
         typer.Option(
             metavar="NAME=VALUES",
-            help="A condition or parameter, with values as 0.5,0.75,1 or FIRST:LAST:COUNT or "
-            "FIRST:LAST:COUNT:log; or with / between values that have commas, as in "
-            "start=D=1,U=5/T=6. A parameter also takes multiples of the model's value, as "
-            "0.5x,1x,2x. Repeat it for a grid.",
+            help="The setting or parameter to vary, and its values. atp=0.5,0.75,1 lists them; "
+            "atp=0.5:1:6 takes six from 0.5 to 1, and a further :log spaces them by a factor; "
+            "ci_hydrolysis=0.5x,2x takes multiples of the model's value. Put / between values "
+            "that have commas of their own. Repeat the flag for a grid.",
             show_default=False,
         ),
     ],
@@ -38,8 +38,8 @@ def command(
         Path,
         typer.Option(
             metavar="FOLDER",
-            help="Keeps each finished run, and summary.csv. Given NAME.csv or NAME.parquet, "
-            "the table goes there and the runs to NAME.sweep.",
+            help="A new folder for this sweep's runs and its summary.csv. Given NAME.csv or "
+            "NAME.parquet, the table goes there and the runs to NAME.sweep.",
         ),
     ] = Path("sweep"),
     traces: Annotated[
@@ -50,12 +50,19 @@ def command(
         str,
         typer.Option(
             metavar="MEASURE",
-            help="The column to print and draw: period_h, amplitude, peak, mean, ...",
+            help="What to print and draw: period_h, amplitude, peak, mean, ...",
         ),
     ] = "period_h",
     as_json: options.Json = False,
 ) -> None:
-    """Run a grid of conditions or parameters. Run it again to finish an interrupted one."""
+    """Simulate a range of a setting, as in a titration.
+
+    If it is interrupted, give the same command again, and it does only the runs that are missing.
+
+    \b
+    Example:
+      kai sweep --model calibrated-2 --vary atp=0.25:1:4 --out by-atp --plot period.png
+    """
     import kai
     from kai.experiments.sweep.means import summary_of
     from kai.experiments.sweep.result import HEADLINES, checked_measure, tubes_of

@@ -16,13 +16,24 @@ def command(
     *,
     file: options.File = None,
     hexamers: Annotated[
-        int, typer.Option(metavar="N", help="The size of the tube; the reference is slow.")
+        int,
+        typer.Option(
+            metavar="N",
+            help="How many hexamers to simulate. Keep it small, as the reference is slow.",
+        ),
     ] = 24,
     settings: dict[str, Any],
     parallel: dict[str, Any],
     to: Destinations,
 ) -> None:
-    """Check the engine against the Python reference. Here the defaults are 48 h and 24 tubes."""
+    """Check the fast engine against a slow, independent one, for your parameters.
+
+    It runs 24 replicates unless you say otherwise.
+
+    \b
+    Example:
+      kai validate --model calibrated-2
+    """
     import kai
     from kai.formats.own.tables import write_table
 

@@ -29,7 +29,7 @@ def assay_experiment(source: Source, settings: Mapping[str, Any], replicates: in
     `replicates` is the default; errors come from their spread, so there must be several.
     """
     if sampling := [name for name in SAMPLING if name in settings]:
-        raise InputError(f"This assay sets its own sampling, so {sampling[0]} cannot be given.")
+        raise InputError(f"This assay chooses its own sample times. Leave {sampling[0]} out.")
     base = experiment_from(source, settings)
     if base.protocol:
         raise InputError("This assay makes its own protocol. Give it an experiment without one.")
@@ -61,7 +61,7 @@ def refuse_idle_competition(varied: Collection[str], tubes: Iterable[Experiment]
 def free_run(
     base: Experiment, workers: int | None, executor: Executor | None
 ) -> tuple[float, int | None]:
-    """The period of a tube that must be a clock; and a size that would do, if it is too small."""
+    """The period of a tube that must be a clock; and a large enough size, if it is too small."""
     free = simulate(base, replicates=2, workers=workers, executor=executor).rhythm()
     enough = free.enough_hexamers
     if not free.rhythmic or free.period_h is None:
@@ -96,7 +96,7 @@ def shifts_table(
 
 
 def note_wide_intervals(errors: pl.Series, hexamers: int, enough: int | None) -> int | None:
-    """Returns a size that would do, which is at least `enough`."""
+    """Returns a large enough size, which is at least `enough`."""
     # Two standard errors, since what Student's t adds comes of few replicates, not of a small tube.
     half_width = 2 * (errors.to_frame().median().item() or 0)
     enough = largest([enough, enough_for_interval(half_width, _WIDEST_INTERVAL, hexamers)])

@@ -60,7 +60,9 @@ class Schedule(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Entrainment:
-    """One row for each day length. The slope needs two at which the clock locks.
+    """How the clock locks to daily cycles of ATP, as `entrainment` returns it.
+
+    `table` has a row for each day length. The slope needs two at which the clock locks.
 
     Each `_low` to `_high` is a 95% interval.
     """
@@ -72,7 +74,7 @@ class Entrainment:
     experiment: Experiment
     slope_low: float | None = None
     slope_high: float | None = None
-    #: A size of tube that would do, if counting noise may have decided the result.
+    #: How many hexamers to use instead, if counting noise may have decided the result.
     enough_hexamers: int | None = None
     night_atp: float | None = None
 
@@ -86,6 +88,7 @@ class Entrainment:
         )
 
     def plot(self) -> "Chart":
+        """The time of the peak against the length of the day."""
         from kai.plots.experiments import entrainment_chart
 
         nights = "" if self.night_atp is None else f"Nights are at {self.night_atp * 100:.4g}% ATP."
@@ -120,7 +123,13 @@ def entrainment(
 ) -> Entrainment:
     """Alternate days at the experiment's `atp` with nights at `night_atp`.
 
-    `days` are lengths in hours: by default seven, from a quarter to three quarters of the period.
+    Args:
+        period: The hours of one day and night together.
+        days: The lengths of day to try, in hours. By default seven, from a quarter to three
+            quarters of the period.
+        night_atp: The ATP fraction at night.
+        cycles: How many days and nights to run. Only the later half are measured.
+
     There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
     """
     schedule = Schedule(
@@ -168,7 +177,7 @@ def _with_intervals(table: pl.DataFrame, base: Experiment) -> pl.DataFrame:
 
 
 def _check_free_run(base: Experiment) -> int | None:
-    """Notes a tube that is no clock. Returns a size that would do, if this one is too small."""
+    """Notes a tube that is no clock. Returns a large enough size, if this one is too small."""
     trace = run_replicate(base, base.first_replicate).trace
     found = rhythm_of_run(summary_columns([trace]), (), hexamers=base.hexamers)
     if not found.rhythmic:

@@ -33,10 +33,13 @@ _NO_TRANSIENT = DefaultHours(0)
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """`table` has `reaction`, `time_h` and what was measured: the fractions `phosphorylated`, `U`,
+    """Your data as one tidy table, as `read_measurements` returns it.
+
+    `table` has `reaction`, `time_h` and what was measured: the fractions `phosphorylated`, `U`,
     `T`, `D` and `S`, or a `signal` in its own units. Where the file gave them it has `atp`, `kaia`
     (µM of dimers), `kaic` (µM of hexamers), `kaib`, `kaib_total` (µM of monomers) and
-    `doubling_time` (hours)."""
+    `doubling_time` (hours).
+    """
 
     table: pl.DataFrame
     #: Every reaction that the file names, even a well with no reading and so no row in `table`.
@@ -46,6 +49,7 @@ class Measurements:
 
     @property
     def reactions(self) -> list[str]:
+        """The names of the wells or reactions that have a reading."""
         return self.table["reaction"].unique(maintain_order=True).to_list()
 
     def rhythm(
@@ -148,20 +152,28 @@ def read_measurements(
     """Read text, a workbook, or a polars or pandas table. What is inferred is a `KaiWarning`.
 
     Args:
+        path: A CSV, TSV, xlsx, xls or ods file, or a table.
         columns: Column names by role, where the usual names do not settle it: `time`, `reaction`,
             `U`, `T`, `D`, `S`, `phosphorylated`, `signal`, `atp`, `adp`, `kaia`, `kaic`, `kaib`,
             `kaib_total` or `doubling_time`. None for a role that no column has. `reaction`,
             `phosphorylated` and `signal` may have several, as in "A1,B1", "A1:A12" or, for the
             last two, "all".
-        unit: Of the phosphorylation columns.
+        unit: Whether phosphorylation runs to 100 or to 1. By default judged from the values.
         concentrations: Whether the KaiA and KaiC columns count monomers, or dimers and hexamers.
+        sheet: Which sheet of a workbook to read. By default the first with times.
+        encoding: That of a text file that is not Unicode, such as "cp1251".
         time: The column of times.
         block: The title or the number of one of several tables that lie one above another.
-        time_unit: Of the times that are plain numbers.
+        time_unit: The unit of the times. By default as their heading says, or else hours.
         map: The condition of each well, and perhaps its recipe: a file, a table or a dict. Only
             its wells are read.
         guess_signals: Take every column of numbers with no other role for a signal, whatever it is
             called, as `kai rhythm` does.
+
+    Examples:
+        >>> plate = kai.read_measurements("examples/mutant.csv", map="examples/mutant_map.csv")
+        >>> plate.by_condition()["condition"].to_list()
+        ['wild type', 'mutant', 'no KaiA']
     """
     refuse_broken_fork()
     source: Path | str

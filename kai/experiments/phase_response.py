@@ -44,7 +44,9 @@ class Pulse(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class PhaseResponse:
-    """`shift_h` is positive for an advance. Phase zero is the peak of phosphorylation.
+    """The shift that a pulse of ATP causes at each phase, as `phase_response` returns it.
+
+    `shift_h` is positive for an advance. Phase zero is the peak of phosphorylation.
 
     `shift_low` to `shift_high` is its 95% interval. `stopped` marks a phase at which most pulsed
     copies lost the rhythm; it has no shift.
@@ -55,10 +57,11 @@ class PhaseResponse:
     pulse_atp: float
     pulse_hours: float
     experiment: Experiment
-    #: A size of tube that would do, if counting noise may have decided the shifts.
+    #: How many hexamers to use instead, if counting noise may have decided the shifts.
     enough_hexamers: int | None = None
 
     def plot(self) -> "Chart":
+        """The shift against the phase at which the pulse began."""
         from kai.plots.experiments import phase_response_chart
 
         pulse = (
@@ -95,6 +98,11 @@ def phase_response(
     **settings: Any,
 ) -> PhaseResponse:
     """Pulse a copy of a running tube at each phase, and compare it with an unpulsed copy.
+
+    Args:
+        pulse_atp: The ATP fraction during the pulse.
+        pulse_hours: How long the pulse lasts.
+        phases: At how many evenly spaced phases to give it.
 
     There are 8 `replicates` unless set otherwise. The other arguments are those of `simulate`.
     """

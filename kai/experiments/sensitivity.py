@@ -43,9 +43,12 @@ class Probe(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """`table` has each parameter's `coefficient`, the largest first: d ln(measure) / d ln(value),
-    or per kT for an energy. It is null where a change lost the rhythm. `coefficient_low` to
-    `coefficient_high` is its 95% interval."""
+    """How much each parameter changes a measure, as `sensitivity` returns it.
+
+    `table` has each parameter's `coefficient`, the largest first: d ln(measure) / d ln(value), or
+    per kT for an energy. It is null where a change lost the rhythm. `coefficient_low` to
+    `coefficient_high` is its 95% interval.
+    """
 
     table: pl.DataFrame
     measure: str
@@ -56,7 +59,7 @@ class Sensitivity:
     rate_sum: float | None
     rate_sum_se: float | None
     experiment: Experiment
-    #: A size of tube that would do, if counting noise may have decided the coefficients.
+    #: How many hexamers to use instead, if counting noise may have decided the coefficients.
     enough_hexamers: int | None = None
 
     def __str__(self) -> str:
@@ -69,6 +72,7 @@ class Sensitivity:
         return text
 
     def plot(self) -> "Chart":
+        """The coefficients as bars, with their intervals."""
         from kai.plots.parameters import sensitivity_chart
 
         table = self.table
@@ -110,7 +114,9 @@ def sensitivity(
     base, step = seeded(experiment_from(experiment, settings)), Probe(step=step).step
     count = replicates_for_errors(base, settings, _REPLICATES)
     if base.hours < 2 * _TRANSIENT:
-        raise InputError("A sensitivity needs 96 hours or more.")
+        raise InputError(
+            "A sensitivity needs 96 hours or more, so that the clock has settled. Raise the hours."
+        )
     if (name := measure_named(measure)) in (*YES_OR_NO, "peak_time_slope", "step_shift"):
         raise InputError(f"{name} has no derivative here. Choose a measure such as period or peak.")
     feature = Feature(
@@ -208,7 +214,7 @@ def _sides(name: str, value: float, step: float) -> tuple[tuple[float, float], f
 
 
 def _measured(family: Family, variation: Variation) -> tuple[float, int | None]:
-    """The logarithm of the measure, or NaN; and a size that would do, if the tube is too small."""
+    """The logarithm of the measure, or NaN; and a large enough size, if the tube is too small."""
     try:
         with stage(0, 0):
             found = family.measure(variation, verdicts=True)[0]

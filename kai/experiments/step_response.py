@@ -38,7 +38,9 @@ class AtpStep(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class StepResponse:
-    """`delay_ct` is positive for a delay, and `ct` 0 is the trough of phosphorylation. Both are in
+    """The shift that a lasting step of ATP causes, as `step_response` returns it.
+
+    `delay_ct` is positive for a delay, and `ct` 0 is the trough of phosphorylation. Both are in
     circadian hours, of which a cycle has 24.
 
     `delay_low` to `delay_high` is a 95% interval. `stopped` marks a time at which most tubes lost
@@ -51,7 +53,7 @@ class StepResponse:
     period_after_h: float | None
     step_atp: float
     experiment: Experiment
-    #: A size of tube that would do, if counting noise may have decided the shifts.
+    #: How many hexamers to use instead, if counting noise may have decided the shifts.
     enough_hexamers: int | None = None
 
     def __str__(self) -> str:
@@ -62,6 +64,7 @@ class StepResponse:
         )
 
     def plot(self) -> "Chart":
+        """The delay against the circadian time of the step."""
         from kai.plots.experiments import step_response_chart
 
         remarks = [str(self), *noise_remarks("these shifts", self.enough_hexamers)]
@@ -89,6 +92,10 @@ def step_response(
     **settings: Any,
 ) -> StepResponse:
     """Step a copy of a running tube from its `atp` to `step_atp` at each phase, and leave it there.
+
+    Args:
+        step_atp: The ATP fraction after the step.
+        phases: At how many evenly spaced phases to make it.
 
     There are 8 `replicates` of 4,000 `hexamers` unless set otherwise. The other arguments are those
     of `simulate`.

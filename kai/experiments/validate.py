@@ -41,7 +41,10 @@ _WINDOWS = 8
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """`table` has a row for each statistic of the ensembles, the worst first."""
+    """Whether the engine and the reference agree, as `validate` returns it.
+
+    `table` has a row for each statistic of the ensembles, the worst first.
+    """
 
     table: pl.DataFrame
     #: The largest relative difference between the two engines' rates, and its reaction.
@@ -54,14 +57,17 @@ class Validation:
 
     @property
     def rates_agree(self) -> bool:
+        """Whether every rate is the same in both, but for rounding."""
         return self.rate_difference <= RATE_TOLERANCE
 
     @property
     def ensembles_agree(self) -> bool:
+        """Whether chance explains the differences between their simulated tubes."""
         return bool((self.table["z"].abs() <= self.z_limit).all())
 
     @property
     def agree(self) -> bool:
+        """Whether both checks pass."""
         return self.rates_agree and self.ensembles_agree
 
     def __str__(self) -> str:

@@ -61,6 +61,10 @@ class Kind(Frozen):
     """A share of the hexamers with a site mutant, a start or parameters of their own.
 
     `mutant="AE"` makes every monomer AE, and `mutant={"AE": 0.5}` each one with that probability.
+
+    Examples:
+        >>> slow = kai.Kind(name="slow CI", share=0.25, parameters={"ci_hydrolysis": "0.5x"})
+        >>> run = kai.simulate(kinds=[slow], hours=96)
     """
 
     name: str = Field(min_length=1, max_length=200, description="its label in tables and plots")
@@ -113,7 +117,11 @@ def all_kinds(kinds: Sequence[Kind], mutants: Mapping[str, float], mixed: bool) 
         raise InputError(f"That makes {len(named)} kinds of hexamer. The limit is {MOST_KINDS}.")
     labels = [name for each in named for name in dict.fromkeys((each.name, *labels_of(each)))]
     if twice := next((name for name in labels if labels.count(name) > 1), None):
-        rest = " What the shares leave over is called so." if twice == WILD_TYPE else ""
+        rest = (
+            " That name is kept for the hexamers that belong to no other kind."
+            if twice == WILD_TYPE
+            else ""
+        )
         raise InputError(f"Two kinds are named {twice!r}. Rename one.{rest}")
     return tuple(named)
 

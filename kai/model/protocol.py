@@ -39,6 +39,10 @@ class Step(Frozen):
     """A change at a set time. With `until` it is a pulse, and with `every` it repeats.
 
     Where steps that are in force set the same thing, the one that began last wins.
+
+    Examples:
+        >>> nights = kai.Step(at=12, until=24, every=24, atp=0.25)
+        >>> run = kai.simulate(protocol=[nights], hours=96)
     """
 
     at: Number = Field(ge=0, description="the time of the change, in hours")

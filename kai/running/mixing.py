@@ -66,7 +66,9 @@ def mixture(
     portions: Sequence[Portion], settings: Mapping[str, Any]
 ) -> tuple[Experiment, HexamerRows]:
     if settled := [name for name in _SETTLED if name in settings]:
-        raise InputError(f"The tubes settle {settled[0]}. Leave it out.")
+        raise InputError(
+            f"The tubes settle {settled[0]}: the mixture's follows from theirs. Leave it out."
+        )
     each_now = [portion.conditions for portion in portions]
     volume = math.fsum(each.volume for each in each_now)
     kinds, rows = _kinds_and_rows(portions)

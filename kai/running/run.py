@@ -60,6 +60,7 @@ class Run:
 
     @property
     def seed(self) -> int | None:
+        """The seed that was used, whether you gave it or not."""
         return self.experiment.seed if self.experiment else None
 
     def rhythm(self, transient: float | None = None, *, kind: str | None = None) -> "Rhythm":
@@ -246,7 +247,10 @@ def experiment_to_repeat(path: PathLike) -> Experiment:
             "`kai simulate` the values and the seed in its row of the table."
         )
     if not run.repeatable:
-        raise InputError(f"{path} cannot be repeated: no seed and settings alone led to it.")
+        raise InputError(
+            f"{path} cannot be repeated from its seed and settings, as it came from a tube that "
+            "was resumed, changed or mixed."
+        )
     if run.version != VERSION:
         note(f"{path} comes from kai {run.version}. Its seed may give another trajectory now.")
     return run.experiment

@@ -22,7 +22,7 @@ def simulate(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Run:
-    """Run the clock.
+    """Simulate a tube, and return its trace as a `Run`.
 
     Args:
         experiment: An `Experiment`, a TOML or .par file, or a .parquet run to repeat. The
@@ -33,6 +33,11 @@ def simulate(
         settings: Any setting of `Experiment`, which overrides the file: `atp`, `hours`, `dt`,
             `kaia` (µM of dimers), `kaic` (µM of hexamers), `kaib`, `kaib_total`, `mutant`,
             `volume`, `start`, `model`, `parameters`, `protocol`, `times`, `seed`, ...
+
+    Examples:
+        >>> run = kai.simulate(model="calibrated-2", hexamers=5000, seed=1)
+        >>> round(run.rhythm().period_h)
+        23
     """
     if isinstance(experiment, str | os.PathLike) and Path(experiment).suffix.lower() == ".parquet":
         experiment = experiment_to_repeat(experiment)

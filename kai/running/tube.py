@@ -46,12 +46,22 @@ _MOST_STATE_BYTES = 4 * 2**30
 
 
 class Tube:
-    """One tube, described as for `simulate`. Its protocol runs as it advances.
+    """A tube that you advance, change, copy and mix by hand.
+
+    It takes the settings of `simulate`. Its protocol runs as it advances.
 
     Args:
         hexamers: How many, in place of `volume`; or a table like that of `Tube.hexamers()`, in
             place of `start` and `kaic`.
         time: What the clock reads at first, in hours.
+
+    Examples:
+        >>> tube = kai.Tube(kaib=False, seed=1)
+        >>> incubation = tube.advance(12)
+        >>> tube.change(add_kaib=True)
+        >>> run = tube.advance(120)
+        >>> tube.time
+        132.0
     """
 
     def __init__(
@@ -68,7 +78,9 @@ class Tube:
         if isinstance(hexamers, int | Real):
             settings["hexamers"], hexamers = hexamers, None
         if hexamers is not None and (fixed := sorted(settings.keys() & {"kaic", "start"})):
-            raise InputError(f"The hexamers and the volume settle {fixed[0]}. Leave it out.")
+            raise InputError(
+                f"Your table of hexamers and the volume already settle {fixed[0]}. Leave it out."
+            )
         described = _of_one_tube(experiment_from(experiment, settings))
         rows = None if hexamers is None else table_to_rows(hexamers, described)
         if rows is not None:
@@ -121,7 +133,10 @@ class Tube:
         )
         self._driver.follow(stretch)
         if was_labelled and self.experiment.observe.labels:
-            note("Labels do not carry over: each stretch labels the phosphate then on KaiC.")
+            note(
+                "Labels do not carry over: each time the tube goes on, the phosphates on KaiC "
+                "are labelled afresh."
+            )
         with listening(progress):
             return run_from(self.experiment, [run_to_end(self._driver)], self._repeatable)
 

@@ -53,10 +53,12 @@ def test_where_it_is_said(model, tube, said):
         "simulate --atp 0.2 --hours 1 --json",
         "sweep --vary atp=0.2,0.3,1 --hours 1",
         "entrainment --model calibrated --days 8,16,18 --cycles 6 --replicates 2",
+        "fit gel.csv --atp 0.2 --free transfer_ut --generations 1",
         "sensitivity --atp 0.2 --measure mean --vary kUT --hours 96 --replicates 2",
     ],
 )
-def test_a_command_says_it_once(cli, line):
+def test_a_command_says_it_once(cli, line, tmp_path):
+    (tmp_path / "gel.csv").write_text("time,U,T,D,S\n0,1,0,0,0\n2,.8,.1,.05,.05\n", "utf-8")
     assert cli(f"{line} --hexamers 20 --seed 1").stderr.count("is known to fail") == 1
 
 

@@ -1,13 +1,16 @@
 """Tables, flags, and streams and signals that misbehave."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import polars as pl
 import pytest
+import typer
 
 import kai
+from kai.cli.main import COMMANDS, app_with
 from kai.model.parameters import DECLARATIONS
 from support import start_python
 
@@ -135,3 +138,23 @@ def test_ctrl_c_always_ends_with_130(how):
     _, errors = process.communicate(timeout=120)
     assert process.returncode == 130
     assert errors in ("Interrupted.\n", "")
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_has_every_flag_once_and_examples_that_parse(cli, name):
+    command = typer.main.get_group(app_with(COMMANDS)).commands[name]
+    shown = cli(f"{name} --help").stdout
+    listed = re.findall(r"^  (?:-h, )?(--[\w-]+)", shown, re.MULTILINE)
+    flags = [each.opts[0] for each in command.params if each.opts[0].startswith("--")]
+    assert sorted(listed) == sorted([*flags, "--help"])
+    examples = re.findall(rf"^ +kai {name} (.*)", shown, re.MULTILINE)
+    assert examples or name in ("app", "examples")
+    for example in examples:
+        command.make_context(name, example.split())
+
+
+def test_help_puts_the_common_flags_first(cli):
+    shown = cli("simulate --help").stdout
+    places = [shown.index(f"\n  {flag} ") for flag in ("--model", "--kaia", "--out", "--engine")]
+    assert shown.index("What is in the tube:") < places[0]
+    assert places == sorted(places)

@@ -50,6 +50,10 @@ def compare(
 
     The other arguments are those of `simulate`. Settings override the data's columns, and a
     `start` holds at time 0 in place of the first sample.
+
+    Examples:
+        >>> found = kai.compare("examples/phosphorylation.csv", model="calibrated-2", seed=1)
+        >>> errors = found.by_reaction().select("reaction", "error", "flat_error")
     """
     read, settings = read_data(data, settings)
     with listening(progress):

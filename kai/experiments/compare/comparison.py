@@ -16,8 +16,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`table` has a row for each measured value; its `residual` is measured minus simulated,
-    and its `flat_residual` is what a flat line, or a signal's baseline alone, would leave."""
+    """The model laid over measurements, as `compare` returns it.
+
+    `table` has a row for each measured value; its `residual` is measured minus simulated, and its
+    `flat_residual` is what a flat line, or a signal's baseline alone, would leave.
+    """
 
     table: pl.DataFrame
     #: The simulated mean trace of each reaction.
@@ -30,7 +33,7 @@ class Comparison:
     conditions: pl.DataFrame
     #: The tube that was simulated for each reaction.
     tubes: tuple[Experiment, ...] = field(default=(), repr=False)
-    #: A size of tube that would do, if counting noise may have decided the result.
+    #: How many hexamers to use instead, if counting noise may have decided the result.
     enough_hexamers: int | None = None
 
     @property
@@ -39,7 +42,7 @@ class Comparison:
         return float(np.sqrt(np.mean(self.table["residual"].to_numpy() ** 2)))
 
     def by_reaction(self) -> pl.DataFrame:
-        """With `flat_error`, that of a flat line, to judge `error` by."""
+        """Each reaction's conditions and `error`, beside the `flat_error` of a flat line."""
         flat = pl.col("flat_residual")
         if "flat_residual" not in self.table.columns:  # It was pickled by an earlier release.
             flat = pl.col("measured") - pl.col("measured").mean().over("reaction", "quantity")
@@ -64,6 +67,7 @@ class Comparison:
         )
 
     def plot(self) -> "Chart":
+        """Each reaction's measurements, with the simulation as a line."""
         from kai.plots.comparison import comparison_chart
 
         return comparison_chart(self.table, self.curves, [str(self)], self.tubes, self.experiment)

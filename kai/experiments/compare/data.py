@@ -39,7 +39,8 @@ def read_data(
     if isinstance(data, Measurements):
         if how:
             raise InputError(
-                f"These measurements are read already, so {next(iter(how))} cannot be given."
+                f"These measurements are read already. Give {next(iter(how))} to "
+                "`read_measurements` instead."
             )
         return data, settings
     if isinstance(data, str | os.PathLike):
@@ -82,7 +83,9 @@ def stated_in(source: Source, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def described_by(source: Source, settings: Mapping[str, Any]) -> Described:
     if sampling := [name for name in SAMPLING if name in settings]:
-        raise InputError(f"The data set the sampling, so {sampling[0]} cannot be given.")
+        raise InputError(
+            f"The simulation is sampled at the times of your data. Leave {sampling[0]} out."
+        )
     stated = stated_in(source, settings)
     settings = inheriting_unit(stated, settings)
     if not isinstance(source, Experiment):

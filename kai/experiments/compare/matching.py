@@ -162,7 +162,7 @@ class Matcher:
         return matches
 
     def enough_hexamers(self, matches: Sequence[Match], hexamers: int) -> int | None:
-        """A size of tube that would do, if counting noise may have decided these matches' error."""
+        """How many hexamers to use instead, if counting noise may have decided the error."""
         misses = self.misses(matches)
         sizes = [enough_for_error(float(np.sqrt(np.mean(misses**2))), hexamers, len(matches))]
         if matches[0].has_rhythm or (matches[0].cycle_fit and not self.time_course.signal):

@@ -37,7 +37,7 @@ class Found(NamedTuple):
     verdict: str | None = None
     #: Of a peak time or a shift: the hours after which it comes round again.
     turn: float | None = None
-    #: Of a rhythm: a size of tube that would do, if this one is too small for its rhythm.
+    #: Of a rhythm: how many hexamers to use instead, if this one is too small for its rhythm.
     enough_hexamers: int | None = None
 
 

@@ -108,6 +108,7 @@ def missing_rhythms(conditions: pl.DataFrame) -> list[str]:
     remark = f"The simulated tube has no rhythm for {', '.join(dead['reaction']):.300}."
     if (dead["scale"] == 0).any():
         remark += (
-            " Its counting noise is not scaled up: where scale is 0, the line is the baseline."
+            " Where scale is 0, the simulation was only noise, so the line shows your baseline "
+            "alone."
         )
     return [remark]

@@ -52,10 +52,13 @@ _NO_RHYTHM = None, None, None, None, "no rhythm"
 
 @dataclass(frozen=True, eq=False)
 class Score(Comparison):
-    """`table` has a row for each feature. Its `miss` is the residual in tolerances, and its
-    `verdict` "met", "missed" or "no rhythm". `use` says whether a calibration may see it.
-    `simulated_low` to `simulated_high` is a 95% interval. `in_doubt` marks a verdict that counting
-    noise may have decided. The rows of one `experiment` are shown together."""
+    """A verdict on each measured feature, such as a period, as `score` returns it.
+
+    `table` has a row for each feature. Its `miss` is the residual in tolerances, and its `verdict`
+    "met", "missed" or "no rhythm". `use` says whether a calibration may see it. `simulated_low` to
+    `simulated_high` is a 95% interval. `in_doubt` marks a verdict that counting noise may have
+    decided. The rows of one `experiment` are shown together.
+    """
 
     #: Each measurement as it is drawn, also those that `table` pools.
     points: pl.DataFrame | None = field(default=None, repr=False)
@@ -79,6 +82,7 @@ class Score(Comparison):
         return tally(self.table)
 
     def plot(self) -> "Chart":
+        """A panel for each experiment, with the measurements and the model."""
         from kai.plots.score import score_chart
 
         points = points_of(self.table) if self.points is None else self.points
@@ -212,7 +216,7 @@ def _table(rows: Sequence[tuple[Any, ...]], replicates: int) -> pl.DataFrame:
 def _enough_for(
     row: Mapping[str, Any], replicates: Sequence[Found], tube: Experiment
 ) -> int | None:
-    """A size of tube that would do, if counting noise may have decided this row's verdict."""
+    """How many hexamers to use instead, if counting noise may have decided this row's verdict."""
     sizes = [median_high(each.enough_hexamers or 0 for each in replicates) or None]
     if row["simulated_high"] is not None:
         half_width, tolerance = row["simulated_high"] - row["simulated"], row["tolerance"]

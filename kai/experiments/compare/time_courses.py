@@ -224,7 +224,7 @@ def _unstated(data: Measurements, base: Experiment, stated: set[str]) -> dict[st
         note(f"The data list KaiC but no {proteins}, so there is none. Override with {flags}.")
     if assumed := [f"{name} = {getattr(base, name)}" for name in missing if name not in absent]:
         note(
-            "Nothing gives these conditions, so they are the standard tube's: "
+            "Your file and flags do not give these conditions, so kai assumes the standard tube's: "
             f"{', '.join(assumed)}."
         )
     return absent

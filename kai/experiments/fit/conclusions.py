@@ -44,7 +44,10 @@ class FitInputs:
 
 def conclude(inputs: FitInputs, searches: Sequence[SearchRun], is_each: bool) -> Fit:
     if not (searches := [each for each in searches if len(each.history.usable().points)]):
-        raise InputError("The tube stalled at every value that was tried. Narrow the bounds.")
+        raise InputError(
+            "The tube stalled in a fast cycle of reactions at every value that was tried. Narrow "
+            "the bounds."
+        )
     estimates = [estimate_of(each) for each in searches]
     if is_each and (
         complete := [each for each in estimates if each.search_run.history.is_complete]

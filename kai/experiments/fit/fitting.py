@@ -78,7 +78,8 @@ def fit(
         free: Parameter names, or bounds by name. By default a rate may move a hundredfold either
             way, and an energy by 4.6 kT. Names joined by `+` move together.
         hold_out: Reactions or facts that only test the fit.
-        generations: Rounds of the search. For a signal, by default one and two for each parameter.
+        generations: Rounds of the search. By default 50; for a signal, 3 with one parameter and
+            2 more for each further one.
         each: Fit the parameters one at a time, and rank them. With no `free`, those are the five
             rates that the period is most sensitive to.
         control: A condition of the map, or reactions. These are fitted on their own, and the result
@@ -90,6 +91,11 @@ def fit(
             stages with their `generations`, `hexamers`, `weights` and `larger`.
 
     The other arguments are those of `compare`.
+
+    Examples:
+        >>> gel = "examples/phosphorylation.csv"
+        >>> result = kai.fit(gel, free=["transfer_ds"], reactions=["no KaiA"], generations=5)
+        >>> run = kai.simulate(parameters=result.parameters, hours=24)
     """
     path = None if out is None else check_writable(out, [".toml"])
     given: dict[str, Any] = {
@@ -241,8 +247,8 @@ def _note_caveats(result: Fit) -> None:
     loose = result.table.drop_nulls("low").filter(determined=False)["parameter"].to_list()
     if loose and result.each is None:
         note(
-            f"The data do not determine {', '.join(loose)}: wide intervals, or ones that reach "
-            "a bound."
+            f"The data do not determine {', '.join(loose)}: each interval is wide, or reaches a "
+            "bound. Do not quote those values. Free fewer parameters, or add data."
         )
     note_noise("the fitted values", result.enough_hexamers)
     note_imbalance(result.experiment, f" A fit keeps it with {flag('detailed_balance', True)}.")

@@ -51,8 +51,9 @@ def sensitive_rates(problem: Problem, tube: Experiment) -> list[str]:
     periods = np.array(map_tasks(work, tasks, problem.workers, problem.executor))
     if (is_known := np.isfinite(periods)).mean() < 0.75:
         raise InputError(
-            "The simulated tube has no firm rhythm, so no rate sets its period. Name the rates to "
-            f"try with {flag('free')}, or choose another {flag('model')}."
+            "The simulated tube has no firm rhythm, so kai cannot pick the rates that set its "
+            f"period. Name the rates to try with {flag('free')}, or choose another "
+            f"{flag('model')}."
         )
     design = np.column_stack([np.ones(len(signs)), _STEP * signs])
     coefficients = np.linalg.lstsq(design[is_known], periods[is_known])[0][1:]

@@ -22,10 +22,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`table` has each free parameter's `initial` and `fitted` value, its 95% interval from `low`
-    to `high`, and whether the data leave it `determined`. With a control it also has that fit's
-    value, and the `ratio` to it. A fit that does not beat its start, or a flat line, has no
-    interval.
+    """Fitted parameters and how sure they are, as `fit` returns them.
+
+    `table` has each free parameter's `initial` and `fitted` value, its 95% interval from `low` to
+    `high`, and whether the data leave it `determined`. With a control it also has that fit's value,
+    and the `ratio` to it. A fit that does not beat its start, or a flat line, has no interval.
 
     Errors are root mean squares of residuals, on seeds that the search never saw. For one file of
     time courses they are fractions of KaiC or in the signal's units; otherwise weighted tolerances.
@@ -46,7 +47,7 @@ class Fit:
     alone: pl.DataFrame = field(default_factory=pl.DataFrame)
     #: The tube of each fitted reaction or row, with the fitted parameters.
     tubes: tuple[Experiment, ...] = field(default=(), repr=False)
-    #: A size of tube that would do, if counting noise may have decided the fitted values.
+    #: How many hexamers to use instead, if counting noise may have decided the fitted values.
     enough_hexamers: int | None = None
     #: With `each`: the parameters, the best first, with their `ratio`, its interval from `low` to
     #: `high`, and whether they are `plausible`. The other fields are then those of the first.
@@ -66,6 +67,7 @@ class Fit:
 
     @property
     def parameters(self) -> Parameters:
+        """The whole fitted set, to give to `simulate`."""
         return self.experiment.parameters
 
     @property

@@ -35,9 +35,11 @@ SUMMARY = pl.Schema(
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """One row for each point and replicate. A run that failed has its reason in `error`.
+    """The rhythm at each point of a grid of settings, as `sweep` returns it.
 
-    `enough_hexamers` is a size of tube that would do, where counting noise may have decided a row.
+    `table` has a row for each point and replicate. A run that failed has its reason in `error`.
+
+    Where counting noise may have decided a row, `enough_hexamers` says how many to use instead.
     """
 
     table: pl.DataFrame
@@ -52,6 +54,7 @@ class Sweep:
 
     @property
     def failures(self) -> pl.DataFrame:
+        """The rows of the runs that failed."""
         return self.table.filter(pl.col("error").is_not_null()).select(
             *self.axes, "replicate", "error"
         )
@@ -61,7 +64,7 @@ class Sweep:
         return known_failures_of(tubes_of(self))
 
     def plot(self, measure: str = "period_h") -> "Chart":
-        """Lines; or a heat map, if a second name has more than five values."""
+        """A column of the table against the varied settings, as lines or a heat map."""
         titles = titles_of(self.experiment, self.in_monomers)
         return chart_of(self.table, self.axes, measure, titles, tubes_of(self))
 

@@ -91,8 +91,14 @@ def sweep(
         grid: Values by the name of a condition or a parameter, as in `{"atp": [0.5, 1]}`.
         folder: Keeps each run as it finishes. The same call then does only what is missing.
         traces: Whether to keep the traces as well as their summaries.
+        transient: Hours up to this are left out of each rhythm. By default 48.
 
     The other arguments are those of `simulate`.
+
+    Examples:
+        >>> result = kai.sweep({"kaia": [1.2, 2.4]}, model="calibrated-2", concentrations="monomer")
+        >>> result.table["kaia"].to_list()
+        [1.2, 2.4]
     """
     refuse_broken_fork()
     grid = with_lists(grid)
