@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import os
 import re
 import shlex
 import shutil
@@ -103,6 +104,10 @@ def test_the_examples_run(page, cli):
             for line in re.findall(r"^kai (.*)", code.replace("\\\n", " "), re.MULTILINE):
                 cli("", *shlex.split(line, comments=True))
     assert 2 * ran == page.read_text("utf-8").count("```")
+    if os.environ.get("KAI_REDRAW"):
+        for name in re.findall(r"figures/([\w.-]+)\)", page.read_text("utf-8")):
+            if Path(name).exists():
+                shutil.copy(name, ROOT / "docs/figures")
 
 
 @pytest.mark.long

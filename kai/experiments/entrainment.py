@@ -84,7 +84,8 @@ class Entrainment:
             found += f", 95% interval {self.slope_low:.2f} to {self.slope_high:.2f}"
         return (
             f"Slope of peak time against day length: {found}; measured "
-            f"{with_error(*MEASURED_SLOPE, 2)}."
+            f"{with_error(*MEASURED_SLOPE, 2)}, with 10.5 µM of KaiC monomers and nights at 21% "
+            "ATP."
         )
 
     def plot(self) -> "Chart":

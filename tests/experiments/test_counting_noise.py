@@ -7,7 +7,7 @@ from scipy import stats
 
 import kai
 from kai.analysis.confidence_intervals import at_least_typical, with_interval
-from kai.experiments.sweep.means import means_of
+from kai.experiments.sweep.means import means_of, summary_of
 from support import FALSE_ALARM, ROOT
 
 WEAK = {"model": "calibrated", "parameters": {"ci_hydrolysis": "1.5x"}, "seed": 1}
@@ -69,6 +69,20 @@ def test_intervals_from_three_replicates_cover_the_truth():
     assert _misses_of_three_replicates(freedom=2, pooled=True) <= low
     # The planted fault: three replicates taken for very many.
     assert _misses_of_three_replicates(freedom=1000, pooled=False) > high
+
+
+def test_a_point_with_no_rhythm_has_no_period_from_one_stray_run():
+    runs = pl.DataFrame(
+        {
+            "atp": [0.3] * 3 + [0.4] * 3,
+            "verdict": ["irregular", *["no rhythm"] * 3, "irregular", "irregular"],
+            "period_h": [23, None, None, None, 24, 26],
+            "mean": [1, 2, 3, 4, 5, 6],
+        }
+    ).with_columns(rhythmic=False, cycles=2, period_se=0.5, peak="period_h")
+    shown = summary_of(runs, ["atp"], ["peak", "mean"]).drop("atp", "rhythmic", "period_high")
+    assert shown.row(0) == ("no rhythm", None, None, None, 2)
+    assert shown.drop("period_low").row(1) == ("irregular", 25, 25, 5)
 
 
 def test_replicates_that_agree_by_luck_keep_their_own_errors():

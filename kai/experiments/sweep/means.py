@@ -17,7 +17,8 @@ def means_of(table: pl.DataFrame, axes: Sequence[str], measure: str) -> pl.DataF
     and the commonest `verdict`.
 
     The interval comes from the spread of the replicates. A few can agree by luck, so it is never
-    narrower than their own errors imply.
+    narrower than their own errors imply. A point at which most runs have no rhythm has no period,
+    peak or trough, whatever the rest of them gave.
     """
     values, own = pl.col(measure).cast(pl.Float64), f"{measure.removesuffix('_h')}_se"
     errors = pl.col(own).cast(pl.Float64) if own in table.columns else values * None
@@ -26,6 +27,7 @@ def means_of(table: pl.DataFrame, axes: Sequence[str], measure: str) -> pl.DataF
         [pl.col(name).alias(f"axis{nth}") for nth, name in enumerate(axes)], maintain_order=True
     ).agg(
         value=values.mean(),
+        is_in_every_run=values.null_count() == 0,
         between_se=values.std() / values.count().sqrt(),
         between_freedom=values.count().cast(pl.Int64) - 1,
         within_se=((errors**2).mean() / values.count()).sqrt(),
@@ -34,6 +36,8 @@ def means_of(table: pl.DataFrame, axes: Sequence[str], measure: str) -> pl.DataF
         .then(pl.lit("replicates disagree"))
         .otherwise(commonest.first()),
     )
+    has_cycles = ~pl.col("verdict").is_in(["no rhythm", "too short"])
+    means = means.with_columns(pl.when(has_cycles | pl.col("is_in_every_run")).then("value"))
     for source in ("between", "within"):
         means = with_interval(means, "value", f"{source}_se", means[f"{source}_freedom"])
     return means.select(
@@ -49,7 +53,6 @@ def summary_of(table: pl.DataFrame, axes: Sequence[str], measures: Sequence[str]
     """For a terminal: how many runs of each point are rhythmic, their period, and other means."""
     periods = means_of(table, axes, "period_h")
     points = table.group_by(axes, maintain_order=True).agg(
-        pl.mean(*measures),
         rhythmic=pl.format("{} of {}", pl.col("rhythmic").sum(), pl.len()),
     )
     return points.select(
@@ -59,5 +62,5 @@ def summary_of(table: pl.DataFrame, axes: Sequence[str], measures: Sequence[str]
         periods["value"].alias("period_h"),
         periods["low"].alias("period_low"),
         periods["high"].alias("period_high"),
-        *measures,
+        *(means_of(table, axes, name)["value"].alias(name) for name in measures),
     )
