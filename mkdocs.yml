@@ -33,6 +33,8 @@ plugins:
             members_order: source
             separate_signature: true
             show_bases: false
+            show_if_no_docstring: true
+            show_labels: false
             show_root_heading: true
             show_source: false
 

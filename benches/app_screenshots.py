@@ -14,7 +14,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, serving() as port, chromium(folder) as browser:
 
         def take(name: str) -> None:
-            browser.execute_script("document.activeElement.blur(); window.scrollTo(0, 0)")
+            browser.execute_script("document.activeElement.blur()")
+            browser.execute_script("for (it of document.querySelectorAll('*')) it.scrollTop = 0")
             time.sleep(1.5)  # For the page's fades to end.
             browser.save_screenshot(ROOT / "docs/figures" / name)
 
