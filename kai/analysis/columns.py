@@ -1,4 +1,7 @@
-"""A table as plain arrays. A run's summary needs no more, and polars takes long to import."""
+"""The type `Columns`, a table as a dict of numpy arrays.
+
+The analysis uses it in place of polars, whose import would take longer than a run.
+"""
 
 from typing import Any
 

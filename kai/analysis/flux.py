@@ -1,4 +1,4 @@
-"""The table of the observer `flux`: how hexamers move between phosphorylation states.
+"""Turning counts of jumps between phosphorylation states into fluxes, for `--observe flux`.
 
 A state is the number of phosphorylated threonines and serines. Errors come from batch means.
 """

@@ -17,11 +17,11 @@ import numpy as np
 from kai.analysis.cleaning import Cleaned, cleaned
 from kai.analysis.detection import FEWEST_SAMPLES, detections
 from kai.analysis.peaks import FLAT
-from kai.analysis.periodogram import strongest_period, visible_periods
+from kai.analysis.periodogram import CIRCADIAN, strongest_period, visible_periods
 from kai.analysis.regression import nested_sums_of_squares
 from kai.analysis.samples import Samples, in_order
 from kai.analysis.start_and_stop import end_of_start_up, hours_with_rhythm, is_one_cycle
-from kai.analysis.summary import Rhythm
+from kai.analysis.summary import FloatArray, Rhythm
 from kai.analysis.time_averages import time_average
 from kai.analysis.verdict import Curve, PeriodSearch, rhythm_from
 
@@ -29,6 +29,14 @@ from kai.analysis.verdict import Curve, PeriodSearch, rhythm_from
 SHORTEST_TO_RULE_OUT = 60.0
 #: Hours. Between samples further apart, a daily rhythm passes for a slow one, or for none.
 _WIDEST_GAP = 10.0
+#: Hours. In a shorter series a start-up cycle can hide the daily ones after it. This share of the
+#: series is then set aside, to look for those in the rest.
+_START_UP_CAN_HIDE, _FIRST_PART = 90.0, 0.4
+#: A period is at least this many times its overtone, even where a start-up has distorted both.
+_OVER_AN_OVERTONE = 1.4
+#: A sinusoid describes a series if it leaves under this share of the variance about a line. Where
+#: the period is a daily one, there is room for a skewed wave and some noise.
+_LEFT_BY_A_SLOW_SWING, _LEFT_BY_A_DAILY_SWING = 0.02, 0.3
 
 Periods = tuple[float, float] | None
 
@@ -118,7 +126,10 @@ def _answer(series: Sequence[Cleaned], request: RhythmRequest, origin: float) ->
     usable = [each for each in series if len(each.samples) >= FEWEST_SAMPLES]
     interval = min(each.samples.interval for each in usable or series)
     if not request.periods and interval > _WIDEST_GAP and most > 2:
-        why = f"samples {interval:g} h apart cannot follow a daily rhythm. Sample more often."
+        why = (
+            f"samples {interval:g} h apart cannot follow a daily rhythm. Check the unit of the "
+            "times, or sample more often."
+        )
         return _Answer(Rhythm("too short", why))
     if not usable:
         return _Answer(Rhythm("too short", f"it takes {FEWEST_SAMPLES} samples, not {most}."))
@@ -132,7 +143,15 @@ def _answer(series: Sequence[Cleaned], request: RhythmRequest, origin: float) ->
     start_up = end_of_start_up(samples, request.periods) if request.may_have_start_up else None
     answer = _after_start_up(varying, start_up, search) if start_up else None
     answer = answer or _within(varying, (0, math.inf), search)
-    if not (answer := _while_it_lasts(varying, answer, search, origin)):
+    answer = _while_it_lasts(varying, answer, search, origin)
+    # A start-up cycle can hide a daily rhythm, or make its overtone pass for the period.
+    found = (answer.rhythm.period_h or 0) if answer else 0
+    rivals = max(CIRCADIAN[0], _OVER_AN_OVERTONE * found), CIRCADIAN[1]
+    is_in_doubt = found < CIRCADIAN[0] and not request.periods
+    if is_in_doubt and all(_ends_in_a_daily_swing(each, rivals) for each in samples):
+        why = "the later hours hold a daily swing, but too few cycles to be sure of. Run longer."
+        return _Answer(Rhythm("too short", why))
+    if not answer:
         return _Answer(_without_repeat(samples, start_up or 0))
     return _counted(answer, len(usable))
 
@@ -225,10 +244,24 @@ def _without_repeat(series: Sequence[Samples], start_up: float) -> Rhythm:
 
 
 def _is_one_slow_swing(samples: Samples) -> bool:
-    """Whether one or two cycles of a sinusoid leave under 2% of its variance about a line."""
     coarse = samples.binned(samples.span / 32)
-    angles = np.linspace(1, 2, 11)[:, None] * 2 * np.pi * coarse.times / coarse.span
-    columns = np.broadcast_arrays(1.0, coarse.times, np.cos(angles), np.sin(angles), coarse.values)
-    sums = nested_sums_of_squares(np.stack(columns, axis=-1))
-    about_a_line, about_the_swing = sums[0, 2], sums[:, 4].min()
-    return bool(len(coarse) > 12 and about_the_swing < 0.02 * about_a_line)
+    periods = coarse.span / np.linspace(1, 2, 11)
+    return len(coarse) > 12 and _is_a_sinusoid(coarse, periods, _LEFT_BY_A_SLOW_SWING)
+
+
+def _ends_in_a_daily_swing(samples: Samples, within: tuple[float, float]) -> bool:
+    if samples.span >= _START_UP_CAN_HIDE:
+        return False
+    later = samples.between(samples.times[0] + _FIRST_PART * samples.span, math.inf)
+    coarse, periods = later.binned(samples.span / 40), np.geomspace(*within, 15)
+    is_long_enough = len(coarse) >= FEWEST_SAMPLES and coarse.span >= CIRCADIAN[0]
+    return is_long_enough and _is_a_sinusoid(coarse, periods, _LEFT_BY_A_DAILY_SWING)
+
+
+def _is_a_sinusoid(samples: Samples, periods: FloatArray, most_left: float) -> bool:
+    """Whether one with any of these periods leaves under that share of the detrended variance."""
+    angles = 2 * np.pi * samples.times / periods[:, None]
+    terms = np.broadcast_arrays(1.0, samples.times, np.cos(angles), np.sin(angles), samples.values)
+    sums = nested_sums_of_squares(np.stack(terms, axis=-1))
+    about_a_line, about_the_sinusoid = sums[0, 2], sums[:, 4].min()
+    return bool(about_the_sinusoid < most_left * about_a_line)

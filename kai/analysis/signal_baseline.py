@@ -1,4 +1,4 @@
-"""The baseline of a plate reader's signal, for laying a simulation over it in `compare` and `fit`.
+"""Building the baseline of a plate reader's signal, on which `compare` and `fit` lay a simulation.
 
 It has the drift, settling and jumps that the rhythm analysis finds.
 """

@@ -1,4 +1,6 @@
-"""The transient: how many of a run's first hours are left out of its summary."""
+"""Checking the option `transient`, the hours that a user asks to leave out, and its default."""
+
+import math
 
 from kai.errors import InputError
 
@@ -10,5 +12,6 @@ def checked_transient(transient: float | None, end: float) -> float:
     if transient is None:
         return DEFAULT_TRANSIENT if end >= 2 * DEFAULT_TRANSIENT else 0.0
     if not isinstance(transient, int | float) or not (transient == 0 or 0 < transient < end):
-        raise InputError(f"The transient is {transient!r}. Give hours from 0 to below {end:g}.")
+        allowed = f"from 0 to below {end:g}" if math.isfinite(end) else "of 0 or more"
+        raise InputError(f"The transient is {transient!r}. Give hours {allowed}.")
     return float(transient)

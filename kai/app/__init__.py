@@ -2,6 +2,6 @@
 
 from pathlib import Path
 
-#: A simulated plate and its map: copies of those in `examples/`, so that a wheel has them too.
-EXAMPLE_PLATE = Path(__file__).parent / "example" / "mutant.csv"
-EXAMPLE_MAP = EXAMPLE_PLATE.with_name("mutant_map.csv")
+#: Simulated plates and gels: copies of those in `examples/`, so that a wheel has them too.
+EXAMPLES = Path(__file__).parent / "example"
+EXAMPLE_PLATE, EXAMPLE_MAP = EXAMPLES / "mutant.csv", EXAMPLES / "mutant_map.csv"

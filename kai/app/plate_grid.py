@@ -83,7 +83,7 @@ def conditions_table(table: pl.DataFrame) -> ui.TagList:
         if row[mean] is None:
             return "–"
         low, high = row[f"{name}_low"], row[f"{name}_high"]
-        return f"{row[mean]:.4g}" + ("" if low is None else f" ({low:.4g} to {high:.4g})")
+        return f"{row[mean]:#.4g}" + ("" if low is None else f" ({low:#.4g} to {high:#.4g})")
 
     header = ["Condition", "Rhythmic wells", "Period (h)", "First peak (h)", "Peak minus trough"]
     rows = [

@@ -16,9 +16,7 @@ _TEXT_CONTROLS = {"sheet": "Sheet", "block": "Block: a title or number", "time":
 _TIME_UNITS = {"": "As headed", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 _ANALYSIS_WORKERS = 2
 _FOR_A_FILE = "Run it in the folder that holds your file."
-_FOR_THE_EXAMPLE = (
-    "This plate is simulated. `kai examples` writes the files that the command needs."
-)
+_FOR_THE_EXAMPLE = "First run `kai examples`, which writes the files that this command needs."
 
 
 class _File(NamedTuple):
@@ -28,6 +26,29 @@ class _File(NamedTuple):
 
 
 _EXAMPLE = [_File(f"examples/{each.name}", each) for each in (EXAMPLE_PLATE, EXAMPLE_MAP)]
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The files, and what the controls say about reading them."""
+
+    data: _File
+    plate_map: _File | None
+    how: dict[str, Any]
+    transient: float | None
+
+    @property
+    def files(self) -> list[_File]:
+        return [each for each in (self.data, self.plate_map) if each]
+
+    @property
+    def title(self) -> str:
+        name = "An example, simulated" if self.data in _EXAMPLE else self.data.name
+        return f"{name}, with the map {self.plate_map.name}" if self.plate_map else name
+
+    def command(self, command_line: CommandLine) -> str:
+        keywords = {"map": self.plate_map and self.plate_map.name, **self.how}
+        return command_line("rhythm", self.data.name, **keywords, transient=self.transient)
 
 
 @dataclass(frozen=True)
@@ -42,8 +63,8 @@ def layout() -> ui.CardItem:
         for name, label in _TEXT_CONTROLS.items()
     ]
     sidebar = ui.sidebar(
-        ui.input_file("data", "The instrument's file", placeholder="or drop it here"),
-        ui.input_file("map", "A map of the plate (optional)", placeholder="or drop it here"),
+        ui.output_ui("data_box"),
+        ui.output_ui("map_box"),
         ui.p("CSV, TSV or a workbook. A map has the columns well and condition.", class_="hint"),
         ui.div(
             ui.input_action_button("example", "Show an example"),
@@ -67,9 +88,21 @@ def connect(input: Inputs, command_line: CommandLine, uploads: Path) -> None:
     data, plate_map = reactive.Value[_File | None](None), reactive.Value[_File | None](None)
     results.connect_worker(input, plates, "plate", ["wells.csv", "conditions.csv", "plate.png"])
 
+    # A box is drawn afresh when its file goes out of use, so that it no longer names that file.
+    @render.ui
+    @reactive.event(input.example, ignore_none=False)
+    def data_box() -> ui.Tag:
+        return ui.input_file("data", "The instrument's file", placeholder="or drop it here")
+
+    @render.ui
+    @reactive.event(input.example, input.forget_map, ignore_none=False)
+    def map_box() -> ui.Tag:
+        return ui.input_file("map", "A map of the plate (optional)", placeholder="or drop it here")
+
     @reactive.effect
     @reactive.event(input.data)
     def _take_data() -> None:
+        _clear_how_to_read()
         if plate_map() in _EXAMPLE:
             plate_map.set(None)
         data.set(_dropped(input.data()))
@@ -87,19 +120,19 @@ def connect(input: Inputs, command_line: CommandLine, uploads: Path) -> None:
     @reactive.effect
     @reactive.event(input.example)
     def _take_example() -> None:
-        for name in _TEXT_CONTROLS:
-            ui.update_text(name, value="")
-        ui.update_select("time_unit", selected="")
+        _clear_how_to_read()
         data.set(_EXAMPLE[0])
         plate_map.set(_EXAMPLE[1])
 
+    @reactive.calc
+    def request() -> _Request | None:
+        how = {name: input[name]().strip() or None for name in (*_TEXT_CONTROLS, "time_unit")}
+        return _Request(file, plate_map(), how, input.transient()) if (file := data()) else None
+
     @reactive.effect
     def _analyse_on_any_change() -> None:
-        how = {name: input[name]().strip() or None for name in (*_TEXT_CONTROLS, "time_unit")}
-        if file := data():
-            plates.start(
-                partial(_analysed, file, plate_map(), how, input.transient(), command_line, uploads)
-            )
+        if asked := request():
+            plates.start(partial(_analysed, asked, command_line, uploads))
 
     @reactive.effect
     def _draw_the_chosen_well() -> None:
@@ -113,17 +146,20 @@ def connect(input: Inputs, command_line: CommandLine, uploads: Path) -> None:
                 "Drop in a plate reader's file or a table of gels, or click Show an example."
             )
         with reactive.isolate():
-            files = [each for each in (data(), plate_map()) if each]
-            chosen = input.well() if input.well.is_set() else None
+            asked, chosen = request(), input.well() if input.well.is_set() else None
+        assert asked
+        files = asked.files
         notes = [ui.tags.li(_by_own_names(it, files)) for it in dict.fromkeys(job.notes)]
         how_read = ui.tags.details(
             ui.tags.summary("How it was read"), ui.tags.ul(*notes), open=True
         )
         if job.result is None:
             error = results.alert(_by_own_names(str(job.error), files), "danger")
-            return ui.TagList(error, how_read if notes else None)
+            as_typed = results.command_box(asked.command(command_line), "To add a flag, copy this:")
+            return ui.TagList(error, how_read if notes else None, as_typed)
         rhythms = job.result.rhythms
         return ui.TagList(
+            ui.h2(asked.title),
             how_read,
             plate_grid.grid(rhythms, chosen),
             ui.output_ui("chosen_well"),
@@ -139,6 +175,14 @@ def connect(input: Inputs, command_line: CommandLine, uploads: Path) -> None:
         return job.result or results.alert(str(job.error), "danger")
 
 
+def _clear_how_to_read() -> None:
+    """What suited one file would silently misread the next."""
+    for name in _TEXT_CONTROLS:
+        ui.update_text(name, value="")
+    ui.update_select("time_unit", selected="")
+    ui.update_text("transient", value="")  # `update_numeric` cannot empty a box.
+
+
 def _dropped(files: list[dict[str, Any]]) -> _File:
     return _File(str(files[0]["name"]), Path(files[0]["datapath"]).resolve())
 
@@ -150,29 +194,23 @@ def _by_own_names(message: str, files: list[_File]) -> str:
 
 
 def _analysed(
-    data: _File,
-    plate_map: _File | None,
-    how: dict[str, Any],
-    transient: float | None,
-    command_line: CommandLine,
-    uploads: Path,
-    progress: Progress,
+    asked: _Request, command_line: CommandLine, uploads: Path, progress: Progress
 ) -> _Analysed:
-    for file in filter(None, (data, plate_map)):
+    data, plate_map = asked.data, asked.plate_map
+    for file in asked.files:
         # The browser says where an upload lies, and could name any file on this computer.
         if file not in _EXAMPLE and not file.path.is_relative_to(uploads):
             raise kai.InputError("That upload was lost. Drop the file in again.")
     _refuse_a_run(data, command_line)
     read = kai.read_measurements(
-        data.path, map=plate_map and plate_map.path, guess_signals=True, **how
+        data.path, map=plate_map and plate_map.path, guess_signals=True, **asked.how
     )
-    rhythms = read.rhythm(transient=transient, workers=_ANALYSIS_WORKERS, progress=progress)
+    rhythms = read.rhythm(transient=asked.transient, workers=_ANALYSIS_WORKERS, progress=progress)
     files: dict[str, results.Save] = {"wells.csv": rhythms.save}
     if rhythms.conditions:
         files["conditions.csv"] = partial(rhythms.save, by_condition=True)
     files["plate.png"] = results.figure_saver(partial(rhythms.plot, title=data.name))
-    keywords = {"map": plate_map and plate_map.name, **how, "transient": transient}
-    return _Analysed(command_line("rhythm", data.name, **keywords), files, data.name, rhythms)
+    return _Analysed(asked.command(command_line), files, data.name, rhythms)
 
 
 def _refuse_a_run(data: _File, command_line: CommandLine) -> None:

@@ -76,19 +76,22 @@ def headline(rhythm: kai.Rhythm, label: str = "") -> ui.Tag:
             doubt = "" if each.rhythmic else ", which may be too narrow"
             interval = f"95% interval {each.period_low:.2f} to {each.period_high:.2f} h{doubt}."
             details = f"{interval} {details}"
-        lines.append(ui.p(ui.strong(label, hours, verdict), " ", ui.span(details)))
+        lines.append(ui.p(ui.strong(label, hours, verdict), ". ", ui.span(details)))
     return ui.div(*lines, class_="headline")
 
 
 def footer(result: Result, *others: ui.TagChild) -> ui.TagList:
     buttons = [ui.download_button(_button_id(name), name, icon="↓ ") for name in result.files]
-    # Each word is a span, so that no line breaks at the hyphen of a flag.
-    words = [ui.span(word) for word in re.findall(r"\S+\s*", result.command)]
     return ui.TagList(
         ui.div(*others, *buttons, class_="buttons"),
-        ui.p("The same result from a terminal:", class_="hint"),
-        ui.pre(*words, class_="command"),
+        command_box(result.command, "The same result from a terminal:"),
     )
+
+
+def command_box(command: str, label: str) -> ui.TagList:
+    # Each word is a span, so that no line breaks at the hyphen of a flag.
+    words = [ui.span(word) for word in re.findall(r"\S+\s*", command)]
+    return ui.TagList(ui.p(label, class_="hint"), ui.pre(*words, class_="command"))
 
 
 def progress_area(name: str) -> ui.Tag:

@@ -1,5 +1,7 @@
 """The controls of "Design a tube", and the settings of `kai.simulate` that they stand for."""
 
+import copy
+from dataclasses import dataclass
 from typing import Any
 
 from shiny import Inputs, ui
@@ -15,7 +17,15 @@ RATES = {
     for name, field in kai.Parameters.model_fields.items()
     if isinstance(extra := field.json_schema_extra, dict) and str(extra["unit"]).startswith("1/")
 }
-_ATP_CHANGES = {"none": "Stays the same", "step": "Steps once", "cycle": "Drops every night"}
+_ATP_CHANGES = {"none": "Stays the same", "step": "Steps once", "cycle": "Changes every night"}
+#: The boxes that must not be empty, since the library's default is not what a user would expect.
+_NEEDED = {
+    "kaia": "KaiA",
+    "kaib_total": "KaiB",
+    "kaic": "KaiC",
+    "hexamers": "Hexamers",
+    "hours": "Hours",
+}
 
 
 def _row(*controls: ui.Tag) -> ui.Tag:
@@ -30,7 +40,10 @@ def sidebar() -> ui.Sidebar:
     models = kai.Experiment.model_fields["model"].examples or []
     return ui.sidebar(
         ui.input_select("model", "Model", models, selected="calibrated-2"),
-        ui.p("calibrated-2 is fitted to measurements; published is the paper's.", class_="hint"),
+        ui.p(
+            "Use calibrated-2 to predict an experiment. published is the paper's model.",
+            class_="hint",
+        ),
         _row(
             ui.input_numeric("kaia", "KaiA", 1.2, min=0, step=0.1),
             ui.input_numeric("kaib_total", "KaiB", 3.5, min=0, step=0.5),
@@ -58,6 +71,7 @@ def sidebar() -> ui.Sidebar:
             "input.mutant",
             _percent("share", "The mutant's share of KaiC", 25),
             ui.input_checkbox("mixed", "Mixed with wild type within hexamers"),
+            ui.p("The trace includes the mutant, whose E counts as a phosphate.", class_="hint"),
         ),
         ui.input_selectize("rates", "Rates to change", RATES, multiple=True),
         ui.output_ui("multiples"),
@@ -85,27 +99,44 @@ def multiple_control(rate: str, value: Any) -> ui.Tag:
     return ui.input_numeric(rate, f"{rate}, times the model's", value, min=0, step=0.1)
 
 
-def settings_in(input: Inputs) -> dict[str, Any]:
-    """Unchecked, since the library says best what is wrong with one."""
+@dataclass(frozen=True)
+class Controls:
+    """What the controls say at one moment."""
+
+    settings: dict[str, Any]
+    #: The labels of the boxes that need a number and have none.
+    empty: list[str]
+
+    def checked(self) -> dict[str, Any]:
+        """The settings. Beyond the page's own limits, the library says best what is wrong."""
+        if self.empty:
+            raise kai.InputError(f"Give a number for {' and '.join(self.empty)}.")
+        tube = kai.Experiment(**self.settings)
+        if tube.hexamers > MOST_HEXAMERS or tube.hours > MOST_HOURS:
+            raise kai.InputError(
+                f"The page runs at most {MOST_HEXAMERS:,} hexamers, for at most {MOST_HOURS} h. "
+                "For more, copy the command of a smaller run, and raise the number there."
+            )
+        return copy.deepcopy(self.settings)
+
+
+def controls_in(input: Inputs) -> Controls:
+    needed = _NEEDED | ({"step_at": "At (h)"} if input.atp_change() == "step" else {})
+    empty = [label for name, label in needed.items() if input[name]() is None]
+    empty += [rate for rate in chosen_rates(input) if multiple_of(input, rate) is None]
+    return Controls(_settings_in(input), empty)
+
+
+def _settings_in(input: Inputs) -> dict[str, Any]:
     settings = {name: input[name]() for name in ("model", "kaia", "kaib_total", "kaic")}
     settings |= {"concentrations": "monomer", "atp": input.atp() / 100}
     if input.atp_change() == "step":
-        settings["protocol"] = f"at={input.step_at() or 0},atp={input.new_atp() / 100}"
+        settings["protocol"] = f"at={input.step_at()},atp={input.new_atp() / 100}"
     elif input.atp_change() == "cycle":
         settings["protocol"] = f"at={input.day()},until=24,every=24,atp={input.new_atp() / 100}"
     if input.mutant():
         settings |= {"mutant": {input.mutant(): input.share() / 100}, "mixed": input.mixed()}
-    multiples = {rate: multiple_of(input, rate) for rate in chosen_rates(input)}
-    settings["parameters"] = {rate: f"{it}x" for rate, it in multiples.items() if it is not None}
+    settings["parameters"] = {it: f"{multiple_of(input, it)}x" for it in chosen_rates(input)}
     return settings | {
         name: input[name]() for name in ("doubling_time", "hexamers", "hours", "seed")
     }
-
-
-def check_size(settings: dict[str, Any]) -> None:
-    tube = kai.Experiment(**settings)
-    if tube.hexamers > MOST_HEXAMERS or tube.hours > MOST_HOURS:
-        raise kai.InputError(
-            f"The page runs at most {MOST_HEXAMERS:,} hexamers, for at most {MOST_HOURS} h. For "
-            "more, copy the command of a smaller run, and raise the number there."
-        )

@@ -4,7 +4,6 @@ import textwrap
 import zlib
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import altair as alt
 import polars as pl
@@ -14,6 +13,7 @@ import kai
 from kai.app import results, tube_controls
 from kai.app.background import Progress, Worker
 from kai.app.results import CommandLine, Result
+from kai.app.tube_controls import Controls
 
 _MOST_SWEPT = 12
 _SWEEP_WORKERS = 2
@@ -32,11 +32,13 @@ _SHARES, _MULTIPLES = "0, 0.1, 0.2, 0.3, 0.4, 0.5", "0.5x, 0.7x, 1x, 1.4x, 2x"
 class _Simulated(Result):
     run: kai.Run
     rhythm: kai.Rhythm
+    cautions: list[str]
     content: ui.TagList
 
 
 @dataclass(frozen=True)
 class _Swept(Result):
+    controls: Controls
     content: ui.TagList
 
 
@@ -52,6 +54,7 @@ def layout() -> ui.CardItem:
         ui.div(results.progress_area("run"), ui.output_ui("run"), class_="result"),
         ui.h2("How does the period depend on a setting?"),
         sweep_controls,
+        ui.output_ui("sweep_is_old"),
         ui.div(results.progress_area("sweep"), ui.output_ui("sweep_result"), class_="result"),
         fillable=False,
         border=False,
@@ -74,7 +77,7 @@ def connect(input: Inputs, command_line: CommandLine) -> None:
 
     @reactive.effect
     def _simulate_on_any_change() -> None:
-        runs.start(partial(_simulated, tube_controls.settings_in(input), pinned(), command_line))
+        runs.start(partial(_simulated, tube_controls.controls_in(input), pinned(), command_line))
 
     @reactive.effect
     @reactive.event(input.pin)
@@ -108,12 +111,18 @@ def connect(input: Inputs, command_line: CommandLine) -> None:
     @reactive.event(input.sweep)
     def _sweep() -> None:
         if (name := input.swept()) in sweepable():
-            values, settings = input.swept_values(), tube_controls.settings_in(input)
-            sweeps.start(partial(_swept, name, values, settings, command_line))
+            values, controls = input.swept_values(), tube_controls.controls_in(input)
+            sweeps.start(partial(_swept, name, values, controls, command_line))
 
     @render.ui
     def run() -> ui.TagChild:
         return _content_of(runs)
+
+    @render.ui
+    def sweep_is_old() -> ui.TagChild:
+        if (swept := sweeps.result()) and swept.controls != tube_controls.controls_in(input):
+            return results.alert("This sweep is of earlier settings. Click Sweep again.", "warning")
+        return None
 
     @render.ui
     def sweep_result() -> ui.TagChild:
@@ -129,12 +138,12 @@ def _content_of(worker: Worker[_Simulated] | Worker[_Swept]) -> ui.TagChild:
 
 
 def _simulated(
-    settings: dict[str, Any],
+    controls: Controls,
     pinned: _Simulated | None,
     command_line: CommandLine,
     progress: Progress,
 ) -> _Simulated:
-    tube_controls.check_size(settings)
+    settings = controls.checked()
     run = kai.simulate(progress=progress, **settings)
     rhythm, command = run.rhythm(), command_line("simulate", **settings | {"seed": run.seed})
     progress(1)
@@ -149,18 +158,20 @@ def _simulated(
         for enough in [rhythm.enough_hexamers]
         if enough
     ]
+    cautions = [*noise, *run.known_failures()]
     buttons = [ui.input_action_button("pin", "Pin this run", class_="btn-primary")]
     if pinned:
         buttons.append(ui.input_action_button("unpin", "Unpin"))
     content = ui.TagList(
         results.headline(rhythm),
         results.headline(pinned.rhythm, "Pinned: ") if pinned else None,
-        results.cautions([*noise, *run.known_failures()]),
+        results.cautions(cautions),
+        results.cautions(f"Pinned: {it}" for it in pinned.cautions) if pinned else None,
         results.picture(chart, "The phosphorylation of KaiC against time"),
         results.footer(Result(command, files), *buttons),
         ui.tags.details(ui.tags.summary("All the measures"), ui.pre(str(rhythm))),
     )
-    return _Simulated(command, files, run, rhythm, content)
+    return _Simulated(command, files, run, rhythm, cautions, content)
 
 
 def _overlay(run: kai.Run, command: str, pinned: _Simulated) -> alt.Chart:
@@ -192,12 +203,18 @@ def _overlay(run: kai.Run, command: str, pinned: _Simulated) -> alt.Chart:
 
 
 def _swept(
-    name: str, text: str, settings: dict[str, Any], command_line: CommandLine, progress: Progress
+    name: str, text: str, controls: Controls, command_line: CommandLine, progress: Progress
 ) -> _Swept:
     values = text.replace(",", " ").split()
     if len(values) > _MOST_SWEPT:
         raise kai.InputError(f"The page sweeps at most {_MOST_SWEPT} values. Leave some out.")
-    tube_controls.check_size(settings)
+    settings, remarks = controls.checked(), []
+    if name in tube_controls.RATES:
+        values = [f"{each.lower().removesuffix('x')}x" for each in values]
+        usual = getattr(kai.Experiment(model=settings["model"]).parameters, name)
+        remarks.append(f"The axis shows the rate itself. The model's own value, 1x, is {usual:g}.")
+    if "protocol" in settings and "every" not in settings["protocol"]:
+        remarks.append("Each period is the one after the step in ATP.")
     settings.pop(name, None)
     settings["parameters"].pop(name, None)
     sweep = kai.sweep({name: values}, progress=progress, workers=_SWEEP_WORKERS, **settings)
@@ -209,6 +226,7 @@ def _swept(
     content = ui.TagList(
         results.cautions(sweep.known_failures()),
         results.picture(sweep.plot(), f"The period against {name}"),
+        ui.p(" ".join(remarks), class_="hint"),
         results.footer(Result(command, files)),
     )
-    return _Swept(command, files, content)
+    return _Swept(command, files, controls, content)

@@ -24,7 +24,12 @@ _FORCE = inspect.Parameter(
     inspect.Parameter.KEYWORD_ONLY,
     default=False,
     annotation=Annotated[
-        bool, typer.Option("--force", help="Replace a file that would be refused or kept.")
+        bool,
+        typer.Option(
+            "--force",
+            help="Allow an output to overwrite a file that kai would protect, such as one of its "
+            "inputs.",
+        ),
     ],
 )
 _MOST_NAMED = 5

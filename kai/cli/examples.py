@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from kai.app import EXAMPLE_MAP, EXAMPLE_PLATE
+from kai.app import EXAMPLES
 from kai.cli import output
 from kai.cli.destinations import write_and_tell
 from kai.context.caller import overwrite_guard
@@ -17,11 +17,11 @@ from kai.formats.file_errors import cannot_use_folder
 def command(
     out: Annotated[Path, Option(metavar="FOLDER", help="Where to write them.")] = Path("examples"),
 ) -> None:
-    """Write the tutorial's example plate and its map to a folder."""
+    """Write the manual's example plates and gels to a folder."""
     folder = out.expanduser()
     try:
         folder.mkdir(exist_ok=True)
-        for source in (EXAMPLE_PLATE, EXAMPLE_MAP):
+        for source in sorted(EXAMPLES.glob("*.csv")):
             path, content = folder / source.name, source.read_bytes()
             if path.is_file() and path.read_bytes() == content:
                 output.tell(f"{path} is there already.")

@@ -11,6 +11,7 @@ from kai.cli.matching_options import given, with_matching
 from kai.cli.signatures import gathered
 from kai.context.caller import overwrite_guard
 from kai.context.flags import quoted
+from kai.context.notes import note
 from kai.errors import InputError
 
 if TYPE_CHECKING:
@@ -64,9 +65,8 @@ def _searching(
         float | None,
         typer.Option(
             metavar="STRENGTH",
-            help="Keep the parameters near their initial values, as a prior does. A move by a "
-            "factor of e then costs as much as missing one data point by this many tolerances. "
-            "Default 0.",
+            help="Keep the parameters near their initial values, as a prior does. Default 0. "
+            "With many free parameters, try 0.5; more holds them closer.",
         ),
     ] = None,
     detailed_balance: Annotated[
@@ -153,6 +153,7 @@ def command(
     from kai.experiments.fit.recipe import shared_recipe
     from kai.formats.lab.files import SUFFIXES
     from kai.model.describe import describe_model
+    from kai.model.experiment import given_of
     from kai.model.known_failures import note_known_failures
 
     more_files = [it for it in more_free or () if it == "facts" or it.lower().endswith(SUFFIXES)]
@@ -171,14 +172,24 @@ def command(
     chosen = given(how_to_search, {"free": _bounds(options.listed(names)), "reactions": reactions})
     if out is None and not _is_unfinished(_USUAL_OUT):
         overwrite_guard().keep_earlier(_USUAL_OUT)
+    if not ("model" in settings or protocol or data.suffix.lower() == ".toml"):
+        note(
+            "No model is named, so the fit starts from the 2017 paper's rates. With real data "
+            "those can point to the wrong rate: add --model calibrated-2."
+        )
     with output.progress_bar("Fitting") as progress:
         result = kai.fit(weighed, protocol, out=to.out, progress=progress, **chosen, **shared)
     note_known_failures(result.tubes)
     written = overwrite_guard().destination(out or _USUAL_OUT)
-    differing = shared_recipe(result.experiment, result.tubes)[1]
+    recipe, differing = shared_recipe(result.experiment, result.tubes)
     rest = (
         f"\nThe reactions differ in {', '.join(differing)}, so give your own." if differing else ""
     )
+    if not given_of(recipe).monomers:
+        rest += (
+            "\nIt counts dimers and hexamers. To change an amount in monomers, add "
+            "--concentrations monomer."
+        )
     output.tell(f"Wrote {written}. Run it with: kai simulate {quoted(written)}{rest}")
     if len(files) > 1 or data.suffix.lower() == ".toml" or result.each is not None:
         to.draw(result.plot)

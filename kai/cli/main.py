@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 from typer.core import TyperCommand
@@ -31,9 +31,12 @@ class _Command(TyperCommand):
         write_options(self.get_params(ctx), ctx, formatter)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        args_given = list(args)  # Parsing uses them up.
         try:
             return super().parse_args(ctx, args)
         except Exception as error:  # The class of a usage error is private to typer.
+            if advice := _advice_on(str(error), args_given):
+                ctx.fail(f"{cast(Any, error).format_message().rstrip('.')}. {advice}")
             flag = getattr(error, "option_name", None)
             owners = [
                 name
@@ -45,6 +48,20 @@ class _Command(TyperCommand):
             others = ", ".join(f"`kai {name}`" for name in owners)
             ctx.fail(f"`kai {self.name}` has no {flag}. It is a flag of {others}.")
             raise
+
+
+def _advice_on(complaint: str, args: list[str]) -> str:
+    """For the mistakes that are natural at the bench. Empty for any other."""
+    if any(f"a valid {kind}" in complaint for kind in ("number", "float", "integer")):
+        return "Write a number with no unit, % sign or comma, as in --atp 0.5 or --hexamers 10000."
+    if "unexpected extra argument" not in complaint:
+        return ""
+    if "--kaib" in args:
+        return "--kaib takes no value. For µM of KaiB, give --kaib-total."
+    return (
+        "Put a value that has spaces in double quotes, and give a second file with its flag, "
+        "such as --map."
+    )
 
 
 def app_with(commands: Sequence[str]) -> typer.Typer:

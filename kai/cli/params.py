@@ -62,4 +62,5 @@ def command(
     elif out is None:
         shown = [row | {"value": str(row["value"]).removesuffix(".0")} for row in rows]
         output.show_table(pl.DataFrame(shown).rename({"key": "authors' key"}))
-        output.show(f"\nModels for --model: {', '.join(VARIANTS)}.")
+        output.show(f"\nThese are the values of the model {experiment.model}.")
+        output.show(f"Models for --model: {', '.join(VARIANTS)}.")

@@ -82,4 +82,7 @@ class Frozen(BaseModel):
         if problem["type"] == "missing":
             return InputError(f"A {cls.__name__.lower()} needs {name!r}.{meaning}")
         rule = str(problem["msg"]).removeprefix("Input ").removeprefix("Value error, ")
+        if problem["type"].startswith(("float_parsing", "int_parsing")):
+            kind = "number" if problem["type"] == "float_parsing" else "whole number"
+            rule = f"should be a valid {kind}, written with no unit, % sign or comma"
         return InputError(f"{name} = {problem['input']!r:.80} is refused: it {rule}.{meaning}")

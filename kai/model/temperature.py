@@ -47,7 +47,8 @@ def refuse_without_q10(temperature: float, q10: Mapping[str, float]) -> None:
     if temperature != STANDARD and not q10:
         raise InputError(
             f"The parameters hold at {STANDARD:g} °C, and no Q10 is known for them. For "
-            f"{temperature:g} °C give your own, as in {flag('q10', {'all': 2})}."
+            f"{temperature:g} °C give your own, as in {flag('q10', {'all': 2})}. One Q10 for all "
+            "rates only rescales time, whereas the real clock is temperature-compensated."
         )
 
 

@@ -36,7 +36,7 @@ def in_oligomers(settings: Mapping[str, Any]) -> dict[str, Any]:
     converted = dict(settings)
     if counts_monomers(converted.pop("concentrations", None)):
         for name in converted.keys() & _AMOUNTS.keys():
-            converted[name] = _divided(converted[name], _AMOUNTS[name])
+            converted[name] = _divided(converted[name], name)
     return converted
 
 
@@ -92,7 +92,12 @@ def _number_in(value: Any) -> float | None:
         return None
 
 
-def _divided(value: Any, monomers: int) -> Any:
-    """What is no concentration stays as it is, to be refused as the user typed it."""
+def _divided(value: Any, name: str) -> float:
+    """Refused here if it is no concentration, since later messages speak of oligomers."""
     amount = None if isinstance(value, bool) else _number_in(value)
-    return value if amount is None or amount < 0 else amount / monomers
+    if amount is None or amount < 0 or (amount == 0 and name == "kaic"):
+        least = "above 0" if name == "kaic" else "of 0 or more"
+        raise InputError(
+            f"{name} = {value!r:.60} is refused: give µM of monomers, as a plain number {least}."
+        )
+    return amount / _AMOUNTS[name]

@@ -135,6 +135,21 @@ def test_replicates_without_the_rhythm_are_counted(live, verdict, noise):
     assert f"{live} of the 10 series" in found.reason
 
 
+@pytest.mark.parametrize("hours", [44, 60, 66])
+def test_a_weekend_from_mixing_is_never_called_no_rhythm_or_an_overtone(hours):
+    recipe = {"model": "calibrated-2", "kaia": 0.75, "kaib_total": 3.5, "hexamers": 3000}
+    trace = kai.simulate(**recipe, hours=hours, dt=0.5, replicates=4, seed=1).trace
+    for tube in trace.partition_by("replicate"):
+        found = kai.rhythm(_table(tube["phosphorylated"], tube["time_h"]))
+        assert found.verdict == "too short" or 17 < (found.period_h or 0) < 32
+
+
+def test_a_short_series_can_still_have_a_fast_rhythm_or_none():
+    times = PLATE[PLATE <= 64]
+    assert kai.rhythm(_table(_wave(2 * times), times)).period_h == pytest.approx(12, abs=0.1)
+    assert kai.rhythm(_table(_wave(times) - _wave(times, noise=0), times)).verdict == "no rhythm"
+
+
 def test_a_brighter_well_is_no_outlier(cli):
     (found,) = _by_name(cli, "brighter_well.csv").values()
     assert (found["period_h"], found["outliers_h"]) == (pytest.approx(22, abs=0.1), [])

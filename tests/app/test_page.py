@@ -126,6 +126,53 @@ def test_doubts_and_errors_are_shown_and_leave_the_page_usable(page, cli):
     page.text("#run .command", "--hexamers 700")
 
 
+def test_an_empty_box_is_not_given_a_meaning(page):
+    page.type("kaib_total", "")
+    page.text("#run .alert-danger", "Give a number for KaiB.")
+    page.type("kaib_total", "0")
+    page.text("#run .headline", "No rhythm")
+    page.choose("atp_change", "step")
+    page.type("step_at", "")
+    page.text("#run .alert-danger", "At (h)")
+
+
+def test_old_results_keep_their_doubts_and_say_that_they_are_old(page):
+    page.type("hexamers", "300")
+    page.choose("model", "published")
+    page.choose("swept", "ci_hydrolysis")
+    page.until(lambda: page.find("#swept_values").get_property("value").endswith("2x"))
+    page.type("swept_values", "1, 2")
+    page.type("kaia", "3.6")
+    page.text("#run .command", "--kaia 3.6")
+    page.click("#sweep")
+    assert "ci_hydrolysis=1x,2x" in page.command("#sweep_result")
+    assert page.texts("#sweep_is_old .alert") == []
+    page.click("#pin")
+    page.choose("model", "calibrated-2")
+    page.text("#run .command", "--model calibrated-2")
+    assert "Pinned: The model published is known to fail" in page.text("#run")
+    page.text("#sweep_is_old", "earlier settings")
+
+
+def test_a_new_file_is_not_read_as_the_last_one_was(plate):
+    _plate_of({"A1": 20}, minutes=True).write_csv("minutes.csv")
+    _plate_of({"WT": 26, "ΔkaiB": 22}).write_csv("hours.csv")
+    plate.upload("data", Path("minutes.csv"))
+    plate.text("#plate h2", "minutes.csv")
+    plate.choose("time_unit", "min")
+    plate.type("transient", "10")
+    plate.text("#plate .command", "--time-unit min --transient 10")
+    plate.upload("data", Path("hours.csv"))
+    plate.until(lambda: plate.command("#plate") == ["rhythm", "hours.csv"])
+    assert [it.split()[-1] for it in plate.texts("#well label")] == ["26.0", "22.0"]
+    plate.click("#example")
+    plate.text("#plate h2", "An example, simulated, with the map")
+    box = ".shiny-input-container:has(#data) input[type=text]"
+    assert plate.find(box).get_property("value") == ""
+    plate.upload("data", Path("hours.csv"))
+    plate.until(lambda: plate.text("#plate h2") == "hours.csv")
+
+
 def test_the_example_is_one_click_away(plate, cli):
     plate.click("#example")
     words = plate.command("#plate")
@@ -133,7 +180,9 @@ def test_the_example_is_one_click_away(plate, cli):
     printed = json.loads(cli("", *words, "--json", "--out", "wells.csv").stdout)
     periods = [row["period_h"] for row in printed["reactions"]]
     assert plate.texts("#well label") == [f"{it:.1f}" if it else "–" for it in periods]
-    assert f"mutant 3 of 3 {printed['conditions'][1]['period_h']:.4g}" in plate.text("#plate table")
+    assert f"mutant 3 of 3 {printed['conditions'][1]['period_h']:#.4g}" in plate.text(
+        "#plate table"
+    )
     plate.click("#well label[title^=B2]")
     assert _period_in(plate.text("#chosen_well", "B2 (mutant)")) == f"{periods[4]:.2f}"
     assert plate.find("#chosen_well img").get_property("naturalWidth") > 500
@@ -155,6 +204,7 @@ def test_a_workbook_is_read_as_the_controls_say(plate, cli):
     assert plate.texts("#well label") == ["24.0", "24.0"]
     plate.type("sheet", "third")
     plate.text("#plate .alert-danger", "day two")
+    assert plate.command("#plate") == ["rhythm", "my plate.xlsx", "--sheet", "third"]
     plate.type("sheet", "day two")
     plate.choose("time_unit", "min")
     plate.type("transient", "10")

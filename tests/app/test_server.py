@@ -10,7 +10,7 @@ import pytest
 
 import kai
 from browser import serving
-from kai.app import EXAMPLE_MAP, EXAMPLE_PLATE, background
+from kai.app import background
 from support import ROOT
 
 _UPGRADE = {
@@ -115,7 +115,7 @@ def test_the_examples_are_written_and_nothing_is_lost(cli, tmp_path):
     own.write_text("mine")
     assert "kept as" in cli("examples").stderr
     assert own.with_suffix(".1.csv").read_text() == "mine"
-    for name in (EXAMPLE_PLATE.name, EXAMPLE_MAP.name):
-        assert own.with_name(name).read_bytes() == (ROOT / "examples" / name).read_bytes()
-    assert cli("examples").stderr.count("there already") == 2
+    for original in (ROOT / "examples").glob("*.csv"):
+        assert own.with_name(original.name).read_bytes() == original.read_bytes()
+    assert cli("examples").stderr.count("there already") == 5
     assert "Cannot use the folder" in cli("examples --out", own, status=2).stderr

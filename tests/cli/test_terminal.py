@@ -158,3 +158,24 @@ def test_help_puts_the_common_flags_first(cli):
     places = [shown.index(f"\n  {flag} ") for flag in ("--model", "--kaia", "--out", "--engine")]
     assert shown.index("What is in the tube:") < places[0]
     assert places == sorted(places)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("simulate mine.toml --kaib 3.5", "give --kaib-total"),
+        ("rhythm plate.csv map.csv", "such as --map"),
+        ("simulate --atp 50%", "no unit, % sign or comma"),
+        ("simulate --kaia -1 --concentrations monomer", "µM of monomers"),
+    ],
+)
+def test_a_natural_mistake_is_told_its_remedy(cli, line, advice):
+    assert advice in " ".join(cli(line, status=2).stderr.split())
+
+
+@pytest.mark.parametrize(("flags", "is_noted"), [("", True), ("--model published", False)])
+def test_a_fit_says_when_no_model_was_named(cli, flags, is_noted):
+    Path("gel.csv").write_text("time,U,T,D,S\n0,1,0,0,0\n2,.8,.1,.05,.05\n", "utf-8")
+    said = cli(f"fit gel.csv --free transfer_ut --generations 1 --hexamers 20 {flags}").stderr
+    assert ("No model is named" in said) == is_noted
+    assert "It counts dimers and hexamers" in said

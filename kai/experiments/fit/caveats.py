@@ -149,7 +149,10 @@ class Caveats:
             return ""
         subject = "No parameter that was tried beats" if self.ranked else "The fit does not beat"
         start = "the control's values" if self._has_control else "the initial values"
-        meaning = "These data show no change, though one may be too small for them to show."
+        meaning = (
+            "These data show no change in those, but one may be too small to show, or lie in a "
+            "parameter that was not tried."
+        )
         if misfit := self._misfit():
             meaning = (
                 f"Yet those miss the data by {misfit:.1f} times their errors, so something else "

@@ -1,4 +1,4 @@
-"""The recipe that all the fitted reactions share, which is saved with the fitted values."""
+"""Finding the conditions that all the fitted reactions share, to write them to the fit's file."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -5,6 +5,8 @@ from typing import Any
 
 import polars as pl
 
+from kai.experiments.fit.confidence_intervals import DETERMINED_WITHIN
+
 _Pair = tuple[float | None, float | None]
 
 
@@ -50,6 +52,8 @@ def ranking_lines(each: pl.DataFrame, has_control: bool) -> list[str]:
     lines = [f"Each fitted alone, as a ratio to the {reference} value; the best first:"]
     for row in each.to_dicts():
         verdict = f"plausible, {_interval(row['low'], row['high'])}" if row["plausible"] else ""
+        if row["plausible"] and row["low"] and row["high"] > DETERMINED_WITHIN**2 * row["low"]:
+            verdict += ", so its size is not determined"
         figures = f"{row['ratio']:5.3g} times  misfit {row['chi_square']:6.1f}"
         lines.append(f"  {row['name']:<{width}}  {figures}  {verdict}".rstrip())
     return [*lines, shortlist(each)]

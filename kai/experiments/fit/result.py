@@ -97,7 +97,12 @@ class Fit:
         if self.comparison is None or "delay_h" not in self.comparison.conditions.columns:
             return []
         delay = self.comparison.conditions["delay_h"].drop_nulls().to_numpy().mean()
-        return [f"The time from mixing to the table's time 0 is fitted too: about {delay:.1f} h."]
+        meaning = " Below 0, it means that the wells lag behind the model." * bool(delay < -0.05)
+        return [
+            f"The time from mixing to the table's time 0 is fitted too: about {delay:.1f} "
+            f"h.{meaning}",
+            "The recipe is taken as exact. A wrong concentration can pass for a changed rate.",
+        ]
 
     def plot(self) -> "Chart":
         """How far each parameter moved, with its interval. With `each`, the misfit along each."""

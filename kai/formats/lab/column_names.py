@@ -63,9 +63,9 @@ def words(name: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     parts = words(name)
-    # "+KaiA" and "-KaiA" head the results of two reactions, not a concentration.
+    # "+KaiA", "-KaiA" and "ΔkaiA" head the results of a reaction or a strain, not a concentration.
     is_long = len(parts) > 5 and not (parts[0] == "time" and parts[-1] in HOURS_PER)
-    if not parts or is_long or re.match(r"[-+−–] ?kai", name.lower()):
+    if not parts or is_long or re.match(r"[-+−–δ∆] ?kai", name.lower()):
         return None
     if "".join(parts).startswith(("doubling", "generationtime")):
         # A rate, an error or an unknown unit makes it something else, but never the table's time.

@@ -90,8 +90,11 @@ def fractions(
         _refuse_mixed_signs(sheet, column, values[role])
         values[role] = values[role] / (100 if units[role] == "percent" else 1)
         outside = (values[role] < _LOWEST) | (values[role] > _HIGHEST)
-        as_signal = column_flag("signal")
-        cause = f"is out of range for a {units[role]}. For another read-out, give {as_signal}"
+        as_signal = f"{column_flag('signal')}, or {column_flag('signal', 'all')} for every column"
+        cause = (
+            f"is out of range for a {units[role]}. If these are band intensities, divide each by "
+            f"its lane's total. For another read-out, give {as_signal}"
+        )
         refuse_where(sheet, column, outside, cause)
     return values
 
@@ -124,8 +127,8 @@ def atp_fractions(sheet: Sheet, column: Column, adp: Column | None) -> FloatArra
     if set(words(column.name)) & _MICROMOLAR_PER.keys():
         raise InputError(
             f"{sheet.path}: {column.name!r} is a concentration, and the model needs "
-            f"ATP/(ATP+ADP). Add a column of ADP, or give {column_flag('atp', None)} and "
-            f"{flag('atp')}."
+            "ATP/(ATP+ADP). Add a column of ADP, or ignore this one with "
+            f"{column_flag('atp', None)}. A simulation then takes its fraction from {flag('atp')}."
         )
     values, unit = sheet.numbers(column), _stated_unit(column)
     if unit is None or (not column.has_percent_signs and np.nanmax(values) <= 1):
@@ -161,8 +164,9 @@ def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | Non
     stated = re.search("monomer|dimer|hexamer", column.name.lower())
     if concentrations is None and not stated:
         note(
-            f"{column.name!r} is read as {'' if has_unit else 'µM of '}monomers, as labs give it, "
-            f"and divided by {MONOMERS_IN[role]}. Override with {flag('concentrations')}."
+            f"{column.name!r} is read as {'' if has_unit else 'µM of '}monomers, as labs give it. "
+            f"If it counts {'dimers' if role == 'kaia' else 'hexamers'}, give "
+            f"{flag('concentrations', 'oligomer')}."
         )
     per_monomer = (concentrations or (stated[0] if stated else "monomer")) == "monomer"
     return values / MONOMERS_IN[role] if per_monomer else values
