@@ -84,7 +84,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
             note(f"{path} is not UTF-8, so it is read as Western European Windows text (cp1252).")
     if "\0" in text:
         raise InputError(
-            f"{path} is not a text file, but binary data that kai cannot read. It may be damaged."
+            f"{path} is not a text file, but holds binary data (a zero byte). It may be damaged."
         )
     return re.sub(r"\r\r\n|\r\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
