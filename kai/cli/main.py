@@ -76,7 +76,7 @@ def app_with(commands: Sequence[str]) -> typer.Typer:
     for name in commands:
         module = importlib.import_module(f"kai.cli.{name.replace('-', '_')}")
         # Left alone, the list of commands would cut each summary off at the end of its line.
-        summary = module.command.__doc__.split("\n")[0]
+        summary = (module.command.__doc__ or "").split("\n")[0]
         app.command(name, cls=_Command, short_help=summary)(guarded(module.command))
     return app
 
