@@ -217,6 +217,7 @@ def main() -> None:
     arguments = parser.parse_args()
     parts = {
         "peers": peers(),
+        "release": earlier_release(),
         "cores": cores(),
         "costs": unit_costs(),
         "scaling": scaling(arguments.plot),
@@ -226,10 +227,9 @@ def main() -> None:
     warnings.simplefilter("ignore", kai.KaiWarning)
     whole_call(1, hours=1)  # The first call pays for the imports.
     print("| case | measured |\n|---|---|")
-    if arguments.only:  # Ratios to another release are no part of the manual's table.
-        parts = {arguments.only: (parts | {"release": earlier_release()})[arguments.only]}
-    for rows in parts.values():
-        for case, measured in rows:
+    # Ratios to another release are no part of the manual's table.
+    for name in [arguments.only] if arguments.only else [it for it in parts if it != "release"]:
+        for case, measured in parts[name]:
             print(f"| {case} | {measured} |", flush=True)
 
 

@@ -144,11 +144,7 @@ def _answer(series: Sequence[Cleaned], request: RhythmRequest, origin: float) ->
     answer = _after_start_up(varying, start_up, search) if start_up else None
     answer = answer or _within(varying, (0, math.inf), search)
     answer = _while_it_lasts(varying, answer, search, origin)
-    # A start-up cycle can hide a daily rhythm, or make its overtone pass for the period.
-    found = (answer.rhythm.period_h or 0) if answer else 0
-    rivals = max(CIRCADIAN[0], _OVER_AN_OVERTONE * found), CIRCADIAN[1]
-    is_in_doubt = found < CIRCADIAN[0] and not request.periods
-    if is_in_doubt and all(_ends_in_a_daily_swing(each, rivals) for each in samples):
+    if not request.periods and _may_hide_a_daily_rhythm(samples, answer):
         why = "the later hours hold a daily swing, but too few cycles to be sure of. Run longer."
         return _Answer(Rhythm("too short", why))
     if not answer:
@@ -247,6 +243,13 @@ def _is_one_slow_swing(samples: Samples) -> bool:
     coarse = samples.binned(samples.span / 32)
     periods = coarse.span / np.linspace(1, 2, 11)
     return len(coarse) > 12 and _is_a_sinusoid(coarse, periods, _LEFT_BY_A_SLOW_SWING)
+
+
+def _may_hide_a_daily_rhythm(series: Sequence[Samples], answer: _Answer | None) -> bool:
+    """A start-up cycle can hide one altogether, or make its overtone pass for the period."""
+    found = (answer.rhythm.period_h or 0) if answer else 0
+    rivals = max(CIRCADIAN[0], _OVER_AN_OVERTONE * found), CIRCADIAN[1]
+    return found < CIRCADIAN[0] and all(_ends_in_a_daily_swing(each, rivals) for each in series)
 
 
 def _ends_in_a_daily_swing(samples: Samples, within: tuple[float, float]) -> bool:

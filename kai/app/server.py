@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 import uvicorn
-from shiny import App, Inputs, Outputs, Session, ui
+from shiny import App, Inputs, ui
 
 import kai
 from kai.app import plate_view, tube_view
@@ -36,7 +36,7 @@ def serve(listener: socket.socket, command_line: CommandLine) -> None:
     with tempfile.TemporaryDirectory(prefix="kai-app-", ignore_cleanup_errors=True) as uploads:
         tempfile.tempdir = uploads  # Shiny keeps what is dropped in under this folder.
 
-        def connect(input: Inputs, output: Outputs, session: Session) -> None:
+        def connect(input: Inputs) -> None:
             tube_view.connect(input, command_line)
             plate_view.connect(input, command_line, Path(uploads).resolve())
 

@@ -8,7 +8,7 @@ import typer
 
 from kai.cli import data_options, options, output
 from kai.cli.destinations import Destinations, with_destinations, write_and_tell
-from kai.cli.rhythm_report import show_conditions, show_rhythms
+from kai.cli.rhythm_report import WHOLE_RUN, show_conditions, show_rhythms
 from kai.context.caller import overwrite_guard
 from kai.context.notes import note
 from kai.errors import InputError
@@ -17,9 +17,6 @@ if TYPE_CHECKING:
     from kai.experiments.measurements import Measurements
     from kai.experiments.rhythms import Rhythms
     from kai.running.run import Run
-
-#: The row of a whole run, which comes before those of its kinds of hexamer.
-_WHOLE_RUN = "run"
 
 
 @data_options.on_lab_data
@@ -161,7 +158,7 @@ def _rhythms_of_run(
     from kai.experiments.rhythms import rhythms_of
 
     is_whole = "kind" not in run.trace.columns
-    traces = {_WHOLE_RUN: run.trace} if is_whole else {}
+    traces = {WHOLE_RUN: run.trace} if is_whole else {}
     if (kinds := run.observations.get("kinds") if is_whole else run.trace) is not None:
         for part in kinds.partition_by("kind"):
             traces[f"kind {name}" if (name := part["kind"][0]) in traces else name] = part

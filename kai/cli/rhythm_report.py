@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
     from kai.experiments.rhythms import Rhythms
 
+#: The row of a whole run, which comes before those of its kinds of hexamer.
+WHOLE_RUN = "run"
 _ROWS_UNDER_A_HEADER = 48
 
 
@@ -39,10 +41,10 @@ def show_rhythms(found: "Rhythms") -> None:
                 remarks.setdefault(remark, []).append(name)
     for remark, names in remarks.items():
         output.show(f"{', '.join(names)}: {remark}")
-    if "run" in found and (enough := found["run"].enough_hexamers):
+    if WHOLE_RUN in found and (enough := found[WHOLE_RUN].enough_hexamers):
         output.show(noise_advice("these verdicts and periods", enough))
     output.show("period_low to period_high is a 95% interval. peak_time_h is the first peak's.")
-    if "no rhythm" in table["verdict"] and "run" not in found and not is_cut:
+    if "no rhythm" in table["verdict"] and WHOLE_RUN not in found and not is_cut:
         output.show("If the first hours differ from the rest, skip them with --transient 24.")
     if "irregular" in table["verdict"]:
         output.show(f"Where the verdict is irregular, the interval {IRREGULAR_INTERVAL}.")

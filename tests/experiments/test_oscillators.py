@@ -92,10 +92,10 @@ def test_a_tables_kaib_column_is_a_concentration_only_when_asked():
 FAST_CLOCK = {"kaib_on_inactive": 3.6, "transfer_su": 0.32}
 
 
-def _fit_of_the_fast_clock(free, seed=1):
+def _fit_of_the_fast_clock(free):
     data = _from_mid_cycle(hours=72, volume=20, parameters=FAST_CLOCK)
     # In smaller tubes, counting noise can swamp the slopes that give the intervals.
-    search = {"free": free, "generations": 12, "volume": 3, "seed": seed}
+    search = {"free": free, "generations": 12, "volume": 3, "seed": 1}
     return data, kai.fit(data.select("time_h", *"UTDS"), **CLOCK, **search)
 
 

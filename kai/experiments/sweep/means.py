@@ -10,6 +10,18 @@ from kai.analysis.confidence_intervals import with_interval
 AMPLITUDE = ((pl.col("peak") - pl.col("trough")) / 2).alias("amplitude")
 #: With no cycles to count, a run's errors come from ten batches of time.
 _FREEDOM_OF_BATCHES = 9
+_COMMONEST = pl.col("verdict").fill_null("failed").mode()
+_VERDICT = (
+    pl.when(_COMMONEST.len() > 1).then(pl.lit("replicates disagree")).otherwise(_COMMONEST.first())
+)
+
+
+def _mean(measure: str) -> pl.Expr:
+    """A point at which most runs have no rhythm has no period, peak or trough, whatever the rest
+    of them gave."""
+    values = pl.col(measure).cast(pl.Float64)
+    has_cycles = ~_VERDICT.is_in(["no rhythm", "too short"])
+    return pl.when(has_cycles | (values.null_count() == 0)).then(values.mean())
 
 
 def means_of(table: pl.DataFrame, axes: Sequence[str], measure: str) -> pl.DataFrame:
@@ -17,27 +29,21 @@ def means_of(table: pl.DataFrame, axes: Sequence[str], measure: str) -> pl.DataF
     and the commonest `verdict`.
 
     The interval comes from the spread of the replicates. A few can agree by luck, so it is never
-    narrower than their own errors imply. A point at which most runs have no rhythm has no period,
-    peak or trough, whatever the rest of them gave.
+    narrower than their own errors imply.
     """
     values, own = pl.col(measure).cast(pl.Float64), f"{measure.removesuffix('_h')}_se"
     errors = pl.col(own).cast(pl.Float64) if own in table.columns else values * None
-    cycles, commonest = pl.col("cycles").fill_null(0), pl.col("verdict").fill_null("failed").mode()
+    cycles = pl.col("cycles").fill_null(0)
     means = table.group_by(
         [pl.col(name).alias(f"axis{nth}") for nth, name in enumerate(axes)], maintain_order=True
     ).agg(
-        value=values.mean(),
-        is_in_every_run=values.null_count() == 0,
+        value=_mean(measure),
         between_se=values.std() / values.count().sqrt(),
         between_freedom=values.count().cast(pl.Int64) - 1,
         within_se=((errors**2).mean() / values.count()).sqrt(),
         within_freedom=pl.when(cycles > 1).then(cycles - 1).otherwise(_FREEDOM_OF_BATCHES).sum(),
-        verdict=pl.when(commonest.len() > 1)
-        .then(pl.lit("replicates disagree"))
-        .otherwise(commonest.first()),
+        verdict=_VERDICT,
     )
-    has_cycles = ~pl.col("verdict").is_in(["no rhythm", "too short"])
-    means = means.with_columns(pl.when(has_cycles | pl.col("is_in_every_run")).then("value"))
     for source in ("between", "within"):
         means = with_interval(means, "value", f"{source}_se", means[f"{source}_freedom"])
     return means.select(
@@ -53,6 +59,7 @@ def summary_of(table: pl.DataFrame, axes: Sequence[str], measures: Sequence[str]
     """For a terminal: how many runs of each point are rhythmic, their period, and other means."""
     periods = means_of(table, axes, "period_h")
     points = table.group_by(axes, maintain_order=True).agg(
+        *map(_mean, measures),
         rhythmic=pl.format("{} of {}", pl.col("rhythmic").sum(), pl.len()),
     )
     return points.select(
@@ -62,5 +69,5 @@ def summary_of(table: pl.DataFrame, axes: Sequence[str], measures: Sequence[str]
         periods["value"].alias("period_h"),
         periods["low"].alias("period_low"),
         periods["high"].alias("period_high"),
-        *(means_of(table, axes, name)["value"].alias(name) for name in measures),
+        *measures,
     )
