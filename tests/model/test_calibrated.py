@@ -100,6 +100,12 @@ def test_it_has_a_rhythm_in_every_fact_that_it_was_fitted_to():
 
 
 @pytest.mark.long
+def test_the_published_model_misses_the_kaia_titration():
+    # At KaiA 2.4 the published clock is dying, and one tube alone may show no period.
+    assert kai.score(only=["KaiA titration"], seed=1).table["miss"].abs().max() > 6
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("parameters", "agrees"), [({}, True), ({"kaib_on_inactive": "0.9x"}, False)]
 )
