@@ -8,17 +8,34 @@ use std::mem::offset_of;
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Simd, f64x2, f64x4, i64x4, prelude::*, u64x4};
 
-use super::drawing::Window;
 use super::draws::{BATCH, Draws, Lanes, ROWS};
 use super::levels::Level;
 use super::line::{Line, in_monomer};
 use super::rows::{CiRow, KindRows};
 use super::shard::{Entry, SHARD};
+use super::tables::Tables;
 use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::{CLASSES, Hexamer, MONOMERS};
 
 /// A number for each hexamer of the batch, in rows of four.
 type Column<T> = [[T; 4]; ROWS];
+
+/// What paths are drawn under.
+#[derive(Clone, Copy)]
+pub struct Window<'a> {
+    pub tables: &'a Tables,
+    pub end: f64,
+    /// A path ends in a state that is left faster than this, per hour.
+    pub fleeting: f64,
+}
+
+impl Window<'_> {
+    /// From this reaction on, all matter to the free molecules.
+    #[inline(always)]
+    pub fn first_shared(&self) -> Reaction {
+        if self.tables.model().counts_kaib { Reaction::INACTIVATE } else { Reaction::KAIA_CII_ON }
+    }
+}
 
 /// Room to work in. Nothing in it lasts from one batch to the next.
 #[derive(Clone, Zeroable)]
@@ -91,7 +108,7 @@ impl Batch {
     ) -> Flags {
         for (entry, line) in entries[..count].iter().zip(&mut self.lines) {
             let hexamer = entry.outcome.after();
-            rows_of(hexamer).lay_out(hexamer, line);
+            line.lay_out(rows_of(hexamer), hexamer);
             line.kaia_level = kaia[entry.member as usize % SHARD].exponent();
         }
         let (mut flags, first_shared) = (Flags::default(), window.first_shared());
@@ -251,7 +268,7 @@ mod tests {
                 batch.draw(simd, &entries, hexamers.len(), &[Level::NONE; SHARD], lanes, window);
                 for (nth, (&hexamer, drawn)) in hexamers.iter().zip(batch.drawn()).enumerate() {
                     let (line, (uniform, waits)) = (tables.line(hexamer), batch.draws.four(simd, nth / 4));
-                    let outcome = line.react(simd, &tables, hexamer, uniform[nth % 4] * line.total());
+                    let outcome = line.react(simd, tables.rows_of(hexamer), hexamer, uniform[nth % 4] * line.total());
                     assert_eq!(drawn, (waits[nth % 4] / line.total(), outcome));
                 }
             });

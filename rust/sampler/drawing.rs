@@ -5,34 +5,16 @@
 
 use fearless_simd::{Simd, f64x4, prelude::*};
 
-use super::batch::{Batch, ones};
+use super::batch::{Batch, Window, ones};
 use super::draws::{BATCH, Stock};
 use super::levels::Level;
 use super::shard::{Entry, Head, Mark, NONE, SHARD, Shard};
-use super::tables::Tables;
-use crate::model::reaction::{Outcome, Reaction};
+use crate::model::reaction::Outcome;
 
 /// The times of this many hexamers are compared with the window's end at once.
 const GROUP: usize = 64;
 /// A path ends after this many reactions in a row, which bounds the log in a fast cycle.
 const MOST_ROUNDS: usize = 16;
-
-/// What paths are drawn under.
-#[derive(Clone, Copy)]
-pub struct Window<'a> {
-    pub tables: &'a Tables,
-    pub end: f64,
-    /// A path ends in a state that is left faster than this, per hour.
-    pub fleeting: f64,
-}
-
-impl Window<'_> {
-    /// From this reaction on, all matter to the free molecules.
-    #[inline(always)]
-    pub fn first_shared(&self) -> Reaction {
-        if self.tables.model().counts_kaib { Reaction::INACTIVATE } else { Reaction::KAIA_CII_ON }
-    }
-}
 
 pub struct Drawing<'a> {
     pub shard: &'a mut Shard,
@@ -100,7 +82,7 @@ impl Drawing<'_> {
                 true => (f64::INFINITY, Outcome::unchanged(hexamer)),
                 false => (
                     entry.time + exponential / total,
-                    line.react(simd, window.tables, hexamer, uniform * total),
+                    line.react(simd, window.tables.rows_of(hexamer), hexamer, uniform * total),
                 ),
             };
             if entry.time >= window.end {

@@ -10,7 +10,6 @@ use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Simd, f64x4, prelude::*};
 
 use super::rows::{CiRow, CiiRow, KindRows};
-use super::tables::Tables;
 use crate::model::reaction::{Outcome, Reaction};
 use crate::model::state::{Hexamer, MONOMERS};
 
@@ -35,6 +34,18 @@ fn passed<S: Simd>(ends: f64x4<S>, point: f64) -> usize {
 }
 
 impl Line {
+    /// Become the line of this hexamer, whose kind has these rows.
+    #[inline(always)]
+    pub fn lay_out(&mut self, rows: &KindRows, hexamer: Hexamer) {
+        let (context, cii, ci) = rows.rows(hexamer);
+        self.ci = *ci;
+        self.cii = *cii;
+        self.cii_flip = context.flip[hexamer.cii_adp()];
+        for pair in 0..MONOMERS / 2 {
+            self.pairs[pair] = context.pairs[hexamer.pair_index(pair)];
+        }
+    }
+
     /// Where each of the first nine stretches starts.
     #[inline(always)]
     fn starts(&self) -> [f64; 9] {
@@ -80,8 +91,8 @@ impl Line {
 
     /// The reaction at `point`, which lies below the total rate.
     #[inline(always)]
-    pub fn react(&self, simd: impl Simd, tables: &Tables, hexamer: Hexamer, point: f64) -> Outcome {
-        let (starts, rows) = (self.starts(), &tables.kinds()[hexamer.kind()]);
+    pub fn react(&self, simd: impl Simd, rows: &KindRows, hexamer: Hexamer, point: f64) -> Outcome {
+        let starts = self.starts();
         let stretch = passed(f64x4::from_slice(simd, &starts[1..5]), point)
             + passed(f64x4::from_slice(simd, &starts[5..9]), point)
             + passed(f64x4::load_array(simd, self.ci.ends) + starts[8], point);

@@ -2,7 +2,6 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::line::Line;
 use crate::Refusal;
 use crate::model::parameters::Model;
 use crate::model::rates::Rates;
@@ -111,17 +110,6 @@ impl KindRows {
             &self.cii[hexamer.cii_state()],
             &self.ci[hexamer.ci_state()],
         )
-    }
-
-    #[inline(always)]
-    pub fn lay_out(&self, hexamer: Hexamer, line: &mut Line) {
-        let (context, cii, ci) = self.rows(hexamer);
-        line.ci = *ci;
-        line.cii = *cii;
-        line.cii_flip = context.flip[hexamer.cii_adp()];
-        for pair in 0..MONOMERS / 2 {
-            line.pairs[pair] = context.pairs[hexamer.pair_index(pair)];
-        }
     }
 
     /// Where each reaction but the last ends, of a monomer of this class in this hexamer.

@@ -100,16 +100,21 @@ impl Tables {
     }
 
     #[inline(always)]
+    pub(crate) fn rows_of(&self, hexamer: Hexamer) -> &KindRows {
+        &self.kinds[hexamer.kind()]
+    }
+
+    #[inline(always)]
     pub(crate) fn line(&self, hexamer: Hexamer) -> Line {
         let mut line = Line::zeroed();
-        self.kinds[hexamer.kind()].lay_out(hexamer, &mut line);
+        line.lay_out(self.rows_of(hexamer), hexamer);
         line
     }
 
     /// The rates of KaiA binding to CII and to CI, per free dimer.
     #[inline(always)]
     pub fn kaia_on(&self, hexamer: Hexamer) -> [f64; 2] {
-        let (_, cii, ci) = self.kinds[hexamer.kind()].rows(hexamer);
+        let (_, cii, ci) = self.rows_of(hexamer).rows(hexamer);
         [cii.kaia_on, ci.kaia_on]
     }
 

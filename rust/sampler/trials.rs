@@ -238,7 +238,7 @@ impl Trials {
             if point >= line.total() {
                 return None;
             }
-            outcome = line.react(simd, tables, hexamer, point);
+            outcome = line.react(simd, tables.rows_of(hexamer), hexamer, point);
         } else {
             index = ((within * paths.hexamers() as f64) as u32).min(paths.hexamers() as u32 - 1);
             outcome = self.replace(simd, tables, paths, index, stock);

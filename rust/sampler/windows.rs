@@ -7,8 +7,8 @@ use fearless_simd::Simd;
 use serde::{Deserialize, Serialize};
 
 use super::Sampler;
-use super::batch::Batch;
-use super::drawing::{Drawing, Window};
+use super::batch::{Batch, Window};
+use super::drawing::Drawing;
 use super::notices::Notice;
 use super::paths::locate;
 use super::shard::{Counts, SHARD};

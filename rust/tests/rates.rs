@@ -23,7 +23,7 @@ pub fn any_hexamer() -> impl Strategy<Value = Hexamer> {
 }
 
 fn outcome_at(tables: &Tables, hexamer: Hexamer, point: f64) -> Outcome {
-    dispatch!(Level::baseline(), simd => tables.line(hexamer).react(simd, tables, hexamer, point))
+    dispatch!(Level::baseline(), simd => tables.line(hexamer).react(simd, tables.rows_of(hexamer), hexamer, point))
 }
 
 const FREE: [u64; 2] = [7, 3000];
