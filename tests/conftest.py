@@ -43,8 +43,7 @@ def cli():
 @pytest.fixture
 def outside():
     """A folder of the authors' files and lab data, which may not be passed on with the project."""
-    default = Path(__file__).parents[2] / "shared"
-    folder = Path(os.environ.get("KAI_OUTSIDE_DATA", default))
+    folder = Path(os.environ.get("KAI_OUTSIDE_DATA", ""))
     if not (folder / "lab-data").is_dir():
         pytest.skip("KAI_OUTSIDE_DATA does not name a folder with par/ and lab-data/")
     return folder

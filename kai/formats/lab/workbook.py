@@ -9,7 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 from zipfile import ZipFile
 
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineWorkbook,
+    CellError,
+    PasswordError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from kai.context.flags import flag
 from kai.context.notes import note
@@ -92,6 +98,8 @@ class _Workbook:
             if sum(member.file_size for member in members) > _MOST_UNPACKED:
                 limit = _MOST_UNPACKED // MEGABYTE
                 raise InputError(f"{path} unpacks to over {limit} MB, the limit.")
+            # calamine refuses to look for merged cells in an ods file.
+            self._has_merges = all(member.filename != "content.xml" for member in members)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [it for it in self._book.sheets_metadata if it.typ == SheetTypeEnum.WorkSheet]
         self.names = [each.name for each in sheets]
@@ -104,14 +112,14 @@ class _Workbook:
             details = details_of(self._archive, name) if self._archive else Details()
             if fault := _too_large(details.height, details.width):
                 return _Worksheet(name, [], fault)
-            sheet = self._book.get_sheet_by_name(name)
+            sheet = self._book.get_sheet_by_name(name, load_merged_cells=self._has_merges)
             last_row, last_column = sheet.end or (0, 0)
             if fault := _too_large(last_row + 1, last_column + 1):
                 return _Worksheet(name, [], fault)
-            values = sheet.to_python(skip_empty_area=False)
+            values = sheet.to_python(skip_empty_area=False, preserve_errors=True)
         grid = [[it if isinstance(it, float) else _cell(it) for it in row] for row in values]
         _add_details(grid, details)
-        for first, last in sheet.merged_cell_ranges or ():
+        for first, last in sheet.merged_cell_ranges if self._has_merges else ():
             _unmerge(grid, first, last, self._merged_names)
         if details.uncalculated:
             fault = (
@@ -147,6 +155,8 @@ def _too_large(height: int, width: int) -> str | None:
 
 
 def _cell(value: object) -> Cell:
+    if isinstance(value, CellError):
+        return value.value
     if isinstance(value, str) and (parts := _ODS_DURATION.fullmatch(value)):
         return timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=float(parts[3]))
     if isinstance(value, str | bool):
@@ -172,9 +182,9 @@ def _as_clock(since_midnight: timedelta) -> str:
 
 def _add_details(grid: list[list[Cell]], details: Details) -> None:
     # With a number in its place, a sheet of uncalculated formulas still shows as a table.
-    for (row, column), shown in (details.errors | dict.fromkeys(details.uncalculated, 0.0)).items():
+    for row, column in details.uncalculated:
         if row < len(grid) and column < len(grid[row]):
-            grid[row][column] = shown
+            grid[row][column] = 0.0
     for (row, column), unit in details.units.items():
         is_inside = row < len(grid) and column < len(grid[row])
         if is_inside and isinstance(value := grid[row][column], int | float):

@@ -1,4 +1,4 @@
-"""What an xlsx sheet holds beside its values: formulas, errors, number formats and its size.
+"""What an xlsx sheet holds beside its values: formulas, number formats and its size.
 
 calamine gives the values alone, and makes room for every cell up to the furthest.
 """
@@ -36,8 +36,6 @@ class Details:
     width: int = 0
     #: Those that number formats show.
     units: dict[Place, str] = field(default_factory=dict)
-    #: Such as #DIV/0!
-    errors: dict[Place, str] = field(default_factory=dict)
     #: The formulas that no spreadsheet has calculated.
     uncalculated: list[Place] = field(default_factory=list)
 
@@ -63,22 +61,14 @@ def details_of(archive: ZipFile, sheet: str) -> Details:
     if not (is_left and formulas["value"].eq_missing("0").all()):
         # A formula whose result is empty text has the type of text.
         formulas = formulas.filter(value.is_null(), _attribute("t", "s|str").is_null())
-    errors = cells.filter(xml.str.contains(r"\st=.e['\"]")).with_columns(
-        text=value.fill_null("#N/A")
-    )
-    shown = cells.with_columns(text=unit).filter(pl.col("text") != "") if units else errors.clear()
+    shown = cells.select("row", "column", unit=unit).filter(pl.col("unit") != "") if units else None
     last_row, last_column = cells.select("row", "column").max().row(0)
     return Details(
         last_row + 1,
         last_column + 1,
-        _by_place(shown),
-        _by_place(errors),
+        {} if shown is None else {(row, column): it for row, column, it in shown.rows()},
         formulas.select("row", "column").rows(),
     )
-
-
-def _by_place(cells: pl.DataFrame) -> dict[Place, str]:
-    return {(row, column): it for row, column, it in cells.select("row", "column", "text").rows()}
 
 
 def _attribute(name: str, pattern: str) -> pl.Expr:
