@@ -73,8 +73,10 @@ def _searching(
         bool | None,
         typer.Option(
             "--detailed-balance/--no-detailed-balance",
-            help="Keep detailed balance, by computing one phosphotransfer rate from the other "
-            "seven.",
+            help="Keep the phosphotransfer cycle in detailed balance, by computing one of its "
+            "rates from the other seven. Other loops are left as they are: in the published and "
+            "calibrated models, KaiA binding a closed ring and the flip form one that is not "
+            "balanced.",
             show_default=False,
         ),
     ] = None,

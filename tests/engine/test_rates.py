@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pytest
@@ -126,3 +127,28 @@ def test_detailed_balance_is_exact_with_the_unrounded_rate():
 
 def test_the_published_rounding_shows_in_the_cycles():
     assert _imbalance() >= math.log(1.78 * 9 / 16) - 1e-11
+
+
+def _work_round(model, state, *reactions):
+    """In kT: the log of the rates round a loop, over those the other way."""
+    described = model_json(initial_conditions(kai.Experiment(model=model)))
+
+    def rate(start, end):
+        (rates,) = _engine.reaction_rates(described, np.array([start], dtype=np.uint8), 100, 0)
+        return sum(
+            rates[it] for it in rates.nonzero()[0] if after(start, _engine.REACTIONS[it]) == end
+        )
+
+    loop = list(accumulate(reactions, after, initial=state))
+    assert loop[-1] == state
+    return abs(sum(math.log(rate(a, b) / rate(b, a)) for a, b in pairwise(loop)))
+
+
+@pytest.mark.parametrize("model", VARIANTS)
+def test_the_loops_that_the_manual_names_are_out_of_balance(model):
+    closed_ring = (6, 0, 0, 0, 0, 0, 0, 0, 5, 1, 0, 6, 0, *[0] * 9)
+    of_kaia = "kaia_ci_on", "inactivate", "kaia_ci_off", "activate"
+    of_transfer = "transfer_UT", "inactivate", "transfer_TU", "activate"
+    found = [_work_round(model, closed_ring, *loop) for loop in (of_kaia, of_transfer)]
+    second = {"calibrated": 1.98, "calibrated-2": 1.98, "no-cii-hydrolysis": 4.61}.get(model, 0)
+    assert found == pytest.approx([4.61 * (model != "as-written"), second], abs=0.005)
