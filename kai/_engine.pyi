@@ -24,6 +24,7 @@ __all__ = [
     "Tube",
     "check_model",
     "reaction_rates",
+    "t_quantile",
 ]
 
 VERSION: str
@@ -80,3 +81,5 @@ def reaction_rates(
     model: str, rows: NDArray[np.uint8], free_kaia: int, free_kaib: int
 ) -> NDArray[np.float64]: ...
 def check_model(model: str) -> None: ...
+def t_quantile(tail: float, freedom: float) -> float:
+    """Student's t with this chance of being exceeded. NaN with no degrees of freedom."""

@@ -8,6 +8,7 @@ use numpy::{Element, IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
+use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::Refusal;
 use crate::census::{CENSUS_NAMES, OF_MONOMERS, TALLY_NAMES, census};
@@ -256,11 +257,23 @@ fn check_model(py: Python<'_>, model: &str) -> PyResult<()> {
     Ok(py.detach(|| Tables::new(parsed(model)?).map(drop))?)
 }
 
+/// Here because importing scipy would take longer than a run, and every run's summary needs it.
+#[pyfunction]
+fn t_quantile(tail: f64, freedom: f64) -> f64 {
+    // Beyond this t has its limit to four digits, and statrs may never converge.
+    const MOST_FREEDOM: f64 = 5e4;
+    match StudentsT::new(0.0, 1.0, freedom.clamp(0.0, MOST_FREEDOM)) {
+        Ok(student) if 0.0 < tail && tail < 1.0 => -student.inverse_cdf(tail),
+        _ => f64::NAN,
+    }
+}
+
 #[pymodule]
 fn _engine(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<PyTube>()?;
     module.add_function(wrap_pyfunction!(reaction_rates, module)?)?;
     module.add_function(wrap_pyfunction!(check_model, module)?)?;
+    module.add_function(wrap_pyfunction!(t_quantile, module)?)?;
     let reactions: HashMap<_, _> = Reaction::all().map(|one| (one.number(), one.name())).collect();
     module.add("REACTIONS", reactions)?;
     let of_mutant = |one: &Reaction| one.in_monomer().is_some_and(|(class, _)| class.mutant);

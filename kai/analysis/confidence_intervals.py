@@ -4,14 +4,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from kai._engine import t_quantile
 from kai.analysis.summary import FloatArray
 
 
 def t_factor(freedom: ArrayLike) -> FloatArray:
     """Standard errors in half a 95% interval: 4.3 for three replicates, and NaN for one."""
-    from scipy.special import stdtrit  # Slow to import, and a single run has no need of it.
-
-    return np.asarray(stdtrit(np.asarray(freedom, dtype=np.float64), 0.975))
+    return np.asarray(np.vectorize(t_quantile, [float])(0.025, freedom))
 
 
 def with_interval(table: pl.DataFrame, value: str, error: str, freedom: ArrayLike) -> pl.DataFrame:

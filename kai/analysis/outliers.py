@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from kai._engine import t_quantile
 from kai.analysis.periodogram import strongest_period
-from kai.analysis.regression import solve, t_limit, unscaled_covariance
+from kai.analysis.regression import solve, unscaled_covariance
 from kai.analysis.samples import Mask, Samples, median
 from kai.analysis.summary import FloatArray
 from kai.analysis.wave_model import Wave, visible_harmonics
@@ -73,7 +74,7 @@ def _changes_in(samples: Samples) -> tuple[FloatArray, FloatArray]:
     freedom = max(int(is_usual.sum()) - design.shape[1], 1)
     leverage = np.sum(design @ unscaled_covariance(design[is_usual]) * design, axis=1)
     overall = np.sqrt(np.sum(residuals[is_usual] ** 2) / freedom * (1 + leverage * ~is_usual))
-    deviations = t_limit(_FALSE_ALARM / 2 / len(residuals), freedom)
+    deviations = t_quantile(_FALSE_ALARM / 2 / len(residuals), freedom)
     amplitude = np.hypot(*coefficients[wave.degree :][:2])
     harmless = max(_HARMLESS * amplitude, 1e-6 * np.ptp(samples.values))
     local = _local_noise(residuals, samples.times[1:] % period)

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kai._engine import t_quantile
 from kai.analysis.regression import (
     autocorrelation,
     nested_sums_of_squares,
     residuals_of,
     solve,
-    t_limit,
     unscaled_covariance,
 )
 from kai.analysis.samples import Samples
@@ -194,9 +194,10 @@ def _with_random_walk(rows: FloatArray, knots: int, knots_per_cycle: float) -> _
         steps,
         float(posterior @ shrinkage @ eigenvalues),
         math.sqrt(posterior @ errors(-1) ** 2),
-        _half_width(errors(-2, _ALLOWANCE_IN_ERROR), posterior, 0.6827) * t_limit(0.1587, freedom),
+        _half_width(errors(-2, _ALLOWANCE_IN_ERROR), posterior, 0.6827)
+        * t_quantile(0.1587, freedom),
         _half_width(errors(-2, _ALLOWANCE_IN_INTERVAL), posterior, 0.95)
-        * t_limit(0.025, freedom)
+        * t_quantile(0.025, freedom)
         / 1.96,
     )
 

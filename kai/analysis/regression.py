@@ -1,11 +1,6 @@
-"""Least squares, and Student's t.
-
-This runs at the end of every simulation, so it uses numpy alone: importing scipy would take longer
-than the run. The tests hold `t_limit` to scipy's.
-"""
+"""Least squares in numpy alone: importing scipy would take longer than a run."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 
@@ -51,13 +46,3 @@ def autocorrelation(residuals: FloatArray) -> float:
     chance = 1 / math.sqrt(len(residuals))
     found = float(residuals[1:] @ residuals[:-1]) / (float(residuals @ residuals) or 1)
     return min(max((found - chance) / (1 - chance), 0.0), 0.98)
-
-
-def t_limit(tail: float, freedom: float) -> float:
-    """Student's t with this chance of being exceeded, by Wallace's approximation."""
-    freedom = max(freedom, 1.5)
-    normal = guess = NormalDist().inv_cdf(1 - tail)
-    for _ in range(3):
-        shortfall = -math.expm1(-((0.184 * (8 * freedom + 3) / freedom / guess) ** 2) * freedom)
-        guess = normal / (1 - 2 * math.sqrt(shortfall) / (8 * freedom + 3))
-    return math.sqrt(freedom * math.expm1(guess**2 / freedom))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kai._engine import t_quantile
 from kai.analysis.cycle_measures import Levels
 from kai.analysis.phase_tracking import PhaseTrack
-from kai.analysis.regression import t_limit
 from kai.analysis.summary import FloatArray
 
 
@@ -44,7 +44,7 @@ def pooled_period(tracks: Sequence[PhaseTrack]) -> Period:
     # Replicates may differ by more than each one's own error allows.
     between = weights @ (frequencies - angular_frequency) ** 2 / max(len(tracks) - 1, 1)
     if between > 1.001 * variance:
-        factor = max(factor, t_limit(0.025, (len(tracks) - 1) / (1 - variance / between) ** 2))
+        factor = max(factor, t_quantile(0.025, (len(tracks) - 1) / (1 - variance / between) ** 2))
         variance = between
     period = float(2 * np.pi / angular_frequency)
     error = period * math.sqrt(variance) / float(angular_frequency)

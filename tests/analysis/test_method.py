@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import kai
+from kai._engine import t_quantile
 from kai.analysis import phase_tracking
 from kai.analysis.analysis_windows import analyse_table, rhythm_of_run
-from kai.analysis.regression import t_limit
 from kai.analysis.user_tables import as_columns
 from support import FALSE_ALARM, z_limit
 
@@ -154,10 +154,10 @@ def test_a_trace_alone_shows_a_lasting_change_of_atp():
     assert periods == pytest.approx([24, 30], abs=0.1)
 
 
-@pytest.mark.parametrize("freedom", [2, 5, 40])
+@pytest.mark.parametrize("freedom", [1, 2, 5.5, 40, 1e9, np.inf])
 @pytest.mark.parametrize("tail", [0.1587, 0.025, 1e-5])
 def test_students_t(tail, freedom):
-    assert t_limit(tail, freedom) == pytest.approx(stats.t.isf(tail, freedom), rel=0.02)
+    assert t_quantile(tail, freedom) == pytest.approx(stats.t.isf(tail, freedom), rel=2e-4)
 
 
 def _covers_as_stated(found, period):
