@@ -14,14 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 import kai
-from kai.analysis.summary import Series
-from kai.experiments.compare.tubes import Variation
-from kai.experiments.fit.data_files import data_files_of, datasets_of
-from kai.experiments.fit.parameter_space import ParameterSpace
-from kai.experiments.fit.plan import read_plan
-from kai.experiments.fit.residuals import SCREEN, Objective
-from kai.experiments.fit.search_settings import Method
-from kai.running.tasks import map_tasks
+from kai.analysis.result import Series
+from kai.fitting.data import data_files_of, datasets_of
+from kai.fitting.objective import SCREEN, Objective
+from kai.fitting.parameter_space import ParameterSpace
+from kai.fitting.plan import Method, read_plan
+from kai.parallel.tasks import map_tasks
+from kai.simulation.variation import Variation
 
 FOLDER = Path(__file__).parents[1] / "examples" / "calibration"
 BASE = kai.Experiment(model="calibrated", parameters={"ci_kd_ratio": 0.025}, seed=1)

@@ -11,7 +11,7 @@ from typing import Any
 
 _CODE = """
 import sys, kai
-from kai.running.driver import Driver
+from kai.simulation.driver import Driver
 from kai.model.experiment import sample_times
 experiment = kai.Experiment(seed=1, hours={hours}, **{settings!r})
 driver = Driver.set_up(experiment)

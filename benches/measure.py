@@ -16,14 +16,13 @@ from unittest import mock
 
 import kai
 from cases import with_steps
-from kai.experiments.compare.tubes import Variation
-from kai.experiments.fit.data_files import data_files_of, datasets_of
-from kai.experiments.fit.plan import read_plan
-from kai.experiments.fit.residuals import Objective
-from kai.experiments.fit.search_settings import Method
+from kai.fitting.data import data_files_of, datasets_of
+from kai.fitting.objective import Objective
+from kai.fitting.plan import Method, read_plan
 from kai.model.parameters import NAMES_OF_KEY
-from kai.running.driver import Driver
-from kai.running.tasks import map_tasks
+from kai.parallel.tasks import map_tasks
+from kai.simulation.driver import Driver
+from kai.simulation.variation import Variation
 
 AUTHORS_VARIABLE = "KAI_AUTHORS_PROGRAM"
 EARLIER_VARIABLE = "KAI_EARLIER_PYTHON"

@@ -15,8 +15,8 @@ import jinja2
 import numpy as np
 
 import kai
+from kai.formats.bngl.export import draw_start
 from kai.formats.bngl.limits import FLIP_CAP
-from kai.formats.bngl.start import draw_start
 from kai.model.experiment import initial_conditions
 from kai.model.units import MOLECULES
 from kai_ref.rates import reaction_rates

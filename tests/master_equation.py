@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 import kai_ref
-from kai.running.reference import from_row, to_row
+from kai.simulation.reference import from_row, to_row
 from kai_ref.rates import propensities
 from kai_ref.state import acting_form
 

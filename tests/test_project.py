@@ -14,51 +14,89 @@ import pytest
 import kai
 from kai.model.parameters import DECLARATIONS
 from kai.model.variants import VARIANTS
-from support import ROOT
+from support import DATA, ROOT
 
+#: Each imports only those before it.
 LAYERS = [
-    "old_pickles",
-    "errors",
-    "context",
-    "_engine",
-    "model",
-    "analysis",
-    "formats",
-    "plots",
-    "running",
-    "experiments",
-    "paper",
-    "app",
-    "cli",
+    *(
+        "errors",
+        "_engine",
+        "overwrite_guard",
+        "messages",
+        "arrays",
+        "table_text",
+        "parallel",
+        "model",
+        "analysis",
+    ),
+    *(
+        "files",
+        "plots",
+        "lab",
+        "formats",
+        "simulation",
+        "assays",
+        "sweeps",
+        "comparison",
+        "fitting",
+    ),
+    *("__init__", "paper", "app", "cli", "__main__"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 QUICK_PAGES = ("README.md", "library.md")
 _BLOCK = re.compile(r"(<!-- not run[^>]*-->\n)?```(\w+)(?: title=\"(.+?)\")?\n(.*?)```", re.DOTALL)
 
 
-def test_no_layer_imports_a_higher_one():
-    for path in (ROOT / "kai").glob("*/**/*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("kai."):
-                own = path.relative_to(ROOT / "kai").parts[0]
-                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(own), path
+def _imports():
+    """By module: those of kai's that it imports. A public name comes from `kai.__init__`."""
+    paths = {
+        ".".join(it.relative_to(ROOT).with_suffix("").parts): it for it in ROOT.glob("kai/**/*.py")
+    }
+    known = {*paths, "kai._engine"}
 
+    def modules_of(node):
+        for alias in node.names:
+            name = alias.name if isinstance(node, ast.Import) else f"{node.module}.{alias.name}"
+            parent = name.rpartition(".")[0]
+            tried = name, f"{name}.__init__", parent, f"{parent}.__init__"
+            yield from [each for each in tried if each in known][:1]
 
-def test_no_modules_import_each_other():
-    def name_of(path):
-        return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-
-    paths = {name_of(path): path for path in (ROOT / "kai").glob("*/**/*.py")}
-    imports = {
+    return {
         name: {
-            inner if (inner := f"{node.module}.{alias.name}") in paths else node.module
+            module
             for node in ast.walk(ast.parse(path.read_text("utf-8")))
-            if isinstance(node, ast.ImportFrom)
-            for alias in node.names
+            if isinstance(node, ast.Import | ast.ImportFrom)
+            for module in modules_of(node)
         }
         for name, path in paths.items()
     }
-    assert len(list(TopologicalSorter(imports).static_order())) > len(paths)
+
+
+def test_no_layer_imports_a_higher_one_and_no_modules_import_each_other():
+    imports = _imports()
+    assert "kai.__init__" in imports["kai.paper.runner"]
+    upwards = [
+        (name, other)
+        for name, others in imports.items()
+        for other in others
+        if LAYERS.index(other.split(".")[1]) > LAYERS.index(name.split(".")[1])
+    ]
+    assert upwards == []
+    TopologicalSorter(imports).prepare()
+
+
+def test_the_samplers_modules_do_not_import_each_other():
+    uses = {
+        path.stem: re.findall(r"^use super::(\w+)::", path.read_text("utf-8"), re.MULTILINE)
+        for path in ROOT.glob("rust/sampler/*.rs")
+    }
+    order = list(TopologicalSorter(uses).static_order())
+    assert order.index("rows") < order.index("line") < order.index("tables")
+
+
+def test_no_package_hides_a_public_name():
+    """Importing `kai.fit` as a package would put it in the place of the function."""
+    assert {path.stem for path in ROOT.glob("kai/*")}.isdisjoint(kai.__all__)
 
 
 @pytest.mark.parametrize("name", kai.__all__)
@@ -82,14 +120,22 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=page.name, marks=() if page.name in QUICK_PAGES else pytest.mark.long)
-        for page in PAGES
-        if "```" in page.read_text("utf-8")
-    ],
-)
+def _pages_to_run():
+    """Today's, and those of release 0.5.0 whose examples today's no longer show."""
+    today = {page.name: page.read_text("utf-8") for page in PAGES}
+    for page in PAGES:
+        if "```" in today[page.name]:
+            yield pytest.param(
+                page, id=page.name, marks=[pytest.mark.long] * (page.name not in QUICK_PAGES)
+            )
+    for page in sorted(DATA.glob("manual-*/*.md")):
+        if any(
+            it[0] not in today.get(page.name, "") for it in _BLOCK.finditer(page.read_text("utf-8"))
+        ):
+            yield pytest.param(page, id=f"{page.parent.name}/{page.name}", marks=pytest.mark.long)
+
+
+@pytest.mark.parametrize("page", list(_pages_to_run()))
 def test_the_examples_run(page, cli):
     """Titled blocks become files. Python is run, as is each `kai` line of a shell block."""
     shutil.copytree(ROOT / "examples", "examples")

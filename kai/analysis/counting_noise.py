@@ -11,8 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from kai.context.flags import flag
-from kai.context.notes import note
+from kai.messages import flag, note
 
 #: Shares of the variance. Above the first, verdicts begin to change with the seed.
 _TOO_NOISY, _QUIET = 0.05, 0.01

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from kai.analysis.peaks import or_highest, peaks_of, smoothed
 from kai.analysis.phase_tracking import PhaseTrack
 from kai.analysis.samples import Mask, Samples
-from kai.analysis.summary import FloatArray
+from kai.arrays import FloatArray
 
 _POINTS_PER_CYCLE = 72
 #: The standard errors by which a swing must fade for that to be believed.

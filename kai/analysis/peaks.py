@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kai.analysis.summary import FloatArray
+from kai.arrays import FloatArray
 
 #: A fraction that varies less than this is flat, whatever its shape.
 FLAT = 1e-3

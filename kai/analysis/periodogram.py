@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kai.analysis.samples import Samples, median
-from kai.analysis.summary import FloatArray
+from kai.arrays import FloatArray
 
 #: The fewest samples to a cycle, and the fewest cycles, in which a period can be seen.
 _FEWEST_PER_CYCLE, FEWEST_CYCLES = 2.2, 1.5

@@ -19,8 +19,8 @@ from kai.analysis.regression import (
     unscaled_covariance,
 )
 from kai.analysis.samples import Samples
-from kai.analysis.summary import FloatArray
 from kai.analysis.wave_model import Wave, information_criterion, visible_harmonics
+from kai.arrays import FloatArray
 
 #: Samples are averaged down to `_PER_CYCLE`, which can show this many harmonics.
 _MOST_HARMONICS, _PER_CYCLE = 5, 20

@@ -2,7 +2,7 @@
 
 1. `cleaning` takes away each series' straight line, scale, outliers and jumps.
 2. `start_and_stop` leaves out a start-up cycle.
-3. `periodogram` proposes periods, and `detection` tests each against noise with a `bayes_factor`.
+3. `periodogram` proposes periods, and `detection` tests each against noise by a Bayes factor.
 4. `phase_tracking` follows the wave's phase, which gives the period and its interval.
 5. `verdict` reads the peaks and the coherence, and says how well the series repeats.
 6. `start_and_stop` checks that the rhythm lasts, and this module that most replicates have it.
@@ -19,11 +19,11 @@ from kai.analysis.detection import FEWEST_SAMPLES, detections
 from kai.analysis.peaks import FLAT
 from kai.analysis.periodogram import CIRCADIAN, strongest_period, visible_periods
 from kai.analysis.regression import nested_sums_of_squares
-from kai.analysis.samples import Samples, in_order
+from kai.analysis.result import Rhythm
+from kai.analysis.samples import Samples, in_order, time_average
 from kai.analysis.start_and_stop import end_of_start_up, hours_with_rhythm, is_one_cycle
-from kai.analysis.summary import FloatArray, Rhythm
-from kai.analysis.time_averages import time_average
 from kai.analysis.verdict import Curve, PeriodSearch, rhythm_from
+from kai.arrays import FloatArray
 
 #: Hours. With no repeat in sight, a shorter series cannot rule out a circadian one.
 SHORTEST_TO_RULE_OUT = 60.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kai.analysis.summary import FloatArray
+from kai.arrays import FloatArray
 
 _RIDGE = 1e-12
 

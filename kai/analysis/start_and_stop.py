@@ -11,8 +11,8 @@ import numpy as np
 from kai.analysis.periodogram import FEWEST_CYCLES, strongest_period, visible_periods
 from kai.analysis.regression import autocorrelation, residuals_of
 from kai.analysis.samples import Samples
-from kai.analysis.summary import FloatArray
 from kai.analysis.wave_model import fitted_wave, highest_degree, visible_harmonics
+from kai.arrays import FloatArray
 
 #: In periods. A tube just mixed lags, and then has one long cycle; by this time it is on its way.
 START_UP = 1.25

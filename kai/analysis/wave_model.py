@@ -10,7 +10,7 @@ import numpy as np
 
 from kai.analysis.regression import autocorrelation, nested_sums_of_squares, residuals_of, solve
 from kai.analysis.samples import Samples
-from kai.analysis.summary import FloatArray
+from kai.arrays import FloatArray
 
 #: What a further term must add to twice the log likelihood: three standard errors, squared.
 _TERM_COST = 9.0

@@ -12,10 +12,10 @@ import typer
 
 from kai.cli.output import flush, tell
 from kai.cli.signatures import with_parameters
-from kai.context import ctrl_c
-from kai.context.caller import calling
-from kai.context.overwrite_guard import OverwriteGuard
 from kai.errors import FAILURE, MISTAKE, InputError, KaiError, KaiWarning, StalledError
+from kai.messages import calling
+from kai.overwrite_guard import OverwriteGuard
+from kai.parallel import ctrl_c
 
 #: The arguments that name what a command writes. Every other path is an input.
 _OUTPUTS = {"out", "plot", "save_state", "page"}

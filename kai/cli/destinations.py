@@ -10,9 +10,9 @@ from typer import Option
 from kai.cli.options import Json, Plot
 from kai.cli.output import tell
 from kai.cli.signatures import Command, gathered
-from kai.context.caller import overwrite_guard
 from kai.errors import FAILURE, MISTAKE, InputError, KaiError
-from kai.formats.atomic import CHART_SUFFIXES, TABLE_SUFFIXES, check_writable
+from kai.files.writing import CHART_SUFFIXES, TABLE_SUFFIXES, check_writable
+from kai.messages import overwrite_guard
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -42,7 +42,7 @@ class Destinations:
         if self.plot is None:
             return
         try:
-            from kai.plots.output import save_chart
+            from kai.plots.saving import save_chart
 
             save_chart(chart(), self.plot)
         except Exception as error:

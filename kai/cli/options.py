@@ -10,8 +10,8 @@ import typer
 from typer import Option
 
 from kai.cli.signatures import Command, gathered
-from kai.context.notes import note
 from kai.errors import InputError
+from kai.messages import note
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

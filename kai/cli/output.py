@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 from kai.cli.console import as_shown, shows_unicode
 from kai.cli.tables import table_lines
 from kai.errors import KaiError
-from kai.formats.own.cell_text import cell_text
+from kai.table_text import cell_text
 
 if TYPE_CHECKING:
     import polars as pl

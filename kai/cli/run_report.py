@@ -14,11 +14,11 @@ from kai.cli.background_imports import importing
 from kai.cli.destinations import Destinations, write_and_tell
 from kai.cli.signatures import gathered
 from kai.cli.terminal_plot import terminal_plot
-from kai.formats.atomic import RUN_SUFFIXES, STATE_SUFFIXES, check_writable
+from kai.files.writing import RUN_SUFFIXES, STATE_SUFFIXES, check_writable
 
 if TYPE_CHECKING:
-    from kai.running.run import Run
-    from kai.running.tube import Tube
+    from kai.simulation.run import Run
+    from kai.simulation.tube import Tube
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,12 @@ class RunReport(Destinations):
         return self.out is not None and self.out.suffix.lower() == ".dat"
 
     def check_run(self, end: float) -> None:
-        from kai.analysis.transient import checked_transient
+        from kai.analysis.windows import checked_transient
 
         checked_transient(self.transient, end)
         self.check(suffixes=RUN_SUFFIXES)
         if self.out and self.needs_census:
-            from kai.formats.authors.dat import dat_paths
+            from kai.formats.dat import dat_paths
 
             dat_paths(self.out)
         if self.save_state is not None:
@@ -53,7 +53,7 @@ class RunReport(Destinations):
     @contextmanager
     def simulating(self) -> Iterator[Callable[[float], None]]:
         """Shows the progress of the run inside, and meanwhile gets ready for `give`."""
-        modules = ["kai.analysis.analysis_windows", "kai.model.describe", "numpy.ma"]
+        modules = ["kai.analysis.windows", "kai.model.describe", "numpy.ma"]
         modules += ["kai.formats.runs"] if self.out else []
         modules += ["kai.plots.trace"] if self.plot else []
         with output.progress_bar("Simulating") as progress, importing(modules):
@@ -65,7 +65,7 @@ class RunReport(Destinations):
 
     def give(self, run: "Run") -> None:
         from kai.model.known_failures import note_known_failures
-        from kai.running.run import summary_columns_of
+        from kai.simulation.run import summary_columns_of
 
         self.write(run.save)
         self.draw(run.plot)

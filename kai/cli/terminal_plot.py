@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from kai.cli.console import shows_unicode
 
 if TYPE_CHECKING:
-    from kai.analysis.columns import Columns
+    from kai.arrays import Columns
 
 _ROWS = 8
 #: By column and row within a Braille character: the bit of that dot.

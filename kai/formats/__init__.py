@@ -1,1 +1,1 @@
-"""Files: kai's `own`, those of the `authors`' program, and `lab` tables. The rest serves all."""
+"""The files that describe simulations: kai's own, the authors' program's, and BioNetGen's."""

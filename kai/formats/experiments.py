@@ -8,16 +8,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from kai.context.flags import flag
-from kai.context.notes import note
 from kai.errors import InputError
-from kai.formats.atomic import PathLike, check_writable, write_atomically
+from kai.files.writing import PathLike, check_writable, write_atomically
+from kai.messages import flag, note
 from kai.model.balance import note_imbalance
 from kai.model.experiment import Experiment, given_of, kinds_of
 from kai.model.kinds import hexamers_of
-from kai.model.multiples import multiples_in
 from kai.model.units import counts_monomers, molecules
-from kai.model.variants import values_of
+from kai.model.variants import multiples_in, values_of
 
 #: An experiment, a file that describes one, or None for the standard tube.
 Source = Experiment | PathLike | None
@@ -25,9 +23,9 @@ Source = Experiment | PathLike | None
 
 def read_settings(path: PathLike, given: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """Just the settings that a file states. Those `given` may fill a .par file's placeholders."""
-    from kai.formats.authors.par import read_par
-    from kai.formats.own.toml import read_toml
-    from kai.formats.text import looks_like_number
+    from kai.files.text import looks_like_number
+    from kai.formats.par import read_par
+    from kai.formats.toml import read_toml
 
     path = Path(path).expanduser()
     if path.suffix.lower() == ".toml":
@@ -79,7 +77,7 @@ def write_experiment(
     Args:
         concentrations: "monomer" or "oligomer". By default, as KaiA and KaiC were given.
     """
-    from kai.formats.own.toml_writer import toml_text
+    from kai.formats.toml import toml_text
 
     monomers = None if concentrations is None else counts_monomers(concentrations)
     text = toml_text(experiment, "An experiment for `kai simulate`.", monomers=monomers)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from kai.context.notes import note
+from kai.messages import note
 from kai.model.conditions import Conditions
 from kai.model.experiment import Experiment, timeline_of
 from kai.model.temperature import at_temperature

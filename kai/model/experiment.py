@@ -17,15 +17,14 @@ from pydantic import (
 )
 
 from kai._engine import MOST_HEXAMERS
-from kai.context.notes import note
 from kai.errors import InputError, unknown_name
+from kai.messages import note
 from kai.model.base import Frozen, Number, Whole
 from kai.model.conditions import MOST_VOLUME, Conditions, Timeline, check_amounts, timeline
 from kai.model.decimal_times import grid
 from kai.model.given import Given
 from kai.model.growth import NO_GROWTH, DoublingTime, if_growing
 from kai.model.kinds import Kind, Mutants, all_kinds
-from kai.model.multiples import multiple_text, multiples_in, multiplied, resolved
 from kai.model.observers import Observers, observers_from
 from kai.model.parameters import (
     DECLARATIONS,
@@ -48,7 +47,16 @@ from kai.model.units import (
     volume_holding,
     yes_or_no,
 )
-from kai.model.variants import VARIANTS, changes_of, differences, values_of
+from kai.model.variants import (
+    VARIANTS,
+    changes_of,
+    differences,
+    multiple_text,
+    multiples_in,
+    multiplied,
+    resolved,
+    values_of,
+)
 
 MOST_HOURS = 1e7
 MOST_ROWS = 20_000_000

@@ -7,13 +7,12 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from kai._engine import MOST_KINDS
-from kai.context.flags import flag
-from kai.context.notes import note
 from kai.errors import InputError
+from kai.messages import flag, note
 from kai.model.base import Frozen, Number, by_name
-from kai.model.multiples import checked_changes
 from kai.model.parameters import Value
 from kai.model.start import Start, checked_start
+from kai.model.variants import checked_changes
 
 WILD_TYPE = "wild type"
 #: By residue: whether a fixed site acts as phosphorylated.

@@ -5,8 +5,7 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from kai.context.flags import flag
-from kai.context.notes import note
+from kai.messages import flag, note
 from kai.model.conditions import Conditions
 from kai.model.experiment import Experiment, timeline_of
 from kai.model.variants import differences

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
-from kai.context.flags import flag_words
 from kai.errors import InputError, unknown_name
+from kai.messages import flag_words
 from kai.model.base import Frozen, Number, Whole
 
 Value = float | int | str

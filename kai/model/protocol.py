@@ -11,10 +11,10 @@ from kai.errors import InputError
 from kai.model.base import Frozen, Number, Whole
 from kai.model.decimal_times import as_typed, later
 from kai.model.growth import DoublingTime
-from kai.model.multiples import checked_changes
 from kai.model.parameters import Value
 from kai.model.temperature import Celsius
 from kai.model.units import yes_or_no
+from kai.model.variants import checked_changes
 
 MOST_CHANGES = 200_000
 #: What a step can set besides parameters, by the names that `Conditions` has too.

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
-from kai.context.flags import flag
 from kai.errors import InputError
+from kai.messages import flag
 from kai.model.base import Number, by_name
 from kai.model.parameters import RATES, Value, names_for
 

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from kai._engine import MOST_HEXAMERS
-from kai.context.flags import flag
-from kai.context.notes import note
 from kai.errors import InputError, unknown_name
+from kai.messages import flag, note
 
 #: Per µM and µm³: the paper's rounding of Avogadro's number.
 MOLECULES = 600

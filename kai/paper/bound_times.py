@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import signal
 
-from kai.analysis.summary import FloatArray
+from kai.arrays import FloatArray
 from kai.paper import drawing
 from kai.paper.claims import Estimate, about, above, estimate, near
 from kai.paper.runner import Result, Runner, replicates

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from kai.analysis.summary import Rhythm, mean_and_error, with_error
+from kai.analysis.result import Rhythm, mean_and_error, with_error
 
 #: Standard errors that chance may account for.
 SIGMAS = 3

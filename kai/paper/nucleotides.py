@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from kai.analysis.phase import fundamental
+from kai.analysis.circular import fundamental
 from kai.paper import drawing
 from kai.paper.claims import Estimate, about, above, below, estimate, measure, near
 from kai.paper.runner import DEPHOSPHORYLATING, KAIC_ALONE, WITH_KAIA, Result, Runner, replicates

@@ -10,20 +10,18 @@ import jinja2
 import polars as pl
 
 from kai._engine import VERSION
-from kai.context.caller import overwrite_guard
-from kai.context.notes import note
 from kai.errors import FAILURE, KaiError, unknown_name
-from kai.formats.atomic import PathLike, check_writable, write_atomically
-from kai.formats.file_errors import cannot_use_folder
-from kai.formats.own.tables import write_csv
+from kai.files.errors import cannot_use_folder
+from kai.files.tables import write_csv
+from kai.files.writing import PathLike, check_writable, write_atomically
+from kai.messages import note, overwrite_guard
 from kai.model.experiment import Experiment, seeded
-from kai.model.workers import worker_count
 from kai.paper.catalogue import EXPERIMENTS
 from kai.paper.claims import ABOUT, SIGMAS
 from kai.paper.runner import Figure, Result, Runner
+from kai.parallel.tasks import Progress, checkpoint, listening, stage, worker_count
 from kai.plots import style
-from kai.plots.output import picture_html, save_chart
-from kai.running.tasks import Progress, checkpoint, listening, stage
+from kai.plots.saving import picture_html, save_chart
 
 
 def reproduce(

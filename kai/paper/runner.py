@@ -10,9 +10,9 @@ import polars as pl
 
 import kai
 from kai.paper.claims import Claim
+from kai.parallel.tasks import stage
 from kai.plots.style import Chart
-from kai.running.streams import child_seed
-from kai.running.tasks import stage
+from kai.simulation.streams import child_seed
 
 #: The mixtures, as settings of `kai.simulate`.
 KAIC_ALONE: dict[str, Any] = {"kaia": 0, "kaib": False}

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 from scipy import optimize, stats
 
-from kai.analysis.summary import FloatArray
+from kai.arrays import FloatArray
 from kai.paper import drawing
 from kai.paper.claims import Estimate, about, above, below, estimate, near
 from kai.paper.runner import ATP_FRACTIONS, DEPHOSPHORYLATING, WITH_KAIA, Result, Runner, replicates

@@ -9,7 +9,7 @@ import polars as pl
 
 from kai.model.describe import describe_model
 from kai.model.experiment import Experiment
-from kai.model.feature_words import SHIFT_AXIS, words_for
+from kai.model.features import SHIFT_AXIS, words_for
 from kai.plots import style
 
 _WIDTH, _HEIGHT, _COLUMNS = 215, 160, 4

@@ -10,7 +10,7 @@ import polars as pl
 from kai.model.experiment import LEFT_OUT_MEANS, Experiment
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY
 from kai.plots import style
-from kai.plots.experiments import bands, framed
+from kai.plots.assays import bands, framed
 
 _TITLES = {
     "atp": "ATP fraction",

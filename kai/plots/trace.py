@@ -11,7 +11,7 @@ from kai.errors import InputError, unknown_name
 from kai.model.describe import describe
 from kai.model.experiment import Experiment
 from kai.plots import style
-from kai.plots.steps import StepMarks, step_marks
+from kai.plots.protocol import StepMarks, step_marks
 
 _WIDTH, _TALL, _LOW = 720, 230, 110
 #: In a longer run the cycles merge into blocks of colour, so its end is drawn on its own.

@@ -8,8 +8,8 @@ from scipy import stats
 import kai
 from kai._engine import t_quantile
 from kai.analysis import phase_tracking
-from kai.analysis.analysis_windows import analyse_table, rhythm_of_run
 from kai.analysis.user_tables import as_columns
+from kai.analysis.windows import analyse_table, rhythm_of_run
 from support import FALSE_ALARM, z_limit
 
 SAMPLINGS = [(4, 96), (2, 72), (0.25, 125), (1, 900)]

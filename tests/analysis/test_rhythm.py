@@ -4,7 +4,7 @@ import pytest
 from scipy import signal, stats
 
 import kai
-from kai.analysis.phase import wrapped
+from kai.analysis.circular import wrapped
 from support import FALSE_ALARM, KAIC_ALONE, z_limit
 
 DENSE = np.arange(0, 2401) / 10

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kai.analysis import bayes_factor, phase_tracking
+from kai.analysis import detection, phase_tracking
 from read_outs import EVERY_2_H, GEL, NOISES, PLATE, RHYTHMS
 from rhythm_trials import Trial, analysed, is_right, simulated
 from support import FALSE_ALARM
@@ -45,7 +45,7 @@ def test_each_kind_of_rhythm_is_right(kind):
 
 
 def test_a_method_blind_to_jumps_is_caught(monkeypatch):
-    monkeypatch.setattr("kai.analysis.outliers._MOST_JUMPS", 0)
+    monkeypatch.setattr("kai.analysis.cleaning._MOST_JUMPS", 0)
     assert not _holds(_right("a jump", 30), RIGHT)
 
 
@@ -56,9 +56,9 @@ def test_each_kind_of_noise_rarely_has_a_period(kind):
 
 
 def test_a_test_against_white_noise_alone_is_caught(monkeypatch):
-    monkeypatch.setattr(bayes_factor, "_ROUGH", ((0, 1),))
+    monkeypatch.setattr(detection, "_ROUGH", ((0, 1),))
     for name in ("_SMOOTH", "_BENDS"):
-        monkeypatch.setattr(bayes_factor, name, ())
+        monkeypatch.setattr(detection, name, ())
     assert not _holds(_no_period("random walk", 10), NO_PERIOD)
 
 

@@ -100,7 +100,7 @@ def test_an_output_never_replaces_an_input(cli):
 
 
 def test_an_unforeseen_failure_is_no_traceback(cli, monkeypatch):
-    monkeypatch.setattr("kai.running.simulate.run_from", lambda *_: 1 / 0)
+    monkeypatch.setattr("kai.simulation.run.run_from", lambda *_: 1 / 0)
     assert "failed unexpectedly" in cli("simulate --hours 1", status=1).stderr
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import kai
-from kai.experiments.sweep.sweeping import read_sweep
-from kai.formats import atomic
+from kai.files import writing
+from kai.sweeps.sweep import read_sweep
 from support import DATA, ROOT, not_on_windows
 
 GEL = ROOT / "examples" / "phosphorylation.csv"
@@ -82,7 +82,7 @@ def refused(monkeypatch):
         honest(source, target)
 
     monkeypatch.setattr(os, "replace", replace)
-    monkeypatch.setattr(atomic, "_PAUSES", (0, 0))
+    monkeypatch.setattr(writing, "_PAUSES", (0, 0))
     return counts
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import kai
 from kai.cli import console
-from kai.context.flags import quoted
+from kai.messages import quoted
 from support import only_on_windows, press_ctrl_c, start_kai, wait_for
 
 RUN = "simulate --hexamers 5 --hours 1"

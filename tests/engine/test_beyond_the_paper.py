@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import kai
-from kai.experiments import validate
+from kai.assays import validate
 from support import DATA, SMALL, mean_and_se, z_limit
 
 CASES = {

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import kai
-from kai.experiments import validate
+from kai.assays import validate
 from support import KAIC_ALONE, SMALL, z_limit
 
 engines = pytest.mark.parametrize("engine", ["rust", "reference"])

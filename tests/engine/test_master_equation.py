@@ -9,8 +9,8 @@ from scipy import stats
 
 import kai
 from kai.model.experiment import initial_conditions
-from kai.running.driver import Driver
-from kai.running.reference import reference_model, variants_of
+from kai.simulation.driver import Driver
+from kai.simulation.reference import reference_model, variants_of
 from master_equation import stationary
 from support import FALSE_ALARM, mean_and_se, z_limit
 

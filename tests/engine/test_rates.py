@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 import kai
 from kai import _engine
-from kai.experiments import validate
+from kai.assays import validate
 from kai.model.experiment import initial_conditions
 from kai.model.kinds import MUTANTS
 from kai.model.parameters import DECLARATIONS
 from kai.model.variants import VARIANTS
-from kai.running.engines import model_json
+from kai.simulation.engines import model_json
 from master_equation import after
 
 

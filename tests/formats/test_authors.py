@@ -8,8 +8,8 @@ import pytest
 
 import kai
 import kai_ref
-from kai.running.hexamer_rows import PLAIN
-from kai.running.reference import from_row
+from kai.simulation.engines import PLAIN
+from kai.simulation.reference import from_row
 from support import DATA
 
 HEADER = (

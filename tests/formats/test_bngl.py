@@ -13,12 +13,12 @@ from scipy import stats
 
 import bng
 import kai
+from kai.formats.bngl.export import draw_start
 from kai.formats.bngl.limits import FLIP_CAP
-from kai.formats.bngl.start import draw_start
 from kai.model.experiment import initial_conditions
 from kai.model.parameters import DECLARATIONS
 from kai.model.variants import VARIANTS
-from kai.running.reference import reference_model
+from kai.simulation.reference import reference_model
 from kai_ref.rates import conformation_energy, reaction_rates
 from kai_ref.state import Hexamer, Monomer
 from support import FALSE_ALARM, ROOT, by_replicate, z_limit

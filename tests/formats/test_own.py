@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 
 import kai
-from kai.experiments.sweep.sweeping import read_sweep
-from kai.formats.own import parquet
+from kai.formats import runs
+from kai.sweeps.sweep import read_sweep
 from support import DATA, SMALL, with_decimal_commas
 
 RICH = kai.Experiment(
@@ -43,7 +43,7 @@ def test_parquet_keeps_everything_and_repeats_the_run(cli):
 
 def test_large_tables_stay_out_of_the_footer_which_readers_limit(monkeypatch):
     run = kai.simulate(RICH, observe={"history": list(range(30)), "flux": True})
-    monkeypatch.setattr(parquet, "_MOST_IN_FOOTER", 1000)
+    monkeypatch.setattr(runs, "_MOST_IN_FOOTER", 1000)
     run.save("run.parquet")
     content = Path("run.parquet").read_bytes()
     assert int.from_bytes(content[-8:-4], "little") < len(content) / 4
@@ -150,7 +150,7 @@ def test_a_model_named_in_a_full_file_is_not_silently_undone(cli):
     assert {"name": "kd_factor_d", "value": 100}.items() <= next(
         p for p in flagged if p["name"] == "kd_factor_d"
     ).items()
-    earlier = (DATA / "release-0.2.0" / "template.toml").read_text("utf-8")
+    earlier = (DATA / "format-2" / "template.toml").read_text("utf-8")
     Path("a.toml").write_text(earlier.replace('"calibrated"', '"published"'), "utf-8")
     assert "back to the value in calibrated" in cli("params a.toml").stderr
 

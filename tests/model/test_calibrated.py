@@ -1,16 +1,17 @@
 """The named models `calibrated` and `calibrated-2`, and the plans that gave them."""
 
+import json
 import tomllib
 
 import polars as pl
 import pytest
 
 import kai
-from kai.experiments.compare.data import read_data
+from kai.comparison.data import read_data
 from kai.model.balance import imbalance
 from kai.model.parameters import names_for
 from kai.model.variants import VARIANTS, differences, values_of
-from support import ROOT, SMALL, z_limit
+from support import DATA, ROOT, SMALL, z_limit
 
 FOLDER = ROOT / "examples/calibration"
 PLAN, SECOND_PLAN = (
@@ -122,3 +123,11 @@ def test_it_meets_the_titrations_within_one_tolerance(parameters, agrees):
     beyond = (rows["residual"].abs() - rows["tolerance"]) / rows["simulated_se"]
     assert (rows.height, beyond.null_count()) == (8, 0)
     assert (beyond.max() < z_limit(rows.height, 15)) == agrees
+
+
+def test_a_named_model_keeps_its_values():
+    """The file has every published value, and what each other model changes. Only add to it."""
+    released = json.loads((DATA / "models.json").read_text("utf-8"))
+    for model, changes in released.items():
+        values = dict(kai.Experiment(model=model).parameters)
+        assert values.items() >= (released["published"] | changes).items()

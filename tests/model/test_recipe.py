@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+import typer
 from hypothesis import given
 from hypothesis import strategies as st
 
 import kai
-import surface
-from kai.experiments.fit import fitting
+from kai.cli.main import COMMANDS, app_with
+from kai.fitting import fit as fitting
 from kai.model.describe import describe
 from kai.model.experiment import conditions_at
 from support import DATA, ROOT
@@ -156,11 +157,11 @@ class TestAValueAtItsDefault:
         assert found == [(2, ["a"]), (50, ["a"]), (2, ())]
 
     def test_sets_the_size_and_replicates_of_a_score(self):
-        facts = DATA / "release-0.2.0" / "fit" / "features.csv"
+        facts = DATA / "format-2" / "fit" / "features.csv"
         scored = kai.score(kai.Experiment(volume=2, replicates=1), facts=facts)
         assert (scored.tubes[0].hexamers, scored.table["simulated_se"][0]) == (720, None)
         # An earlier release wrote both into every file, asked or not.
-        scored = kai.score(DATA / "release-0.2.0" / "template.toml", facts=facts)
+        scored = kai.score(DATA / "format-2" / "template.toml", facts=facts)
         assert (scored.tubes[0].hexamers, scored.table["simulated_se"][0] > 0) == (2880, True)
 
     def test_is_no_reason_for_a_note_about_the_model(self):
@@ -260,7 +261,9 @@ def test_refusals_name_the_remedy(cli, line, message):
 
 class TestSize:
     def test_every_command_that_takes_a_volume_takes_hexamers(self):
-        assert all("--hexamers" in each for each in surface.flags().values() if "--volume" in each)
+        for command in typer.main.get_group(app_with(COMMANDS)).commands.values():
+            flags = {flag for each in command.params for flag in each.opts}
+            assert "--hexamers" in flags or "--volume" not in flags
 
     def test_it_holds_when_kaic_changes_until_a_volume_is_given(self):
         sized = kai.Experiment(hexamers=50)
@@ -334,7 +337,7 @@ class TestWhatCannotTakeEffectIsSaid:
             kai.fit([{"file": GEL, "atp": 0.5}], atp=0.9, free="kUT", generations=1, hexamers=5)
 
     def test_a_rows_conditions_that_a_setting_overrides(self):
-        facts = DATA / "release-0.2.0" / "fit" / "features.csv"
+        facts = DATA / "format-2" / "fit" / "features.csv"
         with pytest.warns(kai.KaiWarning, match="kaia override the rows' own"):
             scored = kai.score(facts=facts, kaia=2, atp=0.2, hexamers=5)
         assert scored.table["conditions"][0].startswith("KaiA 4 µM, no KaiB, 20% ATP")

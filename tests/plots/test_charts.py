@@ -11,7 +11,7 @@ import pytest
 import kai
 from kai.paper import drawing
 from kai.plots import rendering, style
-from kai.plots.output import svg_of
+from kai.plots.saving import svg_of
 from support import SMALL
 
 

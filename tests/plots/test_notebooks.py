@@ -12,7 +12,7 @@ from nbclient import NotebookClient
 
 import kai
 from kai.plots import renderer
-from kai.plots.output import svg_of
+from kai.plots.saving import svg_of
 from support import ROOT
 
 TINY = {"volume": 0.02, "hours": 1, "seed": 1}

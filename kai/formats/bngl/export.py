@@ -1,22 +1,55 @@
 """Filling in the template of a BioNetGen model with a tube's parameters and molecules."""
 
+import math
+from collections import Counter
 from functools import cache
 from importlib import resources
+from itertools import combinations_with_replacement, product
 from typing import Any
 
 import jinja2
 import numpy as np
 
 from kai._engine import VERSION
-from kai.formats.atomic import PathLike, check_writable, write_atomically
+from kai.files.writing import PathLike, check_writable, write_atomically
 from kai.formats.bngl.limits import FLIP_CAP, refuse_what_is_not_carried
-from kai.formats.bngl.start import draw_start
 from kai.formats.experiments import Source, experiment_from
 from kai.model.experiment import Experiment, initial_conditions, seeded
 from kai.model.parameters import DECLARATIONS, FIXED_FOR_LIFE, RATES
-from kai.model.start import start_text
+from kai.model.start import FORMS, fractions_or_counts, start_text
 from kai.model.temperature import STANDARD
 from kai.model.units import MOLECULES
+
+
+def draw_start(experiment: Experiment, rng: np.random.Generator) -> list[tuple[list[str], int]]:
+    """Each sort of hexamer, as its six `cii` states, with how many there are."""
+    start = fractions_or_counts(experiment.start)
+    counts = start.get("counts")
+    weight_of = dict(zip(FORMS, counts or start["fractions"], strict=True))
+    weight_of |= {"ATP": experiment.atp, "ADP": 1 - experiment.atp}
+    sorts = [
+        monomers
+        for monomers in combinations_with_replacement(product(FORMS, ("ATP", "ADP")), 6)
+        if not counts or [[form for form, _ in monomers].count(each) for each in FORMS] == counts
+    ]
+    # Multinomial, up to a constant. With fixed counts, the forms' weights are a constant too.
+    weights = np.array(
+        [
+            math.prod(
+                (weight_of[form] * weight_of[pocket]) ** times / math.factorial(times)
+                for (form, pocket), times in Counter(monomers).items()
+            )
+            for monomers in sorts
+        ]
+    )
+    possible = np.flatnonzero(weights)
+    drawn = rng.multinomial(experiment.hexamers, weights[possible] / weights.sum())
+    return [
+        (["_".join(monomer) for monomer in sorts[index]], int(count))
+        for index, count in zip(possible, drawn, strict=True)
+        if count
+    ]
+
 
 #: These shape the molecules and rules, so they are no parameters of the file.
 _BUILT_IN = ("closed_means", *FIXED_FOR_LIFE)

@@ -2,8 +2,8 @@
 
 import math
 
-from kai.context.notes import note
 from kai.errors import InputError
+from kai.messages import note
 from kai.model.experiment import Experiment
 from kai.model.observers import NO_OBSERVERS
 from kai.model.parameters import RATES

@@ -1,0 +1,1 @@
+"""Standard experiments on a simulated clock, each of many runs."""

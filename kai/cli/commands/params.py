@@ -1,0 +1,65 @@
+"""`kai params`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kai.cli import options, output
+from kai.cli.destinations import Destinations
+from kai.errors import InputError
+from kai.messages import overwrite_guard, quoted
+
+
+@options.on_a_tube("times", "first_replicate", "engine")
+def command(
+    *,
+    file: options.File = None,
+    settings: dict[str, Any],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.toml", help="Write a commented file to start from. Converts a .par file."
+        ),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the model's parameters, or write them to a file that you can edit.
+
+    \b
+    Example:
+      kai params --model calibrated-2 --out mine.toml
+    """
+    import polars as pl
+
+    from kai.formats.experiments import experiment_from, write_experiment
+    from kai.model.parameters import DECLARATIONS
+    from kai.model.variants import VARIANTS
+
+    Destinations(out).check(suffixes=[".toml"])
+    experiment = experiment_from(file, settings)
+    values = dict(experiment.parameters)
+    rows = [
+        {
+            "name": name,
+            "value": values[name],
+            "unit": each.unit,
+            "key": each.key,
+            "meaning": each.meaning,
+        }
+        for name, each in DECLARATIONS.items()
+    ]
+    if out is not None:
+        # Unlike a result, a TOML file may hold what someone typed.
+        if not overwrite_guard().force and out.expanduser().exists():
+            raise InputError(f"{out} exists already. Choose another name, or add --force.")
+        write_experiment(experiment, out, concentrations=settings.get("concentrations"))
+        written = overwrite_guard().destination(out)
+        output.tell(f"Wrote {written}. Run it with: kai simulate {quoted(written)}")
+    if as_json:
+        output.show_json(model=experiment.model, parameters=rows)
+    elif out is None:
+        shown = [row | {"value": str(row["value"]).removesuffix(".0")} for row in rows]
+        output.show_table(pl.DataFrame(shown).rename({"key": "authors' key"}))
+        output.show(f"\nThese are the values of the model {experiment.model}.")
+        output.show(f"Models for --model: {', '.join(VARIANTS)}.")

@@ -1,0 +1,70 @@
+"""`kai reproduce`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kai.cli import options, output
+from kai.messages import overwrite_guard
+
+
+@options.in_parallel
+def command(
+    *,
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="NAME", help="Experiments to run. By default all.", show_default=False
+        ),
+    ] = None,
+    list_them: Annotated[
+        bool, typer.Option("--list", help="Name the experiments, and stop.")
+    ] = False,
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="FOLDER", help="Where to write the figures, their data and report.html."
+        ),
+    ] = Path("paper"),
+    seed: options.Seed = None,
+    page: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.md", help="Also write the comparison and the main figures as Markdown."
+        ),
+    ] = None,
+    parallel: dict[str, Any],
+    as_json: options.Json = False,
+) -> None:
+    """Repeat the paper's simulations, and check its claims.
+
+    \b
+    Example:
+      kai reproduce --out paper
+    """
+    import kai
+    from kai.paper.catalogue import EXPERIMENTS
+    from kai.paper.reproduce import report_path
+
+    if list_them and as_json:
+        output.show_json(experiments={name: module.TITLE for name, module in EXPERIMENTS.items()})
+        return
+    if list_them:
+        for name, module in EXPERIMENTS.items():
+            output.show(f"{name:<20}{module.TITLE}")
+        return
+    with output.progress_bar("Reproducing") as progress:
+        claims = kai.reproduce(out, names, seed=seed, page=page, progress=progress, **parallel)
+    report = report_path(out.expanduser(), names or ())
+    output.tell(f"Wrote {overwrite_guard().destination(report)}")
+    if as_json:
+        output.show_json(seed=claims["seed"][0], table=claims.to_dicts())
+        return
+    differing = claims.filter(claims["verdict"] != "agrees")
+    output.show(
+        f"{claims.height - differing.height} of {claims.height} claims agree. Seed "
+        f"{claims['seed'][0]}."
+    )
+    if differing.height:
+        output.show_table(differing.select("verdict", "claim", "paper", "simulated"), keys=2)

@@ -1,0 +1,55 @@
+"""`kai validate`"""
+
+from typing import Annotated, Any
+
+import typer
+
+from kai.cli import options, output
+from kai.cli.destinations import Destinations, with_destinations
+from kai.errors import FAILURE
+
+
+@options.on_a_tube("dt", "times", "volume", "hexamers", "first_replicate", "engine")
+@options.in_parallel
+@with_destinations("plot")
+def command(
+    *,
+    file: options.File = None,
+    hexamers: Annotated[
+        int,
+        typer.Option(
+            metavar="N",
+            help="How many hexamers to simulate. Keep it small, as the reference is slow.",
+        ),
+    ] = 24,
+    settings: dict[str, Any],
+    parallel: dict[str, Any],
+    to: Destinations,
+) -> None:
+    """Check the fast engine against a slow, independent one, for your parameters.
+
+    It runs 24 replicates unless you say otherwise.
+
+    \b
+    Example:
+      kai validate --model calibrated-2
+    """
+    import kai
+    from kai.files.tables import write_table
+
+    to.check()
+    with output.progress_bar("Cross-checking") as progress:
+        result = kai.validate(file, hexamers=hexamers, progress=progress, **parallel, **settings)
+    to.write(lambda path: write_table(path, result.table))
+    if to.as_json:
+        facts = ("agree", "rates_agree", "ensembles_agree", "rate_difference", "z_limit")
+        output.show_json(
+            seed=result.experiment.seed,
+            **{name: getattr(result, name) for name in facts},
+            table=result.table.to_dicts(),
+        )
+    else:
+        output.show_tube(result.experiment)
+        output.show(result)
+    if not result.agree:
+        raise typer.Exit(FAILURE)

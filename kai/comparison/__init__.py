@@ -1,0 +1,1 @@
+"""`kai.compare` and `kai.score`: simulations set beside time courses, or beside features."""

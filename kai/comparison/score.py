@@ -1,0 +1,287 @@
+"""A model against measured features, with a verdict on each."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from statistics import median_high
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from kai.analysis.circular import wrapped
+from kai.analysis.counting_noise import enough_for_interval, largest, noise_remarks, note_noise
+from kai.analysis.intervals import with_interval
+from kai.analysis.result import mean_and_error
+from kai.arrays import FloatArray
+from kai.comparison.data import Data, described_by, model_of, note_not_lent, read_data
+from kai.comparison.features import Family, Found, Target, completed, families_of, targets_of
+from kai.comparison.result import Comparison
+from kai.comparison.score_points import in_words, points_of
+from kai.comparison.score_report import disagreements, tally, with_experiments
+from kai.comparison.time_courses import known_names
+from kai.errors import InputError
+from kai.formats.experiments import Source
+from kai.lab.features import FACTS_NAME
+from kai.messages import flag
+from kai.model.balance import note_imbalance
+from kai.model.describe import facts_of
+from kai.model.experiment import Experiment, replicates_or, stated_settings
+from kai.model.features import OF_RHYTHM, YES_OR_NO, Feature
+from kai.model.units import checked_size
+from kai.parallel.tasks import Progress, listening, map_tasks, stage
+from kai.simulation.variation import Variation
+
+if TYPE_CHECKING:
+    from kai.plots.style import Chart
+
+#: A test tube has no counting noise, so the simulated one must be too large to decide a verdict.
+#: One of this size that is found irregular is run again, this many times as large.
+HEXAMERS, _ENLARGED = 2880, 4
+REPLICATES = 4
+_SCHEMA = pl.Schema(
+    dict.fromkeys(("fact", "conditions", "measure"), pl.String)
+    | dict.fromkeys(
+        ("measured", "tolerance", "simulated", "simulated_se", "residual", "miss"), pl.Float64
+    )
+    | dict.fromkeys(("verdict", "use", "source"), pl.String)
+)
+_NO_RHYTHM = None, None, None, None, "no rhythm"
+
+
+@dataclass(frozen=True, eq=False)
+class Score(Comparison):
+    """A verdict on each measured feature, such as a period, as `score` returns it.
+
+    `table` has a row for each feature. Its `miss` is the residual in tolerances, and its `verdict`
+    "met", "missed" or "no rhythm". `use` says whether a calibration may see it. `simulated_low` to
+    `simulated_high` is a 95% interval. `in_doubt` marks a verdict that counting noise may have
+    decided. The rows of one `experiment` are shown together.
+    """
+
+    #: Each measurement as it is drawn, also those that `table` pools.
+    points: pl.DataFrame | None = field(default=None, repr=False)
+
+    @property
+    def error(self) -> float:
+        """The root mean square miss, of the features that have one."""
+        return float(self.table.select((pl.col("miss") ** 2).mean().sqrt().fill_null(0)).item())
+
+    def by_reaction(self) -> pl.DataFrame:
+        """By fact: how many of its rows are `met`, and the `worst` miss."""
+        return self.table.group_by("fact", "use", maintain_order=True).agg(
+            rows=pl.len(), met=(pl.col("verdict") == "met").sum(), worst=pl.col("miss").abs().max()
+        )
+
+    def disagreements(self) -> list[str]:
+        """How far two preparations lie from each other, which bounds what a model can match."""
+        return [] if self.points is None else disagreements(self.points)
+
+    def __str__(self) -> str:
+        return tally(self.table)
+
+    def plot(self) -> "Chart":
+        """A panel for each experiment, with the measurements and the model."""
+        from kai.plots.score import score_chart
+
+        points = points_of(self.table) if self.points is None else self.points
+        by_experiment = with_experiments(self.table).partition_by("experiment")
+        return score_chart(
+            points,
+            {rows["experiment"][0]: rows for rows in by_experiment},
+            self.tubes or [self.experiment],
+            [str(self), *noise_remarks("some verdicts", self.enough_hexamers)],
+        )
+
+
+def score(
+    experiment: Source = None,
+    /,
+    *,
+    facts: Data = FACTS_NAME,
+    only: Sequence[str] | None = None,
+    hexamers: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Score:
+    """Run a model, or a file of parameters, against measured facts.
+
+    Args:
+        facts: A table of features; by default the one that comes with kai.
+        only: The names of some experiments or facts, or a `use` such as "calibration".
+        hexamers: The size of every tube. Without it or a `volume` they hold 2,880, or twice
+            that for the shift after a step. One whose rhythm is irregular is run again with four
+            times as many.
+
+    There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
+    """
+    features, settings = read_data(facts, settings)
+    if not isinstance(features, list):
+        raise InputError("These facts are time courses, and no table of features. Use `compare`.")
+    with listening(progress):
+        return score_of(features, experiment, settings, only, hexamers, workers, executor)
+
+
+def chosen(features: Sequence[Feature], names: Sequence[str] | None) -> list[Feature]:
+    if names is None:
+        return list(features)
+    known = dict.fromkeys(name for each in features for name in _names_of(each))
+    wanted = set(known_names(names, list(known), kind="experiment or fact"))
+    if not wanted:
+        raise InputError(
+            f"{flag('only')} names no experiment or fact. Leave it out to score them all."
+        )
+    return [each for each in features if wanted.intersection(_names_of(each))]
+
+
+def _names_of(feature: Feature) -> list[str]:
+    return [name for name in (feature.experiment, feature.fact, feature.use) if name]
+
+
+def score_of(
+    features: Sequence[Feature],
+    source: Source,
+    settings: Mapping[str, Any],
+    only: Sequence[str] | None,
+    hexamers: int | None,
+    workers: int | None,
+    executor: Executor | None,
+) -> Score:
+    base, stated, settings = described_by(source, settings)
+    note_not_lent(base, stated.keys() - settings.keys())
+    note_imbalance(base)
+    targets = targets_of(chosen(features, only), model_of(base), settings)
+    count, families = replicates_or(base, REPLICATES), families_of(targets)
+    sizes = [_sizes_for(family, base, hexamers) for family in families]
+    tasks = [(*each, nth) for nth in range(count) for each in zip(families, sizes, strict=True)]
+    parts = map_tasks(_judged, tasks, workers, executor)
+    by_replicate = [
+        completed(targets, parts[nth * len(families) :][: len(families)]) for nth in range(count)
+    ]
+    found = list(zip(*by_replicate, strict=True))
+    each_row = _table(list(map(_row, targets, found)), count)
+    places: dict[Any, list[int]] = {}
+    for nth, (feature, _) in enumerate(targets):
+        pool = feature.fact, feature.use, feature.experiment, feature.preparation
+        places.setdefault(pool if feature.pooled else nth, []).append(nth)
+    firsts = [group[0] for group in places.values()]
+    rows = [
+        _pooled_row([targets[it] for it in group], [found[it] for it in group])
+        if targets[group[0]].feature.pooled
+        else _row(targets[group[0]], found[group[0]])
+        for group in places.values()
+    ]
+    table = _table(rows, count)
+    size_of = {nth: own[0] for it, own in zip(families, sizes, strict=True) for nth in it.targets}
+    tubes = tuple(
+        Variation(hexamers=size_of.get(nth, sizes[0][0])).sized(targets[nth].experiment)
+        for nth in firsts
+    )
+    needed = list(map(_enough_for, table.to_dicts(), (found[nth] for nth in firsts), tubes))
+    table = table.with_columns(in_doubt=pl.Series([size is not None for size in needed]))
+    doubted = table["in_doubt"].sum()
+    note_noise(f"{doubted} of these {table.height} verdicts", enough := largest(needed))
+    conditions = pl.DataFrame(
+        [{"fact": targets[it].feature.fact} | facts_of(targets[it].experiment) for it in firsts],
+        infer_schema_length=None,
+    )
+    groupings = pl.DataFrame(
+        {
+            "experiment": [each.feature.experiment or each.feature.fact for each in targets],
+            "preparation": [each.feature.preparation for each in targets],
+        }
+    )
+    points = points_of(each_row.hstack(groupings), targets, features)
+    table = table.hstack(groupings[firsts])
+    return Score(table, pl.DataFrame(), base, conditions, tubes, enough, points)
+
+
+def _sizes_for(family: Family, base: Experiment, hexamers: int | None) -> list[int | None]:
+    """To try in turn. None keeps the tube's own."""
+    if hexamers is not None:
+        return [checked_size(hexamers)]
+    if stated_settings(base).keys() & {"volume", "hexamers"}:
+        return [None]
+    return [HEXAMERS * family.size_factor, HEXAMERS * _ENLARGED]
+
+
+def _table(rows: Sequence[tuple[Any, ...]], replicates: int) -> pl.DataFrame:
+    table = pl.DataFrame(rows, _SCHEMA, orient="row")
+    return with_interval(table, "simulated", "simulated_se", replicates - 1)
+
+
+def _enough_for(
+    row: Mapping[str, Any], replicates: Sequence[Found], tube: Experiment
+) -> int | None:
+    """How many hexamers to use instead, if counting noise may have decided this row's verdict."""
+    sizes = [median_high(each.enough_hexamers or 0 for each in replicates) or None]
+    if row["simulated_high"] is not None:
+        half_width, tolerance = row["simulated_high"] - row["simulated"], row["tolerance"]
+        # A figure at the very edge of its tolerance stays there in a tube of any size.
+        to_edge = max(abs(abs(row["residual"]) - tolerance), tolerance / 2)
+        sizes.append(enough_for_interval(half_width, to_edge, tube.hexamers))
+    elif len({each.value for each in replicates}) > 1 and row["measure"] in YES_OR_NO:
+        sizes.append(_ENLARGED * tube.hexamers)
+    return largest(sizes)
+
+
+def _judged(task: tuple[Family, Sequence[int | None], int]) -> dict[int, Found]:
+    """At the first size that leaves no row about being rhythmic in doubt, or else the last."""
+    family, sizes, replicate = task
+    asked = [nth for nth, each in family.targets.items() if each.feature.measure == "rhythmic"]
+    for size in sizes:
+        with stage(0, 0):
+            found = family.measure(Variation(path=(replicate,), hexamers=size), verdicts=True)
+        if all(found[nth].verdict != "irregular" for nth in asked):
+            break
+    return found
+
+
+def _values(replicates: Sequence[Found]) -> FloatArray:
+    values = np.array([each.value for each in replicates], float)
+    if turn := replicates[0].turn:
+        # Half a cycle early and half a cycle late must not average to being on time.
+        values = values[0] + wrapped(values - values[0], turn)
+    return values
+
+
+def _lacks_rhythm(feature: Feature, replicates: Sequence[Found]) -> bool:
+    lacking = sum(each.verdict == "no rhythm" for each in replicates)
+    return feature.measure in OF_RHYTHM and lacking > len(replicates) / 2
+
+
+def _row(target: Target, replicates: Sequence[Found]) -> tuple[Any, ...]:
+    feature = target.feature
+    simulated, error = mean_and_error(_values(replicates))
+    residual = feature.value - simulated
+    outcome: tuple[Any, ...]
+    if feature.measure in YES_OR_NO:
+        outcome = simulated, None, residual, None, "met" if abs(residual) < 0.5 else "missed"
+    elif _lacks_rhythm(feature, replicates):
+        outcome = _NO_RHYTHM
+    else:
+        miss = residual / (feature.tolerance or 1)
+        outcome = simulated, error, residual, miss, "met" if abs(miss) <= 1 else "missed"
+    measured = feature.fact, in_words([target]), feature.measure, feature.value, feature.tolerance
+    return *measured, *outcome, feature.use, feature.source
+
+
+def _pooled_row(targets: Sequence[Target], found: Sequence[Sequence[Found]]) -> tuple[Any, ...]:
+    """The points of a curve, as one error that should be 0."""
+    features = [each.feature for each in targets]
+    values, tolerances = np.array([(each.value, each.tolerance or 1) for each in features]).T
+    misses = (np.array(list(map(_values, found))) - values[:, None]) / tolerances[:, None]
+    tolerance = float(tolerances.mean())
+    miss = float(np.sqrt(np.mean(misses.mean(axis=1) ** 2)))
+    error = mean_and_error(tolerance * np.sqrt(np.mean(misses**2, axis=0)))[1]
+    outcome: tuple[Any, ...]
+    if any(map(_lacks_rhythm, features, found)):
+        outcome = _NO_RHYTHM
+    else:
+        verdict = "met" if miss <= 1 else "missed"
+        outcome = miss * tolerance, error, -miss * tolerance, -miss, verdict
+    conditions = ", ".join(filter(None, (in_words(targets), f"{len(targets)} points")))
+    measured = features[0].fact, conditions, "rms_error", 0.0, tolerance
+    return *measured, *outcome, features[0].use, features[0].source

@@ -1,1 +1,0 @@
-"""Experiments made of many runs: sweeps, clock assays, cross-checks, comparisons and fits."""

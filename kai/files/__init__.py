@@ -1,0 +1,1 @@
+"""Reading and writing files of any kind, as bytes, text or tables."""

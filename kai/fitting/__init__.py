@@ -1,0 +1,1 @@
+"""`kai.fit`, and `kai.sensitivity`, which helps to choose what to fit."""

@@ -1,0 +1,111 @@
+"""How a fit searches: its rounds, sizes and weights. A plan holds those and its data, in TOML."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from kai.errors import InputError
+from kai.files.text import MEGABYTE, read_text
+from kai.lab.features import FACTS_NAME
+from kai.messages import flag
+from kai.model.base import Frozen, Number, Whole
+from kai.model.parameters import by_own_names
+
+GENERATIONS = 50
+
+
+class Rounds(Frozen):
+    generations: Whole = Field(GENERATIONS, ge=1, le=10**5, description="rounds of the search")
+    hexamers: tuple[Annotated[Whole, Field(ge=1, le=10**7)], ...] = Field(
+        (), max_length=2, description="the size of each tube, or that in the first and last round"
+    )
+
+    @field_validator("hexamers", mode="before")
+    @classmethod
+    def _allow_just_one(cls, given: Any) -> Any:
+        return given if isinstance(given, list | tuple) else (given,)
+
+
+class Stage(Rounds):
+    weights: dict[str, Annotated[Number, Field(ge=0)]] = Field(
+        {}, description="factors on the weights of facts, reactions or files"
+    )
+    larger: dict[str, Annotated[Number, Field(ge=1, le=100)]] = Field(
+        {}, description="factors on `hexamers` for some of them"
+    )
+
+
+class Method(Rounds):
+    free: Any
+    reactions: Any = None
+    hold_out: Any = ()
+    pull: Number = Field(0.0, ge=0, description="tolerances that a move by a factor e costs")
+    detailed_balance: bool = Field(False, description="whether the fit keeps it")
+    refine: tuple[Stage, ...] = Field((), description="rounds that follow the search")
+
+    @field_validator("refine", mode="before")
+    @classmethod
+    def _allow_rounds_or_one_stage(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            return given
+        return (given,) if isinstance(given, dict) else ({"generations": given},) * (given != 0)
+
+    @model_validator(mode="after")
+    def _larger_needs_a_size(self) -> Self:
+        sized = bool(self.hexamers)
+        for stage in self.refine:
+            sized = sized or bool(stage.hexamers)
+            if stage.larger and not sized:
+                raise InputError("`larger` multiplies `hexamers`, so give that too.")
+        return self
+
+    @property
+    def sizes(self) -> list[int | None]:
+        """By round. A stage that names none keeps the last; None keeps each tube's volume."""
+        sizes: list[int | None] = []
+        parts: tuple[Rounds, ...] = self, *self.refine
+        for each in parts:
+            if each.hexamers:
+                falling = np.geomspace(each.hexamers[-1], each.hexamers[0], each.generations)
+                sizes += [round(size) for size in falling[::-1]]
+            else:
+                sizes += (sizes[-1:] or [None]) * each.generations
+        return sizes
+
+
+def is_plan(data: object) -> bool:
+    return isinstance(data, str | os.PathLike) and Path(data).suffix.lower() == ".toml"
+
+
+def read_plan(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """The data, and the other keywords of `fit`. Files are sought beside the plan, then here."""
+    try:
+        keywords = tomllib.loads(read_text(path, MEGABYTE))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    data = keywords.pop("data", None)
+    if not isinstance(data, list) or not all(isinstance(each, dict) for each in data):
+        raise InputError(
+            f"{path} lists no [[data]]. For conditions and parameters, use {flag('protocol')}."
+        )
+    for each in (*data, keywords):
+        for key in each.keys() & ({"map"} if each is keywords else {"file", "experiment", "map"}):
+            if each[key] != FACTS_NAME and (beside := path.parent / str(each[key])).exists():
+                each[key] = beside
+    return data, keywords
+
+
+def under_plan(planned: dict[str, Any], keywords: dict[str, Any]) -> dict[str, Any]:
+    """Keywords override the plan's: parameters one by one, and a `volume` its `hexamers`."""
+    merged = planned | keywords
+    if "parameters" in planned and isinstance(keywords.get("parameters"), dict):
+        merged["parameters"] = by_own_names(planned["parameters"]) | by_own_names(
+            keywords["parameters"]
+        )
+    if "volume" in keywords and "hexamers" not in keywords:
+        merged.pop("hexamers", None)
+    return merged

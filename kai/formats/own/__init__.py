@@ -1,1 +1,0 @@
-"""The files that kai writes, and reads back."""

@@ -1,0 +1,110 @@
+"""Speaking to whoever called kai, a command or a program: notes, and the names of settings."""
+
+import inspect
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from typing import Any
+
+from kai.errors import KaiWarning
+from kai.overwrite_guard import OverwriteGuard
+
+
+@dataclass(frozen=True)
+class Caller:
+    """The defaults are those of a user's program."""
+
+    #: Whether messages name flags, as `--unit`, or keywords, as `unit=`.
+    uses_flags: bool = False
+    #: Gets each note, which is otherwise a `KaiWarning`.
+    take_note: Callable[[str], None] | None = None
+    #: Gets the fraction of the work that is done.
+    progress: Callable[[float], None] | None = None
+    guard: OverwriteGuard | None = None
+
+
+_A_PROGRAM = Caller()
+_caller = ContextVar("caller", default=_A_PROGRAM)
+
+
+def caller() -> Caller:
+    return _caller.get()
+
+
+@contextmanager
+def calling(**changes: Any) -> Iterator[None]:
+    """Within it, the `Caller` has these changes."""
+    token = _caller.set(replace(caller(), **changes))
+    try:
+        yield
+    finally:
+        _caller.reset(token)
+
+
+def overwrite_guard() -> OverwriteGuard:
+    """The command's. Outside one, a blank guard: a program replaces what it asks to."""
+    return caller().guard or OverwriteGuard()
+
+
+_FLAGS_NAMED_OTHERWISE = {"columns": "--column", "parameters": "--set"}
+_NEEDS_NO_QUOTES = re.compile(r"[\w+=:./-][\w+=:./#-]*")
+#: A POSIX shell acts on these even between double quotes.
+_SPECIAL_IN_QUOTES = re.compile(r'["$`\\!]')
+
+
+def flag(keyword: str, value: object = None) -> str:
+    """`--time-unit min` under a command, and `time_unit='min'` in Python."""
+    if caller().uses_flags:
+        return " ".join(map(quoted, flag_words(keyword, value)))
+    return f"{keyword}={'' if value is None else repr(value)}"
+
+
+def column_flag(role: str, column: str | None = "NAME") -> str:
+    """For choosing the column of a lab table that has this role. None says that no column has."""
+    return flag("columns", {role: column})
+
+
+def flag_words(keyword: str, value: object) -> list[str]:
+    """The arguments of a command that stand for a keyword. With None or True, the flag alone."""
+    name = _FLAGS_NAMED_OTHERWISE.get(keyword, f"--{keyword.replace('_', '-')}")
+    if isinstance(value, Mapping):
+        pairs = (f"{key}={'none' if each is None else each}" for key, each in value.items())
+        return [word for pair in pairs for word in (name, pair)]
+    if isinstance(value, list):
+        return [name, *map(str, value)]
+    return [name] if value is None or value is True else [name, str(value)]
+
+
+def quoted(word: object) -> str:
+    """In double quotes where it needs any, since cmd.exe passes single ones on to kai."""
+    text = str(word)
+    if _NEEDS_NO_QUOTES.fullmatch(text):
+        return text
+    if sys.platform != "win32" and _SPECIAL_IN_QUOTES.search(text):
+        return shlex.quote(text)
+    return '"' + text.replace('"', '""') + '"'
+
+
+#: Packages whose frames lie between a user's line and a note.
+_NOT_THE_USERS = ("kai", "pydantic", "contextlib", "functools", "copy")
+
+
+def note(message: str) -> None:
+    """A `KaiWarning` that points at the user's own line. The command line prints it as a note."""
+    if take_note := caller().take_note:
+        take_note(message)
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in _NOT_THE_USERS:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, KaiWarning, stacklevel=level)
+
+
+def without_notes() -> AbstractContextManager[None]:
+    """For a trial reading, whose notes would be wrong or would come twice."""
+    return calling(take_note=lambda _: None)

@@ -1,0 +1,151 @@
+"""Pouring tubes together, and describing a tube that is made of given hexamers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kai.errors import InputError
+from kai.messages import flag, note
+from kai.model.conditions import Conditions
+from kai.model.experiment import Experiment, given_of, has_kinds, kinds_of, with_given
+from kai.model.given import Given
+from kai.model.kinds import WILD_TYPE, Kind
+from kai.model.parameters import DECLARATIONS
+from kai.model.units import AS_KEPT, MOLECULES
+from kai.simulation.engines import KIND, ROW, HexamerRows
+
+#: What the tubes settle, so that no setting can.
+_SETTLED = (
+    "kaia",
+    "kaic",
+    "kaib",
+    "kaib_total",
+    "volume",
+    "hexamers",
+    "start",
+    "mutant",
+    "mixed",
+    "kinds",
+    "model",
+)
+
+
+class Portion(NamedTuple):
+    """One of the tubes, as it is now."""
+
+    experiment: Experiment
+    conditions: Conditions
+    rows: HexamerRows
+    time: float
+
+
+def holding(experiment: Experiment, rows: HexamerRows) -> Experiment:
+    """The description with the concentration and the shares of these hexamers."""
+    described: dict[str, Any] = AS_KEPT | {
+        "volume": experiment.volume,
+        "kaic": len(rows) / (MOLECULES * experiment.volume),
+    }
+    if has_kinds(experiment):
+        described |= {
+            "kinds": _with_shares(kinds_of(experiment), rows),
+            "mutant": {},
+            "mixed": False,
+        }
+    return experiment.replace(**described)
+
+
+def _with_shares(kinds: Sequence[Kind], rows: HexamerRows) -> list[Kind]:
+    shares = (np.bincount(rows[:, KIND], minlength=len(kinds)) / len(rows)).tolist()
+    return [it.model_copy(update={"share": share}) for it, share in zip(kinds, shares, strict=True)]
+
+
+def mixture(
+    portions: Sequence[Portion], settings: Mapping[str, Any]
+) -> tuple[Experiment, HexamerRows]:
+    if settled := [name for name in _SETTLED if name in settings]:
+        raise InputError(
+            f"The tubes settle {settled[0]}: the mixture's follows from theirs. Leave it out."
+        )
+    each_now = [portion.conditions for portion in portions]
+    volume = math.fsum(each.volume for each in each_now)
+    kinds, rows = _kinds_and_rows(portions)
+    first = portions[0].experiment
+    described = {
+        "volume": volume,
+        "kaic": len(rows) / (MOLECULES * volume),
+        "kaia": sum(each.kaia_dimers for each in each_now) / (MOLECULES * volume),
+        **_kaib(portions, volume),
+        "atp": min(1.0, math.fsum(each.atp * each.volume for each in each_now) / volume),
+        "model": first.model,
+        "parameters": dict(each_now[0].parameters),
+        "kinds": kinds,
+        "dt": first.dt,
+        "engine": first.engine,
+    }
+    q10s = [each.q10 for each in each_now if each.q10] or [{}]
+    must_agree: dict[str, list[Any]] = {
+        "temperature": [each.temperature for each in each_now],
+        "q10": q10s,
+        "doubling_time": [each.doubling_time for each in each_now],
+    }
+    for name, values in must_agree.items():
+        if name not in settings and any(value != values[0] for value in values):
+            raise InputError(f"The tubes differ in {name}. Give the mixture's own: {flag(name)}.")
+        described[name] = settings.get(name, values[0])
+    if any(_goes_on(portion) for portion in portions):
+        note("Mixing ends the tubes' protocols: their conditions stay as they are now.")
+    monomers = any(given_of(portion.experiment).monomers for portion in portions)
+    mixed = with_given(Experiment(**described), Given(frozenset(described), monomers=monomers))
+    return mixed.replace(**settings), rows
+
+
+def _goes_on(portion: Portion) -> bool:
+    return any(
+        step.every or (step.until or step.at) > portion.time for step in portion.experiment.protocol
+    )
+
+
+def _kaib(portions: Sequence[Portion], volume: float) -> dict[str, Any]:
+    present = [each.conditions for each in portions if each.conditions.kaib]
+    counted = {each.kaib_monomers is not None for each in present}
+    if len(counted) > 1:
+        raise InputError(
+            "One tube's KaiB is a reservoir, and another's is counted, so they cannot be mixed. "
+            "Give every tube a kaib_total, or none."
+        )
+    if not any(counted or (each.conditions.kaib_monomers is not None for each in portions)):
+        return {"kaib": bool(present)}
+    # Once there is KaiB that binds, a tube that had none brings only what its hexamers hold.
+    total = sum(
+        each.conditions.kaib_monomers
+        if each.conditions.kaib_monomers is not None and (each.conditions.kaib or not present)
+        else int(each.rows[:, ROW.index("kaib")].sum())
+        for each in portions
+    )
+    return {"kaib": bool(present), "kaib_total": total / (MOLECULES * volume)}
+
+
+def _kinds_and_rows(portions: Sequence[Portion]) -> tuple[list[Kind], HexamerRows]:
+    """Each tube's hexamers stay apart, and own any parameter in which the tubes differ."""
+    differing = [
+        name
+        for name in DECLARATIONS
+        if len({getattr(each.conditions.parameters, name) for each in portions}) > 1
+    ]
+    kinds: list[Kind] = []
+    blocks = []
+    for number, (_, conditions, rows, _) in enumerate(portions, 1):
+        present, renumbered = np.unique(rows[:, KIND], return_inverse=True)
+        blocks.append(rows.copy())
+        blocks[-1][:, KIND] = np.minimum(renumbered + len(kinds), 255)
+        own = {name: getattr(conditions.parameters, name) for name in differing}
+        for kind in (conditions.kinds[nth] for nth in present):
+            alone = len(present) == 1 and kind.name == WILD_TYPE
+            name = f"tube {number}" if alone else f"tube {number}: {kind.name}"
+            kinds.append(
+                Kind(name=name, share=0, mutant=kind.mutant, parameters=own | kind.parameters)
+            )
+    rows = np.concatenate(blocks)
+    return _with_shares(kinds, rows), rows

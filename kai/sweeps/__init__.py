@@ -1,0 +1,1 @@
+"""`kai.sweep`: a grid of runs, each summed up in one row."""
