@@ -1,3 +1,3 @@
-from kai.cli.main import main
+from kai.cli import run
 
-main()
+run()

@@ -3,8 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
-#: The command's exit status after a mistake in the input, and after any other failure.
-MISTAKE, FAILURE = 2, 1
+#: The command's exit status after a mistake in the input, any other failure, and Ctrl-C.
+MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 
 
 class KaiError(Exception):

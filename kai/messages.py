@@ -1,4 +1,7 @@
-"""Speaking to whoever called kai, a command or a program: notes, and the names of settings."""
+"""Speaking to whoever called kai, a command or a program: notes, failures and settings' names.
+
+The `Caller` is kai's only context variable. `parallel/tasks.py` hands it on to workers.
+"""
 
 import inspect
 import re
@@ -8,11 +11,27 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
-from kai.errors import KaiWarning
-from kai.overwrite_guard import OverwriteGuard
+from kai.errors import KaiError, KaiWarning
+
+
+@dataclass
+class Invocation:
+    """One call of a command."""
+
+    #: Prints a line to standard error.
+    tell: Callable[[str], None]
+    inputs: list[Path]
+    force: bool
+    #: The files that it has yet to report, each with whether it replaced an earlier one.
+    written: dict[Path, bool] = field(default_factory=dict)
+    has_failed: bool = False
+
+    def reads(self, path: Path) -> bool:
+        return any(each.exists() and each.samefile(path) for each in self.inputs)
 
 
 @dataclass(frozen=True)
@@ -25,7 +44,7 @@ class Caller:
     take_note: Callable[[str], None] | None = None
     #: Gets the fraction of the work that is done.
     progress: Callable[[float], None] | None = None
-    guard: OverwriteGuard | None = None
+    command: Invocation | None = None
 
 
 _A_PROGRAM = Caller()
@@ -44,11 +63,6 @@ def calling(**changes: Any) -> Iterator[None]:
         yield
     finally:
         _caller.reset(token)
-
-
-def overwrite_guard() -> OverwriteGuard:
-    """The command's. Outside one, a blank guard: a program replaces what it asks to."""
-    return caller().guard or OverwriteGuard()
 
 
 _FLAGS_NAMED_OTHERWISE = {"columns": "--column", "parameters": "--set"}
@@ -108,3 +122,11 @@ def note(message: str) -> None:
 def without_notes() -> AbstractContextManager[None]:
     """For a trial reading, whose notes would be wrong or would come twice."""
     return calling(take_note=lambda _: None)
+
+
+def fail(message: str) -> None:
+    """Raises in a program. A command still gives its other results, and then exits with 1."""
+    if (command := caller().command) is None:
+        raise KaiError(message) from None
+    command.tell(f"Error: {message}")
+    command.has_failed = True

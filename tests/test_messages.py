@@ -38,7 +38,7 @@ def test_users_names_are_left_alone(name):
 
 
 def test_the_library_writes_no_flag_into_a_message_by_hand():
-    """Except in a whole command between backticks; and --force, which only a command can meet."""
+    """Except in a whole command between backticks."""
     written = [
         (path.name, found)
         for path in ROOT.glob("kai/**/*.py")
@@ -49,7 +49,7 @@ def test_the_library_writes_no_flag_into_a_message_by_hand():
         and path.stem != "messages"
         for found in re.findall(r"(?<!\S)--[a-z-]+", re.sub("`[^`]*`", "", node.value))
     ]
-    assert written == [("overwrite_guard.py", "--force")]
+    assert written == []
 
 
 def test_one_note_names_a_flag_in_the_shell_and_a_keyword_in_python(cli):

@@ -21,7 +21,6 @@ LAYERS = [
     *(
         "errors",
         "_engine",
-        "overwrite_guard",
         "messages",
         "arrays",
         "table_text",

@@ -9,7 +9,6 @@ from kai.analysis.result import Rhythm
 from kai.analysis.windows import analyse_table, checked_transient
 from kai.arrays import OF_RHYTHM, Columns
 from kai.errors import InputError, unknown_name
-from kai.parallel.forks import refuse_broken_fork
 
 #: The columns that tell apart series which must never be pooled.
 SEPARATE = ("reaction", "kind")
@@ -17,7 +16,6 @@ SEPARATE = ("reaction", "kind")
 
 def as_polars(table: Any) -> pl.DataFrame | None:
     """None for what is no table. Neither pandas nor pyarrow need be installed."""
-    refuse_broken_fork()
     if isinstance(table, pl.DataFrame | pl.LazyFrame):
         return table.collect() if isinstance(table, pl.LazyFrame) else table
     if not any(

@@ -20,7 +20,7 @@ from kai.analysis.windows import rhythm_of_run
 from kai.arrays import FloatArray
 from kai.assays.setup import assay_experiment
 from kai.errors import InputError
-from kai.files.tables import write_table
+from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.formats.experiments import Source
 from kai.messages import note
@@ -73,11 +73,11 @@ class Entrainment:
     slope: float | None
     slope_se: float | None
     experiment: Experiment
-    slope_low: float | None = None
-    slope_high: float | None = None
+    slope_low: float | None
+    slope_high: float | None
     #: How many hexamers to use instead, if counting noise may have decided the result.
-    enough_hexamers: int | None = None
-    night_atp: float | None = None
+    enough_hexamers: int | None
+    night_atp: float
 
     def __str__(self) -> str:
         found = "none" if self.slope is None else with_error(self.slope, self.slope_se, 2)
@@ -93,10 +93,9 @@ class Entrainment:
         """The time of the peak against the length of the day."""
         from kai.plots.assays import entrainment_chart
 
-        nights = "" if self.night_atp is None else f"Nights are at {self.night_atp * 100:.4g}% ATP."
+        nights = f"Nights are at {self.night_atp * 100:.4g}% ATP."
         remarks = [nights, str(self), *noise_remarks(_AT_STAKE, self.enough_hexamers)]
-        table = _with_intervals(self.table, self.experiment)
-        return entrainment_chart(table, self.period_h, self.experiment, remarks)
+        return entrainment_chart(self.table, self.period_h, self.experiment, remarks)
 
     def _repr_html_(self) -> str:
         from kai.plots.saving import notebook_html
@@ -105,9 +104,9 @@ class Entrainment:
             f"kai.Entrainment: seed {self.experiment.seed}", self.plot(), self.table
         )
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the table as .csv or .parquet."""
-        write_table(path, self.table)
+        save_table(path, self.table, force)
 
 
 def entrainment(
@@ -162,7 +161,7 @@ def entrainment(
     slope, error, low, high = _slope(table.filter("locked"), schedule.period, base.replicates)
     note_noise(_AT_STAKE, enough)
     return Entrainment(
-        _with_intervals(table, base),
+        with_interval(table, "peak_after_dawn_h", "peak_after_dawn_se", base.replicates - 1),
         schedule.period,
         slope,
         error,
@@ -172,10 +171,6 @@ def entrainment(
         enough,
         schedule.night_atp,
     )
-
-
-def _with_intervals(table: pl.DataFrame, base: Experiment) -> pl.DataFrame:
-    return with_interval(table, "peak_after_dawn_h", "peak_after_dawn_se", base.replicates - 1)
 
 
 def _check_free_run(base: Experiment) -> int | None:

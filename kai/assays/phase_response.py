@@ -11,11 +11,10 @@ from pydantic import Field
 
 from kai.analysis.circular import fundamental
 from kai.analysis.counting_noise import noise_remarks
-from kai.analysis.intervals import with_interval
 from kai.analysis.peaks import peaks_of, smoothed
 from kai.arrays import FloatArray
 from kai.assays.setup import assay_experiment, free_run, note_wide_intervals, shifts_table
-from kai.files.tables import write_table
+from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.formats.experiments import Source
 from kai.model.base import Frozen, Number, Whole
@@ -69,9 +68,7 @@ class PhaseResponse:
             f"{self.period_h:.1f} h."
         )
         remarks = [f"Pulse: {pulse}", *noise_remarks("these shifts", self.enough_hexamers)]
-        # A table that was pickled by release 0.2.0 has no intervals.
-        table = with_interval(self.table, "shift_h", "shift_se", self.table["running"] - 1)
-        return phase_response_chart(table, self.period_h, self.experiment, remarks)
+        return phase_response_chart(self.table, self.period_h, self.experiment, remarks)
 
     def _repr_html_(self) -> str:
         from kai.plots.saving import notebook_html
@@ -80,9 +77,9 @@ class PhaseResponse:
             f"kai.PhaseResponse: seed {self.experiment.seed}", self.plot(), self.table
         )
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the table as .csv or .parquet."""
-        write_table(path, self.table)
+        save_table(path, self.table, force)
 
 
 def phase_response(

@@ -20,7 +20,7 @@ from kai.analysis.counting_noise import noise_remarks
 from kai.analysis.sinusoids import FAINT_AMPLITUDE, CycleFit, fit_cycles
 from kai.arrays import FloatArray
 from kai.assays.setup import assay_experiment, free_run, note_wide_intervals, shifts_table
-from kai.files.tables import write_table
+from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.formats.experiments import Source
 from kai.messages import flag, note
@@ -151,9 +151,9 @@ class StepResponse:
 
         return notebook_html(str(self), self.plot(), self.table)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the table as .csv or .parquet."""
-        write_table(path, self.table)
+        save_table(path, self.table, force)
 
 
 def step_response(

@@ -10,12 +10,10 @@ from typing import Annotated, Any
 
 import typer
 
-from kai.cli.output import flush, tell
+from kai.cli.output import flush, tell, tell_written
 from kai.cli.signatures import with_parameters
-from kai.errors import FAILURE, MISTAKE, InputError, KaiError, KaiWarning, StalledError
-from kai.messages import calling
-from kai.overwrite_guard import OverwriteGuard
-from kai.parallel import ctrl_c
+from kai.errors import FAILURE, INTERRUPTED, MISTAKE, InputError, KaiError, KaiWarning, StalledError
+from kai.messages import Invocation, calling
 
 #: The arguments that name what a command writes. Every other path is an input.
 _OUTPUTS = {"out", "plot", "save_state", "page"}
@@ -27,12 +25,11 @@ _FORCE = inspect.Parameter(
         bool,
         typer.Option(
             "--force",
-            help="Allow an output to overwrite a file that kai would protect, such as one of its "
-            "inputs.",
+            help="Replace whatever file has an output's name, even an input. By default only kai's "
+            "own earlier result is replaced, and any other file is kept, as NAME.1.csv.",
         ),
     ],
 )
-_MOST_NAMED = 5
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -40,16 +37,25 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(force: bool = False, **arguments: Any) -> None:
-        guard = OverwriteGuard(force)
-        guard.protect(*_inputs(arguments))
-        with warnings.catch_warnings(), calling(uses_flags=True, guard=guard):
+        call = Invocation(tell, _inputs(arguments), force)
+        with warnings.catch_warnings(), calling(uses_flags=True, command=call):
             _show_notes()
             try:
-                status = _status_of(lambda: command(**arguments))
+                command(**arguments)
+                flush()
+            except (typer.Exit, BrokenPipeError):
+                raise
+            except KeyboardInterrupt as stop:
+                tell(" ".join(["Interrupted.", *getattr(stop, "__notes__", ())]))
+                raise typer.Exit(INTERRUPTED) from None
+            except BaseException as stop:  # A panic in Rust is no Exception.
+                message, status = _explained(stop)
+                tell(" ".join([message, *getattr(stop, "__notes__", ())]))
+                raise typer.Exit(status) from None
             finally:
-                _tell_replaced(guard.replaced)
-        if status or guard.status:
-            raise typer.Exit(status or guard.status)
+                tell_written()
+        if call.has_failed:
+            raise typer.Exit(FAILURE)
 
     own = inspect.signature(command).parameters
     return with_parameters(run, [*own.values(), *([_FORCE] if own.keys() & _OUTPUTS else [])])
@@ -58,13 +64,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 def _inputs(arguments: Mapping[str, Any]) -> list[Path]:
     given = [value for name, value in arguments.items() if name not in _OUTPUTS]
     items = [item for each in given for item in (each if isinstance(each, list) else [each])]
-    return [item for item in items if isinstance(item, Path)]
-
-
-def _tell_replaced(paths: list[Path]) -> None:
-    if paths:
-        more = f" and {len(paths) - _MOST_NAMED} more" if len(paths) > _MOST_NAMED else ""
-        tell(f"Note: replaced the earlier {', '.join(map(str, paths[:_MOST_NAMED]))}{more}.")
+    return [item.expanduser() for item in items if isinstance(item, Path)]
 
 
 def _show_notes() -> None:
@@ -94,23 +94,7 @@ def _is_debugging() -> bool:
     return os.environ.get("KAI_DEBUG") == "1"
 
 
-def _status_of(work: Callable[[], None]) -> int:
-    try:
-        work()
-        flush()
-    except (typer.Exit, BrokenPipeError):
-        raise
-    except BaseException as stop:  # A panic in Rust is no Exception.
-        message, status = _explained(stop)
-        tell(" ".join([message, *getattr(stop, "__notes__", ())]))
-        return status
-    return 0
-
-
 def _explained(stop: BaseException) -> tuple[str, int]:
-    # A library may have turned the interrupt into an error of its own.
-    if isinstance(stop, KeyboardInterrupt) or ctrl_c.was_pressed():
-        return "Interrupted.", ctrl_c.INTERRUPTED
     if isinstance(stop, KaiError):
         return f"Error: {stop}", MISTAKE if isinstance(stop, InputError | StalledError) else FAILURE
     if isinstance(stop, MemoryError):

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from kai.cli.options import Json, Plot
-from kai.cli.output import tell
+from kai.cli.output import tell_written
 from kai.cli.signatures import Command, gathered
-from kai.errors import FAILURE, MISTAKE, InputError, KaiError
+from kai.errors import KaiError
 from kai.files.writing import CHART_SUFFIXES, TABLE_SUFFIXES, check_writable
-from kai.messages import overwrite_guard
+from kai.messages import fail
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -26,16 +26,20 @@ class Destinations:
     plot: Plot = None
     as_json: Json = False
 
-    def check(self, *inputs: Path | None, suffixes: Sequence[str] = TABLE_SUFFIXES) -> None:
+    def check(self, suffixes: Sequence[str] = TABLE_SUFFIXES) -> None:
         """Before any work, so that none is lost to a mistyped path."""
-        overwrite_guard().protect(*inputs)
         for path, endings in ((self.out, suffixes), (self.plot, CHART_SUFFIXES)):
             if path is not None:
                 check_writable(path, endings)
 
-    def write(self, save: Callable[[Path], object]) -> None:
+    def write(self, save: Callable[[Path], object]) -> list[Path]:
+        """Returns the files written. If it fails, the summary and its seed still follow."""
         if self.out is not None:
-            write_and_tell(self.out, save)
+            try:
+                save(self.out)
+            except KaiError as error:
+                fail(str(error))
+        return tell_written()
 
     def draw(self, chart: Callable[[], "Chart"]) -> None:
         """A chart that fails costs only the chart: the command goes on, and exits with 1."""
@@ -47,22 +51,8 @@ class Destinations:
             save_chart(chart(), self.plot)
         except Exception as error:
             cause = error if isinstance(error, KaiError) else f"It failed with {error!r}."
-            tell(f"Error: {self.plot} is not drawn. {cause}")
-            overwrite_guard().fail(FAILURE)
-        else:
-            tell(f"Wrote {overwrite_guard().destination(self.plot)}")
-
-
-def write_and_tell(path: Path, save: Callable[[Path], object]) -> None:
-    """A file that cannot be written costs only that file: the summary and its seed still follow."""
-    try:
-        written = save(path)
-    except InputError as error:
-        tell(f"Error: {error}")
-        overwrite_guard().fail(MISTAKE)
-    else:
-        paths = written if isinstance(written, list) else [overwrite_guard().destination(path)]
-        tell(f"Wrote {', '.join(map(str, paths))}")
+            fail(f"{self.plot} is not drawn. {cause}")
+        tell_written()
 
 
 def with_destinations(*without: str) -> Callable[[Command], Command]:

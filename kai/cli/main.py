@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -10,10 +11,9 @@ from typing import Annotated, Any, cast
 import typer
 from typer.core import TyperCommand
 
-from kai.cli import console, output
+from kai.cli import output
 from kai.cli.command_wrapper import guarded
 from kai.errors import FAILURE, KaiError
-from kai.parallel import ctrl_c
 
 _OWN = "Options"
 #: In the order in which they are shown, with the commonest flags first.
@@ -151,6 +151,8 @@ def _start_quickly() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for pydantic's plugins reads the records of every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # Helper processes must not import a user's files, nor warn of their leftovers after Ctrl-C.
+    os.environ.update(PYTHONSAFEPATH="1", PYTHONWARNINGS="ignore")
     # Reading the flags takes a while, and the renderer needs all the time that it can get.
     if any(word.lower().endswith((".png", ".svg", ".pdf")) for word in sys.argv[1:]):
         from kai.plots.renderer import warm_up
@@ -159,9 +161,13 @@ def _start_quickly() -> None:
 
 
 def main() -> None:
-    console.prepare_streams()
+    # Python makes None of a closed stream. Writing to the first of these fails, as it should.
+    sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
+    # A letter that the encoding lacks is shown by its code, so that two names stay different.
+    cast(io.TextIOWrapper, sys.stdout).reconfigure(errors="backslashreplace")
     try:
-        with ctrl_c.ending_the_process(), output.printing():  # Help is printed outside the guard.
+        with output.printing():  # Help is printed outside the guard.
             _start_quickly()
             named = [name for name in sys.argv[1:2] if name in COMMANDS]
             # On Windows typer would expand patterns, and take run[1].csv for run1.csv.
@@ -170,4 +176,6 @@ def main() -> None:
         output.tell(f"Error: {error}")
         sys.exit(FAILURE)
     finally:
+        if renderer := sys.modules.get("kai.plots.renderer"):
+            renderer.stop()  # Else the exit would wait for it to finish warming up.
         gc.freeze()  # The process is ending, so a last search for garbage would be wasted.

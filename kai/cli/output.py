@@ -1,6 +1,7 @@
 """What commands print and write. Results go to standard output, and all else to standard error."""
 
 import errno
+import io
 import json
 import os
 import re
@@ -12,9 +13,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from kai.cli.console import as_shown, shows_unicode
-from kai.cli.tables import table_lines
 from kai.errors import KaiError
+from kai.messages import caller
 from kai.table_text import cell_text
 
 if TYPE_CHECKING:
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 
 
 _QUIET_SECONDS, _LOG_SECONDS = 0.7, 10.0
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_NAMED = 60, 5
+#: Prose in a table is wrapped, but to no less than this.
+_NARROWEST = 18
 
 
 def _harmless(text: str) -> str:
@@ -39,6 +41,19 @@ def tell(message: str) -> None:
         _discard(sys.stderr)
 
 
+def tell_written() -> list[Path]:
+    """Name the files that were written since the last call, and return them."""
+    if not (command := caller().command):
+        return []
+    written, command.written = command.written, {}
+    replaced = [path for path, is_replaced in written.items() if is_replaced]
+    for words, paths in (("Wrote", [*written]), ("Note: replaced the earlier", replaced)):
+        if paths:
+            more = f" and {len(paths) - _MOST_NAMED} more" * (len(paths) > _MOST_NAMED)
+            tell(f"{words} {', '.join(map(str, paths[:_MOST_NAMED]))}{more}")
+    return [*written]
+
+
 def show(text: object) -> None:
     with printing():
         print(_harmless(str(text)))
@@ -46,13 +61,6 @@ def show(text: object) -> None:
 
 def show_json(**facts: Any) -> None:
     show(json.dumps(facts, allow_nan=False))
-
-
-def around(facts: dict[str, Any], first_later: str, **inserted: Any) -> dict[str, Any]:
-    """With `inserted` before the key `first_later`: each release's keys follow the earlier ones."""
-    place = list(facts).index(first_later) if facts else 0
-    items = list(facts.items())
-    return dict(items[:place]) | inserted | dict(items[place:])
 
 
 def flush() -> None:
@@ -91,16 +99,36 @@ def show_tube(*tubes: "Experiment") -> None:
 
 def show_table(table: "pl.DataFrame", keys: int = 1) -> None:
     """A table too wide for the terminal goes on below, where its first `keys` columns repeat."""
-    columns = [
-        [as_shown(cell_text(cell), sys.stdout) for cell in (each.name, *each)]
-        for each in table.head(_MOST_ROWS)
-    ]
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     # In a file or a pipe, a row stays on one line.
     limited = sys.stdout.isatty() or "COLUMNS" in os.environ
-    room = shutil.get_terminal_size().columns if limited else sys.maxsize
-    show("\n".join(table_lines(columns, room, keys)))
+    room = shutil.get_terminal_size().columns if limited else 10**6
+    cells = {it.name: [*map(cell_text, (it.name, *it))] for it in table.head(_MOST_ROWS)}
+    least = {name: _least_width(column) for name, column in cells.items()}
+    blocks = [table.columns[: keys + 1]]
+    for name in table.columns[keys + 1 :]:
+        if sum(least[each] + 2 for each in blocks[-1]) + least[name] > room:
+            blocks.append(table.columns[:keys])
+        blocks[-1].append(name)
+    for names in blocks:
+        grid = Table.grid(padding=(0, 2))
+        for name in names:
+            grid.add_column(overflow="fold", no_wrap=least[name] == max(map(len, cells[name])))
+        for row in zip(*(cells[name] for name in names), strict=True):
+            grid.add_row(*(Text(_harmless(cell)) for cell in row))
+        width = max(room, sum(least[name] + 2 for name in names) - 2)
+        Console(file=(text := io.StringIO()), width=width).print(grid)
+        show("\n" * (names is not blocks[0]) + re.sub(" +\n", "\n", text.getvalue()).rstrip())
     if table.height > _MOST_ROWS:
         show(f"... and {table.height - _MOST_ROWS:,} more rows")
+
+
+def _least_width(cells: list[str]) -> int:
+    longest_word = max((len(word) for text in cells for word in text.split()), default=0)
+    return min(max(map(len, cells)), max(_NARROWEST, longest_word))
 
 
 @contextmanager
@@ -127,8 +155,6 @@ def _start_bar(label: str, cleanup: ExitStack) -> Callable[[float], None]:
     from rich.console import Console
     from rich.progress import Progress
 
-    is_old_console = sys.platform == "win32" and not shows_unicode(sys.stderr)
-    console = Console(stderr=True, legacy_windows=is_old_console or None)  # It then keeps to ASCII.
-    bar = cleanup.enter_context(Progress(console=console, transient=True))
+    bar = cleanup.enter_context(Progress(console=Console(stderr=True), transient=True))
     task = bar.add_task(label, total=1)
     return lambda fraction: bar.update(task, completed=fraction)

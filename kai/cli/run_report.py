@@ -1,7 +1,5 @@
 """What `simulate` and `resume` print and write about a run."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from kai.cli import options, output
-from kai.cli.background_imports import importing
-from kai.cli.destinations import Destinations, write_and_tell
+from kai.cli.destinations import Destinations
 from kai.cli.signatures import gathered
 from kai.cli.terminal_plot import terminal_plot
 from kai.files.writing import RUN_SUFFIXES, STATE_SUFFIXES, check_writable
@@ -43,25 +40,12 @@ class RunReport(Destinations):
 
         checked_transient(self.transient, end)
         self.check(suffixes=RUN_SUFFIXES)
-        if self.out and self.needs_census:
-            from kai.formats.dat import dat_paths
-
-            dat_paths(self.out)
         if self.save_state is not None:
             check_writable(self.save_state, STATE_SUFFIXES)
 
-    @contextmanager
-    def simulating(self) -> Iterator[Callable[[float], None]]:
-        """Shows the progress of the run inside, and meanwhile gets ready for `give`."""
-        modules = ["kai.analysis.windows", "kai.model.describe", "numpy.ma"]
-        modules += ["kai.formats.runs"] if self.out else []
-        modules += ["kai.plots.trace"] if self.plot else []
-        with output.progress_bar("Simulating") as progress, importing(modules):
-            yield progress
-
     def keep(self, tube: "Tube") -> None:
         if self.save_state is not None:
-            write_and_tell(self.save_state, tube.save)
+            Destinations(self.save_state).write(tube.save)
 
     def give(self, run: "Run") -> None:
         from kai.model.known_failures import note_known_failures
@@ -80,12 +64,7 @@ class RunReport(Destinations):
             from kai.model.describe import facts_of
 
             cost = {"events": run.events, "engine_seconds": run.engine_seconds}
-            facts = output.around(
-                found.to_dict(),
-                "enough_hexamers",
-                conditions=facts_of(run.experiment),
-                kinds=of_kinds,
-            )
+            facts = found.to_dict() | {"conditions": facts_of(run.experiment), "kinds": of_kinds}
             output.show_json(seed=run.seed, **cost, **facts, hexamers=run.experiment.hexamers)
             return
         output.show(terminal_plot(summary_columns_of(run)))
@@ -102,10 +81,10 @@ class RunReport(Destinations):
         from kai.formats.runs import note_leftovers
 
         names = sorted(run.observations.keys() - {"census"})
-        paths = [plot.expanduser().with_suffix(f".{name}{plot.suffix}") for name in names]
-        for name, path in zip(names, paths, strict=True):
+        for name in names:
+            path = plot.with_suffix(f".{name}{plot.suffix}")
             Destinations(plot=path).draw(partial(run.plot, name))
-        note_leftovers(plot.expanduser(), plot.suffix, paths)
+        note_leftovers(plot.expanduser(), plot.suffix, names)
 
     def _of_kinds(self, run: "Run") -> list[dict[str, Any]]:
         table = run.observations.get("kinds")

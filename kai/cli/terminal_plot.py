@@ -4,8 +4,6 @@ import shutil
 import sys
 from typing import TYPE_CHECKING
 
-from kai.cli.console import shows_unicode
-
 if TYPE_CHECKING:
     from kai.arrays import Columns
 
@@ -35,7 +33,7 @@ def terminal_plot(trace: "Columns") -> str:
         for column, bits in enumerate(_DOTS)
         for row, bit in enumerate(bits)
     )
-    unicode = shows_unicode(sys.stdout)
+    unicode = "utf" in (sys.stdout.encoding or "").lower()
     lines = ["Phosphorylated fraction of KaiC"]
     for row, line in enumerate(np.asarray(codes).tolist()):
         label = {0: f"{top:.1f}", _ROWS - 1: "0"}.get(row, "")

@@ -15,7 +15,6 @@ from kai.messages import note
 from kai.model.experiment import SAMPLING, Experiment, parameters_as_set, seeded, stated_settings
 from kai.model.features import Feature
 from kai.model.units import AS_KEPT
-from kai.parallel.forks import refuse_broken_fork
 
 #: `Measurements`, a file, a polars or pandas table, or "facts" for those that come with kai.
 Data = Any
@@ -31,7 +30,6 @@ def read_data(
     data: Data, keywords: Mapping[str, Any]
 ) -> tuple[Measurements | list[Feature], dict[str, Any]]:
     """The data, and the keywords that were not for reading them."""
-    refuse_broken_fork()
     how = {name: keywords[name] for name in READING if not _is_unset(keywords.get(name))}
     settings = {name: value for name, value in keywords.items() if name not in READING}
     unit = settings.get("concentrations")

@@ -11,7 +11,7 @@ from kai.analysis.circular import mean_phase
 from kai.analysis.counting_noise import largest
 from kai.comparison.matching import Match, Matcher
 from kai.comparison.time_courses import TimeCourse
-from kai.files.tables import write_table
+from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.model.describe import facts_of
 from kai.model.experiment import Experiment
@@ -41,9 +41,9 @@ class Comparison:
     #: was fresh or running; and whether the simulated tube `has_rhythm`.
     conditions: pl.DataFrame
     #: The tube that was simulated for each reaction.
-    tubes: tuple[Experiment, ...] = field(default=(), repr=False)
+    tubes: tuple[Experiment, ...] = field(repr=False)
     #: How many hexamers to use instead, if counting noise may have decided the result.
-    enough_hexamers: int | None = None
+    enough_hexamers: int | None
 
     @property
     def error(self) -> float:
@@ -52,17 +52,10 @@ class Comparison:
 
     def by_reaction(self) -> pl.DataFrame:
         """Each reaction's conditions and `error`, beside the `flat_error` of a flat line."""
-        flat = pl.col("flat_residual")
-        if "flat_residual" not in self.table.columns:  # It was pickled by an earlier release.
-            flat = pl.col("measured") - pl.col("measured").mean().over("reaction", "quantity")
-        errors = (
-            self.table.with_columns(flat=flat)
-            .group_by("reaction")
-            .agg(
-                values=pl.len(),
-                error=(pl.col("residual") ** 2).mean().sqrt(),
-                flat_error=(pl.col("flat") ** 2).mean().sqrt(),
-            )
+        errors = self.table.group_by("reaction").agg(
+            values=pl.len(),
+            error=(pl.col("residual") ** 2).mean().sqrt(),
+            flat_error=(pl.col("flat_residual") ** 2).mean().sqrt(),
         )
         joined = self.conditions.join(errors, on="reaction", maintain_order="left")
         first = ("reaction", "atp", "kaia", "kaic", "kaib", "values", "error", "flat_error")
@@ -81,9 +74,9 @@ class Comparison:
 
         return comparison_chart(self.table, self.curves, [str(self)], self.tubes, self.experiment)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the table as .csv or .parquet."""
-        write_table(path, self.table)
+        save_table(path, self.table, force)
 
     def _repr_html_(self) -> str:
         from kai.plots.saving import notebook_html
@@ -167,10 +160,7 @@ def _tables(matcher: Matcher, tube: Experiment, matches: list[Match]) -> list[pl
         residual=pl.col("measured") - simulated,
         flat_residual=pl.Series(matcher.flat_misses),
     )
-    recipe = facts_of(tube)
-    # Each release's columns follow the earlier ones.
-    later = {"doubling_time": recipe.pop("doubling_time")}
-    conditions = pl.DataFrame(recipe | fitted | later, schema_overrides=_MAY_BE_NULL)
+    conditions = pl.DataFrame(facts_of(tube) | fitted, schema_overrides=_MAY_BE_NULL)
     return [table, pl.DataFrame({"time_h": times} | curves), conditions]
 
 

@@ -18,7 +18,7 @@ from kai.comparison.data import Data, described_by, model_of, note_not_lent, rea
 from kai.comparison.features import Family, Found, Target, completed, families_of, targets_of
 from kai.comparison.result import Comparison
 from kai.comparison.score_points import in_words, points_of
-from kai.comparison.score_report import disagreements, tally, with_experiments
+from kai.comparison.score_report import disagreements, tally
 from kai.comparison.time_courses import known_names
 from kai.errors import InputError
 from kai.formats.experiments import Source
@@ -60,7 +60,7 @@ class Score(Comparison):
     """
 
     #: Each measurement as it is drawn, also those that `table` pools.
-    points: pl.DataFrame | None = field(default=None, repr=False)
+    points: pl.DataFrame = field(repr=False)
 
     @property
     def error(self) -> float:
@@ -75,7 +75,7 @@ class Score(Comparison):
 
     def disagreements(self) -> list[str]:
         """How far two preparations lie from each other, which bounds what a model can match."""
-        return [] if self.points is None else disagreements(self.points)
+        return disagreements(self.points)
 
     def __str__(self) -> str:
         return tally(self.table)
@@ -84,12 +84,11 @@ class Score(Comparison):
         """A panel for each experiment, with the measurements and the model."""
         from kai.plots.score import score_chart
 
-        points = points_of(self.table) if self.points is None else self.points
-        by_experiment = with_experiments(self.table).partition_by("experiment")
+        by_experiment = self.table.partition_by("experiment")
         return score_chart(
-            points,
+            self.points,
             {rows["experiment"][0]: rows for rows in by_experiment},
-            self.tubes or [self.experiment],
+            self.tubes,
             [str(self), *noise_remarks("some verdicts", self.enough_hexamers)],
         )
 

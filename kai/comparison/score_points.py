@@ -168,12 +168,12 @@ _Placed = tuple[Point, dict[str, Condition]]
 
 
 def _point(row: dict[str, Any]) -> Point:
-    """Of a row of a score's table. One from an earlier release lacks some columns."""
+    """Of a row of a score's table."""
     names = "measure", "use", "verdict", "tolerance", *_LEVELS
-    copied: dict[str, Any] = {name: row.get(name) for name in names}
+    copied: dict[str, Any] = {name: row[name] for name in names}
     return Point(
-        experiment=row.get("experiment") or row["fact"],
-        preparation=row.get("preparation") or "",
+        experiment=row["experiment"],
+        preparation=row["preparation"],
         y_title=words_for(row["measure"]).axis,
         label=row["conditions"],
         **copied,
@@ -181,24 +181,20 @@ def _point(row: dict[str, Any]) -> Point:
 
 
 def points_of(
-    rows: pl.DataFrame, targets: Sequence[Target] = (), known: Sequence[Feature] = ()
+    rows: pl.DataFrame, targets: Sequence[Target], known: Sequence[Feature]
 ) -> pl.DataFrame:
-    """`rows` has one for each target, pooled or not. `known` are all the features of the table.
-
-    Without `targets`, the points can only be named.
-    """
-    placed: list[_Placed] = [(_point(row), {}) for row in rows.iter_rows(named=True)]
-    for nth, target in enumerate(targets):
-        point = replace(placed[nth][0], label=in_words([target]))
-        placed[nth] = _as_shift(point, target, known) or (point, conditions_of(target))
+    """`rows` has one for each target, pooled or not. `known` are all the features of the table."""
+    placed: list[_Placed] = []
+    for row, target in zip(rows.iter_rows(named=True), targets, strict=True):
+        point = replace(_point(row), label=in_words([target]))
+        placed.append(_as_shift(point, target, known) or (point, conditions_of(target)))
     for group in _grouped(placed, "experiment", "preparation"):
         labels = shared_and_own([point.label for point, _ in group])[1]
         for (point, _), label in zip(group, labels, strict=True):
             point.label = label
     for panel in _grouped(placed, "experiment", "y_title"):
         _lay_out(panel)
-    if targets:
-        _number_alike(placed, targets)
+    _number_alike(placed, targets)
     return pl.DataFrame([asdict(point) for point, _ in placed], _SCHEMA)
 
 

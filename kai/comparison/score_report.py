@@ -29,13 +29,6 @@ def tally(table: pl.DataFrame) -> str:
     return f"Met: {'; '.join(f'{met} {use}' for use, met in counts.items() if met)}."
 
 
-def with_experiments(table: pl.DataFrame) -> pl.DataFrame:
-    """A table from before release 0.4 names only its facts."""
-    if "experiment" in table.columns:
-        return table
-    return table.with_columns(experiment="fact", preparation=pl.lit(""))
-
-
 def overview(table: pl.DataFrame) -> pl.DataFrame:
     """A line for each experiment."""
     lines = [

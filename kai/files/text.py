@@ -1,6 +1,5 @@
 """Users' files as bytes, as text and as numbers: the one place that decodes them."""
 
-import codecs
 import math
 import re
 import unicodedata
@@ -11,13 +10,7 @@ from kai.files.errors import cannot_read
 from kai.messages import note
 
 MEGABYTE = 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]+)?")
 _AFTER_A_NUMBER = re.compile(
@@ -65,23 +58,20 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     """Text with `\\n` line ends, from UTF-8, UTF-16 or a Windows code page."""
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and content.count(0) > len(content) / 4:
-        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    if encoding is None:
+        from charset_normalizer import from_bytes
+
+        # Tables of numbers and signs look like noise to it, so no reading is too messy.
+        found = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf).best()
+        encoding = found.encoding if found else "utf-8"
+        if encoding == "cp1252":
+            note(f"{path} is not UTF-8, so it is read as Western European Windows text (cp1252).")
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(encoding)
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}. Try cp1250, cp1251 or cp932.") from None
     except UnicodeError:
-        if encoding:
-            raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
-        text = content.decode(errors="replace")
-        # Other encodings almost never make valid UTF-8 by chance.
-        if sum(letter > "\x7f" for letter in text) > 3 * text.count("\ufffd"):
-            note(f"{path} has bytes that are not UTF-8; each is shown as \ufffd.")
-        elif "\0" not in text:
-            text = content.decode("cp1252", errors="backslashreplace")
-            note(f"{path} is not UTF-8, so it is read as Western European Windows text (cp1252).")
+        raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
     if "\0" in text:
         raise InputError(
             f"{path} is not a text file, but holds binary data (a zero byte). It may be damaged."

@@ -1,7 +1,8 @@
-"""Writing files so that a failure never leaves half of one."""
+"""Writing a user's files, so that none is ever lost or left half written."""
 
+import errno
 import os
-import stat
+import shutil
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterator
@@ -11,9 +12,11 @@ from pathlib import Path
 
 from kai.errors import InputError
 from kai.files.errors import cannot_write, cause_of, check_file_name, long_path_advice
-from kai.messages import calling, note, overwrite_guard
+from kai.messages import caller, fail, note
 
 PathLike = str | os.PathLike[str]
+#: Whether an existing file is a result that kai wrote, of the kind that is about to be written.
+IsSameKind = Callable[[Path], bool]
 
 CHART_SUFFIXES = (".html", ".svg", ".png", ".pdf")
 TABLE_SUFFIXES = (".csv", ".parquet")
@@ -23,156 +26,158 @@ STATE_SUFFIXES = (".kai",)
 _PAUSES = (0.05, 0.15, 0.3, 0.5)
 
 
-def _scratch_beside(path: Path) -> Path:
-    return path.with_name(f".kai-{uuid.uuid4().hex[:12]}.tmp")
-
-
-def _behind_links(path: Path) -> Path:
-    return Path(os.path.realpath(path))
-
-
-def _is_stream(path: Path) -> bool:
-    """A FIFO or a device: something reads from it, and it cannot be replaced."""
-    return path.exists() and not (path.is_file() or path.is_dir())
-
-
-def check_writable(path: PathLike, suffixes: Collection[str] = ()) -> Path:
-    """Refuse, before any work, a path that could not be written afterwards."""
+def output_path(path: PathLike, suffixes: Collection[str] = ()) -> Path:
+    """A name that the user gave, if it has one of these endings and its folder exists."""
     path = Path(path).expanduser()
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write {path}: end its name in {' or '.join(suffixes)}.")
     check_file_name(path)
+    if not os.path.isdir(path.parent):  # noqa: PTH112 (pathlib raises for a name that is too long)
+        raise InputError(
+            f"Cannot write {path}: there is no folder {path.parent}. Create it."
+            + long_path_advice(path)
+        )
+    return path
+
+
+def check_writable(path: PathLike, suffixes: Collection[str] = ()) -> Path:
+    """Refuse, before any work, a path that could not be written afterwards."""
+    path = output_path(path, suffixes)
     try:
-        if path.is_dir():
-            raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
-        if not path.parent.is_dir():
-            raise InputError(
-                f"Cannot write {path}: there is no folder {path.parent}. Create it."
-                + long_path_advice(path)
-            )
-        if path.exists() and not os.access(path, os.W_OK):
-            raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
+        _refuse_protected(path)
         if not _is_stream(path):
-            overwrite_guard().refuse_input(path)
-            probe = _scratch_beside(target := _behind_links(path))
             # As long as the real name, since only a write shows that Windows finds it too long.
-            probe = probe.with_name(probe.name.ljust(len(target.name), "_"))
-            probe.touch()
-            probe.unlink()
+            with _staged(path, b"", len(path.name)):
+                pass
     except OSError as error:
         raise cannot_write(path, error) from None
     return path
 
 
-def write_atomically(path: PathLike, content: bytes | str) -> Path:
-    """Replace a file in one step, keeping its permissions. Text is written as UTF-8.
+def write_file(
+    path: Path, content: bytes | str, is_same_kind: IsSameKind | None, force: bool = False
+) -> Path:
+    """The one rule for an existing file: it is replaced only if it is a result of the same kind.
 
-    Returns the file written, which has another name if `path` could not be replaced.
+    Any other is kept under a numbered name, unless `force` is set. If `path` cannot be written, the
+    content goes under a numbered name, and the call fails. Returns the name that was used.
     """
-    guard = overwrite_guard()
-    path = guard.destination(Path(path))
+    content = content.encode() if isinstance(content, str) else content
+    command, kept = caller().command, None
     try:
-        if _is_stream(path):
-            path.write_bytes(_encoded(content))
-            return path
-        if guard.must_keep_earlier(path):
-            note(f"The earlier {path} is kept as {_write_beside(path, path.read_bytes())}.")
-        target = _behind_links(path)
-        with _staged(target, content) as scratch:
-            try:
-                with guard.writing(path):
-                    _rename_patiently(scratch, target)
-                return path
-            except OSError as error:
-                refusal = error
-        guard.divert(path, instead := _write_beside(path, content))
+        _refuse_protected(path)
+        is_new = not path.is_file() or _holds(path, content)
+        may_go = is_new or force or (command and command.force)
+        if not (may_go or (is_same_kind and is_same_kind(path))):
+            kept = _numbered(path, lambda free: _fill(free, path.read_bytes(), like=path))
+            with suppress(OSError):
+                shutil.copystat(path, kept)
+        replace_file(path, content)
     except OSError as error:
-        raise cannot_write(path, error) from None
-    note(
-        f"{path} could not be replaced ({cause_of(refusal)}), perhaps because another "
-        f"program has it open. The new result is in {instead}."
+        if kept:
+            kept.unlink()
+        return _write_elsewhere(path, content, error)
+    if kept:
+        note(f"The earlier {path} is kept as {kept}, since kai replaces only its own results.")
+    if command:
+        command.written.setdefault(path, not (is_new or kept))
+    return path
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """In one step. Called directly only for the parts of a sweep's folder, and for checkpoints."""
+    if _is_stream(path):
+        path.write_bytes(content)
+        return
+    with _staged(target := Path(os.path.realpath(path)), content) as scratch:
+        for seconds in _PAUSES:
+            with suppress(OSError):
+                scratch.replace(target)
+                return
+            time.sleep(seconds)
+        scratch.replace(target)
+
+
+def write_if_absent(path: Path, content: bytes) -> None:
+    """Of several processes that try at once, just one writes the file."""
+    with _staged(path, content) as scratch, suppress(FileExistsError):
+        try:
+            path.hardlink_to(scratch)
+        except OSError:  # It exists, or this file system has no links.
+            path.touch(exist_ok=False)
+            scratch.replace(path)
+
+
+def _refuse_protected(path: Path) -> None:
+    if not path.exists():
+        return
+    if path.is_dir():
+        raise OSError(errno.EISDIR, "it is a folder")
+    if not os.access(path, os.W_OK):
+        raise OSError(errno.EACCES, "it is read-only")
+    if (command := caller().command) and not command.force and command.reads(path):
+        raise OSError(errno.EEXIST, "it is also an input, which only `--force` would replace")
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.stat().st_size == len(content) and path.read_bytes() == content
+
+
+def _is_stream(path: Path) -> bool:
+    """A FIFO or a device: something reads from it, and it cannot be replaced."""
+    return path.exists() and not path.is_file()
+
+
+def _write_elsewhere(path: Path, content: bytes, refusal: OSError) -> Path:
+    try:
+        instead = _numbered(path, lambda free: _fill(free, content, like=path))
+    except OSError as error:
+        fail(str(cannot_write(path, error)))
+        return path
+    if command := caller().command:
+        command.written[instead] = False
+    fail(
+        f"{path} could not be written ({cause_of(refusal)}), and is left as it was. The new "
+        f"result is in {instead}."
     )
     return instead
 
 
-def _rename_patiently(scratch: Path, target: Path) -> None:
-    for seconds in _PAUSES:
-        with suppress(OSError):
-            scratch.replace(target)
-            return
-        time.sleep(seconds)
-    scratch.replace(target)
-
-
-def _write_beside(path: Path, content: bytes | str) -> Path:
-    """Under the first free name such as `run.1.csv`, and with the permissions of `path`."""
+def _numbered(path: Path, fill: Callable[[Path], object]) -> Path:
+    """Fill the first free name such as `run.1.csv`."""
     for number in count(1):
-        free = path.with_suffix(f".{number}{path.suffix}")
         with suppress(FileExistsError):
-            free.touch(exist_ok=False)
+            (free := path.with_suffix(f".{number}{path.suffix}")).touch(exist_ok=False)
             break
     try:
-        with _staged(path, content) as scratch, suppress(OSError):
-            scratch.replace(free)
-            return free
-        _fill(free, content, like=path)  # This folder refuses every rename.
+        fill(free)
     except BaseException:
-        free.unlink(missing_ok=True)
+        free.unlink()
         raise
     return free
 
 
 @contextmanager
-def following_renames() -> Iterator[Callable[[Path], Path]]:
-    """For several writes. Gives a function from the name asked for to the one that was used."""
-    guard = overwrite_guard()
-    with calling(guard=guard):
-        yield guard.destination
-
-
-def write_if_absent(path: Path, content: bytes | str) -> None:
-    """Of several processes that try at once, just one writes the file."""
-    try:
-        with _staged(path, content) as scratch, suppress(FileExistsError):
-            try:
-                path.hardlink_to(scratch)
-            except OSError:  # It exists, or this file system has no links.
-                path.touch(exist_ok=False)
-                scratch.replace(path)
-    except OSError as error:
-        raise cannot_write(path, error) from None
-
-
-def _encoded(content: bytes | str) -> bytes:
-    return content.encode() if isinstance(content, str) else content
-
-
-@contextmanager
-def _staged(target: Path, content: bytes | str) -> Iterator[Path]:
-    """The content, safely on disk beside its target."""
-    scratch = _scratch_beside(target)
+def _staged(target: Path, content: bytes, length: int = 0) -> Iterator[Path]:
+    """The content, safely on disk beside its target, under a name of at least this length."""
+    scratch = target.with_name(f".kai-{uuid.uuid4().hex[:12]}.tmp".ljust(length, "_"))
     try:
         _fill(scratch, content, like=target)
         yield scratch
     finally:
-        if os.path.lexists(scratch):
-            scratch.unlink()
+        scratch.unlink(missing_ok=True)
 
 
-def _fill(path: Path, content: bytes | str, like: Path) -> None:
+def _fill(path: Path, content: bytes, like: Path) -> None:
     with path.open("wb") as stream:
-        if like.exists():  # Before the content, which may be private.
-            _copy_permissions(like.stat(), path)
-        stream.write(_encoded(content))
-        stream.flush()
-        os.fsync(stream.fileno())
-
-
-def _copy_permissions(earlier: os.stat_result, path: Path) -> None:
-    """As far as the user's rights and the file system allow."""
-    if hasattr(os, "chown"):
-        for owner in (-1, earlier.st_uid):
+        # Before the content, which may be private; and as far as the file system allows.
+        if like.is_file():
             with suppress(OSError):
-                os.chown(path, owner, earlier.st_gid)
-    with suppress(OSError):
-        path.chmod(stat.S_IMODE(earlier.st_mode))
+                shutil.copymode(like, path)
+                if hasattr(os, "chown"):
+                    os.chown(path, -1, like.stat().st_gid)
+                    os.chown(path, like.stat().st_uid, -1)
+        if content:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())

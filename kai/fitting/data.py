@@ -1,5 +1,6 @@
 """Reading a fit's data files, and dividing their reactions into fitted, control and held out."""
 
+import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +22,6 @@ from kai.errors import InputError
 from kai.fitting.objective import Dataset, FeatureData, TimeCourseData
 from kai.fitting.plan import Method
 from kai.formats.experiments import Source, inheriting_unit
-from kai.lab.features import FACTS_NAME, earlier_facts
 from kai.lab.measurements import Measurements
 from kai.messages import flag, note
 from kai.model.base import Frozen, Number
@@ -35,7 +35,7 @@ _SIGNAL_HEXAMERS = 6000
 
 
 class Weighing(Frozen):
-    """How much a file counts. Its repr names a checkpoint, so it must stay as it is."""
+    """How much a file counts."""
 
     weight: Number = Field(1.0, gt=0, description="how much each reaction or row counts")
     tolerance: Number = Field(USUAL_MISS, gt=0, description="the error that is near enough")
@@ -64,15 +64,19 @@ class DataFile:
         """The wells of each, if there is a map."""
         return wells_by_condition(self.read) if isinstance(self.read, Measurements) else {}
 
-    def fingerprint(self) -> str:
-        stated = stated_in(self.experiment, {})
-        content = self.read.table.write_csv() if isinstance(self.read, Measurements) else self.read
-        return repr((content, self.weighing, stated, sorted(self.keywords.items())))
-
-    def with_earlier_facts(self) -> "DataFile":
-        if self.name != FACTS_NAME or isinstance(self.read, Measurements):
-            return self
-        return replace(self, read=earlier_facts(self.read))
+    def fingerprint(self) -> dict[str, Any]:
+        """All of it that a fit depends on, for the checkpoint."""
+        if isinstance(self.read, Measurements):
+            content = self.read.table.write_csv()
+        else:
+            content = "".join(each.model_dump_json(exclude_defaults=True) for each in self.read)
+        return {
+            "content": hashlib.sha256(content.encode()).hexdigest(),
+            "conditions": self.conditions,
+            "weighing": self.weighing,
+            "experiment": stated_in(self.experiment, {}),
+            "keywords": self.keywords,
+        }
 
 
 def data_files_of(data: Data, experiment: Source, keywords: Mapping[str, Any]) -> list[DataFile]:

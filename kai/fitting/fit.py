@@ -1,20 +1,18 @@
 """`kai.fit`, the public function.
 
-1. `data_files` reads the data, and `residuals` makes one vector of residuals of them.
-2. `rounds` simulates candidate values, which `search` proposes from a `response_surface`.
-3. `conclusions` makes the `result`, with its `estimates` and `caveats`.
+1. `data` reads the files, and `objective` makes one vector of residuals of them.
+2. `search` proposes candidate values from a `response_surface`, and simulates them in rounds.
+3. `conclude` makes the `result`, with its `uncertainty` and `caveats`.
 """
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
-from pydantic import Field
 
 from kai.analysis.counting_noise import largest, note_noise
 from kai.arrays import FloatArray
@@ -23,25 +21,24 @@ from kai.comparison.data import READING, Data, described_by
 from kai.comparison.result import missing_rhythms
 from kai.comparison.time_courses import Matching
 from kai.errors import InputError
-from kai.files.writing import PathLike, check_writable, following_renames
+from kai.files.stamps import write_stamped
+from kai.files.writing import PathLike, check_writable
 from kai.fitting.caveats import Caveats
-from kai.fitting.checkpoint import Checkpoint, Stored, history_for
-from kai.fitting.data import DataFile, control_in, data_files_of, datasets_of
+from kai.fitting.checkpoint import Checkpoint
+from kai.fitting.data import control_in, data_files_of, datasets_of
 from kai.fitting.objective import Dataset, Objective, TimeCourseData
 from kai.fitting.parameter_space import Free, ParameterSpace, with_bounds
-from kai.fitting.plan import GENERATIONS, Method, is_plan, read_plan, under_plan
+from kai.fitting.plan import Method, is_plan, read_plan, under_plan
 from kai.fitting.ranking import ranking, sensitive_rates
-from kai.fitting.result import Fit, write_parameters
+from kai.fitting.response_surface import History
+from kai.fitting.result import UNFINISHED, Fit, fitted_toml
 from kai.fitting.rms_errors import RmsError, comparison_behind, errors_at, overall
 from kai.fitting.search import Problem, SearchRun
 from kai.fitting.uncertainty import Estimate, estimate_of, interval_table, with_pooled_noise
 from kai.formats.experiments import Source
-from kai.lab.features import FACTS_NAME
-from kai.messages import flag, note, overwrite_guard
+from kai.messages import flag, note
 from kai.model.balance import note_imbalance
-from kai.model.base import Frozen
 from kai.model.experiment import Experiment
-from kai.model.given import DefaultNames, DefaultNumber
 from kai.parallel.tasks import Progress, listening, stage
 from kai.simulation.variation import Variation
 
@@ -178,29 +175,21 @@ def _error_table(
 
 
 _OF_DATA = (*READING, *Matching._fields)
-_NO_NAMES, _USUAL_GENERATIONS = DefaultNames(), DefaultNumber(GENERATIONS)
 
 
-class Question(Frozen):
-    """What is asked of the data. Its repr names a checkpoint, so it must stay as it is."""
-
-    each: bool = Field(False, description="whether the parameters are fitted one at a time")
-    control: Any = None
-
-
-@following_renames()
 def fit(
     data: Data,
     experiment: Source = None,
     /,
     *,
-    free: Free = _NO_NAMES,
+    free: Free | None = None,
     reactions: Sequence[str] | None = None,
-    hold_out: Sequence[str] = _NO_NAMES,
-    generations: int = _USUAL_GENERATIONS,
+    hold_out: Sequence[str] | None = None,
+    generations: int | None = None,
     each: bool | None = None,
     control: str | Sequence[str] | None = None,
     out: PathLike | None = None,
+    force: bool = False,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -235,18 +224,9 @@ def fit(
         >>> run = kai.simulate(parameters=result.parameters, hours=24)
     """
     path = None if out is None else check_writable(out, [".toml"])
-    given: dict[str, Any] = {
-        "free": free,
-        "reactions": reactions,
-        "hold_out": hold_out,
-        "generations": generations,
-    }
+    given = {"free": free, "reactions": reactions, "hold_out": hold_out, "generations": generations}
     given |= {"each": each, "control": control}
-    keywords = settings | {
-        name: value
-        for name, value in given.items()
-        if not isinstance(value, DefaultNames | DefaultNumber | None)
-    }
+    keywords = settings | {name: value for name, value in given.items() if value is not None}
     if is_plan(data):
         data, planned = read_plan(Path(data).expanduser())
         in_plan = planned.pop("experiment", None)
@@ -254,70 +234,41 @@ def fit(
             in_plan if experiment is None else experiment,
             under_plan(planned, keywords),
         )
-    method = Method(
-        **{"free": ()} | {it: keywords.pop(it) for it in Method.model_fields if it in keywords}
-    )
-    question = Question(**{it: keywords.pop(it) for it in Question.model_fields if it in keywords})
+    method = Method(**{it: keywords.pop(it) for it in Method.model_fields if it in keywords})
     data_files = data_files_of(data, experiment, keywords)
     shared = {name: it for name, it in keywords.items() if name not in _OF_DATA}
     base = described_by(experiment, shared).base
     saved = None
     if path:
-        data_files, saved = _with_checkpoint(path, data_files, method, question)
-    stored = saved.read() if saved else Stored()
-    base = base if stored.seed is None else base.replace(seed=stored.seed)
-    if with_bounds(method.free) or not question.each:  # A wrong name is refused before any work.
+        files = [each.fingerprint() for each in data_files]
+        saved = Checkpoint(path, {"method": method.model_dump(exclude_unset=True), "data": files})
+        base = base if saved.seed is None else base.replace(seed=saved.seed)
+    if with_bounds(method.free) or not method.each:  # A wrong name is refused before any work.
         ParameterSpace(method.free, base.parameters, balanced=False)
-    in_control = control_in(data_files, question.control)
+    in_control = control_in(data_files, method.control)
     with listening(progress):
         with stage(0, 0.02):
             datasets, held = datasets_of(data_files, base, method, in_control)
         problem = Problem(Objective(datasets), method, base.seed, in_control, workers, executor)
         inputs = FitInputs(problem, base, held, len(data_files))
         with stage(0.02, 0.1):
-            spaces = _spaces(inputs, question.each)
+            spaces = _spaces(inputs, method.each)
         problem = replace(problem, method=_with_usual_rounds(problem, len(spaces[0].axes)))
         inputs = replace(inputs, problem=problem)
+        size = len(problem.objective.groups)
         searches = [
-            SearchRun(
-                problem,
-                it,
-                history_for(problem, it, stored, path, saved.path if saved else None),
-                nth,
-            )
+            SearchRun(problem, it, saved.history_for(it, size) if saved else History(it.start), nth)
             for nth, it in enumerate(spaces)
         ]
         with stage(0.1, 0.92):
-            _search(inputs, searches, path, saved)
+            path = _search(inputs, searches, path, saved, force)
         with stage(0.92, 1):
-            result = conclude(inputs, searches, question.each)
+            result = conclude(inputs, searches, method.each)
     _note_caveats(result)
     if path and saved:
-        result.save(path)
-        with suppress(OSError):  # It is gone, or a backup has it open.
-            saved.path.unlink()
+        result.save(path, force=force)
+        saved.remove()
     return result
-
-
-def _with_checkpoint(
-    out: Path, data_files: list[DataFile], method: Method, question: Question
-) -> tuple[list[DataFile], Checkpoint]:
-    """A fit of kai's own facts that an earlier release began goes on with that release's rows."""
-
-    def checkpoint(of: list[DataFile]) -> Checkpoint:
-        # Without the question, a plain fit keeps the name that earlier releases gave it.
-        asked = method, [data_file.fingerprint() for data_file in of]
-        return Checkpoint(out, repr(asked if question == Question() else (*asked, question)))
-
-    own = checkpoint(data_files)
-    if own.path.exists() or all(data_file.name != FACTS_NAME for data_file in data_files):
-        return data_files, own
-    earlier = [data_file.with_earlier_facts() for data_file in data_files]
-    begun = checkpoint(earlier)
-    if not begun.path.exists():
-        return data_files, own
-    note(f"{begun.path} is from an earlier release, so this fit keeps that release's facts.")
-    return earlier, begun
 
 
 def _spaces(inputs: FitInputs, each: bool) -> list[ParameterSpace]:
@@ -350,32 +301,37 @@ def _with_usual_rounds(problem: Problem, parameters: int) -> Method:
 
 
 def _search(
-    inputs: FitInputs, searches: list[SearchRun], path: Path | None, saved: Checkpoint | None
-) -> None:
+    inputs: FitInputs,
+    searches: list[SearchRun],
+    path: Path | None,
+    saved: Checkpoint | None,
+    force: bool,
+) -> Path | None:
+    """Returns the file with the best so far, which has another name if `path` cannot be written."""
     values: dict[str, float] = {}
-    count = len(inputs.problem.settings)
     try:
         for nth, each in enumerate(searches):
             with stage(nth / len(searches), (nth + 1) / len(searches)):
                 for _ in each.rounds():
                     best = each.space.values(each.search().best())
                     if path and saved:
-                        done = f"round {len(each.history)} of {count}"
-                        remark = f"Unfinished: the best of `kai fit` after {done}."
-                        write_parameters(
-                            path, inputs.base.replace(parameters=best), inputs.tubes, remark
-                        )
                         saved.write(
                             inputs.base.seed, {it.space.name: it.history for it in searches}
                         )
+                        done = f"round {len(each.history.rounds)} of {len(inputs.problem.settings)}"
+                        remark = f"Unfinished: the best of `kai fit` after {done}."
+                        text = fitted_toml(
+                            inputs.base.replace(parameters=best), inputs.tubes, remark
+                        )
+                        path = write_stamped(path, text, UNFINISHED, force)
                     values = best
     except KeyboardInterrupt as interruption:
         if values:
             shown = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
-            written = path and overwrite_guard().destination(path)
-            kept = f" It is in {written}, and the same command goes on from there." if path else ""
+            kept = f" It is in {path}, and the same command goes on from there." if path else ""
             interruption.add_note(f"The best so far: {shown}.{kept}")
         raise
+    return path
 
 
 def _note_caveats(result: Fit) -> None:

@@ -119,9 +119,10 @@ class ParameterSpace:
                     )
 
     def point_of(self, parameters: Parameters) -> FloatArray:
-        firsts = (next(iter(axis.members)) for axis in self.axes)
-        values = (getattr(parameters, name) for name in firsts)
-        return np.array([it.coordinate(value) for it, value in zip(self.axes, values, strict=True)])
+        """The nearest within the bounds."""
+        values = (getattr(parameters, next(iter(axis.members))) for axis in self.axes)
+        pairs = zip(self.axes, values, strict=True)
+        return np.array([it.coordinate(np.clip(value, *it.bounds)) for it, value in pairs])
 
     def values(self, point: FloatArray) -> dict[str, float]:
         """By the parameters' own names."""

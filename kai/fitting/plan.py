@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from kai.errors import InputError
 from kai.files.text import MEGABYTE, read_text
+from kai.formats.migrations import FORMAT, check_format
 from kai.lab.features import FACTS_NAME
 from kai.messages import flag
 from kai.model.base import Frozen, Number, Whole
@@ -40,7 +41,9 @@ class Stage(Rounds):
 
 
 class Method(Rounds):
-    free: Any
+    free: Any = ()
+    each: bool = Field(False, description="whether the parameters are fitted one at a time")
+    control: Any = None
     reactions: Any = None
     hold_out: Any = ()
     pull: Number = Field(0.0, ge=0, description="tolerances that a move by a factor e costs")
@@ -87,6 +90,7 @@ def read_plan(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         keywords = tomllib.loads(read_text(path, MEGABYTE))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
+    check_format(keywords.pop("format", FORMAT), path)
     data = keywords.pop("data", None)
     if not isinstance(data, list) or not all(isinstance(each, dict) for each in data):
         raise InputError(

@@ -23,11 +23,6 @@ class History:
     #: Where the first round is centred.
     origin: FloatArray
     rounds: list[Round] = field(default_factory=list)
-    #: Rounds before these, that an earlier release did without keeping their points.
-    earlier: int = 0
-
-    def __len__(self) -> int:
-        return self.earlier + len(self.rounds)
 
     @property
     def centres(self) -> FloatArray:

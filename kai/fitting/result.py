@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from kai.comparison.result import Comparison
-from kai.files.writing import PathLike, check_writable, write_atomically
+from kai.files.stamps import has_stamp
+from kai.files.writing import PathLike, output_path, write_file
 from kai.fitting.uncertainty import DETERMINED_WITHIN
 from kai.formats.toml import toml_text
 from kai.messages import flag
@@ -24,6 +25,8 @@ from kai.model.parameters import Parameters
 if TYPE_CHECKING:
     from kai.plots.style import Chart
 
+#: The stamp on the best values so far. Only that lets a TOML file be replaced.
+UNFINISHED = "unfinished fit"
 _RECIPE = (
     *("atp", "kaia", "kaic", "kaib", "kaib_total", "mutant", "mixed", "kinds"),
     *("temperature", "q10", "doubling_time", "protocol"),
@@ -56,9 +59,6 @@ def shared_recipe(base: Experiment, tubes: Sequence[Experiment]) -> tuple[Experi
     recipe = Experiment(**settings, model=base.model, parameters=parameters_as_set(base))
     monomers = given_of(base).monomers
     return with_given(recipe, replace(given_of(recipe), monomers=monomers)), differing
-
-
-_Pair = tuple[float | None, float | None]
 
 
 def _interval(low: float | None, high: float | None) -> str:
@@ -110,22 +110,6 @@ def ranking_lines(each: pl.DataFrame, has_control: bool) -> list[str]:
     return [*lines, shortlist(each)]
 
 
-def error_lines(errors: pl.DataFrame, fitted: _Pair, held_out: _Pair) -> list[str]:
-    """A pickle from release 0.1.0 has no `errors`, and only the two pairs."""
-    units = errors["unit"].to_list() if errors.height else ["of KaiC"] * 2
-    if errors.height and (errors["data"].n_unique() > 1 or "tolerances" in units):
-        return [
-            f"Error on {name}{', held out' * held}: {before:.4g} -> {after:.4g} {unit}"
-            for name, held, before, after, unit, *_ in errors.rows()
-        ]
-    parts = zip(("fitted", "held-out"), (fitted, held_out), units, strict=False)
-    return [
-        f"Error on the {part} reactions: {before:.4g} -> {after:.4g} {unit}"
-        for part, (before, after), unit in parts
-        if before is not None
-    ]
-
-
 def start_lines(starts: Mapping[str, str]) -> list[str]:
     words = {"fresh": "a fresh tube", "running": "a clock that was already running"}
     used = {it: [name for name in starts if starts[name] == it] for it in set(starts.values())}
@@ -154,30 +138,26 @@ class Fit:
     held_out_before: float | None
     held_out_after: float | None
     #: For each file, and its part that is `held_out`: the error `before` and `after`, and its unit.
-    errors: pl.DataFrame = field(default_factory=pl.DataFrame)
+    errors: pl.DataFrame
     #: The parameter that followed from the others, to keep detailed balance.
-    follower: str | None = None
+    follower: str | None
     #: Like `table`, but each interval is that with all the other parameters held.
-    alone: pl.DataFrame = field(default_factory=pl.DataFrame)
+    alone: pl.DataFrame
     #: The tube of each fitted reaction or row, with the fitted parameters.
-    tubes: tuple[Experiment, ...] = field(default=(), repr=False)
+    tubes: tuple[Experiment, ...] = field(repr=False)
     #: How many hexamers to use instead, if counting noise may have decided the fitted values.
-    enough_hexamers: int | None = None
+    enough_hexamers: int | None
     #: With `each`: the parameters, the best first, with their `ratio`, its interval from `low` to
     #: `high`, and whether they are `plausible`. The other fields are then those of the first.
-    each: pl.DataFrame | None = None
+    each: pl.DataFrame | None
     #: With `each`: the `chi_square` along the `ratio` of each `name`.
-    profiles: pl.DataFrame | None = field(default=None, repr=False)
+    profiles: pl.DataFrame | None = field(repr=False)
     #: For one file of time courses: the simulations that gave the errors after the fit.
-    comparison: Comparison | None = field(default=None, repr=False)
+    comparison: Comparison | None = field(repr=False)
     #: By reaction: "fresh" or "running".
-    starts: Mapping[str, str] | None = None
+    starts: Mapping[str, str]
     #: Reasons to doubt the result. Each is also given as a `KaiWarning`.
-    remarks: tuple[str, ...] = ()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from an earlier release has only the first table."""
-        vars(self).update({"errors": pl.DataFrame(), "alone": pl.DataFrame()} | state)
+    remarks: tuple[str, ...]
 
     @property
     def parameters(self) -> Parameters:
@@ -187,8 +167,13 @@ class Fit:
     @property
     def error_lines(self) -> list[str]:
         """The errors in words, as the text and the plots give them."""
-        held = self.held_out_before, self.held_out_after
-        return error_lines(self.errors, (self.error_before, self.error_after), held)
+        by_file = self.errors["data"].n_unique() > 1 or "tolerances" in self.errors["unit"]
+        lines = []
+        for name, is_held, before, after, unit, _ in self.errors.rows():
+            part = "the held-out reactions" if is_held else "the fitted reactions"
+            part = name + ", held out" * is_held if by_file else part
+            lines.append(f"Error on {part}: {before:.4g} -> {after:.4g} {unit}")
+        return lines
 
     def __str__(self) -> str:
         if self.each is None:
@@ -204,7 +189,7 @@ class Fit:
                 f"{flag('each', True)}."
             )
         lines += [*self.remarks, *self.error_lines]
-        return "\n".join(lines + start_lines(self.starts or {}) + self._assumptions())
+        return "\n".join(lines + start_lines(self.starts) + self._assumptions())
 
     def _assumptions(self) -> list[str]:
         """Those that a fit to a plate rests on."""
@@ -222,21 +207,16 @@ class Fit:
         """How far each parameter moved, with its interval. With `each`, the misfit along each."""
         from kai.plots.parameters import moves_chart, profiles_chart
 
-        tubes = self.tubes or [self.experiment]
         if self.each is None or self.profiles is None:
-            return moves_chart(self.table, tubes)
+            return moves_chart(self.table, self.tubes)
         verdict = " ".join([shortlist(self.each), *self.remarks])
         reference = "the control's" if "control" in self.table.columns else "the model's"
-        return profiles_chart(self.each, self.profiles, reference, tubes, verdict)
+        return profiles_chart(self.each, self.profiles, reference, self.tubes, verdict)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the parameters, and the recipe that all reactions share, for `kai simulate`."""
-        write_parameters(
-            check_writable(path, [".toml"]),
-            self.experiment,
-            self.tubes,
-            f"Fitted by `kai fit`.\n{self}",
-        )
+        text = fitted_toml(self.experiment, self.tubes, f"Fitted by `kai fit`.\n{self}")
+        write_file(output_path(path, [".toml"]), text, partial(has_stamp, kind=UNFINISHED), force)
 
     def _repr_html_(self) -> str:
         from kai.plots.saving import notebook_html
@@ -244,9 +224,7 @@ class Fit:
         return notebook_html(str(self), self.plot())
 
 
-def write_parameters(
-    path: Path, base: Experiment, tubes: Sequence[Experiment], remarks: str
-) -> None:
+def fitted_toml(base: Experiment, tubes: Sequence[Experiment], remarks: str) -> str:
     """With the recipe that the fitted `tubes` share."""
     recipe, differing = shared_recipe(base, tubes)
     if differing:
@@ -254,4 +232,4 @@ def write_parameters(
             f"\nThe fitted reactions differ in {', '.join(differing)}. Set "
             f"{'it' if len(differing) == 1 else 'them'} to simulate one of those reactions."
         )
-    write_atomically(path, toml_text(recipe, remarks, template=False))
+    return toml_text(recipe, remarks, template=False)

@@ -17,12 +17,12 @@ from kai.analysis.result import with_error
 from kai.assays.setup import refuse_idle_competition, replicates_for_errors
 from kai.comparison.features import Family, Target
 from kai.errors import InputError, KaiError
-from kai.files.tables import write_table
+from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.formats.experiments import Source, experiment_from
 from kai.messages import flag, note
 from kai.model.base import Frozen, Number
-from kai.model.experiment import Experiment, ever_grows, ever_has_adp, replicates_or, seeded
+from kai.model.experiment import Experiment, ever_grows, ever_has_adp, seeded
 from kai.model.features import YES_OR_NO, Feature, measure_named
 from kai.model.parameters import DECLARATIONS, RATES, names_for
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
@@ -74,15 +74,12 @@ class Sensitivity:
         """The coefficients as bars, with their intervals."""
         from kai.plots.parameters import sensitivity_chart
 
-        table = self.table
-        if "coefficient_low" not in table.columns:  # It was pickled by release 0.2.0.
-            table = _with_intervals(table, replicates_or(self.experiment, _REPLICATES))
         remarks = [str(self), *noise_remarks(_AT_STAKE, self.enough_hexamers)]
-        return sensitivity_chart(table, self.measure, self.experiment, remarks)
+        return sensitivity_chart(self.table, self.measure, self.experiment, remarks)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the table as .csv or .parquet."""
-        write_table(path, self.table)
+        save_table(path, self.table, force)
 
     def _repr_html_(self) -> str:
         from kai.plots.saving import notebook_html
@@ -156,7 +153,7 @@ def sensitivity(
             "per": [DECLARATIONS[each].unit if _is_linear(each) else "e-fold" for each in names],
         }
     ).fill_nan(None)
-    table = _with_intervals(table, count)
+    table = with_interval(table, "coefficient", "coefficient_se", 2 * (count - 1))
     note_noise(_AT_STAKE, enough := largest(sizes))
     if lost := table.filter(pl.col("coefficient").is_null())["parameter"].to_list():
         note(f"Moving {', '.join(lost)} loses the rhythm. Try a smaller {flag('step')}.")
@@ -173,10 +170,6 @@ def sensitivity(
         base,
         enough,
     )
-
-
-def _with_intervals(table: pl.DataFrame, replicates: int) -> pl.DataFrame:
-    return with_interval(table, "coefficient", "coefficient_se", 2 * (replicates - 1))
 
 
 def _is_linear(name: str) -> bool:

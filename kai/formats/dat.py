@@ -2,6 +2,8 @@
 
 import io
 import re
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ import polars as pl
 
 from kai.errors import InputError
 from kai.files.text import MEGABYTE, read_text
-from kai.files.writing import check_writable, write_atomically
+from kai.files.writing import write_file
 from kai.messages import note
 from kai.model.experiment import Experiment, timeline_of
 
@@ -23,25 +25,11 @@ _MOST_BYTES = 1024 * MEGABYTE
 _OF_WHOLE_TUBE = ("time_h", "kaia_total", "cii_counter")
 
 
-def dat_names(path: Path) -> list[Path]:
-    """For the whole tube, the active hexamers and the inactive ones."""
-    return [path.with_name(prefix + path.name) for prefix in ("", "A", "I")]
-
-
-def dat_paths(path: Path) -> list[Path]:
-    """`dat_names`, if all can be written."""
-    paths = [check_writable(each) for each in dat_names(path)]
-    for companion in paths[1:]:
-        # ATP.dat beside AATP.dat is a run of its own, not the active half of TP.dat.
-        if companion.exists() and companion.with_name(f"A{companion.name}").exists():
-            raise InputError(f"Writing {path} would replace the run {companion}. Rename either.")
-    return paths
-
-
 def write_dat(
-    path: Path, trace: pl.DataFrame, census: pl.DataFrame, experiment: Experiment
+    path: Path, trace: pl.DataFrame, census: pl.DataFrame, experiment: Experiment, force: bool
 ) -> list[Path]:
-    paths = dat_paths(path)
+    """The whole tube, and beside it the active hexamers and the inactive ones."""
+    written: list[Path] = []
     if trace["replicate"].n_unique() > 1:
         note(f"{path} has no place for replicates, so it holds their mean.")
     trace = trace.group_by("time_h", maintain_order=True).mean()
@@ -50,8 +38,10 @@ def write_dat(
         for wanted in (True, False)
     )
     both = (active + inactive).with_columns(active.select(_OF_WHOLE_TUBE))
-    for target, part, shown in zip(
-        paths, (both, active, inactive), (active, active, inactive), strict=True
+    for prefix, part, shown in (
+        ("", both, active),
+        ("A", active, active),
+        ("I", inactive, inactive),
     ):
         columns = _columns(trace, part, shown["hexamers"], experiment, whole=part is both)
         # The authors' rows stop short of the end time.
@@ -59,8 +49,31 @@ def write_dat(
         header = "\t".join(HEADER).replace("active", "inactive" if part is inactive else "active")
         text = io.StringIO()
         np.savetxt(text, rows, fmt="%e", delimiter="\t", header=header, comments="#")
-        write_atomically(target, text.getvalue())
-    return paths
+        target = written[0].with_name(prefix + written[0].name) if written else path
+        is_same_kind = partial(_is_kais_own, header=header, whole=part is both)
+        written.append(write_file(target, text.getvalue(), is_same_kind, force))
+    return written
+
+
+def _is_kais_own(path: Path, header: str, whole: bool) -> bool:
+    """A stamp would upset the scripts that read these files, so the rows must tell.
+
+    The authors' rows come just after each sample time, and their first rate is that of one interval
+    where kai's is the mean since time 0.
+    """
+    with path.open("rb") as stream:
+        if stream.readline(len(header) + 2) != f"#{header}\n".encode():
+            return False
+        try:
+            rows = np.array([line.split() for line in islice(stream, 1000)], dtype=float)
+            of = dict(zip(HEADER, rows.T, strict=True))
+        except ValueError:
+            return False
+    time, count, rate = (of[name][0] for name in ("time", "CIATPcons", "dCIATPcons"))
+    is_by_kai = time == round(time, 3) and np.isclose(rate * time, 24 * count, rtol=1e-4)
+    share = (of["pU"] + of["pT"] + of["pD"] + of["pS"]) / 6
+    is_same_part = np.allclose(share, 1 if whole else of["active"], atol=1e-4)
+    return bool(is_by_kai and is_same_part and (whole or np.isin(of["Atot"], (0, 1)).all()))
 
 
 def _columns(

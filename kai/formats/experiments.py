@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from kai.errors import InputError
-from kai.files.writing import PathLike, check_writable, write_atomically
+from kai.files.writing import PathLike, output_path, write_file
 from kai.messages import flag, note
 from kai.model.balance import note_imbalance
 from kai.model.experiment import Experiment, given_of, kinds_of
@@ -70,7 +70,11 @@ def inheriting_unit(stated: Mapping[str, Any], settings: Mapping[str, Any]) -> d
 
 
 def write_experiment(
-    experiment: Experiment, path: PathLike, *, concentrations: str | None = None
+    experiment: Experiment,
+    path: PathLike,
+    *,
+    concentrations: str | None = None,
+    force: bool = False,
 ) -> None:
     """Write a commented TOML file that `read_experiment` and `kai simulate` take.
 
@@ -81,7 +85,7 @@ def write_experiment(
 
     monomers = None if concentrations is None else counts_monomers(concentrations)
     text = toml_text(experiment, "An experiment for `kai simulate`.", monomers=monomers)
-    write_atomically(check_writable(path, [".toml"]), text)
+    write_file(output_path(path, [".toml"]), text, None, force)
 
 
 def experiment_from(

@@ -1,17 +1,28 @@
-"""What every versioned file shares: its format number, and an experiment as JSON."""
+"""The stored formats' numbers, and every step that brings an earlier one up to date.
 
+Each reader passes what it found through the step for its kind, and then knows today's form alone.
+A run's trace needs no step: it lacks the columns that its release did not have.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+import numpy as np
+from numpy.typing import NDArray
 
 from kai.errors import InputError
-from kai.model.experiment import Experiment, given_of, with_given
-from kai.model.given import Given
-from kai.model.parameters import DECLARATIONS, stated
-from kai.model.variants import checked_changes, multiple_text
+from kai.messages import note
+from kai.model.experiment import Experiment
+from kai.model.variants import differences, lists_them_all, nearest_model
+
+#: Of runs, experiments, tubes, sweeps and plans; and of a fit's checkpoint.
+FORMAT, CHECKPOINT_FORMAT = 4, 5
+#: For each hexamer of a saved tube.
+ROW_BYTES = 22
 
 
-def check_format(found: object, newest: int, name: object) -> None:
+def check_format(found: object, name: object, newest: int = FORMAT) -> None:
     if not isinstance(found, int) or isinstance(found, bool) or found < 1:
         raise InputError(f"{name} has the format number {found!r}, which no release of kai uses.")
     if found > newest:
@@ -20,43 +31,54 @@ def check_format(found: object, newest: int, name: object) -> None:
         )
 
 
-class _StoredGiven(BaseModel):
-    settings: list[str]
-    parameters: list[str]
-    multiples: dict[str, float]
-    monomers: bool
+def experiment(stored: dict[str, Any]) -> dict[str, Any]:
+    """Before format 3 there was no record of what the user gave."""
+    return {
+        "given": {"settings": [], "parameters": [], "multiples": {}, "monomers": False}
+    } | stored
 
 
-def experiment_to_json(experiment: Experiment) -> dict[str, Any]:
-    """Every setting and parameter, so that no later change of a default can alter it.
+def toml_settings(settings: dict[str, Any], found: int, path: Path) -> dict[str, Any]:
+    """Before format 3, kai wrote every parameter and these two settings, given or not."""
+    if found >= 3 or not lists_them_all(settings.get("parameters", {})):
+        return settings
+    model, values = (described := Experiment(**settings)).model, dict(described.parameters)
+    changes = differences(values, model)
+    if (listed := nearest_model(values, model)) != model:
+        undone = changes.keys() - differences(values, listed).keys()
+        note(
+            f"{path} names the model {model}, but sets {', '.join(sorted(undone))} back to the "
+            f"value in {listed}. Delete those lines to get {model}."
+        )
+    unasked = [(it, Experiment.model_fields[it].default) for it in ("volume", "replicates")]
+    return dict(item for item in settings.items() if item not in unasked) | {"parameters": changes}
 
-    `given` adds which of them the user set, and in what unit.
+
+def tube_facts(stored: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 had no kinds, and so one count of reactions."""
+    return stored | {"fired": [stored["fired"]]} if stored["format"] == 1 else stored
+
+
+def tube_rows(stored: NDArray[np.uint8], count: int, found: int) -> NDArray[np.uint8]:
+    """Format 1 had neither a kind's number nor counts of mutants."""
+    width = 13 if found == 1 else ROW_BYTES
+    return np.pad(stored.reshape(count, width), [(0, 0), (0, ROW_BYTES - width)])
+
+
+def sweep_manifests(as_written: bytes, as_found: bytes) -> list[bytes]:
+    """Those that a run may name its sweep by. Before format 3 it took the bytes that it found."""
+    return [as_written, as_found, as_written.replace(b"\n", b"\r\n")]
+
+
+def sweep_columns(found: list[str]) -> list[str]:
+    """Those that a sweep's table lacks if it is from before format 3."""
+    return [name for name in ("amplitude", "enough_hexamers") if name not in found]
+
+
+def has_earlier_best(checkpoint: Mapping[str, Any], out: Path) -> bool:
+    """Before format 5 a checkpoint did not hold its problem, so its rounds cannot be trusted.
+
+    The best values so far are in the fit's output, and any values will do as a start.
     """
-    given = given_of(experiment)
-    record = _StoredGiven(
-        settings=sorted(given.settings),
-        parameters=list(stated(experiment.parameters)),
-        multiples=dict(given.multiples),
-        monomers=given.monomers,
-    )
-    return experiment.model_dump(mode="json") | {"given": record.model_dump()}
-
-
-def experiment_from_json(stored: Any, name: object) -> Experiment:
-    if not isinstance(stored, dict):
-        raise InputError(f"{name} is damaged: it does not describe its experiment.")
-    try:
-        experiment = Experiment(**{key: it for key, it in stored.items() if key != "given"})
-        if "given" not in stored:  # Before format 3, only a value's difference from its default.
-            return with_given(experiment, Given())
-        record = _StoredGiven.model_validate(stored["given"])
-        checked_changes({it: multiple_text(factor) for it, factor in record.multiples.items()})
-    except InputError as error:
-        raise InputError(f"{name} is damaged. {error}") from None
-    except ValidationError:
-        raise InputError(
-            f"{name} is damaged: its record of what was given is unreadable."
-        ) from None
-    experiment.parameters.model_fields_set.update(DECLARATIONS.keys() & record.parameters)
-    given = Given(frozenset(record.settings), record.multiples, record.monomers)
-    return with_given(experiment, given)
+    is_earlier = bool(checkpoint) and "problem" not in checkpoint
+    return is_earlier and out.is_file() and out.read_bytes().startswith(b"# Unfinished")

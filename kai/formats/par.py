@@ -14,6 +14,7 @@ from kai.model.decimal_times import as_typed, grid
 from kai.model.experiment import Experiment
 from kai.model.parameters import NAMES_OF_KEY, Parameters, by_own_names
 from kai.model.units import MOLECULES
+from kai.model.variants import lists_them_all
 
 #: Read or carried by the authors' program, and without effect on a free-running tube.
 UNUSED = (
@@ -33,10 +34,8 @@ _ENTRY = re.compile(r"([A-Za-z_]\w*)(?:\s*[=:]\s*|\s+|$)(.*)")
 @dataclass(frozen=True)
 class ParFile:
     settings: dict[str, Any]
-    #: The .dat file that it names.
+    #: The .dat file that it names, or else one named after it.
     output: Path
-    #: If not, `output` is named after the .par file.
-    names_output: bool
 
 
 def read_par(path: Path, given: Mapping[str, Any] | None = None) -> ParFile:
@@ -66,6 +65,8 @@ def read_par(path: Path, given: Mapping[str, Any] | None = None) -> ParFile:
         raise InputError(f"{path}: {error}") from None
 
     parameters, first = experiment.parameters, experiment.record_from
+    if lists_them_all(settings["parameters"]):
+        settings["parameters"] = parameters.changes()
     if as_typed(first) % as_typed(experiment.dt):
         # The authors' rows count from tequ, and kai's from time 0.
         offsets = grid(0, experiment.hours - first, experiment.dt)[:-1]
@@ -87,7 +88,7 @@ def read_par(path: Path, given: Mapping[str, Any] | None = None) -> ParFile:
             "`kai simulate --model no-cii-hydrolysis --atp 0.5`."
         )
     stem = entries["output_filename"][1].strip("\"'") if "output_filename" in entries else path.stem
-    return ParFile(settings, Path(f"{stem}.dat"), "output_filename" in entries)
+    return ParFile(settings, Path(f"{stem}.dat"))
 
 
 def _supplies(given: Mapping[str, Any], key: str) -> bool:

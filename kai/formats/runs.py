@@ -8,22 +8,20 @@ other reader looks, and the metadata gives its length.
 import base64
 import io
 import json
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from kai.errors import InputError
-from kai.files.tables import parquet_bytes, write_csv
+from kai.files.tables import columns_in, parquet_bytes, write_table
 from kai.files.text import MEGABYTE, read_bytes
-from kai.files.writing import RUN_SUFFIXES, check_writable, write_atomically
+from kai.files.writing import RUN_SUFFIXES, write_file
 from kai.formats import dat
-from kai.formats.migrations import check_format
+from kai.formats.migrations import FORMAT, check_format
 from kai.messages import note
 
-FORMAT = 4
 _KEY = "kai"
 _OBSERVATION = "kai.observation."
 _BEFORE_FOOTER = "kai.before_footer"
@@ -31,9 +29,13 @@ _MOST_IN_FOOTER = 4 * MEGABYTE
 _MOST_BYTES = 8192 * MEGABYTE
 
 
-def write_run(
-    path: Path, trace: pl.DataFrame, observations: dict[str, pl.DataFrame], facts: dict[str, Any]
-) -> None:
+def write_parquet(
+    path: Path,
+    trace: pl.DataFrame,
+    observations: dict[str, pl.DataFrame],
+    facts: dict[str, Any],
+    force: bool,
+) -> Path:
     metadata = {_KEY: json.dumps({"format": FORMAT} | facts)}
     large = {}
     for name, table in observations.items():
@@ -45,7 +47,13 @@ def write_run(
         metadata[_BEFORE_FOOTER] = json.dumps({name: len(each) for name, each in large.items()})
     content = memoryview(parquet_bytes(trace, metadata))
     footer = _footer_start(content)
-    write_atomically(path, b"".join([content[:footer], *large.values(), content[footer:]]))
+
+    def is_a_run(earlier: Path) -> bool:
+        with earlier.open("rb") as stream:
+            return columns_in(earlier) == trace.columns and _KEY in pl.read_parquet_metadata(stream)
+
+    whole = b"".join([content[:footer], *large.values(), content[footer:]])
+    return write_file(path, whole, is_a_run, force)
 
 
 def _footer_start(content: bytes | memoryview) -> int:
@@ -65,7 +73,7 @@ def _before_footer(content: bytes, lengths: dict[str, int], path: Path) -> dict[
 
 
 def _read_parquet(path: Path) -> tuple[pl.DataFrame, dict[str, pl.DataFrame], dict[str, Any]]:
-    """The trace, the observations and the facts that `write_run` took."""
+    """The trace, the observations and the facts that `write_parquet` took."""
     content = read_bytes(path, _MOST_BYTES)
     try:
         metadata = pl.read_parquet_metadata(io.BytesIO(content))
@@ -85,7 +93,7 @@ def _read_parquet(path: Path) -> tuple[pl.DataFrame, dict[str, pl.DataFrame], di
     ):
         raise InputError(f"{path} is cut short, damaged or not a Parquet file.") from None
     if facts:
-        check_format(facts.get("format"), FORMAT, path)
+        check_format(facts.get("format"), path)
     if trace.is_empty() or {"replicate", "time_h", "phosphorylated"} - set(trace.columns):
         raise InputError(f"{path} is a Parquet file, but not a run of kai.")
     return trace, observations, facts
@@ -94,26 +102,20 @@ def _read_parquet(path: Path) -> tuple[pl.DataFrame, dict[str, pl.DataFrame], di
 _TABLES = ("labels", "flux", "bound_times", "history", "census", "kinds")
 
 
-def check_beside(path: Path, tables: Mapping[str, pl.DataFrame]) -> None:
-    for name in tables:
-        check_writable(path.with_suffix(f".{name}.csv"))
-
-
-def write_beside(path: Path, tables: Mapping[str, pl.DataFrame]) -> list[Path]:
+def write_beside(path: Path, tables: Mapping[str, pl.DataFrame], force: bool) -> list[Path]:
     """Each table in a CSV file of its own, named after the trace's."""
-    written = [path.with_suffix(f".{name}.csv") for name in tables]
-    for each, table in zip(written, tables.values(), strict=True):
-        write_csv(each, table)
-    note_leftovers(path, ".csv", written)
-    return written
+    note_leftovers(path, ".csv", tables)
+    return [
+        write_table(path.with_suffix(f".{name}.csv"), table, force, optional=["diluted"])
+        for name, table in tables.items()
+    ]
 
 
-def note_leftovers(path: Path, suffix: str, written: Sequence[Path]) -> None:
+def note_leftovers(path: Path, suffix: str, written: Collection[str]) -> None:
     """An earlier run's files beside `path` would pass for this run's."""
-    beside = (path.with_suffix(f".{name}{suffix}") for name in _TABLES)
-    for each in beside:
-        if each not in written and os.path.lexists(each):
-            note(f"{each} is left from an earlier run, and does not belong to the new {path}.")
+    for name in _TABLES:
+        if name not in written and (other := path.with_suffix(f".{name}{suffix}")).exists():
+            note(f"{other} is left from an earlier run, and does not belong to the new {path}.")
 
 
 def read_run(path: Path) -> tuple[pl.DataFrame, dict[str, pl.DataFrame], dict[str, Any]]:

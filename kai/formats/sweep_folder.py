@@ -9,15 +9,15 @@ import polars as pl
 
 from kai._engine import VERSION
 from kai.errors import InputError
-from kai.files.errors import cannot_use_folder
+from kai.files.errors import cannot_use_folder, cannot_write
 from kai.files.tables import parquet_bytes
 from kai.files.text import MEGABYTE, read_bytes
-from kai.files.writing import check_writable, write_atomically, write_if_absent
-from kai.formats.migrations import check_format, experiment_from_json, experiment_to_json
-from kai.messages import calling, note
+from kai.files.writing import check_writable, replace_file, write_if_absent
+from kai.formats.experiment_json import experiment_from_json, experiment_to_json
+from kai.formats.migrations import FORMAT, check_format, sweep_manifests
+from kai.messages import note
 from kai.model.experiment import Experiment, seeded
 
-FORMAT = 4
 _MANIFEST = "sweep.json"
 
 
@@ -25,12 +25,8 @@ def holds_a_sweep(path: Path) -> bool:
     return (path / _MANIFEST).exists()
 
 
-def _manifest_text(stored: dict[str, Any]) -> str:
-    return json.dumps(stored, indent=1)
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+def _manifest_bytes(stored: dict[str, Any]) -> bytes:
+    return json.dumps(stored, indent=1).encode()
 
 
 class SweepFolder:
@@ -44,15 +40,12 @@ class SweepFolder:
             self.stored: dict[str, Any] = dict(json.loads(content))
         except (ValueError, TypeError):
             raise InputError(f"{path / _MANIFEST} is damaged. Use a new folder.") from None
-        check_format(self.stored.get("format"), FORMAT, path)
+        check_format(self.stored.get("format"), path)
         self.experiment = experiment_from_json(self.stored.get("experiment"), path / _MANIFEST)
         # Each run names its sweep, so that a file from any other is never taken for its own.
         # The name comes from the manifest as kai writes it, whatever git or an editor did since.
-        as_written = _manifest_text(self.stored).encode()
-        self._identity = _digest(as_written)
-        # Releases before 0.3 named it by the manifest's bytes as they found them.
-        with_crlf = as_written.replace(b"\n", b"\r\n")
-        self._identities = self._identity, _digest(content), _digest(with_crlf)
+        manifests = sweep_manifests(_manifest_bytes(self.stored), content)
+        self._identities = [hashlib.sha256(each).hexdigest()[:16] for each in manifests]
 
     @classmethod
     def for_sweep(cls, path: Path, experiment: Experiment, plan: dict[str, Any]) -> Self:
@@ -67,7 +60,7 @@ class SweepFolder:
                 described = experiment_to_json(seeded(experiment))
                 stored = {"format": FORMAT, "version": VERSION, "experiment": described, **plan}
                 # Of sweeps that start together one writes it, and the others read that one's.
-                write_if_absent(manifest, _manifest_text(stored))
+                write_if_absent(manifest, _manifest_bytes(stored))
             folder = cls(path)
             folder._refuse_another(experiment, plan)
             (path / "runs").mkdir(exist_ok=True)
@@ -95,13 +88,14 @@ class SweepFolder:
         return self.path / "runs" / f"{run:07d}{suffix}"
 
     def keep(self, run: int, summary: dict[str, Any], trace: pl.DataFrame | None) -> None:
-        # These are no files of the user's, and too many for the command's guard to remember.
-        with calling(guard=None):
+        marked = json.dumps({"sweep": self._identities[0]} | summary)
+        try:
             # The summary comes last, so that its presence vouches for the trace.
             if trace is not None:
-                write_atomically(self._file(run, ".parquet"), parquet_bytes(trace))
-            marked = {"sweep": self._identity} | summary
-            write_atomically(self._file(run, ".json"), json.dumps(marked))
+                replace_file(self._file(run, ".parquet"), parquet_bytes(trace))
+            replace_file(self._file(run, ".json"), marked.encode())
+        except OSError as error:
+            raise cannot_write(self._file(run, ".json"), error) from None
 
     def summary(self, run: int) -> dict[str, Any] | None:
         """None if the run is missing or unreadable, and so must be done."""

@@ -14,7 +14,7 @@ import tomlkit
 
 from kai.errors import InputError, unknown_name
 from kai.files.text import MEGABYTE, parse_number, read_text
-from kai.formats.migrations import check_format
+from kai.formats.migrations import FORMAT, check_format, toml_settings
 from kai.messages import note
 from kai.model.experiment import SETTINGS, Experiment, given_of, parameters_as_set, stated_settings
 from kai.model.kinds import Kind
@@ -23,9 +23,7 @@ from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY
 from kai.model.protocol import Step
 from kai.model.start import FORMS
 from kai.model.units import in_monomers
-from kai.model.variants import differences, nearest_model
 
-FORMAT = 4
 #: The authors' keys that mean just what one of kai's settings means.
 SETTING_OF_KEY = {
     "ATPfrac": "atp",
@@ -56,12 +54,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         entries = _by_plain_name(document)
         _, version = entries.pop("format", ("", FORMAT))
-        check_format(version, FORMAT, "It")
+        check_format(version, "It")
         _, reactions = entries.pop("reactions", ("", None))
         settings = _settings(dict(entries.values()), SETTINGS)
         Experiment(**settings)  # A mistake is refused here, where the file can be named.
-        if version < 3 and len(settings.get("parameters", ())) > len(DECLARATIONS) / 2:
-            _migrate_template(settings, path)
+        settings = toml_settings(settings, version, path)
         if reactions is not None:
             unit = {key: settings[key] for key in settings.keys() & {"concentrations"}}
             settings["reactions"] = {
@@ -70,21 +67,6 @@ def read_toml(path: Path) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return settings
-
-
-def _migrate_template(settings: dict[str, Any], path: Path) -> None:
-    """Before format 3, kai wrote every parameter and these two settings, given or not."""
-    for name in ("volume", "replicates"):
-        if settings.get(name) == Experiment.model_fields[name].default:
-            del settings[name]
-    described = Experiment(**settings)
-    values = dict(described.parameters)
-    if (listed := nearest_model(values, described.model)) != described.model:
-        undone = differences(values, described.model).keys() - differences(values, listed).keys()
-        note(
-            f"{path} names the model {described.model}, but sets {', '.join(sorted(undone))} "
-            f"back to the value in {listed}. Delete those lines to get {described.model}."
-        )
 
 
 def _with_decimal_point(line: str, number: int, path: Path) -> str:

@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,13 +19,11 @@ from pydantic import BaseModel, Field, ValidationError
 
 from kai._engine import VERSION
 from kai.errors import InputError
-from kai.formats.migrations import check_format, experiment_from_json, experiment_to_json
+from kai.formats import migrations
+from kai.formats.experiment_json import experiment_from_json, experiment_to_json
 from kai.model.experiment import MOST_HOURS, Experiment
 
-FORMAT = 4
 _KIND = "kai tube"
-#: By format. The first had no kinds, and so neither a kind's number nor counts of mutants.
-_ROW_BYTES = {1: 13, 2: 22, 3: 22, 4: 22}
 
 
 @dataclass(frozen=True)
@@ -56,12 +55,20 @@ def pack(tube: SavedTube) -> bytes:
     )
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        header = {"kind": _KIND, "format": FORMAT}
+        header = {"kind": _KIND, "format": migrations.FORMAT}
         archive.writestr("tube.json", json.dumps(header | facts.model_dump(), indent=1))
         archive.writestr("hexamers.bin", tube.rows.tobytes())
         if tube.sampler is not None:
             archive.writestr("sampler.bin", tube.sampler)
     return buffer.getvalue()
+
+
+def is_a_tube(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "hexamers.bin" in archive.namelist()
+    except (zipfile.BadZipFile, *_BROKEN_ARCHIVE):
+        return False
 
 
 def _member(archive: zipfile.ZipFile, name: str, most: int) -> bytes:
@@ -77,14 +84,14 @@ def unpack(content: bytes, name: str) -> SavedTube:
             stored = json.loads(_member(archive, "tube.json", 2**28))
             if not isinstance(stored, dict) or stored.get("kind") != _KIND:
                 raise refusal
-            check_format(stored.get("format"), FORMAT, name)
-            if stored["format"] == 1:
-                stored["fired"] = [stored["fired"]]
-            facts = _Facts.model_validate(stored)
+            migrations.check_format(stored.get("format"), name)
+            facts = _Facts.model_validate(migrations.tube_facts(stored))
             experiment = experiment_from_json(facts.experiment, name)
-            count, width = experiment.hexamers, _ROW_BYTES[stored["format"]]
-            rows = np.frombuffer(_member(archive, "hexamers.bin", count * width), "u1")
-            rows = np.pad(rows.reshape(count, width), [(0, 0), (0, _ROW_BYTES[FORMAT] - width)])
+            count = experiment.hexamers
+            rows = np.frombuffer(
+                _member(archive, "hexamers.bin", count * migrations.ROW_BYTES), "u1"
+            )
+            rows = migrations.tube_rows(rows, count, stored["format"])
             sampler = None
             if facts.version == VERSION and "sampler.bin" in archive.namelist():
                 sampler = _member(archive, "sampler.bin", 1024 * count + 2**24)

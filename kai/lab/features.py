@@ -18,8 +18,6 @@ from kai.model.protocol import steps_in
 
 #: The measured facts that come with kai, and the name that stands for them.
 FACTS, FACTS_NAME = Path(__file__).with_name("facts.csv"), "facts"
-#: Before release 0.4 there were only so many of them, and this one was for testing.
-_EARLIER_FACTS, _EARLIER_TEST = 112, "day length"
 _TEXT = {"name": "fact"} | {
     name: name for name in ("fact", "measure", "use", "source", "experiment", "preparation")
 }
@@ -89,14 +87,6 @@ def features_in(rows: list[Row], path: Path | str, concentrations: str | None) -
     if not features:
         raise InputError(f"{path} has a header and no features.")
     return features
-
-
-def earlier_facts(facts: Sequence[Feature]) -> list[Feature]:
-    """kai's own, as releases before 0.4 had them."""
-    return [
-        each.model_copy(update={"use": "test"}) if each.fact == _EARLIER_TEST else each
-        for each in facts[:_EARLIER_FACTS]
-    ]
 
 
 def _feature(cells: dict[str, Cell], marks: set[str | None], concentrations: str | None) -> Feature:

@@ -3,14 +3,14 @@
 import math
 import os
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
-from kai.analysis.parallel_wells import analyse_all
-from kai.analysis.pipeline import Periods, RhythmAnalysis
+from kai.analysis.pipeline import Periods, RhythmAnalysis, RhythmRequest, analyse
 from kai.analysis.result import Rhythm
 from kai.analysis.user_tables import as_columns, as_polars
 from kai.analysis.windows import checked_transient, request_for
@@ -25,10 +25,8 @@ from kai.lab.plate_map import RECIPE, mapped, read_map
 from kai.lab.rhythms import Rhythms, no_map_error, rhythms_of
 from kai.lab.rows import rows_of_table
 from kai.messages import note
-from kai.model.given import DefaultHours
 from kai.model.start import FORMS
-from kai.parallel.forks import refuse_broken_fork
-from kai.parallel.tasks import Progress, checkpoint, listening, worker_count
+from kai.parallel.tasks import Progress, listening, map_tasks, worker_count
 from kai.table_text import html_table
 
 CONDITIONS = ("atp", "kaia", "kaic", "kaib")
@@ -115,7 +113,8 @@ def _finished(
 
 
 _ROWS_IN_A_NOTEBOOK = 12
-_NO_TRANSIENT = DefaultHours(0)
+#: Starting a process takes about as long as analysing half this many series.
+_SERIES_PER_PROCESS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +141,7 @@ class Measurements:
     def rhythm(
         self,
         *,
-        transient: float | None = _NO_TRANSIENT,
+        transient: float | None = None,
         periods: tuple[float, float] | None = None,
         workers: int | None = None,
         progress: Progress | None = None,
@@ -155,9 +154,8 @@ class Measurements:
             workers: Processes for a large plate. By default one for each core.
             progress: Called now and then with the fraction that is done.
         """
-        start = None if transient is _NO_TRANSIENT else transient
         with listening(progress):
-            analyses = _analyse_wells(self, start, periods, workers)
+            analyses = _analyse_wells(self, transient, periods, workers)
         return rhythms_of(analyses, read_out(self.table), self.conditions)
 
     def by_condition(
@@ -217,9 +215,19 @@ def _analyse_wells(
             found[name] = RhythmAnalysis(Rhythm("too short", why, transient_h=start), ())
         else:
             requests[name] = request_for(as_columns(part, column), column, start, periods)
-    answers = analyse_all(list(requests.values()), worker_count(workers), checkpoint)
+    answers = _analyse_all(list(requests.values()), workers)
     found |= zip(requests, answers, strict=True)
     return {name: found[name] for name in names}
+
+
+def _analyse_all(requests: list[RhythmRequest], workers: int | None) -> list[RhythmAnalysis]:
+    """The analysis is many small numpy calls, which only processes can share."""
+    if (count := min(worker_count(workers), len(requests) // _SERIES_PER_PROCESS)) < 2:
+        return map_tasks(analyse, requests, 1, None)
+    from kai.parallel.processes import Helpers
+
+    with closing(Helpers(count)) as helpers:
+        return map_tasks(analyse, requests, None, helpers.executor)
 
 
 def read_measurements(
@@ -262,7 +270,6 @@ def read_measurements(
         >>> plate.by_condition()["condition"].to_list()
         ['wild type', 'mutant', 'no KaiA']
     """
-    refuse_broken_fork()
     source: Path | str
     if isinstance(path, str | os.PathLike):
         source = Path(path).expanduser()

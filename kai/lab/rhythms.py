@@ -1,7 +1,7 @@
 """The rhythms of all the wells of a plate, as a dictionary, a table and a chart."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -9,7 +9,7 @@ from kai.analysis.intervals import by_condition
 from kai.analysis.pipeline import RhythmAnalysis
 from kai.analysis.result import Rhythm
 from kai.errors import InputError, unknown_name
-from kai.files.tables import write_table
+from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.messages import flag
 from kai.model.experiment import Experiment
@@ -21,10 +21,7 @@ _LISTS_OF_TIMES = ("outliers_h", "jumps_h")
 
 
 class Rhythms(dict[str, Rhythm]):
-    """A dictionary with the `Rhythm` of each well or reaction, by its name.
-
-    A pickle or a copy of it is a plain dictionary, without the readings that `plot` draws.
-    """
+    """A dictionary with the `Rhythm` of each well or reaction, by its name."""
 
     def __init__(self, rhythms: Mapping[str, Rhythm] | Iterable[tuple[str, Rhythm]] = ()) -> None:
         super().__init__(rhythms)
@@ -71,13 +68,10 @@ class Rhythms(dict[str, Rhythm]):
             return plate_chart(analyses, self.conditions, self.by_condition(), self._column, title)
         return rhythm_chart(analyses, self._column, title, self._tube)
 
-    def save(self, path: PathLike, *, by_condition: bool = False) -> None:
+    def save(self, path: PathLike, *, by_condition: bool = False, force: bool = False) -> None:
         """Write `table`, or the table by condition, as .csv or .parquet."""
-        write_table(path, self.by_condition() if by_condition else self.table)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The readings are kept in private classes, which a later release could not open.
-        return dict, (dict(self),)
+        table = self.by_condition() if by_condition else self.table
+        save_table(path, table, force, optional=["condition"])
 
 
 def rhythms_of(

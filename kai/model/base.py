@@ -1,7 +1,7 @@
 """The frozen pydantic base of every description, with errors in plain words."""
 
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
@@ -39,9 +39,6 @@ class Frozen(BaseModel):
     """Refuses unknown names, NaN and infinity, and raises `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-    #: Fields that a repr leaves out while they have their defaults. A fit's checkpoint is named by
-    #: a digest of reprs, so those must stay as they were when a field is added.
-    _shown_if_set: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **values: Any) -> None:
         try:
@@ -52,22 +49,6 @@ class Frozen(BaseModel):
     def __hash__(self) -> int:
         values = self.__dict__.values()
         return hash(tuple(frozenset(it.items()) if isinstance(it, dict) else it for it in values))
-
-    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
-        for name, value in super().__repr_args__():
-            if name not in self._shown_if_set or value != type(self).model_fields[name].default:
-                yield name, value
-
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        """A pickle from an earlier release lacks the newer fields, which take their defaults."""
-        held = state["__dict__"]
-        values = {
-            name: held[name] if name in held else field.get_default(call_default_factory=True)
-            for name, field in type(self).model_fields.items()
-        }
-        private = {name: each.get_default() for name, each in self.__private_attributes__.items()}
-        private |= state.get("__pydantic_private__") or {}
-        super().__setstate__(state | {"__dict__": values, "__pydantic_private__": private or None})
 
     @classmethod
     def _explain(cls, problem: Mapping[str, Any]) -> InputError:

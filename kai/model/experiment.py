@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,7 +113,6 @@ class Experiment(Frozen):
         None, description="hours; a tube that does not grow if left out"
     )
 
-    _shown_if_set: ClassVar = ("doubling_time",)
     _given: Given = PrivateAttr(Given())
 
     def __init__(self, /, **settings: Any) -> None:
@@ -334,9 +333,6 @@ def _in_oligomers(settings: Mapping[str, Any], kept: Sequence[Step] = ()) -> dic
 def _under_model(model: str, given: dict[str, Any]) -> Parameters:
     """The model's parameters with some changed. They remember which were set on purpose."""
     parameters = Parameters(**changes_of(model) | resolved(given, model))
-    # A list of them all, as in a .par file or an older template, sets only those that it changes.
-    if len(given) > len(DECLARATIONS) / 2:
-        given = differences(dict(parameters), model)
     parameters.model_fields_set.intersection_update(given)
     return parameters
 

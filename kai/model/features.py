@@ -1,6 +1,6 @@
 """One measured figure of a tube, such as its period: its conditions, and its name in words."""
 
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -59,8 +59,6 @@ class Feature(Frozen):
     )
     experiment: str = Field("", repr=False, description="the rows that are shown together")
     preparation: str = Field("", repr=False, description="which proteins, if there were several")
-
-    _shown_if_set: ClassVar = ("ct", "days")
 
     @field_validator("measure", mode="before")
     @classmethod

@@ -17,15 +17,3 @@ class Given:
     multiples: Mapping[str, float] = field(default_factory=dict, compare=False)
     #: Whether any KaiA or KaiC was given as µM of monomers.
     monomers: bool = field(default=False, compare=False)
-
-
-class DefaultNumber(int):
-    """The default of an argument, which can be told from an equal value that was given."""
-
-
-class DefaultHours(float):
-    """Likewise."""
-
-
-class DefaultNames(tuple[str, ...]):
-    """Likewise."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field
 
@@ -118,8 +118,6 @@ class Parameters(Frozen):
     ci_kd_ratio: Number = _declare(
         0.0, "", None, "Kd(ATP)/Kd(ADP) in CI; at 0, ADP from the bulk never binds there", ge=0
     )
-
-    _shown_if_set: ClassVar = ("ci_kd_ratio",)
 
     def __init__(self, /, **values: Any) -> None:
         for name, value in values.items():

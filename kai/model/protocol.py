@@ -3,7 +3,7 @@
 import math
 import tomllib
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
@@ -61,8 +61,6 @@ class Step(Frozen):
     doubling_time: DoublingTime | None = Field(
         None, description="the new doubling time in hours, or inf for no growth"
     )
-
-    _shown_if_set: ClassVar = ("doubling_time",)
 
     @field_validator("add_kaib", mode="before")
     @classmethod

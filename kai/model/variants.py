@@ -99,6 +99,11 @@ def differences(values: Mapping[str, Value], model: str) -> dict[str, Value]:
     return {name: value for name, value in values.items() if value != usual[name]}
 
 
+def lists_them_all(parameters: Mapping[str, Any]) -> bool:
+    """As a .par file does, whatever it means to change. Such a list sets only its differences."""
+    return len(by_own_names(parameters)) > len(DECLARATIONS) / 2
+
+
 def nearest_model(values: Mapping[str, Value], preferred: str) -> str:
     """The one from which the fewest of the values differ; in a tie, `preferred`."""
     return min((preferred, *VARIANTS), key=lambda model: len(differences(values, model)))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,12 @@ import jinja2
 import polars as pl
 
 from kai._engine import VERSION
-from kai.errors import FAILURE, KaiError, unknown_name
+from kai.errors import KaiError, unknown_name
 from kai.files.errors import cannot_use_folder
-from kai.files.tables import write_csv
-from kai.files.writing import PathLike, check_writable, write_atomically
-from kai.messages import note, overwrite_guard
+from kai.files.stamps import has_stamp, write_stamped
+from kai.files.tables import write_table
+from kai.files.writing import PathLike, check_writable, write_file
+from kai.messages import caller, note
 from kai.model.experiment import Experiment, seeded
 from kai.paper.catalogue import EXPERIMENTS
 from kai.paper.claims import ABOUT, SIGMAS
@@ -30,6 +32,7 @@ def reproduce(
     *,
     seed: int | None = None,
     page: PathLike | None = None,
+    force: bool = False,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -49,7 +52,7 @@ def reproduce(
     worker_count(workers)
     markdown = None if page is None else check_writable(page, [".md"])
     folder = _folder(Path(out).expanduser())
-    report = report_path(folder, chosen)
+    report = _report_path(folder, chosen)
     results: dict[str, Result] = {}
     drawn: list[str] = []
     done, total = 0, sum(EXPERIMENTS[name].RUNS for name in chosen)
@@ -60,27 +63,28 @@ def reproduce(
                 runner = Runner(seed, workers, executor, runs)
                 results[name] = _titled(EXPERIMENTS[name].run(runner), name, runner.drawn)
                 for figure in results[name].figures:
-                    write_csv(folder / f"{figure.name}.csv", figure.data)
-                    if _draw(figure, folder) and figure.main:
+                    write_table(folder / f"{figure.name}.csv", figure.data, force)
+                    if _draw(figure, folder, force) and figure.main:
                         drawn.append(f"{figure.name}.png")
     claims = pl.DataFrame(
         {"experiment": name, **asdict(claim), "seed": seed}
         for name, result in results.items()
         for claim in result.claims
     )
-    write_csv(folder / f"{report.stem.replace('report', 'claims', 1)}.csv", claims)
+    write_table(folder / f"{report.stem.replace('report', 'claims', 1)}.csv", claims, force)
     facts: dict[str, Any] = {
         "sections": [(EXPERIMENTS[name].TITLE, result) for name, result in results.items()],
         "agreeing": claims.filter(verdict="agrees").height,
         "total": claims.height,
         "seed": seed,
     }
-    write_atomically(report, _rendered("report.html", facts))
+    write_stamped(report, _rendered("report.html", facts), "report", force)
     if markdown:
         figures = _folder(markdown.parent / "figures")
         for picture in drawn:
-            write_atomically(figures / picture, (folder / picture).read_bytes())
-        write_atomically(markdown, _rendered("page.md", facts))
+            content = (folder / picture).read_bytes()
+            write_file(figures / picture, content, partial(has_stamp, kind="chart"), force)
+        write_stamped(markdown, _rendered("page.md", facts), "report", force)
     return claims
 
 
@@ -91,21 +95,22 @@ def _titled(result: Result, name: str, tubes: Sequence[Experiment]) -> Result:
     return replace(result, figures=figures)
 
 
-def _draw(figure: Figure, folder: Path) -> bool:
+def _draw(figure: Figure, folder: Path, force: bool) -> bool:
     """Whether it could be drawn. If not, its data and the claims are still worth having."""
     for suffix in ("png", "svg"):
         path = folder / f"{figure.name}.{suffix}"
         try:
-            save_chart(figure.chart, path)
+            save_chart(figure.chart, path, force=force)
         except KaiError as error:
             note(f"A figure is left out. {error}")
-            overwrite_guard().fail(FAILURE)
+            if command := caller().command:
+                command.has_failed = True
             return False
         checkpoint(1)
     return True
 
 
-def report_path(folder: Path, chosen: Sequence[str]) -> Path:
+def _report_path(folder: Path, chosen: Sequence[str]) -> Path:
     """A part of the paper gets its own name rather than replace a report that has more."""
     try:
         held = set(pl.read_csv(folder / "claims.csv", glob=False)["experiment"])

@@ -10,7 +10,6 @@ from typing import Any
 from kai._engine import VERSION
 from kai.errors import KaiError
 from kai.messages import caller, calling, note
-from kai.parallel.forks import refuse_broken_fork
 
 #: The notes, the result, and the error in its place.
 _Report = tuple[list[str], Any, Exception | None]
@@ -60,7 +59,6 @@ class _RemoteTask:
 def _carry_out(version: str, flags: bool, task: bytes) -> _Report:
     if version != VERSION:
         raise _other_release(f"kai {VERSION}", version)
-    refuse_broken_fork()
     function, item = pickle.loads(task)
     notes: list[str] = []
     with calling(uses_flags=flags, take_note=notes.append):

@@ -12,8 +12,6 @@ from typing import TypeVar
 
 from kai.errors import InputError, KaiError
 from kai.messages import caller, calling, note
-from kai.parallel import ctrl_c
-from kai.parallel.forks import refuse_broken_fork
 from kai.parallel.remote import received, send
 
 MOST_WORKERS = 1024
@@ -59,7 +57,6 @@ class _Watch:
 
     def run(self, function: Callable[[Item], Outcome], item: Item) -> Outcome:
         with calling(progress=self.hear, take_note=self.notes.put, uses_flags=self.uses_flags):
-            refuse_broken_fork()
             return function(item)
 
 
@@ -74,7 +71,6 @@ def listening(progress: Progress | None) -> Iterator[None]:
     """Send this thread's checkpoints to `progress`, or to the present listener if it is None."""
     if not (progress is None or callable(progress)):
         raise InputError("progress should be a function of the fraction done, such as print.")
-    refuse_broken_fork()
     with calling(progress=progress or caller().progress):
         yield
 
@@ -98,6 +94,11 @@ def finished(
     threads = worker_count(workers)
     if not isinstance(executor, Executor | None):
         raise InputError("executor should be a concurrent.futures.Executor.")
+    if (context := getattr(executor, "_mp_context", None)) and context.get_start_method() == "fork":
+        raise InputError(
+            "This executor forks its processes, in which polars can hang. Use threads, or spawn "
+            'them, as in ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")).'
+        )
     pool = executor or ThreadPoolExecutor(threads, thread_name_prefix="kai")
     shares_memory = isinstance(pool, ThreadPoolExecutor)
     window = _IN_FLIGHT_ELSEWHERE if executor else 2 * threads
@@ -105,39 +106,35 @@ def finished(
     running: dict[Future[Outcome], tuple[Item, _Watch]] = {}
     notes: SimpleQueue[str] = SimpleQueue()
     ended: SimpleQueue[Future[Outcome]] = SimpleQueue()
-    with ctrl_c.held() as heed_interrupt:
-        try:
-            while True:
-                for item in islice(waiting, window - len(running)):
-                    heed_interrupt()
-                    watch = _Watch(abandoned, notes, caller().uses_flags)
-                    if shares_memory:
-                        future = pool.submit(watch.run, function, item)
-                    else:
-                        future = send(pool, function, item)
-                    running[future] = item, watch
-                    future.add_done_callback(ended.put)
-                if not running:
-                    return
-                for future in _arrivals(ended):
-                    heed_interrupt()
-                    _give(notes)
-                    if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
-                        raise BrokenExecutor
-                    done += 1
-                    item, _ = running.pop(future)
-                    yield item, future if shares_memory else received(future)
-                heed_interrupt()
+    try:
+        while True:
+            for item in islice(waiting, window - len(running)):
+                watch = _Watch(abandoned, notes, caller().uses_flags)
+                if shares_memory:
+                    future = pool.submit(watch.run, function, item)
+                else:
+                    future = send(pool, function, item)
+                running[future] = item, watch
+                future.add_done_callback(ended.put)
+            if not running:
+                return
+            for future in _arrivals(ended):
                 _give(notes)
-                checkpoint((done + sum(watch.fraction for _, watch in running.values())) / count)
-        except BrokenExecutor:
-            raise KaiError("The executor stopped before the work was complete.") from None
-        finally:
-            abandoned.set()
-            for future in running:
-                future.cancel()
-            if executor is None:
-                pool.shutdown(wait=False)
+                if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
+                    raise BrokenExecutor
+                done += 1
+                item, _ = running.pop(future)
+                yield item, future if shares_memory else received(future)
+            _give(notes)
+            checkpoint((done + sum(watch.fraction for _, watch in running.values())) / count)
+    except BrokenExecutor:
+        raise KaiError("The executor stopped before the work was complete.") from None
+    finally:
+        abandoned.set()
+        for future in running:
+            future.cancel()
+        if executor is None:
+            pool.shutdown(wait=False)
 
 
 def _arrivals(queue: SimpleQueue[Item]) -> list[Item]:
@@ -165,6 +162,7 @@ def map_tasks(
         for index, item in enumerate(items):
             with stage(index / len(items), (index + 1) / len(items)):
                 outcomes.append(function(item))
+                checkpoint(1)
         return outcomes
     numbered = [(index, function, item) for index, item in enumerate(items)]
     with closing(finished(_call, numbered, len(items), workers, executor)) as tasks:

@@ -5,7 +5,8 @@ import html
 import polars as pl
 
 from kai.errors import KaiError
-from kai.files.writing import CHART_SUFFIXES, PathLike, check_writable, write_atomically
+from kai.files.stamps import write_stamped
+from kai.files.writing import CHART_SUFFIXES, PathLike, output_path
 from kai.plots import rendering
 from kai.plots.style import Chart
 from kai.table_text import cell_text, html_table
@@ -18,11 +19,11 @@ def svg_of(chart: Chart) -> str:
     return rendering.svg(rendering.specification_of(chart))
 
 
-def save_chart(chart: Chart, path: PathLike) -> None:
+def save_chart(chart: Chart, path: PathLike, *, force: bool = False) -> None:
     """Write an altair chart as .html (which works offline), .svg, .png or .pdf."""
-    path = check_writable(path, CHART_SUFFIXES)
+    path = output_path(path, CHART_SUFFIXES)
     render = _RENDERINGS[CHART_SUFFIXES.index(path.suffix.lower())]
-    write_atomically(path, render(rendering.specification_of(chart)))
+    write_stamped(path, render(rendering.specification_of(chart)), "chart", force)
 
 
 def picture_html(chart: Chart) -> str:

@@ -14,6 +14,7 @@ from kai.model.given import Given
 from kai.model.kinds import WILD_TYPE, Kind
 from kai.model.parameters import DECLARATIONS
 from kai.model.units import AS_KEPT, MOLECULES
+from kai.model.variants import differences
 from kai.simulation.engines import KIND, ROW, HexamerRows
 
 #: What the tubes settle, so that no setting can.
@@ -79,7 +80,7 @@ def mixture(
         **_kaib(portions, volume),
         "atp": min(1.0, math.fsum(each.atp * each.volume for each in each_now) / volume),
         "model": first.model,
-        "parameters": dict(each_now[0].parameters),
+        "parameters": differences(dict(each_now[0].parameters), first.model),
         "kinds": kinds,
         "dt": first.dt,
         "engine": first.engine,

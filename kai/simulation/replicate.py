@@ -3,13 +3,16 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 from kai.model.experiment import Experiment, has_kinds, sample_times
 from kai.model.observers import NO_OBSERVERS
 from kai.parallel.tasks import map_tasks
 from kai.simulation.driver import Driver
-from kai.simulation.lazy_polars import pl
 from kai.simulation.traces import Trace, kinds_table, whole_trace
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 @dataclass(frozen=True)

@@ -1,64 +1,66 @@
 """`kai.simulate`; its result, `Run`; and reading one back."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kai._engine import VERSION
 from kai.arrays import Columns
 from kai.errors import InputError, unknown_name
-from kai.files.writing import RUN_SUFFIXES, PathLike, check_writable, following_renames
+from kai.files.writing import RUN_SUFFIXES, PathLike, output_path
 from kai.formats.experiments import Source, experiment_from
 from kai.messages import flag, note
 from kai.model.experiment import Experiment, check_trace_size, seeded
 from kai.model.known_failures import known_failures_of
-from kai.parallel.forks import refuse_broken_fork
 from kai.parallel.tasks import Progress, listening
-from kai.simulation.lazy_polars import pl
 from kai.simulation.replicate import Replicate, run_replicates
 from kai.simulation.traces import Trace, summary_columns
 
+# What the engine does not need is imported where it is used, so that a run starts sooner.
 if TYPE_CHECKING:
+    import polars as pl
+
     from kai.analysis.result import Rhythm
     from kai.plots.style import Chart
 
 
-class _MadeWhenRead:
-    """A run's trace. Given each replicate's `Trace`, it makes the table when that is first read."""
-
-    def __get__(self, run: "Run | None", owner: type) -> "pl.DataFrame":
-        if run is None:
-            raise AttributeError("trace")  # This tells `dataclass` that there is no default.
-        if isinstance(held := vars(run)["trace"], tuple):
-            refuse_broken_fork()
-            vars(run)["trace"] = held = pl.concat([each.table() for each in held])
-        table: pl.DataFrame = held
-        return table
-
-    def __set__(self, run: "Run", trace: "pl.DataFrame | tuple[Trace, ...]") -> None:
-        vars(run)["trace"] = trace
-
-
-@dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """A trace, and how it came about. One read from a CSV or .dat file has only the trace."""
 
-    trace: "pl.DataFrame" = _MadeWhenRead()  # type: ignore[assignment]
-    experiment: Experiment | None = None
-    #: One table for each observer, by its name; and `kinds`, the trace of each kind of hexamer.
-    observations: "dict[str, pl.DataFrame]" = field(default_factory=dict)
-    #: Reactions fired, in all replicates.
-    events: int | None = None
-    #: Time inside the engine, summed over replicates.
-    engine_seconds: float | None = None
-    #: The release of kai that made it.
-    version: str | None = None
-    #: Whether `kai.simulate(run.experiment)` gives this trace again, in that release. Not so for
-    #: a tube that was copied, or built from given hexamers.
-    repeatable: bool = False
+    def __init__(
+        self,
+        trace: "pl.DataFrame | tuple[Trace, ...]",
+        experiment: Experiment | None = None,
+        observations: "dict[str, pl.DataFrame] | None" = None,
+        events: int | None = None,
+        engine_seconds: float | None = None,
+        version: str | None = None,
+        repeatable: bool = False,
+    ) -> None:
+        self._trace = trace
+        self.experiment = experiment
+        #: One table for each observer, by its name; and `kinds`, the trace of each kind of hexamer.
+        self.observations = observations or {}
+        #: Reactions fired, in all replicates.
+        self.events = events
+        #: Time inside the engine, summed over replicates.
+        self.engine_seconds = engine_seconds
+        #: The release of kai that made it.
+        self.version = version
+        #: Whether `kai.simulate(run.experiment)` gives this trace again, in that release. Not so
+        #: for a tube that was copied, or built from given hexamers.
+        self.repeatable = repeatable
+
+    @property
+    def trace(self) -> "pl.DataFrame":
+        """The tube's state against time, with a row for each replicate and sample."""
+        if isinstance(self._trace, tuple):
+            import polars as pl
+
+            self._trace = pl.concat([each.table() for each in self._trace])
+        return self._trace
 
     @property
     def seed(self) -> int | None:
@@ -73,7 +75,6 @@ class Run:
         """
         from kai.analysis.windows import rhythm_of_run
 
-        refuse_broken_fork()
         protocol = self.experiment.protocol if self.experiment else ()
         if kind is not None:
             return rhythm_of_run(self._of(kind), protocol, transient)
@@ -123,49 +124,38 @@ class Run:
             raise InputError(f"This run did not observe {name}. Run it again with that observer.")
         return observation_chart(name, self.observations[name], self.experiment)
 
-    def save(self, path: PathLike) -> list[Path]:
+    def save(self, path: PathLike, *, force: bool = False) -> list[Path]:
         """Write .parquet (everything), .csv or the authors' .dat. Returns the files written.
 
         With .csv, each observer's table goes beside it, as in `run.flux.csv`.
         """
-        with following_renames() as destination:
-            written = self._write(check_writable(path, RUN_SUFFIXES), destination)
-            return [destination(each) for each in written]
+        from kai.files.tables import write_table
+        from kai.formats.dat import write_dat
+        from kai.formats.runs import write_beside, write_parquet
 
-    def _write(self, path: Path, destination: Callable[[Path], Path]) -> list[Path]:
-        from kai.files.tables import write_csv
-        from kai.formats import dat
-        from kai.formats.runs import check_beside, write_beside, write_run
-
+        path, tables = output_path(path, RUN_SUFFIXES), dict(self.observations)
         if path.suffix.lower() == ".parquet":
-            write_run(path, self.trace, self.observations, self._provenance())
-            return [path]
-        tables = dict(self.observations)
+            return [write_parquet(path, self.trace, tables, self._provenance(), force)]
         if path.suffix.lower() == ".dat":
             tables.pop("census", None)
-        check_beside(path, tables)
-        if path.suffix.lower() == ".dat":
-            written = dat.write_dat(path, *self._for_dat())
+            written = write_dat(path, *self._for_dat(), force)
         else:
-            write_csv(path, self.trace)
-            written = [path]
+            written = [write_table(path, self.trace, force)]
         # If the trace had to take another name, its tables follow it.
-        return written + write_beside(destination(path), tables)
+        return written + write_beside(written[0], tables, force)
 
     def _provenance(self) -> dict[str, Any]:
-        from kai.formats.migrations import experiment_to_json
+        from kai.formats.experiment_json import experiment_to_json
 
+        is_rust = self.experiment and self.experiment.engine == "rust"
         return {
             "version": self.version,
             "experiment": self.experiment and experiment_to_json(self.experiment),
             "events": self.events,
             "engine_seconds": self.engine_seconds,
             "repeatable": self.repeatable,
-            "generator": "xoshiro256+" if self._ran_on("rust") else None,
+            "generator": "xoshiro256+" if is_rust else None,
         }
-
-    def _ran_on(self, engine: str) -> bool:
-        return self.experiment is not None and self.experiment.engine == engine
 
     def _for_dat(self) -> "tuple[pl.DataFrame, pl.DataFrame, Experiment]":
         """The .dat columns need a census. A seed fixes the run, so one can be taken afterwards."""
@@ -177,9 +167,6 @@ class Run:
             if again.trace.equals(self.trace):
                 return self.trace, again.observations["census"], self.experiment
         raise InputError("A .dat file needs a run with observe='census'. Save this one as .csv.")
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"trace": self.trace}  # A pickle holds the table, as in every release.
 
     def __repr__(self) -> str:
         times, replicates = self.trace["time_h"], self.trace["replicate"].n_unique()
@@ -195,7 +182,7 @@ class Run:
 
 
 def summary_columns_of(run: Run) -> Columns:
-    if isinstance(held := vars(run)["trace"], tuple):
+    if isinstance(held := run._trace, tuple):
         return summary_columns(held)
     from kai.analysis.user_tables import usable_columns
 
@@ -205,13 +192,15 @@ def summary_columns_of(run: Run) -> Columns:
 def run_from(
     experiment: Experiment, replicates: Sequence[Replicate], repeatable: bool = True
 ) -> Run:
+    observations = {}
+    for name in replicates[0].observations:
+        import polars as pl
+
+        observations[name] = pl.concat([each.observations[name] for each in replicates])
     return Run(
-        tuple(each.trace for each in replicates),  # type: ignore[arg-type]
+        tuple(each.trace for each in replicates),
         experiment,
-        {
-            name: pl.concat([each.observations[name] for each in replicates])
-            for name in replicates[0].observations
-        },
+        observations,
         sum(each.events for each in replicates),
         sum(each.engine_seconds for each in replicates),
         VERSION,
@@ -221,10 +210,9 @@ def run_from(
 
 def load(path: PathLike) -> Run:
     """Read a run from .parquet or .csv, or a .dat file of the authors' program."""
-    from kai.formats.migrations import experiment_from_json
+    from kai.formats.experiment_json import experiment_from_json
     from kai.formats.runs import read_run
 
-    refuse_broken_fork()
     path = Path(path).expanduser()
     trace, observations, stored = read_run(path)
     experiment = stored.get("experiment")

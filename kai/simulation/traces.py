@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,10 @@ from numpy.typing import NDArray
 from kai import _engine
 from kai.arrays import OF_RHYTHM, Columns
 from kai.model.kinds import Kind, labels_of
-from kai.simulation.lazy_polars import pl
+
+# Importing polars takes longer than a run of the standard tube, so it waits for the first table.
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class Trace:
@@ -25,6 +29,8 @@ class Trace:
         return int(self._values.shape[1])
 
     def table(self) -> "pl.DataFrame":
+        import polars as pl
+
         rows = len(self)
         first = pl.Series("replicate", np.full(rows, self.replicate, dtype=np.int64))
         # polars takes one long array several times faster than many short ones.
@@ -125,6 +131,8 @@ def kinds_table(
     kinds: Sequence[Kind],
 ) -> "pl.DataFrame":
     """The trace of each kind, and of its mutant monomers apart."""
+    import polars as pl
+
     whole, parts = in_all(readings, len(kinds)), []
     for kind, count in zip(kinds, by_kind(readings, len(kinds)), strict=True):
         labels, groups = labels_of(kind), [count]

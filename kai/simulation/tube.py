@@ -11,9 +11,9 @@ import polars as pl
 from kai import _engine
 from kai.errors import InputError
 from kai.files.text import read_bytes
-from kai.files.writing import STATE_SUFFIXES, PathLike, check_writable, write_atomically
+from kai.files.writing import STATE_SUFFIXES, PathLike, output_path, write_file
 from kai.formats.experiments import Source, experiment_from
-from kai.formats.tubes import SavedTube, pack, unpack
+from kai.formats.tubes import SavedTube, is_a_tube, pack, unpack
 from kai.messages import note
 from kai.model.balance import note_imbalance_under
 from kai.model.decimal_times import later
@@ -30,7 +30,6 @@ from kai.model.parameters import Parameters
 from kai.model.protocol import Step
 from kai.model.temperature import STANDARD
 from kai.model.units import AS_KEPT, counts_monomers, in_oligomers, note_unit_left_out
-from kai.parallel.forks import refuse_broken_fork
 from kai.parallel.tasks import Progress, listening, worker_count
 from kai.simulation import streams
 from kai.simulation.driver import Driver
@@ -72,7 +71,6 @@ class Tube:
         time: float = 0.0,
         **settings: Any,
     ) -> None:
-        refuse_broken_fork()
         _refuse_sampling(settings)
         if isinstance(hexamers, int | Real):
             settings["hexamers"], hexamers = hexamers, None
@@ -141,7 +139,6 @@ class Tube:
 
     def hexamers(self) -> pl.DataFrame:
         """One row for each hexamer: its monomers by form and CII nucleotide, and the rest."""
-        refuse_broken_fork()
         table = rows_to_table(self._driver.engine.hexamers(), self.experiment)
         return table.select(pl.int_range(pl.len()).alias("hexamer"), pl.all())
 
@@ -226,10 +223,10 @@ class Tube:
         twin.engine.reseed(_key_from_now(twin))
         return self._around(twin, repeatable=False)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write a .kai file, from which `Tube.load` goes on as if there had been no break."""
-        path = check_writable(path, STATE_SUFFIXES)
-        write_atomically(path, self._packed())
+        path = output_path(path, STATE_SUFFIXES)
+        write_file(path, self._packed(), is_a_tube, force)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

@@ -9,12 +9,13 @@ import polars as pl
 from kai.analysis.counting_noise import largest, noise_remarks
 from kai.analysis.intervals import with_interval
 from kai.errors import InputError, unknown_name
-from kai.files.tables import write_table
+from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.model.experiment import Experiment
 from kai.model.kinds import MUTANTS
 from kai.model.known_failures import known_failures_of
-from kai.sweeps.grid import tubes_along
+from kai.model.parameters import DECLARATIONS
+from kai.sweeps.grid import CONDITIONS, tubes_along
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -145,9 +146,9 @@ class Sweep:
             self.table.select(*self.axes, *HEADLINES, *(["error"] if failed else [])),
         )
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the table as .csv or .parquet."""
-        write_table(path, self.table)
+        save_table(path, self.table, force, {*self.axes, *CONDITIONS, *DECLARATIONS, *MUTANTS})
 
 
 def tubes_of(result: Sweep) -> list[Experiment]:
@@ -165,9 +166,7 @@ def chart_of(
 ) -> "Chart":
     from kai.plots.sweep import sweep_chart
 
-    # An earlier release's table lacks these two.
-    table = table.with_columns(AMPLITUDE)
-    enough = largest(table.get_column("enough_hexamers", default=pl.Series()))
+    enough = largest(table["enough_hexamers"])
     if checked_measure(measure) not in table.columns:
         raise InputError(f"This sweep's table has no column {measure}. Choose another measure.")
     replicates = table["replicate"].n_unique()

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from kai.errors import InputError
+from kai.formats.migrations import sweep_columns
 from kai.formats.sweep_folder import SweepFolder, holds_a_sweep
 from kai.sweeps.grid import tubes_along
-from kai.sweeps.result import chart_of, checked_measure, titles_of
+from kai.sweeps.result import AMPLITUDE, chart_of, checked_measure, titles_of
 from kai.sweeps.sweep import read_grid, read_sweep
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ def chart_of_saved(path: Path, measure: str) -> "Chart":
         axes = []
     if not axes or {"peak", "trough", "cycles"} - set(table.columns) or table.is_empty():
         raise InputError(f"{path} is no longer as the sweep wrote it. Give the sweep's folder.")
+    absent = dict.fromkeys(sweep_columns(table.columns), pl.lit(None, pl.Float64))
+    table = table.with_columns(**absent).with_columns(AMPLITUDE)
     folder = path.parent if path.name == "summary.csv" else path.with_suffix(".sweep")
     # Only the folder knows the recipe, and what the varied KaiA and KaiC count.
     if not holds_a_sweep(folder):

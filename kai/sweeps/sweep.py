@@ -21,7 +21,6 @@ from kai.messages import note
 from kai.model.experiment import Experiment, check_trace_size, seeded
 from kai.model.observers import Observers
 from kai.model.parameters import by_own_names
-from kai.parallel.forks import refuse_broken_fork
 from kai.parallel.tasks import Progress, finished, listening, stage, worker_count
 from kai.simulation.replicate import run_replicate
 from kai.simulation.streams import child_seed
@@ -97,7 +96,6 @@ def sweep(
         >>> result.table["kaia"].to_list()
         [1.2, 2.4]
     """
-    refuse_broken_fork()
     grid = with_lists(grid)
     first = first_point(grid)
     first["parameters"] |= by_own_names(settings.get("parameters") or {})

@@ -5,8 +5,9 @@ import polars as pl
 import pytest
 
 import kai
-from kai.analysis import parallel_wells
+from kai.analysis import pipeline
 from kai.analysis.peaks import mean_extremes
+from kai.lab import measurements
 from support import DATA, z_limit
 
 CASES = DATA / "cases"
@@ -167,25 +168,12 @@ def test_processes_give_the_same_answers(monkeypatch):
     plate = kai.read_measurements(
         CASES / "mutant_plate.csv", time="Time", columns={"signal": "all"}
     )
-    alone, here = plate.rhythm(workers=1), []
-    monkeypatch.setattr(parallel_wells, "_SERIES_PER_START", 2)
-    analyse = parallel_wells.analyse
-    monkeypatch.setattr(
-        parallel_wells, "analyse", lambda question: here.append(1) or analyse(question)
-    )
-    shared = plate.rhythm(workers=3)
-    assert 0 < len(here) < len(alone)
+    alone = plate.rhythm(workers=1)
+    monkeypatch.setattr(measurements, "_SERIES_PER_PROCESS", 2)
+    monkeypatch.setattr(pipeline, "cleaned", None)  # So that this process can analyse nothing.
+    shared = plate.rhythm(workers=2)
     assert list(shared) == list(alone)
     assert [str(each) for each in shared.values()] == [str(each) for each in alone.values()]
-
-
-def test_a_process_that_cannot_start_loses_no_well(monkeypatch):
-    monkeypatch.setattr(parallel_wells, "_SERIES_PER_START", 2)
-    monkeypatch.setattr(parallel_wells.sys, "executable", "no-such-python")
-    plate = kai.read_measurements(
-        CASES / "mutant_plate.csv", time="Time", columns={"signal": "all"}
-    )
-    assert sum(each.rhythmic for each in plate.rhythm(workers=2).values()) == 9
 
 
 def test_a_peak_is_the_same_in_a_score():

@@ -117,5 +117,5 @@ def test_the_examples_are_written_and_nothing_is_lost(cli, tmp_path):
     assert own.with_suffix(".1.csv").read_text() == "mine"
     for original in (ROOT / "examples").glob("*.csv"):
         assert own.with_name(original.name).read_bytes() == original.read_bytes()
-    assert cli("examples").stderr.count("there already") == 5
+    assert "Note" not in cli("examples").stderr
     assert "Cannot use the folder" in cli("examples --out", own, status=2).stderr

@@ -54,19 +54,10 @@ def test_a_tube_goes_on_in_place(cli):
 def test_replacing_is_said_and_so_is_what_an_earlier_run_left(cli):
     assert "Note" not in cli(f"{RUN} --observe flux --out o.csv").stderr
     told = cli(f"{RUN} --observe flux --out o.csv").stderr
-    assert "replaced the earlier o.csv, o.flux.csv." in told
+    assert "replaced the earlier o.csv, o.flux.csv" in told
     assert "left from" not in told
     assert "o.flux.csv is left from an earlier run" in cli(f"{RUN} --out o.csv").stderr
     assert Path("o.flux.csv").exists()
-
-
-def test_a_name_that_the_user_did_not_choose_keeps_the_earlier_file(cli):
-    Path("a.par").write_text("tend 1\nvolume 0.02\n")
-    for number in (1, 2):
-        Path("a.dat").write_text(f"version {number}")
-        assert f"a.dat is kept as a.{number}.dat" in cli("simulate a.par").stderr
-    assert [Path(f"a.{n}.dat").read_text("utf-8") for n in (1, 2)] == ["version 1", "version 2"]
-    assert "kept as" not in cli("simulate a.par --force").stderr
 
 
 @pytest.fixture
@@ -91,17 +82,37 @@ def test_a_refused_rename_keeps_the_result_under_another_name(cli, refused, patt
     for name in ("run.csv", "run.1.csv"):
         Path(name).write_text("earlier")
     refused[pattern] = 99
-    result = cli(f"{RUN} --seed 7 --out run.csv")
+    result = cli(f"{RUN} --seed 7 --out run.csv", status=1)
     assert ("Wrote run.2.csv" in result.stderr, "Seed 7" in result.stdout) == (True, True)
     assert "replaced the earlier" not in result.stderr
     assert kai.load("run.2.csv").trace.equals(kai.simulate(volume=0.02, hours=1, seed=7).trace)
     assert [path.read_text("utf-8") == "earlier" for path in sorted(Path().iterdir())] == [1, 0, 1]
 
 
-def test_a_runs_other_tables_follow_it_to_the_other_name(refused):
+def test_a_runs_other_tables_follow_it_to_the_other_name(cli, refused):
     refused["run.csv"] = 99
-    written = kai.simulate(volume=0.02, hours=1, mutant="AE=0.5").save("run.csv")
-    assert written == [Path("run.1.csv"), Path("run.1.kinds.csv")]
+    cli(f"{RUN} --mutant AE=0.5 --out run.csv", status=1)
+    assert sorted(map(str, Path().iterdir())) == ["run.1.csv", "run.1.kinds.csv"]
+
+
+def test_a_program_stops_before_it_can_read_the_old_file(refused):
+    run = kai.simulate(volume=0.02, hours=1)
+    refused["run.csv"] = 99
+    with pytest.raises(kai.KaiError, match=r"The new result is in run\.1\.csv"):
+        run.save("run.csv")
+    assert kai.load("run.1.csv").trace.equals(run.trace)
+
+
+@pytest.mark.parametrize("taken_by", ["a folder", "the input"])
+def test_a_name_that_kai_adds_may_be_taken(cli, taken_by):
+    shutil.copy(ROOT / "examples/mutant_map.csv", plate_map := "map.csv")
+    if taken_by == "a folder":
+        Path("w.conditions.csv").mkdir()
+    else:
+        plate_map = shutil.copy(plate_map, "w.conditions.csv")
+    cli(f"rhythm {ROOT / 'examples/mutant.csv'} --map {plate_map} --out w.csv", status=1)
+    assert Path(plate_map).read_bytes() == Path("map.csv").read_bytes()
+    assert Path("w.conditions.1.csv").read_text("utf-8").startswith("condition,")
 
 
 def test_a_file_held_for_a_moment_is_replaced(refused):
@@ -109,12 +120,12 @@ def test_a_file_held_for_a_moment_is_replaced(refused):
     assert kai.simulate(volume=0.02, hours=1).save("run.csv") == [Path("run.csv")]
 
 
-def test_every_round_of_a_fit_goes_to_the_same_other_name(refused):
+def test_every_round_of_a_fit_goes_to_the_same_other_name(cli, refused):
     refused["a.toml"] = 99
-    with pytest.warns(kai.KaiWarning, match="The new result is in a.1.toml"):
-        fit = kai.fit(GEL, free="kUT", generations=3, hexamers=5, out="a.toml")
+    told = cli(f"fit {GEL} --free kUT --generations 3 --hexamers 5 --out a.toml", status=1).stderr
     assert list(Path().iterdir()) == [Path("a.1.toml")]
-    assert kai.read_experiment("a.1.toml").parameters == fit.parameters
+    assert "kai simulate a.1.toml" in told
+    assert Path("a.1.toml").read_text("utf-8").startswith("# Fitted")
 
 
 def test_a_full_disk_leaves_the_summary_and_its_seed(cli, monkeypatch):
@@ -122,7 +133,7 @@ def test_a_full_disk_leaves_the_summary_and_its_seed(cli, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", fail)
-    result = cli(f"{RUN} --seed 7 --out run.csv --save-state a.kai", status=2)
+    result = cli(f"{RUN} --seed 7 --out run.csv --save-state a.kai", status=1)
     assert ("Seed 7" in result.stdout, result.stderr.count("No space left")) == (True, 2)
 
 

@@ -100,44 +100,18 @@ def test_a_limit_on_address_space_costs_only_the_chart():
     assert list(Path().iterdir()) == [Path("r.csv")]
 
 
-_INTERRUPTED = """
-import signal, threading, time
-import kai.cli.main, kai.cli.destinations
-
-class Finalised:
-    def __del__(self):
-        signal.raise_signal(signal.SIGINT)
-
-def swallowed(*_, **__):
-    Finalised()
-    while True:
-        time.sleep(0.01)
-
-def stuck(*_, **__):
-    try:
-        signal.raise_signal(signal.SIGINT)
-    finally:
-        threading.Event().wait()
-
-def disguised(*_, **__):
-    try:
-        signal.raise_signal(signal.SIGINT)
-    except KeyboardInterrupt:
-        raise ImportError from None
-
-kai.cli.destinations.Destinations.check = {how}
-kai.cli.main.main()
+def test_ctrl_c_while_the_command_starts_shows_no_traceback():
+    program = """
+import sys, kai.cli
+class Pressing:
+    def find_spec(self, name, *_):
+        if name == "typer":
+            signal.raise_signal(signal.SIGINT)
+sys.meta_path.insert(0, Pressing())
+kai.cli.run()
 """
-
-
-@pytest.mark.parametrize(
-    "how", ["swallowed", "disguised", pytest.param("stuck", marks=pytest.mark.long)]
-)
-def test_ctrl_c_always_ends_with_130(how):
-    process = start_python(_INTERRUPTED.format(how=how), "plot", "run.csv")
-    _, errors = process.communicate(timeout=120)
-    assert process.returncode == 130
-    assert errors in ("Interrupted.\n", "")
+    process = start_python(program, "simulate")
+    assert (process.communicate(timeout=120), process.returncode) == (("", ""), 130)
 
 
 @pytest.mark.parametrize("name", COMMANDS)

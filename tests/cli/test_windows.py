@@ -1,9 +1,7 @@
 """What differs on Windows: its shells, consoles, paths, and files that are open elsewhere."""
 
 import ctypes
-import io
 import os
-import re
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -12,7 +10,6 @@ from pathlib import Path
 import pytest
 
 import kai
-from kai.cli import console
 from kai.messages import quoted
 from support import only_on_windows, press_ctrl_c, start_kai, wait_for
 
@@ -42,30 +39,14 @@ def test_hints_use_double_quotes(cli):
 
 
 @pytest.mark.parametrize("line", ["simulate --hexamers 60 --hours 120", "params", "sweep --help"])
-def test_piped_output_is_ascii_where_it_cannot_be_unicode(line):
-    shown = _kai(*line.split(), encoding="cp1252").stdout
-    assert shown.isascii()
-    assert b"uM" in shown
-    assert not re.search(rb"\\[xu]", shown)  # No sign is shown by its code.
+def test_piped_output_is_in_the_pipes_encoding(line):
+    assert "µM" in _kai(*line.split(), encoding="cp1252").stdout.decode("cp1252")
 
 
 def test_names_that_the_code_page_lacks_stay_different():
     Path("a.csv").write_text("time,reaction,pNet\n0,Ж,5\n0,Щ,5\n0,é,5\n", "utf-8")
     shown = _kai("rhythm", "a.csv", encoding="cp1252").stdout.decode("cp1252")
     assert all(name in shown for name in (r"\u0416", r"\u0429", "é"))
-
-
-@pytest.mark.parametrize(("variable", "shown"), [("OTHER", "1 uM"), ("WT_SESSION", "1 µM")])
-def test_only_the_old_windows_console_is_kept_to_ascii(variable, shown, monkeypatch):
-    class Console(io.TextIOWrapper):
-        def isatty(self):
-            return True
-
-    with monkeypatch.context() as patch:
-        patch.setattr(os, "environ", {variable: "1"})
-        patch.setattr(sys, "platform", "win32")
-        text = console.as_shown("1 µM", Console(io.BytesIO(), "utf-8"))
-    assert text == shown
 
 
 def test_a_reader_that_stops_early_is_no_error():
@@ -135,7 +116,7 @@ def test_a_file_that_is_open_in_excel_is_read_and_is_not_replaced(cli):
     before = Path("run.csv").read_bytes()
     with _held_by_another_program("run.csv", others_may_read=True):
         assert "Too short" in cli("rhythm run.csv").stdout
-        assert "The new result is in run.1.csv" in cli(f"{RUN} --out run.csv").stderr
+        assert "The new result is in run.1.csv" in cli(f"{RUN} --out run.csv", status=1).stderr
     assert Path("run.csv").read_bytes() == before
     assert sorted(map(str, Path().iterdir())) == ["run.1.csv", "run.csv"]
     with _held_by_another_program("run.csv", others_may_read=False):

@@ -67,11 +67,6 @@ def test_the_ensembles_of_both_engines_agree_under_nights():
     assert table["z"].abs().max() > limit
 
 
-def test_the_default_leaves_a_fits_checkpoint_its_name():
-    assert "ci_kd_ratio" not in repr(kai.Parameters())
-    assert "ci_kd_ratio=0.1" in repr(kai.Parameters(ci_kd_ratio=0.1))
-
-
 def test_a_fit_from_zero_finds_it_and_calls_that_a_change():
     """The planted value lies midway between the bounds, where the search begins."""
     row = {"measure": "ci_atp", "value": 0.75 / 1.75, "tolerance": 0.01, "from": 5, "until": 10}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from kai.files.writing import check_writable, write_atomically, write_if_absent
+from kai.files.writing import check_writable, write_file, write_if_absent
 from support import not_on_windows
 
 
@@ -16,7 +16,7 @@ def test_permissions_and_links_are_kept(mode):
     Path("a.csv").touch()
     Path("a.csv").chmod(mode)
     Path("link.csv").symlink_to("a.csv")
-    write_atomically("link.csv", "new")
+    write_file(Path("link.csv"), "new", None, force=True)
     assert (Path("a.csv").read_text("utf-8"), stat.S_IMODE(Path("a.csv").stat().st_mode)) == (
         "new",
         mode,
@@ -27,7 +27,7 @@ def test_permissions_and_links_are_kept(mode):
 def test_a_fifo_is_written_to_and_stays_one():
     os.mkfifo("pipe.csv")
     with os.fdopen(os.open("pipe.csv", os.O_RDONLY | os.O_NONBLOCK)) as reader:
-        write_atomically(check_writable("pipe.csv"), "through")
+        write_file(check_writable("pipe.csv"), "through", None)
         assert reader.read() == "through"
     assert Path("pipe.csv").is_fifo()
 
@@ -40,5 +40,5 @@ def test_only_the_first_writer_of_a_new_file_wins(has_links, monkeypatch):
     if not has_links:
         monkeypatch.setattr(Path, "hardlink_to", refuse)
     for content in ("first", "second"):
-        write_if_absent(Path("a"), content)
+        write_if_absent(Path("a"), content.encode())
     assert [path.read_text("utf-8") for path in Path().iterdir()] == ["first"]

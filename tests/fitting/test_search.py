@@ -9,8 +9,7 @@ import pytest
 import kai
 from kai.comparison.data import read_data
 from kai.comparison.features import Family, targets_of
-from kai.fitting import fit as fitting
-from kai.fitting import search as rounds
+from kai.fitting.checkpoint import Checkpoint
 from kai.fitting.objective import FeatureData
 from kai.fitting.parameter_space import ParameterSpace
 from kai.fitting.response_surface import History, Round
@@ -57,7 +56,7 @@ class TestSeveralFiles:
 
     @pytest.mark.parametrize("method", [{"generations": 5}, {"generations": 2, "refine": 3}])
     def test_an_interrupted_fit_goes_on_to_the_same_result(self, monkeypatch, method):
-        whole, honest, written = self._fitted(1, 2, **method), fitting.write_parameters, []
+        whole, honest, written = self._fitted(1, 2, **method), Checkpoint.write, []
 
         def interrupting(*arguments):
             if len(written) == 3:
@@ -65,7 +64,7 @@ class TestSeveralFiles:
                 raise KeyboardInterrupt
             written.append(honest(*arguments))
 
-        monkeypatch.setattr(fitting, "write_parameters", interrupting)
+        monkeypatch.setattr(Checkpoint, "write", interrupting)
         with pytest.raises(KeyboardInterrupt):
             self._fitted(1, 2, **method, out="a.toml")
         assert self._fitted(1, 2, **method, out="a.toml").table.equals(whole.table)
@@ -103,7 +102,7 @@ class TestSeveralFiles:
         ],
     )
     def test_a_bad_stage_is_refused_before_the_search(self, refine, message, monkeypatch):
-        monkeypatch.delattr(rounds, "map_tasks")
+        monkeypatch.delattr("kai.fitting.search.map_tasks")
         with pytest.raises(kai.InputError, match=message):
             self._fitted(1, 1, refine=refine)
 

@@ -207,9 +207,3 @@ def test_their_template_names_its_placeholder(outside, cli):
         "[PARAM1] is a placeholder"
         in cli("simulate", outside / "par/scan-template.par", status=2).stderr
     )
-
-
-def test_a_companion_file_does_not_replace_another_run(cli):
-    cli("simulate --hours 1 --out ATP.dat")
-    cli("simulate --hours 1 --out ATP.dat")
-    assert "would replace the run ATP.dat" in cli("simulate --out TP.dat", status=2).stderr

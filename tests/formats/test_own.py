@@ -11,6 +11,7 @@ import pytest
 
 import kai
 from kai.formats import runs
+from kai.formats.migrations import FORMAT
 from kai.sweeps.sweep import read_sweep
 from support import DATA, SMALL, with_decimal_commas
 
@@ -82,7 +83,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", fail)
-    with pytest.raises(kai.InputError, match="No space left"):
+    with pytest.raises(kai.KaiError, match="No space left"):
         run.save("run.csv")
     assert [(path.name, path.read_text("utf-8")) for path in Path().iterdir()] == [
         ("run.csv", "precious")
@@ -94,9 +95,7 @@ def test_damaged_foreign_and_newer_runs_are_refused():
     run.save("run.parquet")
     Path("cut.parquet").write_bytes(Path("run.parquet").read_bytes()[:-20])
     pl.DataFrame({"x": [1]}).write_parquet("foreign.parquet")
-    run.trace.write_parquet(
-        "newer.parquet", metadata={"kai": json.dumps({"format": parquet.FORMAT + 1})}
-    )
+    run.trace.write_parquet("newer.parquet", metadata={"kai": json.dumps({"format": FORMAT + 1})})
     for name, message in {
         "cut": "cut short",
         "foreign": "not a run",

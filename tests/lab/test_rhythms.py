@@ -29,7 +29,7 @@ def test_its_tables_are_the_commands(rhythms, cli):
 
 def test_it_is_still_a_dictionary(rhythms):
     again = pickle.loads(pickle.dumps(rhythms))
-    assert (type(again), again) == (dict, rhythms)
+    assert (type(again), again) == (kai.Rhythms, rhythms)
     assert kai.Rhythms(again).table.equals(rhythms.table.drop("condition"))
     with pytest.raises(kai.InputError, match="no readings"):
         kai.Rhythms(again).plot()

@@ -9,7 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import kai
-from kai.lab import rows as files
+from kai.lab.rows import MOST_BYTES
 
 CLEAN = """Reaction,Time (h),U,T,D,S,KaiA,KaiC,ATP
 wild type,0,90,5,2.5,2.5,1.5,3.6,100
@@ -240,7 +240,7 @@ def test_durations_in_a_workbook():
 
 def test_a_file_over_the_limit_is_refused_unread():
     with Path("huge.csv").open("wb") as file:
-        file.truncate(files.MOST_BYTES + 1)
+        file.truncate(MOST_BYTES + 1)
     with pytest.raises(kai.InputError, match="over the limit of 20 MB"):
         kai.read_measurements("huge.csv")
 

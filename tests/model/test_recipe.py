@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import kai
 from kai.cli.main import COMMANDS, app_with
-from kai.fitting import fit as fitting
+from kai.fitting.plan import Method
 from kai.model.describe import describe
 from kai.model.experiment import conditions_at
 from support import DATA, ROOT
@@ -146,8 +146,8 @@ class TestAValueAtItsDefault:
             methods.append(settings)
             raise kai.InputError("seen")
 
-        spying.model_fields = fitting.Method.model_fields
-        monkeypatch.setattr(fitting, "Method", spying)
+        spying.model_fields = Method.model_fields
+        monkeypatch.setattr("kai.fitting.fit.Method", spying)
         Path("plan.toml").write_text('generations = 2\nhold_out = ["a"]\n[[data]]\nfile = "x.csv"')
         cli("fit plan.toml", status=2)
         cli("fit plan.toml --generations 50", status=2)

@@ -1,24 +1,28 @@
 """Executors that fork, run another release, or are busy when Ctrl-C comes."""
 
 import contextvars
-import signal
 import subprocess
 import sys
-from concurrent.futures import Executor, Future
+import time
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
 
+import psutil
 import pytest
 
 import kai
 from kai.messages import calling, flag, note
 from kai.parallel import remote
-from kai.parallel.tasks import map_tasks
+from kai.parallel.tasks import checkpoint, listening, map_tasks
+from support import not_on_windows, start_python, wait_for
 
 
 class Elsewhere(Executor):
     """Does each task at once, after `meanwhile`, and is taken for another process."""
 
     def __init__(self, meanwhile=lambda: None):
-        self.meanwhile, self.completed = meanwhile, 0
+        self.meanwhile = meanwhile
 
     def submit(self, function, *arguments):
         future = Future()
@@ -27,7 +31,6 @@ class Elsewhere(Executor):
             future.set_result(contextvars.Context().run(function, *arguments))
         except Exception as error:
             future.set_exception(error)
-        self.completed += 1
         return future
 
 
@@ -52,72 +55,60 @@ def test_a_worker_with_another_release_is_refused(release, monkeypatch):
         kai.sweep({"atp": [1]}, volume=0.02, hours=1, executor=Elsewhere(become_another))
 
 
-class _Finalised:
-    def __del__(self):
-        signal.raise_signal(signal.SIGINT)
+def test_ctrl_c_abandons_the_tasks_that_are_running():
+    ended = []
+
+    def endless(_):
+        try:
+            while True:
+                checkpoint(0.5)
+                time.sleep(0.01)
+        finally:
+            ended.append(True)
+
+    def press(fraction):
+        if fraction == 0.5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), listening(press):
+        map_tasks(endless, range(2), 2, None)
+    wait_for(lambda: len(ended) == 2)
 
 
-@pytest.mark.parametrize("press", [lambda: signal.raise_signal(signal.SIGINT), _Finalised])
-def test_ctrl_c_waits_until_the_executor_is_left_and_is_never_lost(press):
-    executor = Elsewhere(press)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            map_tasks(abs, range(5), None, executor)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    assert executor.completed == 1
+@not_on_windows("fork")
+def test_an_executor_that_forks_is_refused():
+    with (
+        ProcessPoolExecutor(1, get_context("fork")) as pool,
+        pytest.raises(kai.InputError, match="spawn"),
+    ):
+        kai.sweep({"atp": [1]}, volume=0.02, hours=1, executor=pool)
 
 
-_FORKING = """
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-import kai
-
-def events(seed):
-    return kai.simulate(volume=0.02, hours=1, seed=seed).events
-
-def attempt(work):
-    try:
-        print(work())
-    except kai.KaiError as error:
-        print("spawn" in str(error))
-
-fork = multiprocessing.get_context("fork")
-with fork.Pool(1) as pool:
-    early = pool.map(events, [1, 1])
-print(early == [events(1)] * 2)
-kai.simulate(volume=0.02, hours=1).trace.group_by("replicate").mean()
-with fork.Pool(1) as pool:
-    attempt(lambda: pool.map(events, [1]))
-with ProcessPoolExecutor(1, fork) as pool:
-    attempt(lambda: kai.sweep({"atp": [1]}, volume=0.02, hours=1, executor=pool))
-"""
+def test_helpers_end_with_a_parent_that_is_killed():
+    parent = start_python(
+        "import os, time; from kai.parallel.processes import Helpers; helpers = Helpers(1)\n"
+        "print(helpers.executor.submit(os.getpid).result(), flush=True); time.sleep(600)"
+    )
+    helper = psutil.Process(int(parent.stdout.readline()))
+    parent.kill()
+    parent.communicate(timeout=60)
+    wait_for(lambda: not helper.is_running() or helper.status() == psutil.STATUS_ZOMBIE)
 
 
 @pytest.mark.long
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere processes are spawned")
-def test_a_fork_works_before_polars_has_run_and_names_spawn_after():
-    done = subprocess.run(
-        [sys.executable, "-c", _FORKING], capture_output=True, text=True, timeout=300
+def test_a_users_pool_can_draw():
+    Path("script.py").write_text(
+        "import kai, multiprocessing\n"
+        "def draw(name):\n"
+        "    kai.save_chart(kai.simulate(hexamers=5, hours=1).plot(), name)\n"
+        "if __name__ == '__main__':\n"
+        "    draw('here.svg')\n"
+        "    print('drawn')\n"
+        "    with multiprocessing.get_context('spawn').Pool(1) as pool:\n"
+        "        pool.map(draw, ['there.svg'])\n"
     )
-    assert done.stdout.split() == ["True"] * 3, done.stderr
-
-
-def test_a_threaded_job_leaves_polars_its_own_ctrl_c_handler():
-    program = """
-import ctypes, signal
-signal.signal(signal.SIGINT, signal.default_int_handler)
-ctypes.pythonapi.PyOS_getsig.restype = ctypes.c_void_p
-pythons = ctypes.pythonapi.PyOS_getsig(signal.SIGINT)
-import polars, kai
-polars_own = ctypes.pythonapi.PyOS_getsig(signal.SIGINT)
-kai.simulate(hexamers=5, hours=1, replicates=2, workers=2)
-assert ctypes.pythonapi.PyOS_getsig(signal.SIGINT) == polars_own != pythons
-try:
-    signal.raise_signal(signal.SIGINT)
-except KeyboardInterrupt:
-    print("heard")
-"""
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "heard\n"
+    done = subprocess.run(
+        [sys.executable, "script.py"], capture_output=True, text=True, timeout=300
+    )
+    assert done.stdout == "drawn\n", done.stderr
+    assert sorted(path.name for path in Path().glob("*.svg")) == ["here.svg", "there.svg"]

@@ -1,5 +1,6 @@
 """What a notebook shows, with no network."""
 
+import os
 import pickle
 import shutil
 from xml.etree import ElementTree
@@ -53,10 +54,8 @@ def test_users_names_stay_text_and_control_characters_do_no_harm():
 
 
 def test_a_renderer_that_dies_costs_one_chart(chart, monkeypatch, tmp_path, cli):
-    (tmp_path / "dying.py").write_text("import os; os._exit(6)")
     with monkeypatch.context() as patch:
-        patch.setattr(renderer, "_SERVER", tmp_path / "dying.py")
-        patch.setattr(renderer, "_renderers", {})
+        patch.setattr(renderer, "_call", lambda *_, **__: os._exit(6))
         assert "cannot be drawn" in chart._repr_mimebundle_()["text/plain"]
         assert "Too short" in kai.simulate(**TINY)._repr_html_()
         result = cli("simulate --volume 0.02 --hours 1 --plot r.svg --json", status=1)
@@ -64,6 +63,7 @@ def test_a_renderer_that_dies_costs_one_chart(chart, monkeypatch, tmp_path, cli)
         assert "r.svg is not drawn" in result.stderr
         assert "left out" in cli("reproduce diagrams", status=1).stderr
         assert (tmp_path / "paper/claims.csv").exists()
+    assert "<svg" in svg_of(chart)
 
 
 @pytest.mark.long

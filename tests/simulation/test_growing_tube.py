@@ -184,11 +184,6 @@ def test_a_lab_tables_doubling_time_of_zero_is_refused():
         kai.read_measurements(pl.DataFrame({"time": [0, 1], "pNet": 0.5, "doubling time": 0}))
 
 
-def test_a_checkpoint_tells_growth_apart_and_keeps_its_earlier_name():
-    assert "doubling_time" not in repr((kai.Experiment(), kai.Step(at=1, atp=0.5)))
-    assert "doubling_time=inf" in repr(NIGHTS)
-
-
 @pytest.mark.long
 def test_the_ensembles_of_both_engines_agree():
     kind = kai.Kind(name="b", share=0.5, mutant={"ET": 0.5}, parameters={"kaib_on_active": 4})

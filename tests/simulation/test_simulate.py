@@ -195,14 +195,6 @@ def test_a_published_value_typed_in_a_file_outlasts_a_model_flag():
     assert run.experiment.replace(model="direct-release").parameters.transfer_ut == 0.1
 
 
-def test_a_template_does_not_replace_a_file_unasked(cli):
-    Path("mine.toml").write_text("atp = 0.5")
-    assert "--force" in cli("params --out mine.toml", status=2).stderr
-    assert Path("mine.toml").read_text("utf-8") == "atp = 0.5"
-    cli("params --out mine.toml --force")
-    assert kai.read_experiment("mine.toml").atp == 1
-
-
 def test_progress_must_be_a_function():
     with pytest.raises(kai.InputError, match="should be a function"):
         kai.simulate(progress=True)

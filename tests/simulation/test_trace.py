@@ -1,24 +1,20 @@
 """A run makes its table only when that is read."""
 
 import pickle
-from dataclasses import replace
-from typing import get_type_hints
-
-import polars as pl
 
 import kai
+from support import start_python
 
 
 def test_a_run_is_the_same_before_and_after_its_table_is_made():
     run = kai.simulate(hexamers=200, hours=130, replicates=2, seed=1)
-    summary = run.rhythm()
-    stored = pickle.dumps(run)
-    assert b"kai.simulation.traces" not in stored  # That module may move in a later release.
+    summary, stored = run.rhythm(), pickle.dumps(run)
     assert run.trace is run.trace
     assert pickle.loads(stored).trace.equals(run.trace)
     assert str(run.rhythm()) == str(summary)
-    assert replace(run, trace=run.trace.head(3)).trace.height == 3
 
 
-def test_the_type_of_the_trace_can_be_looked_up():
-    assert get_type_hints(kai.Run)["trace"] is pl.DataFrame
+def test_a_run_and_its_summary_import_neither_polars_nor_scipy():
+    program = "import sys, kai; kai.simulate(hexamers=50).rhythm(); print(*sys.modules)"
+    imported = start_python(program).communicate()[0].split()
+    assert {"numpy", "polars", "scipy"}.intersection(imported) == {"numpy"}

@@ -9,7 +9,7 @@ from typer import Option
 
 from kai.cli import output
 from kai.errors import InputError
-from kai.messages import flag_words, quoted
+from kai.messages import calling, flag_words, quoted
 
 
 def command(
@@ -43,7 +43,8 @@ def command(
     warm_up()
     from kai.app.server import listen, serve
 
-    with listen(port) as listener:
+    # The page's downloads are no outputs of this command.
+    with listen(port) as listener, calling(command=None):
         address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
         output.show(f"kai is at {address} on this computer. Press Ctrl-C here to stop it.")
         output.flush()

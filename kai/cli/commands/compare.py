@@ -36,7 +36,7 @@ def command(
     import kai
     from kai.model.known_failures import note_known_failures
 
-    to.check(data, protocol, how_to_read["map"])
+    to.check()
     keywords = given(how_to_read, how_to_match, {"reactions": reactions})
     with output.progress_bar("Simulating") as progress:
         result = kai.compare(data, protocol, progress=progress, **keywords, **parallel, **settings)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from kai.cli import options
-from kai.cli.destinations import Destinations
+from kai.files.writing import check_writable
 
 
 @options.on_a_tube("protocol")
@@ -24,6 +24,4 @@ def command(
     """
     from kai.formats.bngl.export import export
 
-    to = Destinations(out)
-    to.check(file, suffixes=[".bngl"])
-    to.write(lambda path: export(path, file, **settings))
+    export(check_writable(out, [".bngl"]), file, **settings)

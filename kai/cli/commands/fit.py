@@ -10,7 +10,7 @@ from kai.cli.data_options import Protocol, Reactions, given, on_lab_data, with_m
 from kai.cli.destinations import Destinations
 from kai.cli.signatures import gathered
 from kai.errors import InputError
-from kai.messages import note, overwrite_guard, quoted
+from kai.messages import note, quoted
 
 if TYPE_CHECKING:
     from kai.comparison.result import Comparison
@@ -159,7 +159,7 @@ def command(
     more_files = [it for it in more_free or () if it == "facts" or it.lower().endswith(SUFFIXES)]
     names = [*(free or ()), *(it for it in more_free or () if it not in more_files)]
     files, to = [data, *map(Path, more_files)], Destinations(out or _USUAL_OUT, plot)
-    to.check(*files, protocol, how_to_read["map"], suffixes=[".toml"])
+    to.check([".toml"])
     weighed: Any = data
     if weights or more_files:
         each = (
@@ -170,8 +170,6 @@ def command(
         ]
     shared = given(how_to_read, how_to_match) | parallel | settings
     chosen = given(how_to_search, {"free": _bounds(options.listed(names)), "reactions": reactions})
-    if out is None and not _is_unfinished(_USUAL_OUT):
-        overwrite_guard().keep_earlier(_USUAL_OUT)
     if not ("model" in settings or protocol or data.suffix.lower() == ".toml"):
         note(
             "No model is named, so the fit starts from the 2017 paper's rates. With real data "
@@ -180,7 +178,6 @@ def command(
     with output.progress_bar("Fitting") as progress:
         result = kai.fit(weighed, protocol, out=to.out, progress=progress, **chosen, **shared)
     note_known_failures(result.tubes)
-    written = overwrite_guard().destination(out or _USUAL_OUT)
     recipe, differing = shared_recipe(result.experiment, result.tubes)
     rest = (
         f"\nThe reactions differ in {', '.join(differing)}, so give your own." if differing else ""
@@ -190,7 +187,8 @@ def command(
             "\nIt counts dimers and hexamers. To change an amount in monomers, add "
             "--concentrations monomer."
         )
-    output.tell(f"Wrote {written}. Run it with: kai simulate {quoted(written)}{rest}")
+    for written in output.tell_written():
+        output.tell(f"Run it with: kai simulate {quoted(written)}{rest}")
     if len(files) > 1 or data.suffix.lower() == ".toml" or result.each is not None:
         to.draw(result.plot)
     elif comparison := result.comparison:
@@ -231,10 +229,6 @@ def _overlay_chart(found: "Comparison", remarks: list[str]) -> "Chart":
     from kai.plots.comparison import comparison_chart
 
     return comparison_chart(found.table, found.curves, remarks, found.tubes, found.experiment)
-
-
-def _is_unfinished(path: Path) -> bool:
-    return path.is_file() and path.read_bytes().startswith(b"# Unfinished")
 
 
 def _bounds(texts: list[str]) -> dict[str, Any]:

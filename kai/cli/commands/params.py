@@ -1,5 +1,6 @@
 """`kai params`"""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,8 +8,7 @@ import typer
 
 from kai.cli import options, output
 from kai.cli.destinations import Destinations
-from kai.errors import InputError
-from kai.messages import overwrite_guard, quoted
+from kai.messages import quoted
 
 
 @options.on_a_tube("times", "first_replicate", "engine")
@@ -36,7 +36,7 @@ def command(
     from kai.model.parameters import DECLARATIONS
     from kai.model.variants import VARIANTS
 
-    Destinations(out).check(suffixes=[".toml"])
+    (to := Destinations(out)).check([".toml"])
     experiment = experiment_from(file, settings)
     values = dict(experiment.parameters)
     rows = [
@@ -50,12 +50,9 @@ def command(
         for name, each in DECLARATIONS.items()
     ]
     if out is not None:
-        # Unlike a result, a TOML file may hold what someone typed.
-        if not overwrite_guard().force and out.expanduser().exists():
-            raise InputError(f"{out} exists already. Choose another name, or add --force.")
-        write_experiment(experiment, out, concentrations=settings.get("concentrations"))
-        written = overwrite_guard().destination(out)
-        output.tell(f"Wrote {written}. Run it with: kai simulate {quoted(written)}")
+        save = partial(write_experiment, experiment, concentrations=settings.get("concentrations"))
+        for written in to.write(save):
+            output.tell(f"Run it with: kai simulate {quoted(written)}")
     if as_json:
         output.show_json(model=experiment.model, parameters=rows)
     elif out is None:

@@ -8,7 +8,6 @@ import typer
 from kai.cli import options
 from kai.cli.destinations import Destinations
 from kai.errors import InputError
-from kai.messages import overwrite_guard
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -27,7 +26,6 @@ def command(
         Path | None,
         typer.Option(
             "--out",
-            "--plot",
             metavar="FILE",
             help="The chart's file: .png, .svg, .pdf or .html. By default RESULT.html.",
         ),
@@ -56,7 +54,6 @@ def command(
         beside = beside if beside.name not in ("", "..") else beside.resolve() / "sweep"
         ending = ".html" if show in (None, "trace") else f".{show}.html"
         out = beside.parent / ((beside.name if beside.is_dir() else beside.stem) + ending)
-        overwrite_guard().keep_earlier(out)
     to = Destinations(plot=out)
     to.check()
     chart = _chart(result.expanduser(), show, options.listed(columns) if columns else None)

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from kai.cli import options, output
-from kai.messages import overwrite_guard
 
 
 @options.in_parallel
@@ -45,7 +44,6 @@ def command(
     """
     import kai
     from kai.paper.catalogue import EXPERIMENTS
-    from kai.paper.reproduce import report_path
 
     if list_them and as_json:
         output.show_json(experiments={name: module.TITLE for name, module in EXPERIMENTS.items()})
@@ -56,8 +54,8 @@ def command(
         return
     with output.progress_bar("Reproducing") as progress:
         claims = kai.reproduce(out, names, seed=seed, page=page, progress=progress, **parallel)
-    report = report_path(out.expanduser(), names or ())
-    output.tell(f"Wrote {overwrite_guard().destination(report)}")
+    reports = [it for it in output.tell_written() if it.suffix == ".html"]
+    output.tell(f"The report is {reports[0]}." if reports else "There is no report.")
     if as_json:
         output.show_json(seed=claims["seed"][0], table=claims.to_dicts())
         return

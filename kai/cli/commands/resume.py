@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from kai.cli import options
+from kai.cli import options, output
 from kai.cli.run_report import RunReport, with_run_report
-from kai.messages import overwrite_guard
+from kai.messages import caller
 
 
 @with_run_report
@@ -103,7 +103,8 @@ def command(
         tube, culture = tube.mix(*map(kai.Tube.load, mix), seed=seed, **given), {}
     elif seed is not None:
         tube = tube.copy(seed)
-    overwrite_guard().release(state)
+    if call := caller().command:
+        call.inputs.remove(state.expanduser())  # A tube may be saved in place.
     report.check_run(tube.time + hours)
     amounts = add_kaia or add_kaib or add_kaib_total or dilute != 1
     if amounts or parameters or any(each is not None for each in (atp, *culture.values())):
@@ -121,7 +122,7 @@ def command(
     observers: dict[str, Any] = options.observers(observe).get("observe", as_before)
     if report.needs_census:
         observers["census"] = True
-    with report.simulating() as progress:
+    with output.progress_bar("Simulating") as progress:
         run = tube.advance(hours, dt=dt, observe=observers, progress=progress, workers=workers)
     report.keep(tube)
     report.give(run)

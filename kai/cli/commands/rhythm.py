@@ -8,9 +8,9 @@ import typer
 
 from kai.cli import options, output
 from kai.cli.data_options import on_lab_data
-from kai.cli.destinations import Destinations, with_destinations, write_and_tell
+from kai.cli.destinations import Destinations, with_destinations
 from kai.errors import InputError
-from kai.messages import note, overwrite_guard
+from kai.messages import note
 from kai.table_text import cell_text
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def command(
     """
     from kai.simulation.run import Run
 
-    to.check(file, how_to_read["map"])
+    to.check()
     searched: Any = periods and tuple(options.numbers(periods, "--periods", ":", 2))
     read = _read(file.expanduser(), how_to_read)
     if isinstance(read, Run):
@@ -78,8 +78,7 @@ def command(
     to.write(found.save)
     if found.conditions and to.out:
         beside = to.out.with_suffix(f".conditions{to.out.suffix}")
-        overwrite_guard().keep_earlier(beside)
-        write_and_tell(beside, partial(found.save, by_condition=True))
+        Destinations(beside).write(partial(found.save, by_condition=True))
     to.draw(partial(found.plot, title=file.name))
     if to.as_json:
         _show_json(found, has_whole_run)
@@ -99,7 +98,7 @@ def _show_json(found: "Rhythms", has_whole_run: bool) -> None:
         return output.show_json(reactions=rows, conditions=found.by_condition().to_dicts())
     # A whole run or a lone series also stands at the top, where `kai simulate --json` has it.
     top = rows[0] if has_whole_run or len(rows) == 1 else {}
-    output.show_json(**output.around(top, "decay_h", reactions=rows))
+    output.show_json(**top, reactions=rows)
 
 
 def _read(path: Path, how_to_read: dict[str, Any]) -> "Run | Measurements":

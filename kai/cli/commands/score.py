@@ -61,7 +61,7 @@ def command(
     """
     import kai
 
-    to.check(file, facts)
+    to.check()
     with output.progress_bar("Scoring") as progress:
         result = kai.score(
             file,

@@ -46,7 +46,7 @@ def command(
     import kai
     from kai.model.known_failures import note_known_failures
 
-    to.check(file)
+    to.check()
     with output.progress_bar("Varying") as progress:
         result = kai.sensitivity(
             file,

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kai.cli import options
+from kai.cli import options, output
 from kai.cli.run_report import RunReport, with_run_report
 from kai.errors import InputError
-from kai.messages import overwrite_guard
 
 if TYPE_CHECKING:
     from kai.formats.experiments import Source
@@ -57,7 +56,7 @@ def command(
     report.check_run((experiment.times or [experiment.hours])[-1])
     if report.save_state and experiment.replicates > 1:
         raise InputError("--save-state keeps one tube. Drop it, or --replicates.")
-    with report.simulating() as progress:
+    with output.progress_bar("Simulating") as progress:
         if report.save_state is None:
             run = simulate(experiment, progress=progress, **parallel)
         else:
@@ -80,11 +79,8 @@ def _described(file: Path | None, settings: dict[str, Any]) -> tuple["Source", P
     if file.suffix.lower() == ".parquet":
         return experiment_to_repeat(file), None
     if file.suffix.lower() == ".par":
-        from kai.formats.dat import dat_names
         from kai.formats.par import read_par
 
         par = read_par(file.expanduser(), settings)
-        if not par.names_output:
-            overwrite_guard().keep_earlier(*dat_names(par.output))
         return kai.Experiment(**par.settings), par.output
     return file, None

@@ -35,12 +35,12 @@ def command(
       kai validate --model calibrated-2
     """
     import kai
-    from kai.files.tables import write_table
+    from kai.files.tables import save_table
 
     to.check()
     with output.progress_bar("Cross-checking") as progress:
         result = kai.validate(file, hexamers=hexamers, progress=progress, **parallel, **settings)
-    to.write(lambda path: write_table(path, result.table))
+    to.write(lambda path: save_table(path, result.table))
     if to.as_json:
         facts = ("agree", "rates_agree", "ensembles_agree", "rate_difference", "z_limit")
         output.show_json(

@@ -11,7 +11,8 @@ import jinja2
 import numpy as np
 
 from kai._engine import VERSION
-from kai.files.writing import PathLike, check_writable, write_atomically
+from kai.files.stamps import write_stamped
+from kai.files.writing import PathLike, output_path
 from kai.formats.bngl.limits import FLIP_CAP, refuse_what_is_not_carried
 from kai.formats.experiments import Source, experiment_from
 from kai.model.experiment import Experiment, initial_conditions, seeded
@@ -63,7 +64,9 @@ _IN_ASCII = str.maketrans({"µ": "u", "·": ".", "→": "->"})
 _Row = tuple[str, str, str]
 
 
-def export(path: PathLike, experiment: Source = None, /, **settings: Any) -> None:
+def export(
+    path: PathLike, experiment: Source = None, /, *, force: bool = False, **settings: Any
+) -> None:
     """Write a tube as a BioNetGen model, with the action that runs it in NFsim.
 
     Args:
@@ -72,8 +75,8 @@ def export(path: PathLike, experiment: Source = None, /, **settings: Any) -> Non
         settings: As for `simulate`. What the model cannot carry, such as a `protocol` or a
             `mutant`, raises `InputError`.
     """
-    target = check_writable(path, [".bngl"])
-    write_atomically(target, bngl_text(experiment_from(experiment, settings)))
+    target = output_path(path, [".bngl"])
+    write_stamped(target, bngl_text(experiment_from(experiment, settings)), "model", force)
 
 
 def bngl_text(experiment: Experiment) -> str:
