@@ -42,18 +42,15 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             _show_notes()
             try:
                 command(**arguments)
+                tell_written()
                 flush()
             except (typer.Exit, BrokenPipeError):
                 raise
-            except KeyboardInterrupt as stop:
-                tell(" ".join(["Interrupted.", *getattr(stop, "__notes__", ())]))
-                raise typer.Exit(INTERRUPTED) from None
             except BaseException as stop:  # A panic in Rust is no Exception.
+                tell_written()
                 message, status = _explained(stop)
                 tell(" ".join([message, *getattr(stop, "__notes__", ())]))
                 raise typer.Exit(status) from None
-            finally:
-                tell_written()
         if call.has_failed:
             raise typer.Exit(FAILURE)
 
@@ -95,6 +92,8 @@ def _is_debugging() -> bool:
 
 
 def _explained(stop: BaseException) -> tuple[str, int]:
+    if isinstance(stop, KeyboardInterrupt):
+        return "Interrupted.", INTERRUPTED
     if isinstance(stop, KaiError):
         return f"Error: {stop}", MISTAKE if isinstance(stop, InputError | StalledError) else FAILURE
     if isinstance(stop, MemoryError):

@@ -1,6 +1,5 @@
 """The `kai` command. Heavy libraries are imported inside the commands, so that help is quick."""
 
-import gc
 import importlib
 import io
 import os
@@ -144,22 +143,6 @@ def overview(
     """
 
 
-def _start_quickly() -> None:
-    # Imports make many objects and little garbage, so the collector need seldom look.
-    gc.set_threshold(200_000)
-    # kai shares out the cores itself, and starting numpy's threads would only delay it.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Looking for pydantic's plugins reads the records of every installed package.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
-    # Helper processes must not import a user's files, nor warn of their leftovers after Ctrl-C.
-    os.environ.update(PYTHONSAFEPATH="1", PYTHONWARNINGS="ignore")
-    # Reading the flags takes a while, and the renderer needs all the time that it can get.
-    if any(word.lower().endswith((".png", ".svg", ".pdf")) for word in sys.argv[1:]):
-        from kai.plots.renderer import warm_up
-
-        warm_up()
-
-
 def main() -> None:
     # Python makes None of a closed stream. Writing to the first of these fails, as it should.
     sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
@@ -168,14 +151,9 @@ def main() -> None:
     cast(io.TextIOWrapper, sys.stdout).reconfigure(errors="backslashreplace")
     try:
         with output.printing():  # Help is printed outside the guard.
-            _start_quickly()
             named = [name for name in sys.argv[1:2] if name in COMMANDS]
             # On Windows typer would expand patterns, and take run[1].csv for run1.csv.
             app_with(named or COMMANDS)(prog_name="kai", windows_expand_args=False)
     except KaiError as error:
         output.tell(f"Error: {error}")
         sys.exit(FAILURE)
-    finally:
-        if renderer := sys.modules.get("kai.plots.renderer"):
-            renderer.stop()  # Else the exit would wait for it to finish warming up.
-        gc.freeze()  # The process is ending, so a last search for garbage would be wasted.

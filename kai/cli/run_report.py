@@ -1,7 +1,12 @@
 """What `simulate` and `resume` print and write about a run."""
 
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -42,6 +47,16 @@ class RunReport(Destinations):
         self.check(suffixes=RUN_SUFFIXES)
         if self.save_state is not None:
             check_writable(self.save_state, STATE_SUFFIXES)
+
+    @contextmanager
+    def simulating(self) -> Iterator[Callable[[float], None]]:
+        """Shows the run's progress. The engine needs no interpreter, so imports go on meanwhile."""
+        modules = ["kai.analysis.windows", "kai.model.describe", "numpy.ma"]
+        modules += ["kai.formats.runs"] * bool(self.out) + ["kai.plots.trace"] * bool(self.plot)
+        sys.setswitchinterval(0.0005)  # The engine waits this long to report its progress.
+        with ThreadPoolExecutor(1) as importer, output.progress_bar("Simulating") as progress:
+            importer.map(import_module, modules)
+            yield progress
 
     def keep(self, tube: "Tube") -> None:
         if self.save_state is not None:

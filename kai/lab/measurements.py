@@ -26,7 +26,7 @@ from kai.lab.rhythms import Rhythms, no_map_error, rhythms_of
 from kai.lab.rows import rows_of_table
 from kai.messages import note
 from kai.model.start import FORMS
-from kai.parallel.tasks import Progress, listening, map_tasks, worker_count
+from kai.parallel.tasks import Progress, checkpoint, listening, map_tasks, worker_count
 from kai.table_text import html_table
 
 CONDITIONS = ("atp", "kaia", "kaic", "kaib")
@@ -226,8 +226,15 @@ def _analyse_all(requests: list[RhythmRequest], workers: int | None) -> list[Rhy
         return map_tasks(analyse, requests, 1, None)
     from kai.parallel.processes import Helpers
 
-    with closing(Helpers(count)) as helpers:
-        return map_tasks(analyse, requests, None, helpers.executor)
+    found: list[RhythmAnalysis] = []
+    with closing(Helpers(count - 1)) as helpers:
+        futures = [helpers.executor.submit(analyse, each) for each in reversed(requests)]
+        # This process needs no time to start, so it works from the other end until they meet.
+        for request, future in zip(requests, reversed(futures), strict=True):
+            is_left = future.cancel() or future.exception()
+            found.append(analyse(request) if is_left else future.result())
+            checkpoint(min(1, count * len(found) / len(requests)))
+    return found
 
 
 def read_measurements(

@@ -1,5 +1,7 @@
 """Start-up cycles, jumps, rhythms that stop, and replicates that differ."""
 
+import time
+
 import numpy as np
 import polars as pl
 import pytest
@@ -170,8 +172,15 @@ def test_processes_give_the_same_answers(monkeypatch):
     )
     alone = plate.rhythm(workers=1)
     monkeypatch.setattr(measurements, "_SERIES_PER_PROCESS", 2)
-    monkeypatch.setattr(pipeline, "cleaned", None)  # So that this process can analyse nothing.
+    honest, here = pipeline.cleaned, []
+
+    def slowly(*arguments):
+        here.append(time.sleep(1))
+        return honest(*arguments)
+
+    monkeypatch.setattr(pipeline, "cleaned", slowly)  # In this process alone.
     shared = plate.rhythm(workers=2)
+    assert 0 < len(here) < len(alone)
     assert list(shared) == list(alone)
     assert [str(each) for each in shared.values()] == [str(each) for each in alone.values()]
 

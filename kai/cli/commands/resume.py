@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from kai.cli import options, output
+from kai.cli import options
 from kai.cli.run_report import RunReport, with_run_report
 from kai.messages import caller
 
@@ -122,7 +122,7 @@ def command(
     observers: dict[str, Any] = options.observers(observe).get("observe", as_before)
     if report.needs_census:
         observers["census"] = True
-    with output.progress_bar("Simulating") as progress:
+    with report.simulating() as progress:
         run = tube.advance(hours, dt=dt, observe=observers, progress=progress, workers=workers)
     report.keep(tube)
     report.give(run)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kai.cli import options, output
+from kai.cli import options
 from kai.cli.run_report import RunReport, with_run_report
 from kai.errors import InputError
 
@@ -56,7 +56,7 @@ def command(
     report.check_run((experiment.times or [experiment.hours])[-1])
     if report.save_state and experiment.replicates > 1:
         raise InputError("--save-state keeps one tube. Drop it, or --replicates.")
-    with output.progress_bar("Simulating") as progress:
+    with report.simulating() as progress:
         if report.save_state is None:
             run = simulate(experiment, progress=progress, **parallel)
         else:
