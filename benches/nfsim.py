@@ -1,4 +1,4 @@
-"""NFsim on the standard tube. As a program, it prints the figures of docs/export.md."""
+"""NFsim on the standard tube. As a program, it compares two encodings, and the cap on flips."""
 
 import argparse
 import math

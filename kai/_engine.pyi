@@ -1,7 +1,7 @@
 """The Rust engine. Private: `kai.Tube` is its public face.
 
 A `model` or `starts` is JSON, as `rust/model` reads it. A `key` is 32 random bytes. Hexamers come
-and go as the rows of `kai.running.hexamer_rows`.
+and go as the rows of `kai.simulation.engines`.
 """
 
 from collections.abc import Sequence
@@ -52,7 +52,7 @@ class Tube:
     def reseed(self, key: bytes) -> None: ...
     def copy(self) -> Tube: ...
     def sample(self, times: NDArray[np.float64]) -> NDArray[np.int64]:
-        """The rows of `kai.running.readings`, at as many of `times` as 40 ms allow."""
+        """The rows of `kai.simulation.traces`, at as many of `times` as 40 ms allow."""
     @property
     def time(self) -> float: ...
     @property

@@ -1,8 +1,7 @@
 """Deciding whether a series has a rhythm at all, and near which period.
 
-Each period that `periodogram` proposes is fitted, and tested against noise by `bayes_factor`.
-
-Whether noise could have made a wave: a Bayes factor between Gaussian-process models.
+Each period that `periodogram` proposes is fitted, and tested against noise by a Bayes factor
+between Gaussian-process models.
 
 A short series leaves the kind of its noise in doubt, and a test against the best-fitting kind alone
 is fooled many times too often. So each side is an average over several kinds, all equally

@@ -1,5 +1,6 @@
 """Users' files as bytes, as text and as numbers: the one place that decodes them."""
 
+import json
 import math
 import re
 import unicodedata
@@ -10,7 +11,6 @@ from kai.files.errors import cannot_read
 from kai.messages import note
 
 MEGABYTE = 2**20
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]+)?")
 _AFTER_A_NUMBER = re.compile(
@@ -58,20 +58,17 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     """Text with `\\n` line ends, from UTF-8, UTF-16 or a Windows code page."""
-    if encoding is None:
-        from charset_normalizer import from_bytes
-
-        # Tables of numbers and signs look like noise to it, so no reading is too messy.
-        found = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf).best()
-        encoding = found.encoding if found else "utf-8"
-        if encoding == "cp1252":
-            note(f"{path} is not UTF-8, so it is read as Western European Windows text (cp1252).")
     try:
-        text = content.decode(encoding)
+        # This tells the forms of Unicode apart by rule. A statistical detector takes the Δ or μ of
+        # a short UTF-8 table for two Western letters.
+        text = content.decode(encoding or json.detect_encoding(content))
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}. Try cp1250, cp1251 or cp932.") from None
     except UnicodeError:
-        raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
+        if encoding:
+            raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
+        text = content.decode("cp1252", errors="backslashreplace")
+        note(f"{path} is not UTF-8, so it is read as Western European Windows text (cp1252).")
     if "\0" in text:
         raise InputError(
             f"{path} is not a text file, but holds binary data (a zero byte). It may be damaged."

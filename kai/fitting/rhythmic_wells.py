@@ -1,9 +1,7 @@
 """Comparing replicate wells of a rhythmic signal with a simulation, by summary statistics.
 
-`analysis/waveform_statistics` computes them. This is the synthetic likelihood of Wood (2010), in
-which their covariance comes from the simulations.
-
-Summary statistics of a rhythmic read-out: its period, phase, harmonics and start-up shape.
+They are its period, phase, harmonics and start-up shape. This is the synthetic likelihood of Wood
+(2010), in which their covariance comes from the simulations.
 
 A fit compares these in place of the readings. Hundreds of residuals all move together when a clock
 runs a little late, whereas these numbers are few enough for their covariance to be estimated. They

@@ -101,7 +101,7 @@ _FAILURES: dict[str, Mapping[Callable[[_Exposure], bool], str]] = {
     },
     "calibrated-2": {
         partial(_has_days_over, 14): "under days longer than 14 h: it takes over nine days to "
-        "lock, and then peaks about 2 h earlier than the proteins do.",
+        "lock, and under 18 h days then peaks 1.7 h earlier than the proteins do.",
         **_OF_BOTH_CALIBRATED,
     },
 }

@@ -30,7 +30,7 @@ from kai.model.parameters import Parameters
 from kai.model.protocol import Step
 from kai.model.temperature import STANDARD
 from kai.model.units import AS_KEPT, counts_monomers, in_oligomers, note_unit_left_out
-from kai.parallel.tasks import Progress, listening, worker_count
+from kai.parallel.tasks import Progress, listening
 from kai.simulation import streams
 from kai.simulation.driver import Driver
 from kai.simulation.engines import model_json
@@ -111,14 +111,12 @@ class Tube:
         times: Sequence[float] | None = None,
         observe: Any = None,
         progress: Progress | None = None,
-        workers: int | None = None,
     ) -> Run:
         """Run for `hours` more, and return that stretch.
 
         Rows lie at both ends and at multiples of `dt`, or at `times` on the tube's clock. `dt`
-        and `observe` stay as they were last set. `workers` changes nothing: a tube uses one core.
+        and `observe` stay as they were last set.
         """
-        worker_count(workers)
         hours = Experiment(hours=hours, times=[0]).hours
         was_labelled = self.experiment.observe.labels and self.time > self.experiment.record_from
         changes = {"dt": dt, "observe": observe}

@@ -78,7 +78,6 @@ def command(
         ),
     ] = None,
     observe: options.Observe = None,
-    workers: options.Workers = None,
     report: RunReport,
 ) -> None:
     """Continue a saved tube, perhaps after adding something to it.
@@ -123,6 +122,6 @@ def command(
     if report.needs_census:
         observers["census"] = True
     with report.simulating() as progress:
-        run = tube.advance(hours, dt=dt, observe=observers, progress=progress, workers=workers)
+        run = tube.advance(hours, dt=dt, observe=observers, progress=progress)
     report.keep(tube)
     report.give(run)

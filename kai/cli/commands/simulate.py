@@ -61,7 +61,7 @@ def command(
             run = simulate(experiment, progress=progress, **parallel)
         else:
             tube = kai.Tube(experiment)
-            advance = partial(tube.advance, progress=progress, workers=parallel["workers"])
+            advance = partial(tube.advance, progress=progress)
             advance(experiment.record_from, times=[0], observe=())
             rest = later(experiment.hours, -tube.time)
             run = advance(rest, times=experiment.times, observe=experiment.observe)
