@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 import kai
-from kai.analysis.result import Series
+from kai.arrays import FloatArray
 from kai.fitting.data import data_files_of, datasets_of
 from kai.fitting.objective import SCREEN, Objective
 from kai.fitting.parameter_space import ParameterSpace
@@ -43,12 +43,12 @@ BEYOND_NOISE = 3
 class Linear(NamedTuple):
     """The weighted residuals near the centre."""
 
-    level: Series
+    level: FloatArray
     #: By parameter and residual.
-    slopes: Series
+    slopes: FloatArray
     pull: float
 
-    def at_best(self, free: list[int]) -> Series:
+    def at_best(self, free: list[int]) -> FloatArray:
         """The residuals once these parameters are fitted, followed by those of the pull."""
         design = np.vstack([self.slopes[free].T, self.pull * np.eye(len(free))])
         level = np.append(self.level, np.zeros(len(free)))
@@ -58,7 +58,9 @@ class Linear(NamedTuple):
         return float(np.sum(self.at_best(free) ** 2) - np.sum(self.at_best([*free, added]) ** 2))
 
 
-def simulated(space: ParameterSpace, objective: Objective) -> tuple[Series, Series, Series]:
+def simulated(
+    space: ParameterSpace, objective: Objective
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Moves; half the difference in the residuals across each; and residuals at the centre."""
     steps = [
         OWN_STEPS.get(axis.name, STEP_OF_RATE if axis.logarithmic else STEP_OF_ENERGY)
@@ -90,7 +92,7 @@ def main() -> None:
         np.savez(store, *simulated(space, objective))
     moves, changes, centre = np.load(store).values()
 
-    def model(pairs: Series, centres: Series) -> Linear:
+    def model(pairs: FloatArray, centres: FloatArray) -> Linear:
         slopes = np.linalg.lstsq(moves[pairs], changes[pairs])[0]
         return Linear(centre[centres].mean(axis=0), slopes, plan["pull"])
 
@@ -99,7 +101,7 @@ def main() -> None:
     # The first residuals are the rows' own. Those with a low weight may be given up.
     weights = np.array([each.weight for each in parts[0].read])
 
-    def met(free: list[int]) -> Series:
+    def met(free: list[int]) -> FloatArray:
         return (whole.at_best(free)[: len(weights)] ** 2 <= weights) & (weights >= 1)
 
     def next_after(free: list[int]) -> int | None:

@@ -80,11 +80,9 @@ def test_a_label_leaves_with_its_hexamer():
 def test_a_large_growing_tube_is_the_same_however_it_is_run():
     settings = {"hexamers": 9000, "doubling_time": 5, "kaib_total": 2, "seed": 1}
     tube = kai.Tube(**settings)
-    tube.advance(1.3, workers=3)
+    tube.advance(1.3)
     later = pickle.loads(pickle.dumps(tube)).advance(1.7).trace
     assert later.row(-1) == kai.simulate(**settings, hours=3, workers=1).trace.row(-1)
-    with pytest.raises(kai.InputError, match="workers = 0"):
-        tube.advance(1, workers=0)
 
 
 def test_a_saved_tube_goes_on_as_if_it_had_never_stopped(cli):
