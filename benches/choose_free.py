@@ -83,10 +83,10 @@ def main() -> None:
     parser.add_argument("store", type=Path, help="an .npz file that keeps the simulations")
     store = parser.parse_args().store
     warnings.simplefilter("ignore", kai.KaiWarning)
-    data, plan = read_plan(FOLDER / "plan-2.toml")
+    plan = read_plan(FOLDER / "plan-2.toml")
     earlier = tomllib.loads((FOLDER / "plan.toml").read_text("utf-8"))["free"]
     space = ParameterSpace(["ci_kd_ratio", *earlier], BASE.parameters, balanced=True)
-    parts = data_files_of(data, None, {})
+    _, parts = data_files_of(plan["data"], BASE, {}, {})
     if not store.exists():
         objective = Objective(datasets_of(parts, BASE, Method(free=()), ())[0])
         np.savez(store, *simulated(space, objective))

@@ -137,11 +137,8 @@ def calibration_round(workers: int, data: Path) -> tuple[float, float]:
     plan = Path(__file__).parents[1] / "examples/calibration/plan.toml"
     drivers, set_up = [], Driver.set_up
     with chdir(data), warnings.catch_warnings(action="ignore", category=kai.KaiWarning):
-        files, _ = read_plan(plan)
-        base = kai.Experiment(seed=1)
-        objective = Objective(
-            datasets_of(data_files_of(files, None, {}), base, Method(free=()), ())[0]
-        )
+        base, files = data_files_of(read_plan(plan)["data"], None, {"seed": 1}, {})
+        objective = Objective(datasets_of(files, base, Method(free=()), ())[0])
     tasks = [Variation({"ci_hydrolysis": 1 + nth / 100}, (nth,), 200) for nth in range(8)]
 
     def noting(*arguments: Any) -> Driver:

@@ -10,17 +10,25 @@ MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 class KaiError(Exception):
     """A failure whose message is written for the user."""
 
+    __module__ = "kai"
+
 
 class InputError(KaiError, ValueError):
     """A value or file that kai cannot use. The message names the cause and the remedy."""
+
+    __module__ = "kai"
 
 
 class StalledError(KaiError, RuntimeError):
     """The parameters trap the tube in a cycle so fast that the run would never end."""
 
+    __module__ = "kai"
+
 
 class KaiWarning(UserWarning):
     """Something that kai assumed, inferred or left out, and that the user should know."""
+
+    __module__ = "kai"
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") -> InputError:

@@ -130,3 +130,9 @@ def fail(message: str) -> None:
         raise KaiError(message) from None
     command.tell(f"Error: {message}")
     command.has_failed = True
+
+
+def protect_input(path: Path) -> None:
+    """Of a command, where it is named within a flag or a file: it is never written over."""
+    if command := caller().command:
+        command.inputs.append(path.expanduser())

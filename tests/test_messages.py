@@ -46,7 +46,7 @@ def test_the_library_writes_no_flag_into_a_message_by_hand():
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Constant)
         and isinstance(node.value, str)
-        and path.stem != "messages"
+        and path.stem not in ("messages", "settings")  # The latter holds the help.
         for found in re.findall(r"(?<!\S)--[a-z-]+", re.sub("`[^`]*`", "", node.value))
     ]
     assert written == []

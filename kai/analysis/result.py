@@ -40,6 +40,8 @@ class Rhythm:
     step, the measures are those of the last steady stretch, and `stretches` has them all.
     """
 
+    __module__ = "kai"
+
     verdict: Verdict
     reason: str
     #: "cycles" where the samples show the shape of single cycles, else "sinusoid".

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, Unpack
 
 import numpy as np
 import polars as pl
@@ -22,10 +22,11 @@ from kai.assays.setup import assay_experiment
 from kai.errors import InputError
 from kai.files.tables import save_table
 from kai.files.writing import PathLike
-from kai.formats.experiments import Source
+from kai.formats.recipe import Source
 from kai.messages import note
 from kai.model.base import Frozen, Number, Whole
 from kai.model.experiment import Experiment
+from kai.model.keywords import Settings
 from kai.model.protocol import AtpFraction, Step
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.replicate import run_replicate
@@ -67,6 +68,8 @@ class Entrainment:
 
     Each `_low` to `_high` is a 95% interval.
     """
+
+    __module__ = "kai"
 
     table: pl.DataFrame
     period_h: float
@@ -120,7 +123,7 @@ def entrainment(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> Entrainment:
     """Alternate days at the experiment's `atp` with nights at `night_atp`.
 

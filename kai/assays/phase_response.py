@@ -3,7 +3,7 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import polars as pl
@@ -16,9 +16,10 @@ from kai.arrays import FloatArray
 from kai.assays.setup import assay_experiment, free_run, note_wide_intervals, shifts_table
 from kai.files.tables import save_table
 from kai.files.writing import PathLike
-from kai.formats.experiments import Source
+from kai.formats.recipe import Source
 from kai.model.base import Frozen, Number, Whole
 from kai.model.experiment import Experiment
+from kai.model.keywords import Settings
 from kai.model.protocol import AtpFraction
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.replicate import one_replicate
@@ -50,6 +51,8 @@ class PhaseResponse:
     `shift_low` to `shift_high` is its 95% interval. `stopped` marks a phase at which most pulsed
     copies lost the rhythm; it has no shift.
     """
+
+    __module__ = "kai"
 
     table: pl.DataFrame
     period_h: float
@@ -92,7 +95,7 @@ def phase_response(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> PhaseResponse:
     """Pulse a copy of a running tube at each phase, and compare it with an unpulsed copy.
 

@@ -12,10 +12,11 @@ from kai.analysis.counting_noise import enough_for_interval, largest, note_noise
 from kai.analysis.intervals import at_least_typical, with_interval
 from kai.arrays import FloatArray
 from kai.errors import InputError
-from kai.formats.experiments import Source, experiment_from
+from kai.formats.recipe import Source, experiment_from, refuse_settled
 from kai.messages import flag, note
-from kai.model.experiment import SAMPLING, Experiment, ever_has_adp, replicates_or, seeded
+from kai.model.experiment import Experiment, ever_has_adp, replicates_or, seeded
 from kai.model.known_failures import note_known_failures
+from kai.model.settings import SAMPLING
 from kai.simulation.run import simulate
 
 #: Hours either way. A wider interval hides a shift that a bench experiment would see.
@@ -27,8 +28,7 @@ def assay_experiment(source: Source, settings: Mapping[str, Any], replicates: in
 
     `replicates` is the default; errors come from their spread, so there must be several.
     """
-    if sampling := [name for name in SAMPLING if name in settings]:
-        raise InputError(f"This assay chooses its own sample times. Leave {sampling[0]} out.")
+    refuse_settled(settings, SAMPLING, "This assay chooses its own sample times.")
     base = experiment_from(source, settings)
     if base.protocol:
         raise InputError("This assay makes its own protocol. Give it an experiment without one.")

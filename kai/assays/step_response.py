@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 import polars as pl
@@ -22,11 +22,12 @@ from kai.arrays import FloatArray
 from kai.assays.setup import assay_experiment, free_run, note_wide_intervals, shifts_table
 from kai.files.tables import save_table
 from kai.files.writing import PathLike
-from kai.formats.experiments import Source
+from kai.formats.recipe import Source
 from kai.messages import flag, note
 from kai.model.base import Frozen, Whole
 from kai.model.experiment import Experiment, stated_settings
 from kai.model.features import CIRCADIAN_HOURS
+from kai.model.keywords import Settings
 from kai.model.protocol import AtpFraction, Step
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.streams import child_seed
@@ -123,6 +124,8 @@ class StepResponse:
     the rhythm; it has no delay.
     """
 
+    __module__ = "kai"
+
     table: pl.DataFrame
     period_before_h: float
     #: None if the step stops the clock.
@@ -165,7 +168,7 @@ def step_response(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> StepResponse:
     """Step a copy of a running tube from its `atp` to `step_atp` at each phase, and leave it there.
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import polars as pl
@@ -16,11 +16,13 @@ import kai_ref
 from kai import _engine
 from kai.assays.setup import replicates_for_errors
 from kai.errors import InputError
-from kai.formats.experiments import Source, experiment_from
+from kai.formats.recipe import Source, experiment_from, refuse_settled
 from kai.model.conditions import Conditions
 from kai.model.decimal_times import grid
 from kai.model.experiment import Experiment, has_kinds, seeded, timeline_of
+from kai.model.keywords import Settings
 from kai.model.kinds import fixed_sites
+from kai.model.settings import SAMPLING, SIZES
 from kai.model.start import FORMS
 from kai.parallel.tasks import Progress, checkpoint, listening, map_tasks, stage
 from kai.simulation.driver import Driver
@@ -44,6 +46,8 @@ class Validation:
 
     `table` has a row for each statistic of the ensembles, the worst first.
     """
+
+    __module__ = "kai"
 
     table: pl.DataFrame
     #: The largest relative difference between the two engines' rates, and its reaction.
@@ -95,21 +99,23 @@ def validate(
     experiment: Source = None,
     /,
     *,
-    hexamers: int = 24,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> Validation:
     """Compare every rate on random states, then the ensembles of both engines.
 
-    The reference is slow, so the volume shrinks to hold `hexamers`. Unless set otherwise it runs
-    24 `replicates`, for 48 `hours` or to the protocol's last step. The other arguments are those
+    The reference is slow, so unless set otherwise it runs 24 `replicates` of 24 `hexamers`,
+    for 48 `hours` or to the protocol's last step. The other arguments are those
     of `simulate`.
     """
+    settled = {*SAMPLING, "engine", "first_replicate"} - {"hours"}
+    refuse_settled(settings, settled, "A cross-check runs both engines, and samples them itself.")
     base = experiment_from(experiment, settings)
-    if not isinstance(hexamers, int) or not 1 <= hexamers <= 2000:
-        raise InputError(f"hexamers = {hexamers!r} is refused: give 1 to 2000.")
+    hexamers = base.hexamers if any(map(settings.get, SIZES)) else 24
+    if hexamers > 2000:
+        raise InputError(f"hexamers = {hexamers} is refused: give 1 to 2000.")
     last_step = max((step.until or step.at for step in base.protocol), default=0)
     hours = base.hours if "hours" in settings else min(base.hours, max(48, last_step + 12))
     replicates = replicates_for_errors(base, settings, usual=24, fewest=8)

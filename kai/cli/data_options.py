@@ -8,19 +8,12 @@ from typer import Option
 
 from kai.cli.options import pairs
 from kai.cli.signatures import gathered
+from kai.model.settings import IN_LAB_TABLES
 
 Data = Annotated[
     Path,
     typer.Argument(
         metavar="DATA", help="Your measurements, as CSV, TSV or a workbook.", show_default=False
-    ),
-]
-Protocol = Annotated[
-    Path | None,
-    Option(
-        metavar="FILE",
-        help="A .toml file with conditions and timed steps that the data do not state. Those for "
-        "one reaction go under [reactions.NAME].",
     ),
 ]
 Reactions = Annotated[
@@ -41,8 +34,8 @@ def reading(
         Option(
             metavar="ROLE=COLUMN",
             help="Say what a column holds, as in D=pSpT or signal=A1:A12. The roles are reaction, "
-            "U, T, D, S, phosphorylated, signal (any other read-out), atp, adp, kaia, kaic, kaib, "
-            "kaib_total and doubling_time. signal=all takes every column of numbers, and atp=none "
+            f"U, T, D, S, phosphorylated, signal (any other read-out), adp, "
+            f"{', '.join(IN_LAB_TABLES)}. signal=all takes every column of numbers, and atp=none "
             "ignores a column that only looks like ATP. Repeatable.",
         ),
     ] = None,
@@ -51,14 +44,6 @@ def reading(
         Option(
             metavar="percent|fraction",
             help="Whether phosphorylation runs to 100 or to 1. By default judged from the values.",
-        ),
-    ] = None,
-    concentrations: Annotated[
-        str | None,
-        Option(
-            metavar="monomer|oligomer",
-            help="Whether KaiA and KaiC are in µM of monomers, or of dimers and hexamers. By "
-            "default those in your files are monomers, and those in flags are not.",
         ),
     ] = None,
     sheet: Annotated[
@@ -101,7 +86,6 @@ def reading(
     return {
         "columns": pairs(column, "--column", "D=pSpT"),
         "unit": unit,
-        "concentrations": concentrations,
         "sheet": sheet,
         "encoding": encoding,
         "time": time,

@@ -13,16 +13,21 @@ from typer.core import TyperCommand
 from kai.cli import output
 from kai.cli.command_wrapper import guarded
 from kai.errors import FAILURE, KaiError
+from kai.messages import flag_words
+from kai.model.settings import Part, settings_of
+
+
+def _flags(*parts: Part) -> str:
+    return " ".join(flag_words(name, None)[0] for name in settings_of(*parts))
+
 
 _OWN = "Options"
 #: In the order in which they are shown, with the commonest flags first.
 _TOPICS = {
     "Reading your file": "--map --time --time-unit --column --sheet --block --unit --encoding",
-    "What is in the tube": "--model --kaia --kaib-total --kaic --concentrations --atp --mutant "
-    "--mixed --set --protocol --doubling-time --kaib --start --temperature --q10",
+    "What is in the tube": _flags("contents", "surroundings", "model"),
     "Results": "--out --plot --show --json --transient --traces --observe --save-state --force",
-    "Size and length of the simulation": "--hexamers --hours --replicates --seed --dt --times "
-    "--volume --first-replicate --engine",
+    "Size and length of the simulation": _flags("size", "sampling", "ensemble"),
     "Laying the simulation over the data": "--running --match",
     "Tuning the search": "--generations --refine --hold-out --weights --pull --detailed-balance",
     "Other": "--workers --scheduler --help",

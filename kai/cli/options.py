@@ -1,17 +1,20 @@
 """Flags that several commands share, declared once so that they mean the same everywhere."""
 
+import inspect
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
-from kai.cli.signatures import Command, gathered
+from kai.cli.signatures import Command, gathered, with_parameters
 from kai.errors import InputError
-from kai.messages import note
+from kai.messages import flag_words, note, protect_input
+from kai.model.settings import SETTINGS
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -29,49 +32,9 @@ Plot = Annotated[
     Path | None, Option(metavar="FILE", help="Draw a chart, as .png, .svg, .pdf or .html.")
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object, for a script.")]
-Seed = Annotated[
-    int | None,
-    Option(
-        metavar="N",
-        help="The random seed. Give the same one to get the same result. By default a new one, "
-        "which is printed.",
-    ),
-]
 Workers = Annotated[
     int | None,
     Option(metavar="N", help="How many tubes to run at once. By default one for each core."),
-]
-Concentrations = Annotated[
-    str | None,
-    Option(
-        metavar="monomer|oligomer",
-        help="Give `monomer` if your KaiA and KaiC are in µM of monomers, as in most recipes. By "
-        "default they count KaiA dimers and KaiC hexamers.",
-    ),
-]
-Temperature = Annotated[
-    float | None,
-    Option(
-        metavar="°C",
-        help="Default 30. For another, also give --q10, as the rates are known only at 30.",
-    ),
-]
-Q10 = Annotated[
-    list[str] | None,
-    Option(
-        "--q10",
-        metavar="NAME=VALUE",
-        help="The factor by which a rate rises for 10 °C, as ci_hydrolysis=1.1 or all=2. "
-        "Repeatable.",
-    ),
-]
-DoublingTime = Annotated[
-    float | None,
-    Option(
-        metavar="HOURS",
-        help="Let the tube grow: new hexamers replace old ones, as in a cell that doubles in this "
-        "time. inf is no growth.",
-    ),
 ]
 Transient = Annotated[
     float | None,
@@ -79,15 +42,6 @@ Transient = Annotated[
         metavar="HOURS",
         help="Ignore the hours up to this when measuring the rhythm. Default 48. In a run under "
         "96 h, only a start-up cycle is ignored.",
-    ),
-]
-Observe = Annotated[
-    list[str] | None,
-    Option(
-        metavar="NAME",
-        help="Record more: labels (where phosphates go), flux (between phosphorylation states), "
-        "bound-times (of KaiA), history=0,1 (every event of these hexamers) or census (for .dat "
-        "files). Add after=HOURS to begin flux and bound-times later. Repeatable.",
     ),
 ]
 
@@ -121,8 +75,7 @@ def numbers(text: str, flag: str, separator: str = ",", count: int | None = None
     return values
 
 
-def observers(texts: Iterable[str] | None) -> dict[str, Any]:
-    """The `observe` setting, if the flag was given."""
+def _observers(texts: Iterable[str]) -> dict[str, Any]:
     from kai.model.observers import observers_from
 
     switches: dict[str, Any] = {}
@@ -134,154 +87,52 @@ def observers(texts: Iterable[str] | None) -> dict[str, Any]:
             switches["history"] = [*switches.get("history", ()), number]
         else:
             switches |= {name: value} if equals else observers_from(name)
-    return {"observe": switches} if switches else {}
+    return switches
 
 
-def tube_settings(
-    atp: Annotated[
-        float | None,
-        Option(
-            metavar="FRACTION", help="ATP/(ATP+ADP), from 0 to 1, so 0.5 is 50% ATP. Default 1."
-        ),
-    ] = None,
-    hours: Annotated[
-        float | None,
-        Option(
-            "--hours",
-            metavar="HOURS",
-            help="How long to simulate. Default 240, or 48 in `kai validate`.",
-        ),
-    ] = None,
-    dt: Annotated[
-        float | None, Option(metavar="HOURS", help="Time between samples. Default 0.1.")
-    ] = None,
-    times: Annotated[
-        str | None, Option(metavar="T1,T2,...", help="Sample at these hours, in place of --dt.")
-    ] = None,
-    kaia: Annotated[
-        float | None,
-        Option(
-            metavar="µM",
-            help="KaiA, as dimers unless --concentrations says monomer. Default 0.6 of dimers, or "
-            "1.2 of monomers.",
-        ),
-    ] = None,
-    kaic: Annotated[
-        float | None,
-        Option(
-            metavar="µM",
-            help="KaiC, as hexamers unless --concentrations says monomer. Default 0.6 of "
-            "hexamers, or 3.6 of monomers.",
-        ),
-    ] = None,
-    concentrations: Concentrations = None,
-    kaib: Annotated[
-        bool | None,
-        Option(
-            "--kaib/--no-kaib",
-            help="--no-kaib leaves KaiB out. For an amount, use --kaib-total.",
-            show_default=False,
-        ),
-    ] = None,
-    kaib_total: Annotated[
-        float | None,
-        Option(
-            metavar="µM",
-            help="KaiB, always as monomers. By default KaiB never runs out, as in the paper.",
-        ),
-    ] = None,
-    mutant: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME=SHARE",
-            help="A mutant of residues 431 and 432 (AA, AE, EA, EE, AT, ET, SA, SE), with its "
-            "share of the KaiC, as in AE=0.25. Repeatable. For any other mutant, change a rate "
-            "with --set.",
-        ),
-    ] = None,
-    mixed: Annotated[
-        bool | None,
-        Option(
-            "--mixed/--no-mixed",
-            help="Mix mutant and wild-type monomers within hexamers. By default each forms its "
-            "own.",
-            show_default=False,
-        ),
-    ] = None,
-    temperature: Temperature = None,
-    q10: Q10 = None,
-    doubling_time: DoublingTime = None,
-    protocol: Annotated[
-        str | None,
-        Option(
-            metavar="STEPS",
-            help='Timed changes, with ; between them. "at=48,atp=0.25" lowers the ATP at 48 h, and '
-            '"at=12,until=24,every=24,atp=0.25" lowers it every night.',
-        ),
-    ] = None,
-    hexamers: Annotated[
-        int | None,
-        Option(
-            metavar="N",
-            help="How many KaiC hexamers to simulate. More have less counting noise, and take "
-            "longer. The standard tube has 720.",
-        ),
-    ] = None,
-    volume: Annotated[
-        float | None,
-        Option(
-            metavar="µm³",
-            help="The simulated volume, not your reaction's. It sets the number of molecules, in "
-            "place of --hexamers. Default 2.",
-        ),
-    ] = None,
-    start: Annotated[
-        str | None,
-        Option(
-            metavar="STATE",
-            help="KaiC at time 0: unphosphorylated (default), phosphorylated, fractions such as "
-            "U=0.5,T=0.5, or counts per hexamer such as T=2,D=4.",
-        ),
-    ] = None,
-    model: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="Use calibrated-2 to predict an experiment. The default, published, is the "
-            "paper's. `kai params` lists all.",
-        ),
-    ] = None,
-    parameters: Annotated[
-        list[str] | None,
-        Option(
-            "--set",
-            metavar="NAME=VALUE",
-            help="Change a parameter to a number, or to a multiple of the model's value, as in "
-            "ci_hydrolysis=1.5x. `kai params` lists the names. Repeatable.",
-        ),
-    ] = None,
-    seed: Seed = None,
-    replicates: Annotated[
-        int | None, Option(metavar="N", help="How many independent tubes to run.")
-    ] = None,
-    first_replicate: Annotated[
-        int | None,
-        Option(
-            metavar="N",
-            help="Number the replicates from this, to repeat one of them alone. Default 0.",
-        ),
-    ] = None,
-    engine: Annotated[
-        str | None, Option(metavar="NAME", help="rust (default), or the slow Python reference.")
-    ] = None,
-) -> dict[str, Any]:
-    """The settings that flags gave, as `kai.Experiment` names them."""
-    settings = {name: value for name, value in locals().items() if value is not None}
-    if times is not None:
-        settings["times"] = numbers(times, "--times")
-    if parameters is not None:
-        settings["parameters"] = pairs(parameters, "--set", "ci_hydrolysis=0.9")
+def _flag_for(name: str, hidden: bool = False, help: str = "") -> inspect.Parameter:
+    each, (spelt,) = SETTINGS[name], flag_words(name, None)
+    spelt += f"/--no-{spelt[2:]}" * (each.flag is bool)
+    option = Option(
+        spelt,
+        metavar=each.metavar or None,
+        help=help or each.help,
+        hidden=hidden,
+        show_default=False,
+    )
+    kind: Any = list[str] if each.flag is list else each.flag
+    annotation = Annotated[kind | None, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _settings(**flags: Any) -> dict[str, Any]:
+    """The settings that flags gave, as `kai.Experiment` takes them."""
+    settings = {name: value for name, value in flags.items() if value is not None}
+    if "times" in settings:
+        settings["times"] = numbers(settings["times"], "--times")
+    if "parameters" in settings:
+        settings["parameters"] = pairs(settings["parameters"], "--set", "ci_hydrolysis=0.9")
+    if "observe" in settings:
+        settings["observe"] = _observers(settings["observe"])
+    for steps_or_file in settings.get("protocol", ()):
+        if steps_or_file.lower().endswith((".toml", ".par")):
+            protect_input(Path(steps_or_file))
     return settings
+
+
+def with_settings(into: str, **helps: str) -> Callable[[Command], Command]:
+    """The flags of just these settings, each with other help or "" for its own."""
+    flags = [_flag_for(name, help=help) for name, help in helps.items()]
+    return gathered(into, with_parameters(partial(_settings), flags))
+
+
+def on_a_tube(*hidden: str, without: str = "") -> Callable[[Command], Command]:
+    """Every setting's flag. The help leaves out the `hidden`, which the command settles itself."""
+    names = [name for name, each in SETTINGS.items() if each.flag and name != without]
+    flags = [_flag_for(name, name in hidden) for name in names]
+    return gathered("settings", with_parameters(partial(_settings), flags))
 
 
 @contextmanager
@@ -320,10 +171,4 @@ def _cluster(address: str) -> Iterator["Executor"]:
         yield client.get_executor(pure=False)
 
 
-#: The flags that say when to sample, for commands that settle that themselves.
-SAMPLING = ("hours", "dt", "times")
 in_parallel = gathered("parallel", parallelism)
-
-
-def on_a_tube(*without: str) -> Callable[[Command], Command]:
-    return gathered("settings", tube_settings, without)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 _QUIET_SECONDS, _LOG_SECONDS = 0.7, 10.0
-_MOST_ROWS, _MOST_NAMED = 60, 5
+_MOST_ROWS, _MOST_NAMED = 60, 12
 #: Prose in a table is wrapped, but to no less than this.
 _NARROWEST = 18
 

@@ -13,7 +13,9 @@ from typing import Any
 Command = Callable[..., None]
 
 
-def with_parameters(function: Command, parameters: Iterable[inspect.Parameter]) -> Command:
+def with_parameters(
+    function: Callable[..., Any], parameters: Iterable[inspect.Parameter]
+) -> Command:
     """Make a function of `**keywords` show Typer these parameters."""
     by_keyword = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in parameters]
     function.__signature__ = inspect.Signature(by_keyword)  # type: ignore[attr-defined]

@@ -1,112 +1,113 @@
-"""What a comparison is given: time courses or features, from a file or a table."""
+"""What a comparison is given: time courses or features, and the recipe that goes with them."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, TypedDict
 
 from kai.analysis.user_tables import as_polars
 from kai.errors import InputError
-from kai.formats.experiments import Source, inheriting_unit, read_settings
+from kai.formats.recipe import Recipe, refuse_settled
 from kai.lab.features import FACTS, FACTS_NAME, features_in, header_in, rows_in
-from kai.lab.measurements import Measurements, lab_table_in, read_measurements
+from kai.lab.measurements import Measurements, as_if_read_with, lab_table_in, table_in_memory
 from kai.lab.rows import rows_of_table
-from kai.messages import note
-from kai.model.experiment import SAMPLING, Experiment, parameters_as_set, seeded, stated_settings
+from kai.messages import flag
 from kai.model.features import Feature
-from kai.model.units import AS_KEPT
+from kai.model.keywords import Settings
+from kai.model.layers import Layer, amounts_in
+from kai.model.settings import SAMPLING
+from kai.model.units import unit_named
 
 #: `Measurements`, a file, a polars or pandas table, or "facts" for those that come with kai.
 Data = Any
-#: The keywords of `read_measurements`. `concentrations` is one, and a setting too.
-READING = (
-    *("columns", "unit", "sheet", "encoding", "time", "block", "time_unit", "map"),
-    "guess_signals",
-)
-_LENT = ("model", "q10", "seed", "volume", "hexamers", "replicates", "engine")
+Read = Measurements | list[Feature]
 
 
-def read_data(
-    data: Data, keywords: Mapping[str, Any]
-) -> tuple[Measurements | list[Feature], dict[str, Any]]:
-    """The data, and the keywords that were not for reading them."""
-    how = {name: keywords[name] for name in READING if not _is_unset(keywords.get(name))}
-    settings = {name: value for name, value in keywords.items() if name not in READING}
-    unit = settings.get("concentrations")
-    if isinstance(data, Measurements):
-        if how:
-            raise InputError(
-                f"These measurements are read already. Give {next(iter(how))} to "
-                "`read_measurements` instead."
-            )
-        return data, settings
-    if isinstance(data, str | os.PathLike):
-        if str(data) == FACTS_NAME and not Path(data).exists():
-            return features_in(rows_in(FACTS), FACTS, None), settings
-        path = Path(data).expanduser()
-        rows = rows_in(path, how.pop("sheet", None), how.pop("encoding", None))
-        if header_in(rows) is None:
-            return Measurements(*lab_table_in(rows, path, concentrations=unit, **how)), settings
-        return features_in(rows, path, unit), settings
-    if (table := as_polars(data)) is None:
-        raise InputError("The data should be a file, a table, or what `read_measurements` returns.")
-    if header_in(rows_of_table(table.head(0))) is None:
-        return read_measurements(table, concentrations=unit, **how), settings
-    return features_in(rows_of_table(table), "The table", unit), settings
+class Reading(TypedDict, total=False):
+    """The keywords of `read_measurements`. `concentrations` is one, and a setting too."""
+
+    columns: Mapping[str, str | None] | None
+    unit: Literal["percent", "fraction"] | None
+    sheet: str | None
+    encoding: str | None
+    time: str | None
+    block: str | int | None
+    time_unit: Literal["s", "min", "h", "d"] | None
+    map: Any
+    guess_signals: bool
+
+
+class DataSettings(Settings, Reading, total=False):
+    """The settings of a tube, and how to read the data."""
+
+
+READING = tuple(Reading.__annotations__)
+#: The keywords that say how simulations are laid over time courses.
+MATCHING = ("running", "match", "transient")
+_OF_TIME_COURSES = [name for name in (*READING, *MATCHING) if name not in ("sheet", "encoding")]
+
+
+def taken(keywords: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """Removes these from the keywords, and returns those that say something."""
+    found = {name: keywords.pop(name) for name in names if name in keywords}
+    return {name: value for name, value in found.items() if not _is_unset(value)}
 
 
 def _is_unset(value: Any) -> bool:
     return value is None or (isinstance(value, str | Mapping) and not value)
 
 
-class Described(NamedTuple):
-    """The tube that a comparison starts from, before the data add their own conditions."""
+def read_data(data: Data, reading: Mapping[str, Any], concentrations: str | None) -> Read:
+    how, unit = dict(reading), unit_named(concentrations)
+    if isinstance(data, Measurements):
+        if how:
+            raise InputError(
+                f"These measurements are read already. Give {next(iter(how))} to "
+                "`read_measurements` instead."
+            )
+        return as_if_read_with(unit, data)
+    if isinstance(data, str | os.PathLike):
+        if str(data) == FACTS_NAME and not Path(data).exists():
+            return features_in(rows_in(FACTS), FACTS, None)
+        path = Path(data).expanduser()
+        rows = rows_in(path, how.pop("sheet", None), how.pop("encoding", None))
+        if header_in(rows) is None:
+            return lab_table_in(rows, path, concentrations=unit, **how)
+        return features_in(rows, path, unit)
+    if (table := as_polars(data)) is None:
+        raise InputError("The data should be a file, a table, or what `read_measurements` returns.")
+    if header_in(rows_of_table(table.head(0))) is None:
+        return table_in_memory(table, concentrations=unit, **how)
+    return features_in(rows_of_table(table), "The table", unit)
 
-    #: What all reactions share: the file or experiment, under the settings.
-    base: Experiment
-    #: What the file or experiment sets.
-    stated: dict[str, Any]
-    #: The settings, with the unit that they count in.
-    settings: dict[str, Any]
 
-
-def stated_in(source: Source, settings: Mapping[str, Any]) -> dict[str, Any]:
-    if isinstance(source, str | os.PathLike):
-        return read_settings(source, settings)
-    if not isinstance(source, Experiment | None):
-        raise InputError(f"{source!r:.60} is neither an Experiment nor a file. Name each setting.")
-    return stated_settings(source) if source else {}
-
-
-def described_by(source: Source, settings: Mapping[str, Any]) -> Described:
-    if sampling := [name for name in SAMPLING if name in settings]:
+def refuse_unused(keywords: Collection[str], reads: Sequence[Read]) -> None:
+    """Of the keywords for reading and matching, those that none of these data take."""
+    tables = [each.table for each in reads if isinstance(each, Measurements)]
+    if not tables:
+        why = "The rows of a table of features say what was measured, and when."
+        refuse_settled(keywords, _OF_TIME_COURSES, why)
+    if "match" in keywords and not any("signal" in each.columns for each in tables):
         raise InputError(
-            f"The simulation is sampled at the times of your data. Leave {sampling[0]} out."
+            f"{flag('match')} is for a signal, and these data have none. Leave it out."
         )
-    stated = stated_in(source, settings)
-    settings = inheriting_unit(stated, settings)
-    if not isinstance(source, Experiment):
-        source = Experiment(**{name: it for name, it in stated.items() if name != "reactions"})
-    base = seeded(source.replace(**settings).replace(dt=0.1, record_from=0, observe=()))
-    # A unit that was left out has had its note by now.
-    return Described(base, stated, inheriting_unit(AS_KEPT, settings))
 
 
-def model_of(base: Experiment) -> Experiment:
-    """For a table of features. Its rows say what is in each tube, so `base` lends only the rest."""
-    settings = {name: it for name, it in stated_settings(base).items() if name in _LENT}
-    return Experiment(**settings, parameters=parameters_as_set(base))
+def unit_layers(read: Read) -> list[Layer]:
+    """A layer for each unit in which the data give an amount."""
+    if isinstance(read, Measurements):
+        units = {unit or "monomer" for unit in read.concentrations.values()}
+    else:
+        units = {it.settings["concentrations"] for it in read if amounts_in(it.settings)}
+    return [Layer("table", unit=unit) for unit in units]
 
 
-def note_not_lent(base: Experiment, stated: Collection[str]) -> None:
-    """Name what `model_of` leaves out, of the `stated` settings that would change the tube."""
-    usual, unheeded = Experiment(), (*_LENT, *SAMPLING, "parameters", "first_replicate")
-    if left_out := [
-        name
-        for name, value in base
-        if name in stated and name not in unheeded and value != getattr(usual, name)
-    ]:
-        note(
-            "The rows say what is in each tube, so these settings of the experiment are not used: "
-            f"{', '.join(left_out)}. Give them as columns of the table."
-        )
+def for_data(recipe: Recipe) -> Recipe:
+    """Without the sampling of its sources."""
+    refuse_settled(recipe.given, SAMPLING, "The simulation is sampled at the times of your data.")
+    return recipe.without(SAMPLING)
+
+
+def with_seed(recipe: Recipe, seed: int | None) -> Recipe:
+    return replace(recipe, overrides=(*recipe.overrides, Layer("call", {"seed": seed})))

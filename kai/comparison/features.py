@@ -21,14 +21,18 @@ from kai.analysis.sinusoids import (
 from kai.analysis.user_tables import rhythm
 from kai.arrays import Columns
 from kai.assays.step_response import shifts_after_step
+from kai.comparison.time_courses import layers_by_name
 from kai.errors import InputError
-from kai.formats.experiments import check_mixed
+from kai.formats.recipe import Recipe
 from kai.messages import note
+from kai.model.effect import check_effect
 from kai.model.experiment import Experiment
 from kai.model.features import ATPASE, CIRCADIAN_HOURS, OF_RHYTHM, WINDOW, YES_OR_NO, Feature
+from kai.model.layers import Layer, amounts_in, layer_from, names_in
 from kai.model.parameters import by_own_names
 from kai.model.protocol import Step
-from kai.model.units import counts_monomers, in_monomers
+from kai.model.settings import RECIPE
+from kai.model.units import in_monomers
 from kai.simulation.streams import child_seed
 from kai.simulation.variation import (
     Variation,
@@ -183,7 +187,7 @@ def _value(feature: Feature, windows: Sequence[Window]) -> float:
 
 
 Protocol = tuple[Step, ...]
-_OF_A_ROW = ("atp", "kaia", "kaic", "kaib", "kaib_total", "mutant", "temperature", "doubling_time")
+_OF_A_ROW = [name for name in RECIPE if name not in ("protocol", "kinds")]
 
 
 class Target(NamedTuple):
@@ -212,24 +216,28 @@ class Target(NamedTuple):
         return self.feature.measure == "peak_time_slope" and self.feature.days is None
 
 
-def targets_of(
-    features: Sequence[Feature], base: Experiment, settings: Mapping[str, Any]
-) -> list[Target]:
-    """A row's conditions override `base`, and `settings` override those."""
-    targets = []
+def targets_of(features: Sequence[Feature], recipe: Recipe, known: Sequence[str]) -> list[Target]:
+    """Each row takes the place of a table's columns. `known` are all the facts of the table."""
+    targets, own = [], layers_by_name(recipe, known)
     for feature in features:
+        unit = feature.settings["concentrations"] if amounts_in(feature.settings) else None
+        row = layer_from("table", feature.settings | {"concentrations": unit})
+        stronger = [*own.get(feature.fact, ()), *recipe.overrides]
+        runs_before = feature.phase is not None or feature.measure == "step_shift"
         try:
-            experiment = base.replace(**feature.settings).replace(**settings)
-            target = Target(_as_run(feature, experiment, settings), experiment)
+            experiment = recipe.tube(row, *own.get(feature.fact, ()), runs_before=runs_before)
+            target = Target(_as_run(feature, experiment, recipe, stronger), experiment)
             _check_protocol(target)
         except InputError as error:
             raise InputError(f"Fact {feature.fact!r}: {error}") from None
         targets.append(target)
     if overridden := [
-        it for it in _OF_A_ROW if it in settings and any(it in each.settings for each in features)
+        it
+        for it in _OF_A_ROW
+        if it in recipe.given and any(it in each.settings for each in features)
     ]:
         note(f"The given {' and '.join(overridden)} override the rows' own.")
-    check_mixed([each.experiment for each in targets], settings)
+    check_effect([each.experiment for each in targets], recipe.given)
     for target in targets:
         if target.is_slope_of_rows and len({day for _, day in on_slope(target, targets)}) < 2:
             raise InputError(
@@ -251,13 +259,14 @@ def _check_protocol(target: Target) -> None:
         raise InputError("step_shift needs a lasting step at 0 h, as in `at=0, atp=0.25`.")
 
 
-def _as_run(feature: Feature, experiment: Experiment, settings: Mapping[str, Any]) -> Feature:
-    """With the conditions that `settings` gave it, in the row's own units."""
-    given = {name: getattr(experiment, name) for name in _OF_A_ROW if name in settings}
-    if counts_monomers(feature.settings.get("concentrations")):
+def _as_run(feature: Feature, tube: Experiment, recipe: Recipe, stronger: list[Layer]) -> Feature:
+    """With the conditions that other sources gave it, in the row's own units."""
+    names = names_in(stronger) | (names_in(recipe.sources) - feature.settings.keys())
+    given = {name: getattr(tube, name) for name in _OF_A_ROW if name in names}
+    if feature.settings["concentrations"] == "monomer":
         given = in_monomers(given)
-    overridden = by_own_names(settings.get("parameters") or {})
-    own = by_own_names(feature.settings.get("parameters", {}))
+    overridden = {name for it in stronger for name in dict(it.values.get("parameters", {}))}
+    own = by_own_names(feature.settings["parameters"])
     given["parameters"] = {name: value for name, value in own.items() if name not in overridden}
     return feature.model_copy(update={"settings": feature.settings | given})
 

@@ -15,6 +15,7 @@ from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.model.describe import facts_of
 from kai.model.experiment import Experiment
+from kai.model.settings import HELD
 from kai.model.start import FORMS
 from kai.parallel.tasks import stage
 from kai.simulation.variation import Traces, Variation
@@ -30,6 +31,8 @@ class Comparison:
     `table` has a row for each measured value; its `residual` is measured minus simulated, and its
     `flat_residual` is what a flat line, or a signal's baseline alone, would leave.
     """
+
+    __module__ = "kai"
 
     table: pl.DataFrame
     #: The simulated mean trace of each reaction.
@@ -86,7 +89,7 @@ class Comparison:
 
 _CURVE_POINTS = 240
 _MAY_BE_NULL: dict[str, Any] = {
-    **dict.fromkeys(("kaib_total", "doubling_time", "phase_h", "scale", "offset"), pl.Float64),
+    **dict.fromkeys(("kaib_total", *HELD, "phase_h", "scale", "offset"), pl.Float64),
     "has_rhythm": pl.Boolean,
 }
 

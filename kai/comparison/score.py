@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from statistics import median_high
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import polars as pl
@@ -14,21 +14,31 @@ from kai.analysis.counting_noise import enough_for_interval, largest, noise_rema
 from kai.analysis.intervals import with_interval
 from kai.analysis.result import mean_and_error
 from kai.arrays import FloatArray
-from kai.comparison.data import Data, described_by, model_of, note_not_lent, read_data
+from kai.comparison.data import (
+    READING,
+    Data,
+    DataSettings,
+    for_data,
+    read_data,
+    refuse_unused,
+    taken,
+    unit_layers,
+    with_seed,
+)
 from kai.comparison.features import Family, Found, Target, completed, families_of, targets_of
 from kai.comparison.result import Comparison
 from kai.comparison.score_points import in_words, points_of
 from kai.comparison.score_report import disagreements, tally
 from kai.comparison.time_courses import known_names
 from kai.errors import InputError
-from kai.formats.experiments import Source
+from kai.formats.recipe import Recipe, Source
 from kai.lab.features import FACTS_NAME
-from kai.messages import flag
+from kai.messages import flag, note
 from kai.model.balance import note_imbalance
 from kai.model.describe import facts_of
-from kai.model.experiment import Experiment, replicates_or, stated_settings
+from kai.model.experiment import Experiment, replicates_or, seeded, stated_settings
 from kai.model.features import OF_RHYTHM, YES_OR_NO, Feature
-from kai.model.units import checked_size
+from kai.model.settings import RECIPE, SIZES
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.variation import Variation
 
@@ -58,6 +68,8 @@ class Score(Comparison):
     `simulated_high` is a 95% interval. `in_doubt` marks a verdict that counting noise may have
     decided. The rows of one `experiment` are shown together.
     """
+
+    __module__ = "kai"
 
     #: Each measurement as it is drawn, also those that `table` pools.
     points: pl.DataFrame = field(repr=False)
@@ -99,28 +111,43 @@ def score(
     *,
     facts: Data = FACTS_NAME,
     only: Sequence[str] | None = None,
-    hexamers: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[DataSettings],
 ) -> Score:
     """Run a model, or a file of parameters, against measured facts.
 
     Args:
         facts: A table of features; by default the one that comes with kai.
         only: The names of some experiments or facts, or a `use` such as "calibration".
-        hexamers: The size of every tube. Without it or a `volume` they hold 2,880, or twice
-            that for the shift after a step. One whose rhythm is irregular is run again with four
-            times as many.
 
-    There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
+    Unless set otherwise there are 4 `replicates` of 2,880 `hexamers`, or twice that for the shift
+    after a step; and a tube whose rhythm is irregular is run again with four times as many. The
+    other arguments are those of `simulate`.
     """
-    features, settings = read_data(facts, settings)
+    keywords: dict[str, Any] = dict(settings)
+    reading = taken(keywords, READING)
+    features = read_data(facts, reading, settings.get("concentrations"))
     if not isinstance(features, list):
         raise InputError("These facts are time courses, and no table of features. Use `compare`.")
+    refuse_unused(reading, [features])
+    recipe = _model_of(experiment).with_settings(keywords, unit_layers(features))
+    recipe = with_seed(for_data(recipe), seeded(recipe.tube()).seed)
     with listening(progress):
-        return score_of(features, experiment, settings, only, hexamers, workers, executor)
+        return score_of(features, recipe, only, workers, executor)
+
+
+def _model_of(source: Source) -> Recipe:
+    """A score judges a model, so a fit's file lends its rates, and not the fitted recipe."""
+    recipe, of_rows = Recipe().with_source(source), [name for name in RECIPE if name != "q10"]
+    tube, usual = recipe.only_tube(), Experiment()
+    if left_out := [name for name in of_rows if getattr(tube, name) != getattr(usual, name)]:
+        note(
+            "The rows say what is in each tube, so these settings of the experiment are not used: "
+            f"{', '.join(left_out)}. Give them as columns of the table."
+        )
+    return recipe.without(of_rows)
 
 
 def chosen(features: Sequence[Feature], names: Sequence[str] | None) -> list[Feature]:
@@ -141,19 +168,15 @@ def _names_of(feature: Feature) -> list[str]:
 
 def score_of(
     features: Sequence[Feature],
-    source: Source,
-    settings: Mapping[str, Any],
+    recipe: Recipe,
     only: Sequence[str] | None,
-    hexamers: int | None,
     workers: int | None,
     executor: Executor | None,
 ) -> Score:
-    base, stated, settings = described_by(source, settings)
-    note_not_lent(base, stated.keys() - settings.keys())
-    note_imbalance(base)
-    targets = targets_of(chosen(features, only), model_of(base), settings)
+    note_imbalance(base := recipe.tube())
+    targets = targets_of(chosen(features, only), recipe, [each.fact for each in features])
     count, families = replicates_or(base, REPLICATES), families_of(targets)
-    sizes = [_sizes_for(family, base, hexamers) for family in families]
+    sizes = [_sizes_for(family) for family in families]
     tasks = [(*each, nth) for nth in range(count) for each in zip(families, sizes, strict=True)]
     parts = map_tasks(_judged, tasks, workers, executor)
     by_replicate = [
@@ -197,11 +220,9 @@ def score_of(
     return Score(table, pl.DataFrame(), base, conditions, tubes, enough, points)
 
 
-def _sizes_for(family: Family, base: Experiment, hexamers: int | None) -> list[int | None]:
+def _sizes_for(family: Family) -> list[int | None]:
     """To try in turn. None keeps the tube's own."""
-    if hexamers is not None:
-        return [checked_size(hexamers)]
-    if stated_settings(base).keys() & {"volume", "hexamers"}:
+    if stated_settings(family.experiment).keys() & {*SIZES}:
         return [None]
     return [HEXAMERS * family.size_factor, HEXAMERS * _ENLARGED]
 

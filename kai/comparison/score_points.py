@@ -11,8 +11,8 @@ import polars as pl
 from kai.analysis.circular import mean_phase, wrapped
 from kai.comparison.features import Target, on_slope
 from kai.model.features import CIRCADIAN_HOURS, OF_RHYTHM, SHIFT_AXIS, YES_OR_NO, Feature, words_for
-from kai.model.growth import NO_GROWTH, growth_in_words, if_growing
-from kai.model.units import counts_monomers
+from kai.model.growth import if_growing
+from kai.model.settings import HELD, SETTINGS, held_in_words
 
 PROTEINS = {"kaia": "KaiA", "kaib_total": "KaiB", "kaic": "KaiC"}
 CT_AXIS = "Circadian time of the step (0: trough)"
@@ -45,18 +45,14 @@ def _of_the_tube(target: Target) -> dict[str, Condition]:
     for name, protein in PROTEINS.items():
         amount = 0 if name == "kaib_total" and not tube.kaib else given.get(name)
         if amount is not None:
-            are_monomers = name == "kaib_total" or counts_monomers(given.get("concentrations"))
+            are_monomers = name == "kaib_total" or given["concentrations"] == "monomer"
             unit = "monomers" if are_monomers else {"kaia": "dimers", "kaic": "hexamers"}[name]
             words = f"{protein} {float(amount):.3g} µM" if amount else f"no {protein}"
             found[name] = Condition(words, float(amount), f"{protein} (µM of {unit})")
-    if "atp" in given:
-        found["atp"] = Condition(f"{tube.atp * 100:.3g}% ATP", tube.atp * 100, _ATP_AXIS)
-    if "temperature" in given:
-        degrees = tube.temperature
-        found["temperature"] = Condition(f"{degrees:g} °C", degrees, "Temperature (°C)")
-    if "doubling_time" in given:
-        words = growth_in_words(tube.doubling_time or NO_GROWTH)
-        found["doubling_time"] = Condition(words, tube.doubling_time, "Doubling time (h)")
+    for name in (name for name in HELD if name in given):
+        value = getattr(tube, name)
+        number, axis = (100 * value, _ATP_AXIS) if name == "atp" else (value, SETTINGS[name].axis)
+        found[name] = Condition(held_in_words(name, value), number, axis)
     if tube.mutant:
         shares = (f"{share:.0%} {name}" for name, share in tube.mutant.items())
         found["mutant"] = Condition(" and ".join(shares) + " mixed" * tube.mixed)
@@ -90,8 +86,9 @@ def _of_the_protocol(target: Target) -> dict[str, Condition]:
         found["step"] = Condition(f"step to{level}", percent, _STEP_AXIS)
     elif step.add_kaib_total:
         found["step"] = Condition(f"KaiB {step.add_kaib_total:g} µM added at {step.at:g} h")
-    elif step.doubling_time and if_growing(step.doubling_time):
-        found["step"] = Condition(f"{growth_in_words(step.doubling_time)} from {step.at:g} h")
+    elif step.until is None and (held := [it for it in HELD if if_growing(getattr(step, it))]):
+        words = held_in_words(held[0], getattr(step, held[0]))
+        found["step"] = Condition(f"{words} from {step.at:g} h")
     else:
         found["step"] = Condition(f"a step at {step.at:g} h")
     return found

@@ -11,22 +11,26 @@ from kai.analysis.result import hours_text
 from kai.analysis.samples import in_order
 from kai.analysis.user_tables import rhythm
 from kai.analysis.windows import checked_transient
-from kai.comparison.data import described_by
+from kai.comparison.data import unit_layers
 from kai.comparison.signal_baseline import Signal, signal_of
 from kai.errors import InputError, unknown_name
 from kai.files.text import tidy
-from kai.formats.experiments import Source, check_mixed
-from kai.lab.measurements import ALL_CONDITIONS, CONDITIONS, Measurements, read_out
+from kai.formats.recipe import Recipe
+from kai.lab.measurements import Measurements, read_out
 from kai.lab.names import well_called, wells_between
 from kai.messages import flag, note
+from kai.model.effect import check_effect
 from kai.model.experiment import Experiment
 from kai.model.features import COLUMNS
+from kai.model.layers import Layer, names_in
+from kai.model.settings import IN_LAB_TABLES, SIZES
 from kai.model.start import FORMS
-from kai.model.units import AS_KEPT
 from kai.simulation.streams import child_seed
 
 #: Hours. A shorter series cannot show that it comes from a clock that was already running.
 _SHORTEST_OF_A_CLOCK = 20.0
+#: Every reaction has these, so a note says what is assumed if nothing gives one.
+_ASSUMED = ("atp", "kaia", "kaic", "kaib")
 
 
 class Matching(NamedTuple):
@@ -63,67 +67,47 @@ class TimeCourse:
 
 def time_courses_of(
     data: Measurements,
-    source: Source,
-    settings: Mapping[str, Any],
+    recipe: Recipe,
     only: Sequence[str] | None,
     matching: Matching,
     signal_hexamers: int,
-) -> tuple[Experiment, list[TimeCourse]]:
-    """What all reactions share, and the time course of each.
+) -> list[TimeCourse]:
+    """The time course of each reaction.
 
-    From weakest to strongest, conditions come from the source, the data's columns, the source's
-    table for that reaction, and `settings`. If none gives a size, a signal's tube has
-    `signal_hexamers`: scaled up to the read-out, the standard tube's noise would hide the clock.
+    If nothing gives a size, a signal's tube has `signal_hexamers`: scaled up to the read-out, the
+    standard tube's noise would hide the clock.
     """
     if (match := matching.match) not in (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"):
         raise unknown_name("column to match", match, (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"))
-    base, stated, settings = described_by(source, settings)
-    groups, own = wells_by_condition(data), dict[str, dict[str, Any]]()
-    for name, table in stated.pop("reactions", {}).items():
-        for reaction in known_names([name], data.reactions, groups):
-            own[reaction] = own.get(reaction, {}) | table
+    base, groups = recipe.tube(), wells_by_condition(data)
+    own = layers_by_name(recipe, data.reactions, groups)
     chosen = data.reactions if only is None else known_names(only, data.reactions, groups)
-    inferred = _unstated(
-        data, base, {*stated, *settings, *(key for each in own.values() for key in each)}
-    )
-    unlisted = [name for name in ("kaia", "kaib") if name not in data.table.columns]
-    if "kaic" in data.table.columns and (
-        added := [name for name in unlisted if stated.get(name) and name not in settings]
-    ):
-        note(f"The data list KaiC without {' or '.join(added)}, but the protocol supplies it.")
-    if overridden := [
-        name for name in ALL_CONDITIONS if name in settings and name in data.table.columns
-    ]:
-        note(f"The given {' and '.join(overridden)} override the data's own.")
+    inferred = Layer("table", _unstated(data, base, names_in(recipe.layers)))
+    listed = [name for name in IN_LAB_TABLES if name in data.table.columns]
+    _note_conflicts(listed, recipe)
     time_courses = []
     for index, part in enumerate(data.table.partition_by("reaction")):
         name = part["reaction"][0]
         if name not in chosen:
             continue
-        columns = {key: part[key][0] for key in ALL_CONDITIONS if key in part.columns}
-        layers = [
-            inferred,
-            _given(name, columns, {*stated, *settings}) | AS_KEPT,
-            own.get(name, {}),
-            dict(settings),
-        ]
+        stronger = [*own.get(name, ()), *recipe.overrides]
+        stated = names_in([*recipe.sources, *stronger])
+        columns = Layer("table", _given(name, {key: part[key][0] for key in listed}, stated))
         try:
-            experiment = base
-            for layer in layers:
-                experiment = experiment.replace(**layer)
+            layers = inferred, *unit_layers(data), columns, *own.get(name, ())
+            experiment = recipe.tube(*layers, runs_before=bool(matching.running))
             experiment = experiment.replace(seed=child_seed(base.seed, index))
-            named_start = any("start" in layer for layer in layers[2:])
-            is_sized = any({"volume", "hexamers"} & set(it) for it in (stated, *layers))
-            if read_out(part) == "signal" and not is_sized:
+            if read_out(part) == "signal" and stated.isdisjoint(SIZES):
                 experiment = experiment.replace(hexamers=signal_hexamers)
             condition = data.conditions[name] if data.conditions else None
             time_course = TimeCourse(
                 name, experiment, part, True, False, match, condition=condition
             )
+            named_start = "start" in names_in(stronger)
             time_courses.append(_started(time_course, named_start, "start" in stated, matching))
         except InputError as error:
             raise InputError(f"Reaction {name!r}: {error}") from None
-    check_mixed([each.experiment for each in time_courses], settings)
+    check_effect([each.experiment for each in time_courses], recipe.given)
     if empty := [each.name for each in time_courses if each.measured.is_empty()]:
         note(f"These reactions have nothing after their first sample: {', '.join(empty[:10])}.")
     if len(empty) == len(time_courses):
@@ -132,7 +116,31 @@ def time_courses_of(
         )
     for each in time_courses:
         _note_disturbances(each)
-    return base, _sharing_tubes([each for each in time_courses if each.name not in empty])
+    return _sharing_tubes([each for each in time_courses if each.name not in empty])
+
+
+def layers_by_name(
+    recipe: Recipe, known: Sequence[str], groups: Mapping[str, list[str]] | None = None
+) -> dict[str, list[Layer]]:
+    """The `[reactions.NAME]` parts for each reaction. That of a well refines its condition's."""
+    parts = [(known_names([name], known, groups), name, layer) for name, layer in recipe.reactions]
+    found: dict[str, list[Layer]] = {}
+    for members, _, layer in sorted(
+        parts, key=lambda it: (-len(it[0]), it[1] not in (groups or ()))
+    ):
+        for member in members:
+            found.setdefault(member, []).append(layer)
+    return found
+
+
+def _note_conflicts(listed: Sequence[str], recipe: Recipe) -> None:
+    """`listed` are the conditions that the data have."""
+    supplied = {name for it in recipe.sources for name, value in it.values.items() if value}
+    added = [name for name in ("kaia", "kaib") if name in supplied - {*listed, *recipe.given}]
+    if added and "kaic" in listed:
+        note(f"The data list KaiC without {' or '.join(added)}, but the protocol supplies it.")
+    if overridden := [name for name in listed if name in recipe.given]:
+        note(f"The given {' and '.join(overridden)} override the data's own.")
 
 
 def _note_disturbances(time_course: TimeCourse) -> None:
@@ -212,7 +220,7 @@ def _given(name: str, columns: dict[str, Any], stated: set[str]) -> dict[str, An
 def _unstated(data: Measurements, base: Experiment, stated: set[str]) -> dict[str, Any]:
     """What to assume of the conditions that nobody gave."""
     stated = stated | ({"kaib"} if "kaib_total" in stated else set())
-    missing = [name for name in CONDITIONS if name not in stated and name not in data.table.columns]
+    missing = [name for name in _ASSUMED if name not in stated and name not in data.table.columns]
     absent: dict[str, Any] = {}
     if "kaic" in data.table.columns:
         absent = {name: none for name, none in (("kaia", 0), ("kaib", False)) if name in missing}

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 import polars as pl
+import polars.selectors as cs
 
 from kai.files.writing import TABLE_SUFFIXES, PathLike, output_path, write_file
 
@@ -33,15 +34,26 @@ def write_table(
     """
 
     def is_same_kind(earlier: Path) -> bool:
-        return [name for name in columns_in(earlier) if name not in optional] == [
-            name for name in table.columns if name not in optional
-        ]
+        found = [name for name in columns_in(earlier) if name not in optional]
+        is_alike = found == [name for name in table.columns if name not in optional]
+        return is_alike and (path.suffix.lower() == ".parquet" or _is_bare(earlier, table))
 
     if path.suffix.lower() == ".parquet":
         return write_file(path, parquet_bytes(table), is_same_kind, force)
     # A spreadsheet would run text that starts like a formula, so that gets an apostrophe.
     guarded = table.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1"))
     return write_file(path, guarded.write_csv(), is_same_kind, force)
+
+
+def _is_bare(path: Path, like: pl.DataFrame) -> bool:
+    """Whether a CSV file has no remarks: only whole rows, with numbers where `like` has them."""
+    content, numbers = path.read_bytes(), like.select(cs.numeric()).columns
+    try:
+        cells = pl.read_csv(content, infer_schema=False)
+        cells.select(cs.by_name(numbers, require_all=False).cast(pl.Float64))
+    except pl.exceptions.PolarsError:
+        return False
+    return cells.write_csv().encode() == content
 
 
 def columns_in(path: Path) -> list[str]:

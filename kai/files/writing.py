@@ -3,11 +3,13 @@
 import errno
 import os
 import shutil
+import signal
+import sys
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path
 
 from kai.errors import InputError
@@ -69,16 +71,14 @@ def write_file(
         is_new = not path.is_file() or _holds(path, content)
         may_go = is_new or force or (command and command.force)
         if not (may_go or (is_same_kind and is_same_kind(path))):
-            kept = _numbered(path, lambda free: _fill(free, path.read_bytes(), like=path))
-            with suppress(OSError):
-                shutil.copystat(path, kept)
+            kept = _set_aside(path)
         replace_file(path, content)
     except OSError as error:
-        if kept:
-            kept.unlink()
+        if kept and not path.exists():
+            kept.replace(path)
         return _write_elsewhere(path, content, error)
     if kept:
-        note(f"The earlier {path} is kept as {kept}, since kai replaces only its own results.")
+        note(f"The earlier {path} is kept as {kept}, since it may hold work of yours.")
     if command:
         command.written.setdefault(path, not (is_new or kept))
     return path
@@ -87,6 +87,8 @@ def write_file(
 def replace_file(path: Path, content: bytes) -> None:
     """In one step. Called directly only for the parts of a sweep's folder, and for checkpoints."""
     if _is_stream(path):
+        if sys.platform != "win32":  # Else polars' handler would keep Ctrl-C from ending a wait.
+            signal.siginterrupt(signal.SIGINT, True)
         path.write_bytes(content)
         return
     with _staged(target := Path(os.path.realpath(path)), content) as scratch:
@@ -128,6 +130,20 @@ def _is_stream(path: Path) -> bool:
     return path.exists() and not path.is_file()
 
 
+def _set_aside(path: Path) -> Path:
+    """A link is moved, so that the file to which it points stays as it is."""
+    if path.is_symlink():
+        return _numbered(path, path.replace)
+    earlier = path.read_bytes()
+    for copy in takewhile(Path.is_file, _numbered_names(path)):
+        if _holds(copy, earlier):
+            return copy
+    kept = _numbered(path, lambda free: _fill(free, earlier, like=path))
+    with suppress(OSError):
+        shutil.copystat(path, kept)
+    return kept
+
+
 def _write_elsewhere(path: Path, content: bytes, refusal: OSError) -> Path:
     try:
         instead = _numbered(path, lambda free: _fill(free, content, like=path))
@@ -143,11 +159,15 @@ def _write_elsewhere(path: Path, content: bytes, refusal: OSError) -> Path:
     return instead
 
 
+def _numbered_names(path: Path) -> Iterator[Path]:
+    return (path.with_suffix(f".{number}{path.suffix}") for number in count(1))
+
+
 def _numbered(path: Path, fill: Callable[[Path], object]) -> Path:
     """Fill the first free name such as `run.1.csv`."""
-    for number in count(1):
+    for free in _numbered_names(path):
         with suppress(FileExistsError):
-            (free := path.with_suffix(f".{number}{path.suffix}")).touch(exist_ok=False)
+            free.touch(exist_ok=False)
             break
     try:
         fill(free)

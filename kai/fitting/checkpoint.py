@@ -56,6 +56,8 @@ class Checkpoint:
                 )
             else:
                 cause = "from a fit with other data or settings" if arrays else "damaged"
+                if arrays and "problem" not in arrays:
+                    cause = "from an earlier release, and may be deleted"
                 note(f"{path} is {cause}, so this fit starts anew.")
 
     def history_for(self, space: ParameterSpace, residuals: int) -> History:

@@ -5,11 +5,22 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import Field
 
-from kai.comparison.data import Data, model_of, read_data, stated_in
+from kai.comparison.data import (
+    MATCHING,
+    READING,
+    Data,
+    Read,
+    for_data,
+    read_data,
+    refuse_unused,
+    taken,
+    unit_layers,
+    with_seed,
+)
 from kai.comparison.features import targets_of
 from kai.comparison.matching import USUAL_MISS
 from kai.comparison.time_courses import (
@@ -21,17 +32,17 @@ from kai.comparison.time_courses import (
 from kai.errors import InputError
 from kai.fitting.objective import Dataset, FeatureData, TimeCourseData
 from kai.fitting.plan import Method
-from kai.formats.experiments import Source, inheriting_unit
+from kai.formats.recipe import Recipe, Source
 from kai.lab.measurements import Measurements
-from kai.messages import flag, note
+from kai.messages import flag, note, without_notes
 from kai.model.base import Frozen, Number
-from kai.model.experiment import Experiment
-from kai.model.features import Feature
-from kai.model.units import AS_KEPT
+from kai.model.experiment import Experiment, parameters_as_set
+from kai.model.layers import Layer, amounts_in, layer_from
 from kai.simulation.streams import child_seed
 
 #: Unless a size is given. A fit rests on dozens of such tubes, and allows for their noise.
 _SIGNAL_HEXAMERS = 6000
+_OF_DATA, _SELECTION = (*READING, *MATCHING), ("reactions", "hold_out")
 
 
 class Weighing(Frozen):
@@ -46,11 +57,12 @@ class DataFile:
     """One file or table, read."""
 
     name: str
-    read: Measurements | list[Feature]
+    read: Read
     weighing: Weighing
-    experiment: Source
-    #: Those of `compare`, and settings.
-    keywords: dict[str, Any]
+    recipe: Recipe
+    matching: Matching
+    #: Its own `reactions` and `hold_out`, if it has them.
+    selection: dict[str, Any]
 
     @property
     def names(self) -> list[str]:
@@ -74,34 +86,110 @@ class DataFile:
             "content": hashlib.sha256(content.encode()).hexdigest(),
             "conditions": self.conditions,
             "weighing": self.weighing,
-            "experiment": stated_in(self.experiment, {}),
-            "keywords": self.keywords,
+            "settings": [layer.values for layer in self.recipe.layers],
+            "reactions": [name for name, _ in self.recipe.reactions],
+            "keywords": self.matching._asdict() | self.selection,
         }
 
 
-def data_files_of(data: Data, experiment: Source, keywords: Mapping[str, Any]) -> list[DataFile]:
-    """Each of several is a file or table, or a mapping of it, as `file`, and its own keywords."""
-    data_files = []
-    for nth, given in enumerate(data if isinstance(data, list | tuple) else [data], 1):
-        own = dict(given) if isinstance(given, Mapping) else {"file": given}
-        if "file" not in own:
-            raise InputError(f"Part {nth} of the data names no `file`.")
-        file, source = own.pop("file"), own.pop("experiment", experiment)
-        weighing = Weighing(
-            **{name: own.pop(name) for name in Weighing.model_fields if name in own}
-        )
-        if shared := own.keys() & {"model", "parameters", "seed"}:
-            raise InputError(f"All the data share one {shared.pop()}. Give it for the whole fit.")
-        read, rest = read_data(file, {**keywords, **own})
-        name = Path(file).name if isinstance(file, str | os.PathLike) else f"table {nth}"
-        if both := [
-            key for key in own if key in keywords and repr(own[key]) != repr(keywords[key])
-        ]:
-            note(f"{name} keeps its own {' and '.join(both)}, whatever is given for the whole fit.")
-        data_files.append(DataFile(name, read, weighing, source, rest))
-    if not data_files:
+def data_files_of(
+    data: Data, experiment: Source, keywords: Mapping[str, Any], planned: Mapping[str, Any]
+) -> tuple[Experiment, list[DataFile]]:
+    """What all reactions share; and the files, each alone or as the `file` of a mapping."""
+    keywords, planned = dict(keywords), dict(planned)
+    for_all = taken(planned, _OF_DATA) | taken(keywords, _OF_DATA)
+    unit = planned.get("concentrations") or keywords.get("concentrations")
+    parts = [
+        _Part.of(given, nth, for_all, unit)
+        for nth, given in enumerate(data if isinstance(data, list | tuple) else [data], 1)
+    ]
+    if not parts:
         raise InputError("A fit needs data.")
-    return data_files
+    refuse_unused(for_all, [each.read for each in parts])
+    is_plan = bool(planned.pop("data", None))
+    same_source = planned if is_plan else keywords
+    beside = [layer for each in parts for layer in each.units]
+    for each in parts:
+        if amounts_in(each.settings) and (unit := same_source.get("concentrations")):
+            beside.append(
+                layer_from(
+                    "file", {"concentrations": each.settings.setdefault("concentrations", unit)}
+                )
+            )
+    shared = Recipe().with_source(planned.pop("experiment", None)).with_source(experiment, keywords)
+    shared = for_data(shared.with_settings(planned, of_plan=True).with_settings(keywords, beside))
+    data_files = [each.under(shared, for_all, is_plan) for each in parts]
+    return _shared_tube(shared, data_files), data_files
+
+
+class _Part(NamedTuple):
+    """One of the data as it was given, once its file is read."""
+
+    name: str
+    read: Read
+    experiment: Source
+    #: Its own keywords, other than settings.
+    own: dict[str, Any]
+    settings: dict[str, Any]
+
+    @classmethod
+    def of(cls, given: Any, nth: int, for_all: Mapping[str, Any], unit: str | None) -> "_Part":
+        settings = dict(given) if isinstance(given, Mapping) else {"file": given}
+        if "file" not in settings:
+            raise InputError(f"Part {nth} of the data names no `file`.")
+        if shared := settings.keys() & {"model", "parameters", "seed"}:
+            raise InputError(f"All the data share one {shared.pop()}. Give it for the whole fit.")
+        file, source = settings.pop("file"), settings.pop("experiment", None)
+        own = taken(settings, (*_OF_DATA, *Weighing.model_fields, *_SELECTION))
+        reading = taken({**for_all, **own}, READING)
+        read = read_data(file, reading, settings.get("concentrations") or unit)
+        refuse_unused(own, [read])
+        name = Path(file).name if isinstance(file, str | os.PathLike) else f"table {nth}"
+        return cls(name, read, source, own, settings)
+
+    @property
+    def units(self) -> list[Layer]:
+        with without_notes():
+            return [*unit_layers(self.read), *Recipe().with_source(self.experiment).sources]
+
+    def under(self, shared: Recipe, for_all: Mapping[str, Any], is_plan: bool) -> DataFile:
+        both = [name for name in self.settings if name in shared.given]
+        both += [
+            name
+            for name in self.own
+            if repr(for_all.get(name, self.own[name])) != repr(self.own[name])
+        ]
+        if both:
+            note(
+                f"{self.name} keeps its own {' and '.join(both)}, whatever is given for the "
+                "whole fit."
+            )
+        recipe = shared.with_source(self.experiment)
+        recipe = recipe.with_settings(self.settings, unit_layers(self.read), of_plan=is_plan)
+        keywords = {**for_all, **self.own}
+        return DataFile(
+            self.name,
+            self.read,
+            Weighing(**taken(keywords, Weighing.model_fields)),
+            for_data(recipe),
+            Matching(**taken(keywords, MATCHING)),
+            taken(keywords, _SELECTION),
+        )
+
+
+def _shared_tube(shared: Recipe, data_files: Sequence[DataFile]) -> Experiment:
+    """With the model, and any parameters, that the files' own experiments all give."""
+    tubes = [each.recipe.tube() for each in data_files]
+    if len(models := dict.fromkeys(each.model for each in tubes)) > 1:
+        raise InputError(
+            f"The data's experiments run {' and '.join(models)}, but all the data share one model. "
+            f"Give it for the whole fit, with {flag('model')}."
+        )
+    first, *others = map(parameters_as_set, tubes)
+    common = {
+        name: it for name, it in first.items() if all(each.get(name) == it for each in others)
+    }
+    return shared.tube(Layer("file", {"model": tubes[0].model, "parameters": common}))
 
 
 def _conditions_in(data_files: Sequence[DataFile]) -> dict[str, list[str]]:
@@ -145,7 +233,7 @@ def datasets_of(
     wanted = [*wanted, *control]
     found: tuple[list[Dataset], list[Dataset]] = [], []
     for nth, data_file in enumerate(data_files):
-        keywords = dict(data_file.keywords)
+        keywords = dict(data_file.selection)
         own_held = {
             *held,
             *known_names(keywords.pop("hold_out", ()), data_file.names, data_file.conditions),
@@ -155,10 +243,10 @@ def datasets_of(
                 keywords.pop("reactions", data_file.names), data_file.names, data_file.conditions
             )
         )
-        keywords["seed"] = child_seed(base.seed, nth)
+        recipe = with_seed(data_file.recipe, child_seed(base.seed, nth))
         for names, into in zip((own_wanted - own_held, own_held), found, strict=True):
             if listed := [name for name in data_file.names if name in names]:
-                into += _datasets_in(data_file, listed, base, keywords, method.sizes[-1], control)
+                into += _datasets_in(data_file, listed, recipe, method.sizes[-1], control)
     if not found[0]:
         raise InputError("Every reaction is held out, so none is left to fit.")
     return found
@@ -167,18 +255,13 @@ def datasets_of(
 def _datasets_in(
     data_file: DataFile,
     names: list[str],
-    base: Experiment,
-    keywords: Mapping[str, Any],
+    recipe: Recipe,
     hexamers: int | None,
     control: Sequence[str],
 ) -> list[Dataset]:
-    settings = dict(keywords)
-    matching = Matching(
-        **{name: settings.pop(name) for name in Matching._fields if name in settings}
-    )
     if isinstance(data_file.read, Measurements):
-        _, time_courses = time_courses_of(
-            data_file.read, data_file.experiment, settings, names, matching, _SIGNAL_HEXAMERS
+        time_courses = time_courses_of(
+            data_file.read, recipe, names, data_file.matching, _SIGNAL_HEXAMERS
         )
         # Even without a map, the control's wells are no replicates of the others.
         time_courses = [
@@ -201,5 +284,5 @@ def _datasets_in(
             f"{data_file.name}: {len(features) - len(usable)} rows are not for "
             "calibration, and are never run."
         )
-    targets = targets_of(usable, model_of(base), inheriting_unit(AS_KEPT, settings))
+    targets = targets_of(usable, recipe, data_file.names)
     return [FeatureData(data_file.name, targets, data_file.weighing.weight)] if usable else []

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import polars as pl
@@ -17,9 +17,8 @@ import polars as pl
 from kai.analysis.counting_noise import largest, note_noise
 from kai.arrays import FloatArray
 from kai.assays.setup import refuse_idle_competition
-from kai.comparison.data import READING, Data, described_by
+from kai.comparison.data import Data
 from kai.comparison.result import missing_rhythms
-from kai.comparison.time_courses import Matching
 from kai.errors import InputError
 from kai.files.stamps import write_stamped
 from kai.files.writing import PathLike, check_writable
@@ -28,17 +27,17 @@ from kai.fitting.checkpoint import Checkpoint
 from kai.fitting.data import control_in, data_files_of, datasets_of
 from kai.fitting.objective import Dataset, Objective, TimeCourseData
 from kai.fitting.parameter_space import Free, ParameterSpace, with_bounds
-from kai.fitting.plan import Method, is_plan, read_plan, under_plan
+from kai.fitting.plan import FitSettings, Method, is_plan, method_of, read_plan
 from kai.fitting.ranking import ranking, sensitive_rates
 from kai.fitting.response_surface import History
 from kai.fitting.result import UNFINISHED, Fit, fitted_toml
 from kai.fitting.rms_errors import RmsError, comparison_behind, errors_at, overall
 from kai.fitting.search import Problem, SearchRun
 from kai.fitting.uncertainty import Estimate, estimate_of, interval_table, with_pooled_noise
-from kai.formats.experiments import Source
+from kai.formats.recipe import Source
 from kai.messages import flag, note
 from kai.model.balance import note_imbalance
-from kai.model.experiment import Experiment
+from kai.model.experiment import Experiment, seeded
 from kai.parallel.tasks import Progress, listening, stage
 from kai.simulation.variation import Variation
 
@@ -174,9 +173,6 @@ def _error_table(
     )
 
 
-_OF_DATA = (*READING, *Matching._fields)
-
-
 def fit(
     data: Data,
     experiment: Source = None,
@@ -193,7 +189,7 @@ def fit(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[FitSettings],
 ) -> Fit:
     """Move the `free` parameters until the simulations best match the measurements.
 
@@ -223,21 +219,14 @@ def fit(
         >>> result = kai.fit(gel, free=["transfer_ds"], reactions=["no KaiA"], generations=5)
         >>> run = kai.simulate(parameters=result.parameters, hours=24)
     """
-    path = None if out is None else check_writable(out, [".toml"])
     given = {"free": free, "reactions": reactions, "hold_out": hold_out, "generations": generations}
     given |= {"each": each, "control": control}
-    keywords = settings | {name: value for name, value in given.items() if value is not None}
-    if is_plan(data):
-        data, planned = read_plan(Path(data).expanduser())
-        in_plan = planned.pop("experiment", None)
-        experiment, keywords = (
-            in_plan if experiment is None else experiment,
-            under_plan(planned, keywords),
-        )
-    method = Method(**{it: keywords.pop(it) for it in Method.model_fields if it in keywords})
-    data_files = data_files_of(data, experiment, keywords)
-    shared = {name: it for name, it in keywords.items() if name not in _OF_DATA}
-    base = described_by(experiment, shared).base
+    keywords = {**settings, **{name: it for name, it in given.items() if it is not None}}
+    planned = read_plan(Path(data).expanduser()) if is_plan(data) else {}
+    path = None if out is None else check_writable(out, [".toml"])
+    method = method_of(planned, keywords)
+    base, data_files = data_files_of(planned.get("data", data), experiment, keywords, planned)
+    base = seeded(base)
     saved = None
     if path:
         files = [each.fingerprint() for each in data_files]
@@ -320,9 +309,8 @@ def _search(
                         )
                         done = f"round {len(each.history.rounds)} of {len(inputs.problem.settings)}"
                         remark = f"Unfinished: the best of `kai fit` after {done}."
-                        text = fitted_toml(
-                            inputs.base.replace(parameters=best), inputs.tubes, remark
-                        )
+                        tubes = [*map(Variation(best).applied_to, inputs.tubes)]
+                        text = fitted_toml(inputs.base.replace(parameters=best), tubes, remark)
                         path = write_stamped(path, text, UNFINISHED, force)
                     values = best
     except KeyboardInterrupt as interruption:

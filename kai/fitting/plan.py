@@ -2,19 +2,23 @@
 
 import os
 import tomllib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from kai.comparison.data import Reading
 from kai.errors import InputError
 from kai.files.text import MEGABYTE, read_text
 from kai.formats.migrations import FORMAT, check_format
+from kai.formats.recipe import names_a_file
 from kai.lab.features import FACTS_NAME
-from kai.messages import flag
+from kai.messages import flag, protect_input
 from kai.model.base import Frozen, Number, Whole
-from kai.model.parameters import by_own_names
+from kai.model.keywords import UnsizedSettings
+from kai.model.layers import refuse_two_sizes
 
 GENERATIONS = 50
 
@@ -84,32 +88,51 @@ def is_plan(data: object) -> bool:
     return isinstance(data, str | os.PathLike) and Path(data).suffix.lower() == ".toml"
 
 
-def read_plan(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-    """The data, and the other keywords of `fit`. Files are sought beside the plan, then here."""
+def read_plan(path: Path) -> dict[str, Any]:
+    """The keywords of `fit`, with its `data`. Files are sought beside the plan, and then here."""
     try:
         keywords = tomllib.loads(read_text(path, MEGABYTE))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     check_format(keywords.pop("format", FORMAT), path)
-    data = keywords.pop("data", None)
+    data = keywords.get("data")
     if not isinstance(data, list) or not all(isinstance(each, dict) for each in data):
         raise InputError(
             f"{path} lists no [[data]]. For conditions and parameters, use {flag('protocol')}."
         )
     for each in (*data, keywords):
-        for key in each.keys() & ({"map"} if each is keywords else {"file", "experiment", "map"}):
-            if each[key] != FACTS_NAME and (beside := path.parent / str(each[key])).exists():
+        for key in each.keys() & {"file", "experiment", "map", "protocol"}:
+            is_file = each[key] != FACTS_NAME and (key != "protocol" or names_a_file(each[key]))
+            if is_file and (beside := path.parent / str(each[key])).exists():
                 each[key] = beside
-    return data, keywords
+            if is_file:
+                protect_input(Path(str(each[key])))
+    return keywords
 
 
-def under_plan(planned: dict[str, Any], keywords: dict[str, Any]) -> dict[str, Any]:
-    """Keywords override the plan's: parameters one by one, and a `volume` its `hexamers`."""
-    merged = planned | keywords
-    if "parameters" in planned and isinstance(keywords.get("parameters"), dict):
-        merged["parameters"] = by_own_names(planned["parameters"]) | by_own_names(
-            keywords["parameters"]
-        )
-    if "volume" in keywords and "hexamers" not in keywords:
-        merged.pop("hexamers", None)
-    return merged
+def method_of(planned: dict[str, Any], keywords: dict[str, Any]) -> Method:
+    """Takes its keys out of both. The keywords override the plan, and a `volume` its `hexamers`."""
+    if "volume" in keywords:
+        planned.pop("hexamers", None)
+    refuse_two_sizes(planned)
+    refuse_two_sizes(keywords)
+    return Method(
+        **{
+            it: each.pop(it)
+            for each in (planned, keywords)
+            for it in Method.model_fields
+            if it in each
+        }
+    )
+
+
+class FitSettings(UnsizedSettings, Reading, total=False):
+    """The further keywords of `fit`."""
+
+    hexamers: int | Sequence[int]
+    pull: float
+    detailed_balance: bool
+    refine: int | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+    running: bool | None
+    match: str | None
+    transient: float | None

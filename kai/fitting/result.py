@@ -1,7 +1,7 @@
 """`Fit`, the result of a fit: its tables, its text, its chart and its TOML file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -21,44 +21,50 @@ from kai.model.experiment import (
     with_given,
 )
 from kai.model.parameters import Parameters
+from kai.model.settings import RECIPE
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
 
 #: The stamp on the best values so far. Only that lets a TOML file be replaced.
 UNFINISHED = "unfinished fit"
-_RECIPE = (
-    *("atp", "kaia", "kaic", "kaib", "kaib_total", "mutant", "mixed", "kinds"),
-    *("temperature", "q10", "doubling_time", "protocol"),
-)
+#: A start that the data supplied belongs to one reaction, and is no part of the recipe.
+_SHARED = [name for name in (*RECIPE, "model") if name != "start"]
 
 
 def shared_recipe(base: Experiment, tubes: Sequence[Experiment]) -> tuple[Experiment, list[str]]:
-    """The model of `base` with the settings that all `tubes` share; and the names of the others."""
-    tubes = tubes or [base]
+    """The settings and parameters that all the fitted `tubes` share; and the others' names."""
     stated = {name for tube in tubes for name in stated_settings(tube)}
     differing = [
         name
-        for name in _RECIPE
+        for name in _SHARED
         if any(getattr(it, name) != getattr(tubes[0], name) for it in tubes)
     ]
     settings: dict[str, Any] = {
-        name: getattr(tubes[0], name) for name in stated.intersection(_RECIPE).difference(differing)
+        name: getattr(tubes[0], name) for name in stated.intersection(_SHARED).difference(differing)
     }
     if "mutant" in differing or "kinds" in differing:
         settings.pop("mixed", None)
     if "q10" in differing:  # A temperature means nothing without them.
         settings.pop("temperature", None)
         settings.pop("protocol", None)
-    # A start that the data supplied belongs to one reaction, and is no part of the recipe.
     if "start" in stated_settings(base):
         settings["start"] = base.start
     # Small tubes only make a search quick. A large one is there because the answer needs it.
     if (size := min(tube.hexamers for tube in tubes)) > Experiment().hexamers:
         settings["hexamers"] = size
-    recipe = Experiment(**settings, model=base.model, parameters=parameters_as_set(base))
-    monomers = given_of(base).monomers
-    return with_given(recipe, replace(given_of(recipe), monomers=monomers)), differing
+    settings.setdefault("model", base.model)
+    settings["parameters"] = parameters_as_set(tubes[0])
+    for name, value in tubes[0].parameters if "model" not in differing else ():
+        if any(getattr(it.parameters, name) != value for it in tubes):
+            differing.append(name)
+            settings["parameters"].pop(name, None)
+    # Where the reactions differ, the value that was fitted, or given for them all.
+    settings["parameters"] = parameters_as_set(base) | (
+        {} if "model" in differing else settings["parameters"]
+    )
+    monomers = any(given_of(tube).monomers for tube in tubes)
+    return with_given(Experiment(**settings), monomers=monomers), differing
 
 
 def _interval(low: float | None, high: float | None) -> str:
@@ -129,6 +135,8 @@ class Fit:
     Errors are root mean squares of residuals, on seeds that the search never saw. For one file of
     time courses they are fractions of KaiC or in the signal's units; otherwise weighted tolerances.
     """
+
+    __module__ = "kai"
 
     table: pl.DataFrame
     #: What all reactions share, with the fitted parameters.

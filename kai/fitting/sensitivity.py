@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import polars as pl
@@ -19,12 +19,14 @@ from kai.comparison.features import Family, Target
 from kai.errors import InputError, KaiError
 from kai.files.tables import save_table
 from kai.files.writing import PathLike
-from kai.formats.experiments import Source, experiment_from
+from kai.formats.recipe import Source, experiment_from, refuse_settled
 from kai.messages import flag, note
 from kai.model.base import Frozen, Number
 from kai.model.experiment import Experiment, ever_grows, ever_has_adp, seeded
 from kai.model.features import YES_OR_NO, Feature, measure_named
+from kai.model.keywords import Settings
 from kai.model.parameters import DECLARATIONS, RATES, names_for
+from kai.model.settings import SAMPLING
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.variation import Variation
 
@@ -48,6 +50,8 @@ class Sensitivity:
     per kT for an energy. It is null where a change lost the rhythm. `coefficient_low` to
     `coefficient_high` is its 95% interval.
     """
+
+    __module__ = "kai"
 
     table: pl.DataFrame
     measure: str
@@ -97,7 +101,7 @@ def sensitivity(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> Sensitivity:
     """Move each parameter up and down by `step`, and see how the measure follows after 48 h.
 
@@ -107,6 +111,8 @@ def sensitivity(
 
     There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
     """
+    why = "A sensitivity chooses its own samples, from 48 h to the end."
+    refuse_settled(settings, [name for name in SAMPLING if name != "hours"], why)
     base, step = seeded(experiment_from(experiment, settings)), Probe(step=step).step
     count = replicates_for_errors(base, settings, _REPLICATES)
     if base.hours < 2 * _TRANSIENT:

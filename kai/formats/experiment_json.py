@@ -7,8 +7,6 @@ from pydantic import BaseModel, ValidationError
 from kai.errors import InputError
 from kai.formats import migrations
 from kai.model.experiment import Experiment, given_of, with_given
-from kai.model.given import Given
-from kai.model.parameters import stated
 from kai.model.variants import checked_changes, multiple_text, values_of
 
 
@@ -27,7 +25,7 @@ def experiment_to_json(experiment: Experiment) -> dict[str, Any]:
     given = given_of(experiment)
     record = _StoredGiven(
         settings=sorted(given.settings),
-        parameters=list(stated(experiment.parameters)),
+        parameters=sorted(experiment.parameters.model_fields_set),
         multiples=dict(given.multiples),
         monomers=given.monomers,
     )
@@ -54,5 +52,9 @@ def experiment_from_json(stored: Any, name: object) -> Experiment:
         raise InputError(
             f"{name} is damaged: its record of what was given is unreadable."
         ) from None
-    given = Given(frozenset(record.settings), record.multiples, record.monomers)
-    return with_given(experiment, given)
+    return with_given(
+        experiment,
+        settings=frozenset(it for it in record.settings if settings.get(it, it) is not None),
+        multiples=record.multiples,
+        monomers=record.monomers,
+    )

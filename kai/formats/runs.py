@@ -8,6 +8,7 @@ other reader looks, and the metadata gives its length.
 import base64
 import io
 import json
+import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -114,7 +115,8 @@ def write_beside(path: Path, tables: Mapping[str, pl.DataFrame], force: bool) ->
 def note_leftovers(path: Path, suffix: str, written: Collection[str]) -> None:
     """An earlier run's files beside `path` would pass for this run's."""
     for name in _TABLES:
-        if name not in written and (other := path.with_suffix(f".{name}{suffix}")).exists():
+        other = path.with_suffix(f".{name}{suffix}")
+        if name not in written and os.path.exists(other):  # noqa: PTH110 (it may be too long)
             note(f"{other} is left from an earlier run, and does not belong to the new {path}.")
 
 

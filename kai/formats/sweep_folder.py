@@ -79,7 +79,7 @@ class SweepFolder:
         if differing:
             raise InputError(
                 f"{self.path} holds another sweep: it differs in {', '.join(differing)}. "
-                "Give this one its own folder, under another name."
+                "A folder is never replaced, so give this one its own, under another name."
             )
         if stored.get("version") != VERSION:
             note(f"{self.path} was begun by kai {stored.get('version')}; its runs are kept.")

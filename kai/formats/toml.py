@@ -16,11 +16,12 @@ from kai.errors import InputError, unknown_name
 from kai.files.text import MEGABYTE, parse_number, read_text
 from kai.formats.migrations import FORMAT, check_format, toml_settings
 from kai.messages import note
-from kai.model.experiment import SETTINGS, Experiment, given_of, parameters_as_set, stated_settings
+from kai.model.experiment import Experiment, given_of, parameters_as_set, stated_settings
 from kai.model.kinds import Kind
 from kai.model.observers import Observers
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY
 from kai.model.protocol import Step
+from kai.model.settings import SETTINGS
 from kai.model.start import FORMS
 from kai.model.units import in_monomers
 
@@ -132,24 +133,7 @@ def _settings(table: Any, known: Collection[str]) -> dict[str, Any]:
 
 #: A template always states these.
 _USUAL = ("atp", "kaia", "kaic", "kaib", "start", "hours", "dt")
-#: It shows these as comments, unless they are set.
-_EXAMPLES = {
-    "hexamers": 720,
-    "replicates": 4,
-    "kaib_total": 3.5,
-    "mutant": {"AE": 0.25},
-    "mixed": True,
-    "temperature": 25,
-    "q10": {"all": 2},
-    "doubling_time": 12,
-}
 _TABLES = ("observe", "protocol", "kinds", "parameters")
-_MEANINGS = {"model": "the named model; `kai params` lists them"} | {
-    name: str(field.description)
-    for name, field in Experiment.model_fields.items()
-    if name not in ("model", *_TABLES)
-}
-_MEANINGS["hexamers"] = "the tube's size, in place of volume; larger has less noise"
 _OF_MONOMERS = {"kaia": "µM of KaiA monomers", "kaic": "µM of KaiC monomers"}
 _COMMENT_COLUMN = 37
 
@@ -162,17 +146,23 @@ def toml_text(
     KaiA and KaiC are written as they were given, unless `monomers` says otherwise.
     """
     monomers = given_of(experiment).monomers if monomers is None else monomers
-    wanted = {"model", *stated_settings(experiment), *(_USUAL if template else ())}
+    wanted = {
+        "model",
+        "concentrations",
+        *stated_settings(experiment),
+        *(_USUAL if template else ()),
+    }
     values = _as_typed(experiment, monomers)
     lines = [f"# {_on_one_line(line)}" for line in remarks.splitlines()]
     lines.append(_line("format", FORMAT, "the version of this file's layout"))
-    if monomers:
-        lines.append(_line("concentrations", "monomer", "what kaia, kaic and add_kaia count"))
-    for name, meaning in (_MEANINGS | (_OF_MONOMERS if monomers else {})).items():
+    values["concentrations"] = "monomer" if monomers else None
+    for name in (name for name in SETTINGS if name not in _TABLES):
+        each = SETTINGS[name]
+        meaning = _OF_MONOMERS.get(name, each.meaning) if monomers else each.meaning
         if name in wanted and values[name] is not None:
             lines.append(_line(name, values[name], meaning))
-        elif template and name in _EXAMPLES and not (name == "hexamers" and "volume" in wanted):
-            lines.append(_line(name, _EXAMPLES[name], meaning, in_force=False))
+        elif template and each.example and not (name == "hexamers" and "volume" in wanted):
+            lines.append(_line(name, each.example, meaning, in_force=False))
     tables = {name: values[name] for name in ("observe", "protocol", "kinds") if values[name]}
     parts = "\n".join(lines), tomlkit.dumps(tables).strip(), _parameters(experiment)
     return "\n\n".join(filter(None, parts)) + "\n"

@@ -15,6 +15,8 @@ from kai.model.experiment import Experiment
 from kai.model.features import Feature
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, names_for
 from kai.model.protocol import steps_in
+from kai.model.settings import RECIPE, SETTINGS
+from kai.model.units import unit_named
 
 #: The measured facts that come with kai, and the name that stands for them.
 FACTS, FACTS_NAME = Path(__file__).with_name("facts.csv"), "facts"
@@ -24,10 +26,7 @@ _TEXT = {"name": "fact"} | {
 _NUMBERS = {"from": "first", "until": "last"} | {
     name: name for name in ("value", "tolerance", "weight", "phase", "at", "pooled", "ct")
 }
-_SETTINGS = (
-    *("atp", "kaia", "kaic", "kaib", "kaib_total", "start", "mutant", "mixed"),
-    *("temperature", "q10", "doubling_time", "protocol"),
-)
+_SETTINGS = [name for name in RECIPE if SETTINGS[name].flag]
 _REMARKS = ("note", "remark", "comment", "unit")
 _WORDS = dict.fromkeys(("yes", "true"), 1) | dict.fromkeys(("no", "false"), 0)
 
@@ -91,7 +90,10 @@ def features_in(rows: list[Row], path: Path | str, concentrations: str | None) -
 
 def _feature(cells: dict[str, Cell], marks: set[str | None], concentrations: str | None) -> Feature:
     fields: dict[str, Any] = {}
-    settings: dict[str, Any] = {"concentrations": concentrations or "monomer", "parameters": {}}
+    settings: dict[str, Any] = {
+        "concentrations": unit_named(concentrations) or "monomer",
+        "parameters": {},
+    }
     for name, stored in cells.items():
         cell = text_of(stored)
         if name == "days":

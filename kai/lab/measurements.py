@@ -4,9 +4,9 @@ import math
 import os
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import polars as pl
 
@@ -24,26 +24,25 @@ from kai.lab.names import HOURS_PER
 from kai.lab.plate_map import RECIPE, mapped, read_map
 from kai.lab.rhythms import Rhythms, no_map_error, rhythms_of
 from kai.lab.rows import rows_of_table
-from kai.messages import note
+from kai.lab.units import units_of
+from kai.messages import flag, note
+from kai.model.experiment import Experiment
+from kai.model.settings import IN_LAB_TABLES, Concentrations
 from kai.model.start import FORMS
+from kai.model.units import MONOMERS_IN
 from kai.parallel.tasks import Progress, checkpoint, listening, map_tasks, worker_count
 from kai.table_text import html_table
 
-CONDITIONS = ("atp", "kaia", "kaic", "kaib")
-#: With those that most tubes do without, so that nothing is said if they are left out.
-ALL_CONDITIONS = (*CONDITIONS, "kaib_total", "doubling_time")
+_CONDITIONS = [name for name in Experiment.model_fields if name in IN_LAB_TABLES]
 _COLUMNS = (
-    *("reaction", "time_h", "phosphorylated", *FORMS),
-    *("atp", "kaia", "kaic", "kaib", "signal", "kaib_total", "doubling_time"),
+    "reaction",
+    "time_h",
+    "phosphorylated",
+    *FORMS,
+    *_CONDITIONS[:4],
+    "signal",
+    *_CONDITIONS[4:],
 )
-
-
-class LabTable(NamedTuple):
-    """The fields of `kai.Measurements`."""
-
-    table: pl.DataFrame
-    listed: tuple[str, ...]
-    conditions: Mapping[str, str] | None
 
 
 def is_in_own_layout(table: pl.DataFrame) -> bool:
@@ -69,7 +68,7 @@ def lab_table_in(
     map: Any = None,
     *,
     guess_signals: bool = False,
-) -> LabTable:
+) -> "Measurements":
     """The arguments are those of `kai.read_measurements`."""
     for kind, given, known in (
         ("unit", unit, ("percent", "fraction")),
@@ -82,16 +81,17 @@ def lab_table_in(
     named = by_role({role: _joined(names) for role, names in (columns or {}).items()})
     if time is not None and named.setdefault("time", tidy(str(time))) != tidy(str(time)):
         raise InputError(f"The time is named twice, as {named['time']!r} and {time!r}. Keep one.")
-    plate = None if map is None else read_map(map, concentrations, named)
+    plate, units = (None, {}) if map is None else read_map(map, concentrations, named)
     if plate is not None:
         named = {role: name for role, name in named.items() if role not in RECIPE}
     sheet = sheet_in(rows, path, named, None if block is None else str(block))
     layout = layout_of(sheet, named, unit, guess_signals or plate is not None)
     data = long_form(sheet, layout, unit, time_unit, concentrations)
+    units = units_of(layout.conditions, concentrations) | units
     if plate is None:
-        return _finished(data.table, list(data.wells), None, path)
+        return _finished(data.table, list(data.wells), None, units, path)
     conditions = dict(plate.select("well", "condition").rows())
-    return _finished(mapped(data, plate, path), list(conditions), conditions, path)
+    return _finished(mapped(data, plate, path), list(conditions), conditions, units, path)
 
 
 def _joined(names: Any) -> str:
@@ -99,8 +99,12 @@ def _joined(names: Any) -> str:
 
 
 def _finished(
-    table: pl.DataFrame, listed: list[str], conditions: dict[str, str] | None, path: Path | str
-) -> LabTable:
+    table: pl.DataFrame,
+    listed: list[str],
+    conditions: dict[str, str] | None,
+    units: dict[str, str | None],
+    path: Path | str,
+) -> "Measurements":
     filled = set(table["reaction"].unique())
     if not filled:
         raise InputError(f"{path} has no reading in any well of the map.")
@@ -109,7 +113,7 @@ def _finished(
     if kaib := next((name for name in ("kaib_total", "kaib") if name in table.columns), None):
         table = table.with_columns(kaib=pl.col(kaib) > 0)
     known = [name for name in _COLUMNS if name in table.columns]
-    return LabTable(table.select(known), tuple(listed), conditions)
+    return Measurements(table.select(known), tuple(listed), conditions, units)
 
 
 _ROWS_IN_A_NOTEBOOK = 12
@@ -127,11 +131,15 @@ class Measurements:
     `doubling_time` (hours).
     """
 
+    __module__ = "kai"
+
     table: pl.DataFrame
     #: Every reaction that the file names, even a well with no reading and so no row in `table`.
     listed: tuple[str, ...] = ()
     #: The condition of each well, if a map was given.
     conditions: Mapping[str, str] | None = None
+    #: What the file's `kaia` and `kaic` counted; None where nothing said, and kai took monomers.
+    concentrations: Mapping[str, str | None] = field(default_factory=dict)
 
     @property
     def reactions(self) -> list[str]:
@@ -173,7 +181,7 @@ class Measurements:
 
     def _repr_html_(self) -> str:
         times = pl.col("time_h")
-        stated = [name for name in ALL_CONDITIONS if name in self.table.columns]
+        stated = [name for name in _CONDITIONS if name in self.table.columns]
         summary = self.table.group_by("reaction", maintain_order=True).agg(
             pl.len().alias("samples"),
             times.min().alias("from_h"),
@@ -242,7 +250,7 @@ def read_measurements(
     *,
     columns: Mapping[str, str | None] | None = None,
     unit: Literal["percent", "fraction"] | None = None,
-    concentrations: Literal["monomer", "oligomer"] | None = None,
+    concentrations: Concentrations | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     time: str | None = None,
@@ -261,7 +269,8 @@ def read_measurements(
             `phosphorylated` and `signal` may have several, as in "A1,B1", "A1:A12" or, for the
             last two, "all".
         unit: Whether phosphorylation runs to 100 or to 1. By default judged from the values.
-        concentrations: Whether the KaiA and KaiC columns count monomers, or dimers and hexamers.
+        concentrations: Whether the KaiA and KaiC columns count monomers, or dimers and hexamers,
+            where their headings do not say.
         sheet: Which sheet of a workbook to read. By default the first with times.
         encoding: That of a text file that is not Unicode, such as "cp1251".
         time: The column of times.
@@ -277,18 +286,49 @@ def read_measurements(
         >>> plate.by_condition()["condition"].to_list()
         ['wild type', 'mutant', 'no KaiA']
     """
-    source: Path | str
+    how: dict[str, Any] = {
+        "columns": columns,
+        "unit": unit,
+        "time": time,
+        "block": block,
+        "time_unit": time_unit,
+    }
+    how |= {"map": map, "guess_signals": guess_signals, "concentrations": concentrations}
     if isinstance(path, str | os.PathLike):
-        source = Path(path).expanduser()
-        rows = timed_rows(source, sheet, encoding)
-    elif (table := as_polars(path)) is None:
-        raise InputError("Measurements are read from a file, or from a polars or pandas table.")
-    elif sheet is not None or encoding is not None:
-        raise InputError("A table in memory has no sheet or encoding. Leave those out.")
+        path = Path(path).expanduser()
+        read = lab_table_in(timed_rows(path, sheet, encoding), path, **how)
     else:
-        source, rows = "The table", rows_of_table(table)
-        if concentrations is None and is_in_own_layout(table):
-            note("The table is laid out as kai's own, so kaia counts dimers and kaic hexamers.")
-            concentrations = "oligomer"
-    how = columns, unit, concentrations, time, block, time_unit, map
-    return Measurements(*lab_table_in(rows, source, *how, guess_signals=guess_signals))
+        read = table_in_memory(path, sheet=sheet, encoding=encoding, **how)
+    return using(concentrations, read)
+
+
+def table_in_memory(
+    given: Any, sheet: object = None, encoding: object = None, **how: Any
+) -> Measurements:
+    if (table := as_polars(given)) is None:
+        raise InputError("Measurements are read from a file, or from a polars or pandas table.")
+    if sheet is not None or encoding is not None:
+        raise InputError("A table in memory has no sheet or encoding. Leave those out.")
+    if how.get("concentrations") is None and is_in_own_layout(table):
+        note("The table is laid out as kai's own, so kaia counts dimers and kaic hexamers.")
+        how["concentrations"] = "oligomer"
+    return lab_table_in(rows_of_table(table), "The table", **how)
+
+
+def using(concentrations: str | None, read: Measurements) -> Measurements:
+    """Refuses a unit that was for the table alone, if no column took it."""
+    if concentrations and concentrations not in read.concentrations.values():
+        raise InputError(
+            f"{flag('concentrations')} has no amount to apply to: the table has no column of KaiA "
+            "or KaiC, or their headings name another unit. Leave it out."
+        )
+    return read
+
+
+def as_if_read_with(concentrations: str | None, read: Measurements) -> Measurements:
+    """The columns that kai only took for monomers take this unit."""
+    assumed = [name for name, unit in read.concentrations.items() if concentrations and not unit]
+    as_typed = [(pl.col(name) * MONOMERS_IN[name]).round_sig_figs(14) for name in assumed]
+    table = read.table.with_columns(as_typed if concentrations == "oligomer" else [])
+    units = {**read.concentrations, **dict.fromkeys(assumed, concentrations)}
+    return Measurements(table, read.listed, read.conditions, units)

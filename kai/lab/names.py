@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from kai.model.settings import IN_LAB_TABLES
+
 #: Each role's usual names, in lower case and without units, spaces or punctuation.
 _NAMES = {
     "reaction": "reaction rxn rxnset reactionid rxnid reactionname sample samplename condition "
@@ -92,8 +94,7 @@ def role_of(name: str) -> str | None:
 
 def names_a_label(name: str) -> bool:
     """Whether a column says which reaction each row is of, or what is in it."""
-    labels = "reaction", "atp", "kaia", "kaic", "kaib", "doubling_time"
-    return role_of(name) in labels or names_wells(name)
+    return role_of(name) in ("reaction", *IN_LAB_TABLES) or names_wells(name)
 
 
 def names_wells(name: str) -> bool:

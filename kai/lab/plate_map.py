@@ -19,12 +19,14 @@ from kai.lab.long_form import LongForm
 from kai.lab.names import is_unit, names_wells, role_of, well_called, wells_between, words
 from kai.lab.rows import read_rows, rows_of_table
 from kai.lab.sheet import Column, Sheet
+from kai.lab.units import units_of
 from kai.lab.values import conditions_in
 from kai.messages import column_flag, flag, note, without_notes
+from kai.model.settings import IN_LAB_TABLES
 
 #: Rows by columns.
 _PLATES = ((8, 12), (16, 24))
-RECIPE = ("atp", "adp", "kaia", "kaic", "kaib", "kaib_total", "doubling_time")
+RECIPE = (*IN_LAB_TABLES, "adp")
 
 
 def _is_list_header(cells: Sequence[Cell]) -> bool:
@@ -159,8 +161,10 @@ _NO_CONDITION = ("", "-", "–", "—")
 _OF_REPLICATES = {"replicate", "rep"}
 
 
-def read_map(source: Any, concentrations: str | None, named: Mapping[str, str]) -> pl.DataFrame:
-    """`well`, `condition` and any recipe, from a file, a table, or conditions by well.
+def read_map(
+    source: Any, concentrations: str | None, named: Mapping[str, str]
+) -> tuple[pl.DataFrame, dict[str, str | None]]:
+    """`well`, `condition` and any recipe, from a file, a table or a dict; and the recipe's units.
 
     `named` are the user's columns by role, of which the map takes those of the `RECIPE`.
     """
@@ -181,12 +185,12 @@ def read_map(source: Any, concentrations: str | None, named: Mapping[str, str]) 
             f"{path} is no map of a plate. Give a table with the columns 'well' and 'condition', "
             "or a grid of names with its columns numbered and its rows lettered."
         )
-    return _table_of(sheet, concentrations, named)
-
-
-def _table_of(sheet: Sheet, concentrations: str | None, named: Mapping[str, str]) -> pl.DataFrame:
-    wells, *others = sheet.columns
     roles = _recipe_columns(sheet, named)
+    return _table_of(sheet, concentrations, roles), units_of(roles, concentrations)
+
+
+def _table_of(sheet: Sheet, concentrations: str | None, roles: dict[str, Column]) -> pl.DataFrame:
+    wells, *others = sheet.columns
     conditions, naming = _conditions(sheet, others, roles)
     if unused := [it for it in others if it.filled and it not in (*naming, *roles.values())]:
         note(f"{sheet.path}: not used: {', '.join(repr(each.name) for each in unused):.300}.")

@@ -23,6 +23,8 @@ _LISTS_OF_TIMES = ("outliers_h", "jumps_h")
 class Rhythms(dict[str, Rhythm]):
     """A dictionary with the `Rhythm` of each well or reaction, by its name."""
 
+    __module__ = "kai"
+
     def __init__(self, rhythms: Mapping[str, Rhythm] | Iterable[tuple[str, Rhythm]] = ()) -> None:
         super().__init__(rhythms)
         #: The condition of each well, if a map was given.

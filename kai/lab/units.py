@@ -160,15 +160,24 @@ def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | Non
             f"it, or give {column_flag(role, None)} and {flag(role)}."
         )
     values, has_unit = _micromolar(sheet, column)
-    stated = re.search("monomer|dimer|hexamer", column.name.lower())
-    if concentrations is None and not stated:
+    if (unit := units_of({role: column}, concentrations)[role]) is None:
         note(
             f"{column.name!r} is read as {'' if has_unit else 'µM of '}monomers, as labs give it. "
             f"If it counts {'dimers' if role == 'kaia' else 'hexamers'}, give "
             f"{flag('concentrations', 'oligomer')}."
         )
-    per_monomer = (concentrations or (stated[0] if stated else "monomer")) == "monomer"
-    return values / MONOMERS_IN[role] if per_monomer else values
+    return values if unit == "oligomer" else values / MONOMERS_IN[role]
+
+
+def units_of(roles: Mapping[str, Column], concentrations: str | None) -> dict[str, str | None]:
+    """Of the columns of KaiA and KaiC: the unit that the heading names, or else the user's."""
+    units = {}
+    for role in MONOMERS_IN.keys() & roles.keys():
+        stated = re.search("monomer|dimer|hexamer", roles[role].name.lower())
+        units[role] = (
+            concentrations if not stated else "monomer" if stated[0] == "monomer" else "oligomer"
+        )
+    return units
 
 
 def presence(sheet: Sheet, column: Column) -> FloatArray:

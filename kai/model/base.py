@@ -1,6 +1,6 @@
 """The frozen pydantic base of every description, with errors in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -45,6 +45,13 @@ class Frozen(BaseModel):
             super().__init__(**values)
         except ValidationError as error:
             raise type(self)._explain(error.errors()[0]) from None
+
+    def __eq__(self, other: object) -> bool:
+        """How a description was put has no effect on a run, so it never makes two unequal."""
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        return ((name, value) for name, value in self if name in self.model_fields_set)
 
     def __hash__(self) -> int:
         values = self.__dict__.values()

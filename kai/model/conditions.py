@@ -10,7 +10,8 @@ from kai.errors import InputError
 from kai.model.growth import NO_GROWTH
 from kai.model.kinds import Kind
 from kai.model.parameters import Parameters, Value
-from kai.model.protocol import HELD_CONDITIONS, Step, held_by, pipettes, spans
+from kai.model.protocol import Step, held_by, pipettes, spans
+from kai.model.settings import HELD
 from kai.model.units import molecules
 
 MOST_VOLUME = 1e12
@@ -118,7 +119,7 @@ def timeline(initial: Conditions, protocol: Sequence[Step], end: float) -> Timel
         conditions: dict[str, Any] = {}
         parameters: dict[str, Any] = {}
         for name in touched:
-            is_condition = name in HELD_CONDITIONS
+            is_condition = name in HELD
             first = getattr(initial if is_condition else initial.parameters, name)
             won = next(reversed(claims[name].values()), first)
             (conditions if is_condition else parameters)[name] = won

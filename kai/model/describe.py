@@ -3,16 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from kai.model.experiment import Experiment, conditions_at, ever_grows, has_kinds
-from kai.model.growth import growth_in_words, if_growing
+from kai.model.experiment import Experiment, conditions_at, has_kinds
+from kai.model.growth import if_growing
 from kai.model.kinds import mutant_of
 from kai.model.parameters import Value
+from kai.model.settings import HELD, held_in_words
 from kai.model.start import start_text
-from kai.model.temperature import STANDARD
 from kai.model.units import MONOMERS_IN, in_monomers
 from kai.model.variants import differences, nearest_model
 
 _MOST_NAMED = 4
+#: The ATP always has its place, and these only if they are not as usual.
+_OTHERS_HELD = [name for name in HELD if name != "atp"]
 
 
 def facts_of(experiment: Experiment) -> dict[str, Any]:
@@ -26,9 +28,7 @@ def facts_of(experiment: Experiment) -> dict[str, Any]:
         "kaia_monomers": then.kaia * MONOMERS_IN["kaia"],
         "kaic_monomers": then.kaic * MONOMERS_IN["kaic"],
         "kaib_total": then.kaib_total,
-        "temperature": then.temperature,
-        "doubling_time": if_growing(then.doubling_time),
-    }
+    } | {name: if_growing(getattr(then, name)) for name in HELD}
 
 
 def describe(*tubes: Experiment) -> list[str]:
@@ -43,7 +43,7 @@ def describe(*tubes: Experiment) -> list[str]:
     def sentence(separator: str, *names: str) -> str:
         return separator.join(shared[name] for name in names if name in shared)
 
-    mixture = sentence(", ", "ATP", "KaiB", "temperature", "growth", "size")
+    mixture = sentence(", ", "ATP", "KaiB", *_OTHERS_HELD, "Q10s", "size")
     if mixture and any(tube.protocol for tube in tubes):
         begins = {tube.record_from for tube in tubes}
         mixture = (
@@ -78,6 +78,7 @@ def _recipe(tube: Experiment) -> dict[str, str]:
     then = conditions_at(tube, tube.record_from)
     kaib = "with KaiB" if then.kaib_total is None else f"KaiB {then.kaib_total:.4g} µM"
     monomers = in_monomers({"kaia": then.kaia, "kaic": then.kaic})
+    q10s = [f"{factor:g} for {name}" for name, factor in tube.q10.items()]
     mixed = shares = ""
     if tube.mixed and tube.mutant:
         mutant, share = mutant_of(then.kinds[0])
@@ -85,10 +86,10 @@ def _recipe(tube: Experiment) -> dict[str, str]:
     if has_kinds(tube) and (tube.kinds or not tube.mixed):
         shares = f"Hexamers: {_some([f'{it.share * 100:.3g}% {it.name}' for it in then.kinds])}"
     return {
-        "ATP": f"{then.atp * 100:.4g}% ATP",
+        "ATP": held_in_words("atp", then.atp),
         "KaiB": kaib if then.kaib else "no KaiB",
-        "temperature": "" if then.temperature == STANDARD else f"{then.temperature:g} °C",
-        "growth": growth_in_words(then.doubling_time) if ever_grows(tube) else "",
+        **{name: _held(tube, name, getattr(then, name)) for name in _OTHERS_HELD},
+        "Q10s": f"Q10 {' and '.join(q10s)}" * bool(q10s),
         "size": f"{tube.hexamers:,} hexamers",
         "KaiA": f"KaiA {then.kaia:.4g} µM as dimers = {monomers['kaia']:.4g} as monomers",
         "KaiC": f"KaiC {then.kaic:.4g} µM as hexamers = {monomers['kaic']:.4g} as monomers",
@@ -98,6 +99,14 @@ def _recipe(tube: Experiment) -> dict[str, str]:
         if tube.start == "unphosphorylated"
         else f"start {start_text(tube.start, '.3g')}",
     }
+
+
+def _held(tube: Experiment, name: str, value: float) -> str:
+    """Empty if it has its default throughout."""
+    values = {if_growing(getattr(each, name)) for each in (tube, *tube.protocol)}
+    return (
+        held_in_words(name, value) if values - {None, Experiment.model_fields[name].default} else ""
+    )
 
 
 def _differing(each: Sequence[Mapping[str, object]]) -> list[str]:

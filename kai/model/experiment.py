@@ -1,9 +1,9 @@
 """Everything that fixes a run."""
 
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,39 +17,36 @@ from pydantic import (
 )
 
 from kai._engine import MOST_HEXAMERS
-from kai.errors import InputError, unknown_name
-from kai.messages import note
+from kai.errors import InputError
 from kai.model.base import Frozen, Number, Whole
 from kai.model.conditions import MOST_VOLUME, Conditions, Timeline, check_amounts, timeline
 from kai.model.decimal_times import grid
-from kai.model.given import Given
 from kai.model.growth import NO_GROWTH, DoublingTime, if_growing
+from kai.model.keywords import Settings
 from kai.model.kinds import Kind, Mutants, all_kinds
-from kai.model.observers import Observers, observers_from
+from kai.model.layers import Layer, at_the_start, call_layer, layer_from, merged
+from kai.model.observers import NO_OBSERVERS, Observers, observers_from
 from kai.model.parameters import (
-    DECLARATIONS,
     FIXED_FOR_LIFE,
-    NAMES_OF_KEY,
     Parameters,
     Value,
-    by_own_names,
+    as_whole,
     stated,
 )
-from kai.model.protocol import MOST_CHANGES, AtpFraction, Step, occurrences, pipettes, steps_in
+from kai.model.protocol import MOST_CHANGES, AtpFraction, Step, listed, occurrences, pipettes
+from kai.model.settings import SETTINGS
 from kai.model.start import Start, checked_start
 from kai.model.temperature import Q10, STANDARD, Celsius, refuse_without_q10
 from kai.model.units import (
+    MONOMERS_IN,
     checked_size,
-    counts_monomers,
-    in_oligomers,
+    in_monomers,
     molecules,
-    note_unit_left_out,
     volume_holding,
     yes_or_no,
 )
 from kai.model.variants import (
     VARIANTS,
-    changes_of,
     differences,
     multiple_text,
     multiples_in,
@@ -61,13 +58,24 @@ from kai.model.variants import (
 MOST_HOURS = 1e7
 MOST_ROWS = 20_000_000
 MOST_REPLICATES = 1_000_000
-#: The settings that say when and what to measure.
-SAMPLING = ("hours", "dt", "times", "record_from", "observe")
-#: What it means for one of these settings to have no value.
-LEFT_OUT_MEANS = {"kaib_total": "a reservoir", "doubling_time": "no growth"}
 
 Hours = Annotated[Number, Field(ge=0, le=MOST_HOURS)]
 KindOrStep = TypeVar("KindOrStep", Kind, Step)
+
+
+class Given(NamedTuple):
+    """What the user said. A value cannot tell: `kaia=0.6` is an instruction, though the default."""
+
+    #: `hexamers` is among them if it, and not `volume`, set the size.
+    settings: frozenset[str]
+    #: By parameter: the multiple of the model's value that it was set to.
+    multiples: Mapping[str, float]
+    #: Whether any KaiA or KaiC was given as µM of monomers.
+    monomers: bool
+
+
+def _declared(name: str, default: Any, **limits: Any) -> Any:
+    return Field(default, description=SETTINGS[name].meaning, **limits)
 
 
 class Experiment(Frozen):
@@ -79,64 +87,66 @@ class Experiment(Frozen):
     kept as dimers and hexamers.
     """
 
-    atp: AtpFraction = Field(1.0, description="[ATP]/([ATP]+[ADP]), from 0 to 1")
-    kaia: Number = Field(0.6, ge=0, description="µM of KaiA dimers")
-    kaic: Number = Field(0.6, gt=0, description="µM of KaiC hexamers")
-    kaib: bool = Field(True, description="whether KaiB is present")
-    volume: Number = Field(2.0, ge=1e-12, le=MOST_VOLUME, description="µm³")
-    start: Annotated[Start, BeforeValidator(checked_start)] = Field(
-        "unphosphorylated", description="a name, U/T/D/S fractions, or counts per hexamer"
+    __module__ = "kai"
+
+    atp: AtpFraction = _declared("atp", 1.0)
+    kaia: Number = _declared("kaia", 0.6, ge=0)
+    kaic: Number = _declared("kaic", 0.6, gt=0)
+    kaib: bool = _declared("kaib", True)
+    volume: Number = _declared("volume", 2.0, ge=1e-12, le=MOST_VOLUME)
+    start: Annotated[Start, BeforeValidator(checked_start)] = _declared("start", "unphosphorylated")
+    model: str = _declared("model", "published", examples=list(VARIANTS))
+    parameters: Parameters = _declared("parameters", ...)
+    protocol: tuple[Step, ...] = _declared("protocol", ())
+    hours: Hours = _declared("hours", 240.0)
+    dt: Number = _declared("dt", 0.1, gt=0)
+    times: tuple[Hours, ...] | None = _declared("times", None)
+    record_from: Hours = _declared("record_from", 0.0)
+    observe: Annotated[Observers, BeforeValidator(observers_from)] = _declared(
+        "observe", NO_OBSERVERS
     )
-    model: str = Field("published", description="the named variant", examples=list(VARIANTS))
-    parameters: Parameters = Field(description="rates and energies")
-    protocol: tuple[Step, ...] = Field((), description="a list of timed steps")
-    hours: Hours = Field(240.0, description="the end time")
-    dt: Number = Field(0.1, gt=0, description="hours between samples")
-    times: tuple[Hours, ...] | None = Field(None, description="sample times in place of dt")
-    record_from: Hours = Field(0.0, description="the first time that is sampled and observed")
-    observe: Annotated[Observers, BeforeValidator(observers_from)] = Field(
-        default_factory=Observers, description="extra measurements"
-    )
-    seed: Whole | None = Field(None, ge=0, lt=2**63, description="fresh if left out")
-    replicates: Whole = Field(1, ge=1, le=MOST_REPLICATES, description="independent tubes")
-    first_replicate: Whole = Field(0, ge=0, lt=2**31, description="the number of the first")
-    engine: Literal["rust", "reference"] = Field("rust", description="which implementation runs")
-    kaib_total: Number | None = Field(
-        None, ge=0, description="µM of KaiB monomers; a reservoir if left out"
-    )
-    mutant: Mutants = Field({}, description="site mutants, each with its share of the KaiC")
-    mixed: bool = Field(False, description="whether mutant and wild-type monomers share hexamers")
-    kinds: tuple[Kind, ...] = Field((), description="a list of kinds of hexamer")
-    temperature: Celsius = Field(STANDARD, description="°C")
-    q10: Q10 = Field({}, description="Q10s by the name of a rate, or for all")
-    doubling_time: Annotated[DoublingTime | None, AfterValidator(if_growing)] = Field(
-        None, description="hours; a tube that does not grow if left out"
+    seed: Whole | None = _declared("seed", None, ge=0, lt=2**63)
+    replicates: Whole = _declared("replicates", 1, ge=1, le=MOST_REPLICATES)
+    first_replicate: Whole = _declared("first_replicate", 0, ge=0, lt=2**31)
+    engine: Literal["rust", "reference"] = _declared("engine", "rust")
+    kaib_total: Number | None = _declared("kaib_total", None, ge=0)
+    mutant: Mutants = _declared("mutant", {})
+    mixed: bool = _declared("mixed", False)
+    kinds: Annotated[tuple[Kind, ...], BeforeValidator(listed)] = _declared("kinds", ())
+    temperature: Celsius = _declared("temperature", STANDARD)
+    q10: Q10 = _declared("q10", {})
+    doubling_time: Annotated[DoublingTime | None, AfterValidator(if_growing)] = _declared(
+        "doubling_time", None
     )
 
-    _given: Given = PrivateAttr(Given())
+    _given: Given = PrivateAttr()
 
-    def __init__(self, /, **settings: Any) -> None:
-        monomers, named = counts_monomers(settings.get("concentrations")), _names_in(settings)
-        settings = _with_volume(_in_oligomers(settings))
-        for name in settings.keys() - type(self).model_fields.keys():
-            raise _unknown_setting(name)
-        given = by_own_names(settings.get("parameters") or {})
-        settings["parameters"] = _under_model(settings.get("model", "published"), given)
-        if settings.get("times") is not None:
-            settings["times"] = _ascending(settings["times"])
-            settings.setdefault("hours", settings["times"][-1])
-        super().__init__(**settings)
-        self._given = Given(named, multiples_in(given), monomers)
+    def __init__(self, /, **settings: Unpack[Settings]) -> None:
+        self._take([layer_from("call", settings)])
 
-    @field_validator("protocol", mode="before")
-    @classmethod
-    def _allow_text_or_one_step(cls, given: Any) -> Any:
-        return _listed_steps(given)
+    def _take(self, layers: Sequence[Layer]) -> None:
+        values = merged(layers)
+        changes = values.pop("parameters")
+        named = frozenset(name for name, value in values.items() if value is not None)
+        model = values.get("model", "published")
+        parameters = Parameters(**values_of(model) | resolved(changes, model))
+        values["parameters"] = as_whole(parameters, changes)
+        if values.get("times") is not None:
+            values["times"] = _ascending(values["times"])
+            values.setdefault("hours", values["times"][-1])
+        Frozen.__init__(self, **_with_volume(values))
+        monomers = any(layer.unit == "monomer" for layer in layers)
+        self._given = Given(named, multiples_in(changes), monomers)
 
-    @field_validator("kinds", mode="before")
-    @classmethod
-    def _allow_one_kind(cls, given: Any) -> Any:
-        return _listed(given)
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        settings = stated_settings(self)
+        if self._given.monomers:
+            steps = [
+                it.model_copy(update=in_monomers(dict(it.__repr_args__()))) for it in self.protocol
+            ]
+            settings = in_monomers(settings) | ({"protocol": tuple(steps)} if steps else {})
+            settings["concentrations"] = "monomer"
+        return iter(settings.items())
 
     @field_validator("kaib", mode="before")
     @classmethod
@@ -187,67 +197,55 @@ class Experiment(Frozen):
         """The number of KaiC hexamers."""
         return molecules(self.kaic, self.volume)
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: Unpack[Settings]) -> "Experiment":
         """A copy with some settings changed.
 
-        A mapping of `parameters` changes just those, and `Parameters` takes the place of all.
-        Another `model` keeps the values that were set. `kaia` and `kaic` count dimers and hexamers
-        unless `concentrations="monomer"` is given beside them.
+        `parameters` and `q10` change just those that they name, and another `model` keeps the
+        values that were set. If the experiment was given in monomers, an amount needs its own
+        `concentrations`.
         """
-        if not changes:
-            return self
-        if self._given.monomers:
-            _note_units_left_out(changes, self.protocol)
-        monomers = self._given.monomers or counts_monomers(changes.get("concentrations"))
-        named, newly_named = set(self._given.settings), _names_in(changes)
-        changes = _in_oligomers(changes, self.protocol)
-        given = changes.pop("parameters", None) or {}
-        kept = {} if isinstance(given, Parameters) else parameters_as_set(self)
-        given, model = by_own_names(given), changes.get("model", self.model)
-        _note_overrides(self, kept, given, model)
-        settings = dict(self) | {"parameters": kept | given}
-        if "dt" in changes:
-            del settings["times"]
-        if changes.get("times") is not None:
-            del settings["hours"]
-        if newly_named & _SIZES:
-            named -= _SIZES
-            del settings["volume"]
-        elif "hexamers" in named and "kaic" in changes:
-            changes["hexamers"] = self.hexamers
-            del settings["volume"]
-        changed = type(self)(**settings | changes)
-        changed._given = Given(frozenset(named | newly_named), changed._given.multiples, monomers)
-        return changed
+        own = layer_of(self)
+        call = call_layer(changes, [own])
+        return resolve(*at_the_start([own], call), call)
 
 
-#: `hexamers` is kept as the volume, and `concentrations` says how others are given.
-SETTINGS = (*Experiment.model_fields, "concentrations", "hexamers")
-_SIZES = {"volume", "hexamers"}
+def resolve(*layers: Layer) -> Experiment:
+    """The experiment that these sources describe, with each overriding those before it."""
+    experiment = Experiment.__new__(Experiment)
+    experiment._take(layers)
+    return experiment
+
+
+def layer_of(experiment: Experiment) -> Layer:
+    settings = stated_settings(experiment)
+    has_amounts = settings.keys() & MONOMERS_IN or any(it.add_kaia for it in experiment.protocol)
+    unit = "monomer" if experiment._given.monomers else "oligomer" if has_amounts else None
+    return Layer("experiment", settings, unit)
 
 
 def given_of(experiment: Experiment) -> Given:
     return experiment._given
 
 
-def with_given(experiment: Experiment, given: Given) -> Experiment:
+def with_given(experiment: Experiment, **record: Any) -> Experiment:
+    """With these fields of its record changed."""
     copy = experiment.model_copy()
-    copy._given = given
+    copy._given = experiment._given._replace(**record)
     return copy
 
 
 def stated_settings(experiment: Experiment) -> dict[str, Any]:
     """Those that were given or differ from their defaults, with KaiA and KaiC as they are kept."""
-    usual, named = Experiment(), given_of(experiment).settings
+    fields, named = Experiment.model_fields, experiment._given.settings
     found = {
         name: value
         for name, value in experiment
-        if value is not None and (name in named or value != getattr(usual, name))
+        if name != "parameters" and (name in named or value != fields[name].default)
     }
     if "hexamers" in named:
         found.pop("volume", None)
         found["hexamers"] = experiment.hexamers
-    return found
+    return found | ({"parameters": changes} if (changes := parameters_as_set(experiment)) else {})
 
 
 def replicates_or(experiment: Experiment, usual: int) -> int:
@@ -266,81 +264,16 @@ def parameters_as_set(experiment: Experiment) -> dict[str, Value]:
     return differences(values, experiment.model) | stated(experiment.parameters) | multiples
 
 
-def _names_in(settings: Mapping[str, Any]) -> frozenset[str]:
-    return frozenset(name for name, it in settings.items() if it is not None) - {"concentrations"}
-
-
 def _with_volume(settings: dict[str, Any]) -> dict[str, Any]:
     """In place of `hexamers`."""
     if (hexamers := settings.pop("hexamers", None)) is None:
         return settings
-    if "volume" in settings:
-        raise InputError("hexamers and volume both set the size of the tube. Keep one.")
     size = checked_size(hexamers)
     # A kaic that is no concentration is refused later, in its own words.
     with suppress(TypeError, ValueError, ZeroDivisionError):
         kaic = float(settings.get("kaic", Experiment.model_fields["kaic"].default))
         settings["volume"] = volume_holding(size, kaic)
     return settings
-
-
-def _note_units_left_out(changes: Mapping[str, Any], earlier: Sequence[Step]) -> None:
-    note_unit_left_out(changes)
-    steps = _listed_steps(changes.get("protocol"))
-    for step in (
-        steps if changes.get("concentrations") is None and isinstance(steps, Sequence) else ()
-    ):
-        if isinstance(step, Step | Mapping) and dict(step).get("add_kaia") and step not in earlier:
-            note_unit_left_out(dict(step))
-
-
-def _note_overrides(
-    before: Experiment, kept: Mapping[str, Any], given: Mapping[str, Any], model: str
-) -> None:
-    """Where values that were set earlier meet another model, or a multiple of the model's."""
-    fixed = kept.keys() - multiples_in(kept).keys()
-    if model != before.model and (clash := fixed & changes_of(model).keys() - given.keys()):
-        note(f"The values given for {', '.join(sorted(clash))} override those of {model}.")
-    for name in sorted(fixed & multiples_in(given).keys()):
-        if kept[name] != (usual := values_of(model)[name]):
-            note(
-                f"{name} = {given[name]} multiplies the value in the model {model}, {usual:g}, "
-                f"and not the {kept[name]:g} that was set before. For that, give the number."
-            )
-
-
-def _listed(given: Any) -> Any:
-    return (given,) if isinstance(given, Frozen | Mapping) else given or ()
-
-
-def _listed_steps(given: Any) -> Any:
-    return steps_in(given) if isinstance(given, str) else _listed(given)
-
-
-def _in_oligomers(settings: Mapping[str, Any], kept: Sequence[Step] = ()) -> dict[str, Any]:
-    """Steps that are `kept` from an experiment's own protocol are in dimers already."""
-    converted = in_oligomers(settings)
-    if counts_monomers(settings.get("concentrations")) and settings.get("protocol"):
-        converted["protocol"] = [
-            in_oligomers(dict(step) | {"concentrations": "monomer"})
-            if isinstance(step, Step | Mapping) and not any(step is each for each in kept)
-            else step
-            for step in _listed_steps(settings["protocol"])
-        ]
-    return converted
-
-
-def _under_model(model: str, given: dict[str, Any]) -> Parameters:
-    """The model's parameters with some changed. They remember which were set on purpose."""
-    parameters = Parameters(**changes_of(model) | resolved(given, model))
-    parameters.model_fields_set.intersection_update(given)
-    return parameters
-
-
-def _unknown_setting(name: str) -> InputError:
-    if name in DECLARATIONS or name in NAMES_OF_KEY:
-        return InputError(f"{name} is a parameter. Give it as parameters={{{name!r}: ...}}.")
-    return unknown_name("setting", name, SETTINGS)
 
 
 def _ascending(times: Any) -> list[float]:

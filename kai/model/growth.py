@@ -41,7 +41,3 @@ DoublingTime = Annotated[
 def if_growing(doubling_time: float | None) -> float | None:
     """None for no growth, as an `Experiment`, a table and the engine have it."""
     return None if doubling_time == NO_GROWTH else doubling_time
-
-
-def growth_in_words(doubling_time: float) -> str:
-    return "no growth" if doubling_time == NO_GROWTH else f"doubling in {doubling_time:.4g} h"

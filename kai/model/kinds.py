@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -10,7 +10,7 @@ from kai._engine import MOST_KINDS
 from kai.errors import InputError
 from kai.messages import flag, note
 from kai.model.base import Frozen, Number, by_name
-from kai.model.parameters import Value
+from kai.model.parameters import Parameters, Value
 from kai.model.start import Start, checked_start
 from kai.model.variants import checked_changes
 
@@ -66,6 +66,8 @@ class Kind(Frozen):
         >>> run = kai.simulate(kinds=[slow], hours=96)
     """
 
+    __module__ = "kai"
+
     name: str = Field(min_length=1, max_length=200, description="its label in tables and plots")
     share: Share = Field(description="of all the hexamers, from 0 to 1")
     mutant: Mutants = Field({}, description="a site mutant, and its share of the monomers")
@@ -75,6 +77,18 @@ class Kind(Frozen):
     parameters: Annotated[dict[str, Value], BeforeValidator(checked_changes)] = Field(
         {}, description="its own rates and energies, which no step changes"
     )
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            name: str,
+            share: float,
+            mutant: str | Mapping[str, float] = ...,
+            start: str | Iterable[float] | Mapping[str, float] | None = None,
+            parameters: Parameters | Mapping[str, float | str] = ...,
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _check_mutant(self) -> Self:
@@ -150,7 +164,10 @@ def note_kinds_with_their_own(names: Iterable[str], kinds: Sequence[Kind]) -> No
     """For a change of these parameters in the whole tube."""
     for name in names:
         if owners := [repr(kind.name) for kind in kinds if name in kind.parameters and kind.share]:
-            note(
+            message = (
                 f"The change of {name} does not reach {' or '.join(owners)}. A kind keeps its own "
                 "value, and so does each of several mixed tubes that differed in it."
             )
+            if len(owners) == sum(kind.share > 0 for kind in kinds):
+                raise InputError(f"{message} Change it there, or when you mix them.")
+            note(message)

@@ -1,7 +1,7 @@
 """Which extra measurements a run makes."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
@@ -14,6 +14,8 @@ OBSERVERS = ("labels", "flux", "bound_times", "history", "census")
 class Observers(Frozen):
     """Each observer adds a table to `Run.observations`. None alters the trajectory."""
 
+    __module__ = "kai"
+
     labels: bool = Field(False, description="follow the phosphates that start on KaiC")
     flux: bool = Field(False, description="occupancy and jumps in the threonine–serine plane")
     bound_times: bool = Field(False, description="hours with KaiA, per hexamer and cycle")
@@ -22,6 +24,19 @@ class Observers(Frozen):
     )
     census: bool = Field(False, description="sums over active and inactive hexamers, as in .dat")
     after: Number = Field(0.0, ge=0, description="flux and bound_times count from this hour")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            labels: bool = False,
+            flux: bool = False,
+            bound_times: bool = False,
+            history: Iterable[int] = (),
+            census: bool = False,
+            after: float = 0.0,
+        ) -> None: ...
 
 
 NO_OBSERVERS = Observers.model_construct()

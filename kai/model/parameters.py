@@ -1,21 +1,22 @@
 """Every rate and energy of the model, declared once."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from kai.errors import InputError, unknown_name
 from kai.messages import flag_words
 from kai.model.base import Frozen, Number, Whole
+from kai.model.settings import SETTINGS
 
 Value = float | int | str
 
 
 def _declare(default: Value, unit: str, key: str | None, meaning: str, **limits: Any) -> Any:
     extra: dict[str, Any] = {"unit": unit, "key": key}
-    return Field(default, description=meaning, json_schema_extra=extra, **limits)
+    return Field(default=default, description=meaning, json_schema_extra=extra, **limits)
 
 
 def _rate(default: float, key: str | None, meaning: str, unit: str = "1/h") -> Any:
@@ -37,8 +38,11 @@ _ON = "1/(µM h)"
 class Parameters(Frozen):
     """The model's rates and energies. The defaults are those behind the paper's figures.
 
-    The keys of the authors' parameter files (`kCIhyd`, ...) are accepted as names too.
+    The keys of the authors' parameter files (`kCIhyd`, ...) are accepted as names too. Wherever you
+    pass it, it changes only the values that you gave. An experiment's or a fit's set every one.
     """
+
+    __module__ = "kai"
 
     ci_hydrolysis: Number = _rate(1.0, "kCIhyd", "ATP hydrolysis in a CI pocket")
     ci_adp_release: Number = _rate(1.5, "kCIADPoff0", "ADP release from CI at zero barrier")
@@ -119,7 +123,10 @@ class Parameters(Frozen):
         0.0, "", None, "Kd(ATP)/Kd(ADP) in CI; at 0, ADP from the bulk never binds there", ge=0
     )
 
-    def __init__(self, /, **values: Any) -> None:
+    #: Whether these are all the values of a tube, and not just changes to a model.
+    _is_whole: bool = PrivateAttr(False)
+
+    def __init__(self, /, **values: Value) -> None:
         for name, value in values.items():
             if multiple_in(value) is not None:
                 raise InputError(
@@ -128,9 +135,11 @@ class Parameters(Frozen):
                 )
         super().__init__(**by_own_names(values))
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: Value) -> "Parameters":
         """A copy with some values changed."""
-        return type(self)(**by_own_names(self) | by_own_names(changes))
+        changed = Parameters(**by_own_names(self) | by_own_names(changes))
+        named = self.model_fields_set | by_own_names(changes).keys()
+        return as_whole(changed, named) if self._is_whole else changed
 
     def changes(self) -> dict[str, Value]:
         """The values that differ from the published ones."""
@@ -166,10 +175,6 @@ _BY_LOWER_CASE = {name: (name,) for name in DECLARATIONS} | {
 #: Those that a Q10 can scale.
 RATES = tuple(name for name, each in DECLARATIONS.items() if each.unit in ("1/h", _ON))
 FIXED_FOR_LIFE = ("kaib_sites", "kaia_ci_sites")
-_OFTEN_MISTAKEN = (
-    *("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours", "seed"),
-    *("kaib_total", "temperature", "mutant", "hexamers", "doubling_time"),
-)
 
 
 def names_for(name: str) -> tuple[str, ...]:
@@ -177,7 +182,7 @@ def names_for(name: str) -> tuple[str, ...]:
     plain = str(name).strip().lower()
     if plain in _BY_LOWER_CASE:
         return _BY_LOWER_CASE[plain]
-    if plain in _OFTEN_MISTAKEN:
+    if plain in SETTINGS:
         raise InputError(
             f"{name} describes the experiment, and is no rate or energy. Give it on its own: "
             f"{flag_words(plain, None)[0]}, or {plain}= in Python."
@@ -191,10 +196,21 @@ def stated(parameters: Parameters) -> dict[str, Value]:
     return {name: value for name, value in parameters if name in parameters.model_fields_set}
 
 
+def as_whole(parameters: Parameters, set_on_purpose: Iterable[str]) -> Parameters:
+    """Marks new parameters as all those of a tube."""
+    parameters.model_fields_set.intersection_update(set_on_purpose)
+    parameters._is_whole = True
+    return parameters
+
+
+def is_whole(parameters: object) -> bool:
+    return isinstance(parameters, Parameters) and parameters._is_whole
+
+
 def by_own_names(values: Mapping[str, Any] | Parameters) -> dict[str, Any]:
-    """The same values under kai's names. Of `Parameters`, those changed or stated."""
+    """The same values under kai's names. Of `Parameters`, those given, or all if it is whole."""
     if isinstance(values, Parameters):
-        return values.changes() | stated(values)
+        return dict(values) if is_whole(values) else stated(values)
     if not isinstance(values, Mapping):
         raise InputError(f"Parameters should be names with values, not {values!r:.80}.")
     named: dict[str, Any] = {}

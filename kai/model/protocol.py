@@ -2,23 +2,29 @@
 
 import math
 import tomllib
-from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypedDict, Unpack
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
 
 from kai.errors import InputError
 from kai.model.base import Frozen, Number, Whole
 from kai.model.decimal_times import as_typed, later
 from kai.model.growth import DoublingTime
-from kai.model.parameters import Value
+from kai.model.parameters import Parameters, Value
+from kai.model.settings import HELD
 from kai.model.temperature import Celsius
-from kai.model.units import yes_or_no
+from kai.model.units import in_oligomers, yes_or_no
 from kai.model.variants import checked_changes
 
 MOST_CHANGES = 200_000
-#: What a step can set besides parameters, by the names that `Conditions` has too.
-HELD_CONDITIONS = ("atp", "temperature", "doubling_time")
 
 
 def _a_fraction(value: float) -> float:
@@ -35,6 +41,19 @@ def _a_fraction(value: float) -> float:
 AtpFraction = Annotated[Number, AfterValidator(_a_fraction)]
 
 
+class Changes(TypedDict, total=False):
+    """What a step can do, as keywords that an editor and a type checker can see."""
+
+    atp: float | None
+    add_kaia: float
+    add_kaib: bool
+    add_kaib_total: float
+    dilute: float
+    temperature: float | None
+    doubling_time: float | None
+    parameters: Parameters | Mapping[str, float | str] | None
+
+
 class Step(Frozen):
     """A change at a set time. With `until` it is a pulse, and with `every` it repeats.
 
@@ -44,6 +63,8 @@ class Step(Frozen):
         >>> nights = kai.Step(at=12, until=24, every=24, atp=0.25)
         >>> run = kai.simulate(protocol=[nights], hours=96)
     """
+
+    __module__ = "kai"
 
     at: Number = Field(ge=0, description="the time of the change, in hours")
     until: Number | None = Field(None, description="the time at which the change is undone")
@@ -62,6 +83,21 @@ class Step(Frozen):
         None, description="the new doubling time in hours, or inf for no growth"
     )
 
+    #: Set once an experiment has it, so that its KaiA is never converted a second time.
+    _is_in_dimers: bool = PrivateAttr(False)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            at: float,
+            until: float | None = None,
+            every: float | None = None,
+            repeats: int | None = None,
+            **changes: Unpack[Changes],
+        ) -> None: ...
+
     @field_validator("add_kaib", mode="before")
     @classmethod
     def _refuse_an_amount(cls, given: Any) -> Any:
@@ -77,8 +113,7 @@ class Step(Frozen):
             )
         if not (pipettes(self) or held_by(self)):
             raise InputError(
-                f"{this} changes nothing. Set atp, add_kaia, add_kaib, add_kaib_total, dilute, "
-                "temperature, doubling_time or parameters."
+                f"{this} changes nothing. Set one of {', '.join(Changes.__annotations__)}."
             )
         if self.repeats and not self.every:
             raise InputError(f"{this} has `repeats`, so it needs `every`.")
@@ -110,6 +145,37 @@ def steps_in(text: str) -> list[dict[str, Any]]:
         ) from None
 
 
+def listed(given: Any) -> list[Any]:
+    """One step or kind may stand for a list of them."""
+    is_one = isinstance(given, str | Frozen | Mapping) or not isinstance(given, Iterable | None)
+    return [given] if is_one else [*(() if given is None else given)]
+
+
+def steps_of(protocol: Any) -> list[Step]:
+    """From steps, mappings of their keys, or text."""
+    parts = [
+        it
+        for each in listed(protocol)
+        for it in (steps_in(each) if isinstance(each, str) else [each])
+    ]
+    for part in parts:
+        if not isinstance(part, Step | Mapping):
+            raise InputError(f"A protocol is a list of timed steps, and {part!r:.60} is none.")
+    return [it if isinstance(it, Step) else Step(**it) for it in parts]
+
+
+def needs_unit(step: Step) -> bool:
+    return bool(step.add_kaia) and not step._is_in_dimers
+
+
+def in_dimers(step: Step, unit: str | None) -> Step:
+    if needs_unit(step):
+        amount = {"add_kaia": step.add_kaia}
+        step = step.model_copy(update=in_oligomers(amount) if unit == "monomer" else amount)
+        step._is_in_dimers = True
+    return step
+
+
 def pipettes(step: Step) -> bool:
     """Whether it adds anything to the tube."""
     return bool(step.add_kaia or step.add_kaib or step.add_kaib_total or step.dilute > 1)
@@ -117,7 +183,7 @@ def pipettes(step: Step) -> bool:
 
 def held_by(step: Step) -> dict[str, Value]:
     """The conditions and parameters that it sets for as long as it is in force."""
-    conditions = {name: getattr(step, name) for name in HELD_CONDITIONS}
+    conditions = {name: getattr(step, name) for name in HELD}
     return {name: it for name, it in conditions.items() if it is not None} | step.parameters
 
 

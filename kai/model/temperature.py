@@ -22,7 +22,7 @@ def _in_celsius(value: float) -> float:
     return value
 
 
-def _checked_q10(given: Any) -> dict[str, float]:
+def checked_q10(given: Any) -> dict[str, float]:
     checked: dict[str, float] = {}
     for typed, value in by_name(given, "q10", _HOW).items():
         try:
@@ -40,7 +40,7 @@ def _checked_q10(given: Any) -> dict[str, float]:
 
 
 Celsius = Annotated[Number, AfterValidator(_in_celsius)]
-Q10 = Annotated[dict[str, float], BeforeValidator(_checked_q10)]
+Q10 = Annotated[dict[str, float], BeforeValidator(checked_q10)]
 
 
 def refuse_without_q10(temperature: float, q10: Mapping[str, float]) -> None:

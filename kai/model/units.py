@@ -6,14 +6,11 @@ from typing import Any
 
 from kai._engine import MOST_HEXAMERS
 from kai.errors import InputError, unknown_name
-from kai.messages import flag, note
 
 #: Per µM and µm³: the paper's rounding of Avogadro's number.
 MOLECULES = 600
 MONOMERS_IN = {"kaia": 2, "kaic": 6}
 CONCENTRATIONS = ("monomer", "oligomer")
-#: For amounts that kai has converted already.
-AS_KEPT: dict[str, Any] = {"concentrations": "oligomer"}
 _AMOUNTS = MONOMERS_IN | {"add_kaia": MONOMERS_IN["kaia"]}
 
 
@@ -22,21 +19,17 @@ def molecules(micromolar: float, volume: float) -> int:
     return math.floor(min(micromolar * MOLECULES * volume, 1e18) + 0.5)
 
 
-def counts_monomers(concentrations: object) -> bool:
+def unit_named(concentrations: object) -> str | None:
     if concentrations is None:
-        return False
+        return None
     if (plain := str(concentrations).strip().lower().removesuffix("s")) not in CONCENTRATIONS:
         raise unknown_name("kind of concentration", concentrations, CONCENTRATIONS)
-    return plain == "monomer"
+    return plain
 
 
 def in_oligomers(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Without `concentrations`, which says what the KaiA and KaiC given beside it count."""
-    converted = dict(settings)
-    if counts_monomers(converted.pop("concentrations", None)):
-        for name in converted.keys() & _AMOUNTS.keys():
-            converted[name] = _divided(converted[name], name)
-    return converted
+    """From settings whose KaiA and KaiC count monomers."""
+    return {key: _divided(it, key) if key in _AMOUNTS else it for key, it in settings.items()}
 
 
 def in_monomers(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,20 +40,6 @@ def in_monomers(settings: Mapping[str, Any]) -> dict[str, Any]:
         short = float(f"{amount * monomers:.12g}")
         converted[name] = short if short / monomers == amount else amount * monomers
     return converted
-
-
-def note_unit_left_out(settings: Mapping[str, Any]) -> None:
-    """For changes to a tube that was described in monomers. Without a unit they count oligomers."""
-    if settings.get("concentrations") is not None:
-        return
-    for name, monomers in _AMOUNTS.items():
-        if amount := _number_in(settings.get(name)):
-            note(
-                f"This tube was described in monomers, but {name} = {amount:g} has no unit, so it "
-                f"counts {'hexamers' if name == 'kaic' else 'dimers'}: {amount * monomers:g} µM "
-                f"of monomers. If you meant monomers, add {flag('concentrations', 'monomer')}. If "
-                f"not, {flag('concentrations', 'oligomer')} says so."
-            )
 
 
 def yes_or_no(given: Any, name: str) -> Any:

@@ -137,14 +137,12 @@ def resolved(values: Mapping[str, Any], model: str) -> dict[str, Any]:
     return {**values, **numbers}
 
 
-def checked_changes(given: Mapping[str, Any] | Parameters) -> dict[str, Value]:
-    """Values that take the place of others. A whole `Parameters` takes the place of all.
+def checked_changes(given: Mapping[str, Any] | Parameters | None) -> dict[str, Value]:
+    """Values that take the place of others.
 
     A multiple stays as text, until the experiment says which model it is of.
     """
-    if isinstance(given, Parameters):
-        return dict(given)
-    named = by_own_names(given)
+    named = by_own_names({} if given is None else given)
     factors = multiples_in(named)
     checked = Parameters(**{name: named[name] for name in named if name not in factors})
     return {

@@ -5,9 +5,10 @@ loky starts them without running the user's script again, as `multiprocessing` w
 
 import os
 import signal
+import sys
 import threading
 from concurrent.futures import Executor, ThreadPoolExecutor
-from multiprocessing import connection, current_process
+from multiprocessing import connection, current_process, resource_tracker
 
 
 class Helpers:
@@ -17,13 +18,19 @@ class Helpers:
         import loky  # type: ignore[import-untyped]
 
         watched, self._lifeline = connection.Pipe(duplex=False)
-        self.executor: Executor = (
-            ThreadPoolExecutor(1)
-            if current_process().daemon  # A worker of a pool or a cluster may have no children.
-            else loky.ProcessPoolExecutor(
-                count, initializer=_serve, initargs=[watched], env={"OPENBLAS_NUM_THREADS": "1"}
-            )
+        if current_process().daemon:  # A worker of a pool or a cluster may have no children.
+            self.executor: Executor = ThreadPoolExecutor(1)
+            return
+        self.executor = loky.ProcessPoolExecutor(
+            count, initializer=_serve, initargs=[watched], env={"OPENBLAS_NUM_THREADS": "1"}
         )
+        if sys.platform != "win32":  # They inherit this, so Ctrl-C cannot reach them as they start.
+            resource_tracker.ensure_running()  # Starting that would lift the block.
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            try:
+                self.executor.submit(int)
+            finally:
+                signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
     def close(self) -> None:
         self._lifeline.close()

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from kai.model.experiment import Experiment, timeline_of
-from kai.model.growth import growth_in_words
-from kai.model.protocol import Step, spans
+from kai.model.protocol import Step, held_by, spans
+from kai.model.settings import HELD, held_in_words
 from kai.plots import style
 
 #: When it begins, when it ends, and what it is.
@@ -54,15 +54,9 @@ def step_marks(trace: pl.DataFrame, experiment: Experiment | None, width: int) -
     return StepMarks(layers, _labels(named, (last - first) / width) if named else [])
 
 
-def _atp_label(fraction: float) -> str:
-    return f"{fraction * 100:.4g}% ATP"
-
-
 def _label(step: Step) -> str:
     said = [
-        step.atp is not None and _atp_label(step.atp),
-        step.temperature is not None and f"{step.temperature:g} °C",
-        step.doubling_time and growth_in_words(step.doubling_time),
+        *(held_in_words(name, getattr(step, name)) for name in HELD if name in held_by(step)),
         step.dilute > 1 and f"diluted {step.dilute:g}×",
         step.add_kaia and f"+ {step.add_kaia:.4g} µM KaiA dimers",
         step.add_kaib and not step.add_kaib_total and "+ KaiB",
@@ -118,5 +112,5 @@ def _lowered_atp(
         (a, b): atp for (a, atp), (b, _) in pairwise([*changes, (last, 0)]) if b > max(a, first)
     }
     highest = max(shown.values(), default=0)
-    lowered = [(*span, _atp_label(atp)) for span, atp in shown.items() if atp < highest]
+    lowered = [(*span, held_in_words("atp", atp)) for span, atp in shown.items() if atp < highest]
     return _within(lowered, first, last)

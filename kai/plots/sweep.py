@@ -7,21 +7,14 @@ import altair as alt
 import numpy as np
 import polars as pl
 
-from kai.model.experiment import LEFT_OUT_MEANS, Experiment
+from kai.model.experiment import Experiment
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY
+from kai.model.settings import SETTINGS, VARIED
 from kai.plots import style
 from kai.plots.assays import bands, framed
 
 _TITLES = {
-    "atp": "ATP fraction",
-    "kaia": "KaiA (µM of dimers)",
-    "kaic": "KaiC (µM of hexamers)",
-    "kaib_total": "KaiB (µM of monomers)",
-    "temperature": "Temperature (°C)",
-    "doubling_time": "Doubling time (h)",
-    "volume": "Volume (µm³)",
-    "hexamers": "Hexamers in the tube",
-    "hours": "End time (h)",
+    **{name: SETTINGS[name].axis for name in VARIED},
     "period_h": "Period (h)",
     "period_sd": "Spread of the period (h)",
     "peak": "Peak phosphorylated fraction",
@@ -116,7 +109,7 @@ def _lines(
 
 def _labels(values: pl.Series, name: str = "") -> list[str]:
     """Short, unless that would make two alike."""
-    shown = [LEFT_OUT_MEANS.get(name) if each is None else each for each in values]
+    shown = [SETTINGS[name].left_out if each is None else each for each in values]
     short = [f"{each:.4g}" if isinstance(each, float) else str(each) for each in shown]
     return short if len(set(short)) == values.n_unique() else [str(each) for each in shown]
 

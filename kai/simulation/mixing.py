@@ -1,36 +1,25 @@
 """Pouring tubes together, and describing a tube that is made of given hexamers."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kai.errors import InputError
+from kai.formats.recipe import experiment_from, refuse_settled
 from kai.messages import flag, note
 from kai.model.conditions import Conditions
 from kai.model.experiment import Experiment, given_of, has_kinds, kinds_of, with_given
-from kai.model.given import Given
-from kai.model.kinds import WILD_TYPE, Kind
-from kai.model.parameters import DECLARATIONS
-from kai.model.units import AS_KEPT, MOLECULES
+from kai.model.kinds import WILD_TYPE, Kind, note_kinds_with_their_own
+from kai.model.parameters import DECLARATIONS, by_own_names
+from kai.model.settings import HELD, settings_of
+from kai.model.units import MOLECULES
 from kai.model.variants import differences
 from kai.simulation.engines import KIND, ROW, HexamerRows
 
 #: What the tubes settle, so that no setting can.
-_SETTLED = (
-    "kaia",
-    "kaic",
-    "kaib",
-    "kaib_total",
-    "volume",
-    "hexamers",
-    "start",
-    "mutant",
-    "mixed",
-    "kinds",
-    "model",
-)
+_SETTLED = (*settings_of("contents", "size"), "model")
 
 
 class Portion(NamedTuple):
@@ -44,7 +33,8 @@ class Portion(NamedTuple):
 
 def holding(experiment: Experiment, rows: HexamerRows) -> Experiment:
     """The description with the concentration and the shares of these hexamers."""
-    described: dict[str, Any] = AS_KEPT | {
+    described: dict[str, Any] = {
+        "concentrations": "oligomer",
         "volume": experiment.volume,
         "kaic": len(rows) / (MOLECULES * experiment.volume),
     }
@@ -65,15 +55,15 @@ def _with_shares(kinds: Sequence[Kind], rows: HexamerRows) -> list[Kind]:
 def mixture(
     portions: Sequence[Portion], settings: Mapping[str, Any]
 ) -> tuple[Experiment, HexamerRows]:
-    if settled := [name for name in _SETTLED if name in settings]:
-        raise InputError(
-            f"The tubes settle {settled[0]}: the mixture's follows from theirs. Leave it out."
-        )
+    refuse_settled(
+        settings, _SETTLED, "The mixture's contents, size and model follow from the tubes'."
+    )
+    given = by_own_names(settings.get("parameters") or {})
     each_now = [portion.conditions for portion in portions]
     volume = math.fsum(each.volume for each in each_now)
-    kinds, rows = _kinds_and_rows(portions)
+    kinds, rows = _kinds_and_rows(portions, given)
     first = portions[0].experiment
-    described = {
+    described: dict[str, Any] = {
         "volume": volume,
         "kaic": len(rows) / (MOLECULES * volume),
         "kaia": sum(each.kaia_dimers for each in each_now) / (MOLECULES * volume),
@@ -86,20 +76,18 @@ def mixture(
         "engine": first.engine,
     }
     q10s = [each.q10 for each in each_now if each.q10] or [{}]
-    must_agree: dict[str, list[Any]] = {
-        "temperature": [each.temperature for each in each_now],
-        "q10": q10s,
-        "doubling_time": [each.doubling_time for each in each_now],
-    }
+    must_agree = {name: [getattr(it, name) for it in each_now] for name in HELD if name != "atp"}
+    must_agree["q10"] = q10s
     for name, values in must_agree.items():
         if name not in settings and any(value != values[0] for value in values):
             raise InputError(f"The tubes differ in {name}. Give the mixture's own: {flag(name)}.")
-        described[name] = settings.get(name, values[0])
+        described[name] = values[0]
     if any(_goes_on(portion) for portion in portions):
         note("Mixing ends the tubes' protocols: their conditions stay as they are now.")
     monomers = any(given_of(portion.experiment).monomers for portion in portions)
-    mixed = with_given(Experiment(**described), Given(frozenset(described), monomers=monomers))
-    return mixed.replace(**settings), rows
+    note_kinds_with_their_own(given, kinds)
+    mixed = with_given(Experiment(**described), monomers=monomers)
+    return experiment_from(mixed, settings, goes_on=True), rows
 
 
 def _goes_on(portion: Portion) -> bool:
@@ -128,12 +116,15 @@ def _kaib(portions: Sequence[Portion], volume: float) -> dict[str, Any]:
     return {"kaib": bool(present), "kaib_total": total / (MOLECULES * volume)}
 
 
-def _kinds_and_rows(portions: Sequence[Portion]) -> tuple[list[Kind], HexamerRows]:
-    """Each tube's hexamers stay apart, and own any parameter in which the tubes differ."""
+def _kinds_and_rows(
+    portions: Sequence[Portion], given: Collection[str]
+) -> tuple[list[Kind], HexamerRows]:
+    """Each tube's hexamers stay apart, and own any parameter that differs and is not `given`."""
     differing = [
         name
         for name in DECLARATIONS
-        if len({getattr(each.conditions.parameters, name) for each in portions}) > 1
+        if name not in given
+        and len({getattr(each.conditions.parameters, name) for each in portions}) > 1
     ]
     kinds: list[Kind] = []
     blocks = []

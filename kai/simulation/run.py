@@ -4,15 +4,16 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from kai._engine import VERSION
 from kai.arrays import Columns
 from kai.errors import InputError, unknown_name
 from kai.files.writing import RUN_SUFFIXES, PathLike, output_path
-from kai.formats.experiments import Source, experiment_from
+from kai.formats.recipe import Source, experiment_from
 from kai.messages import flag, note
 from kai.model.experiment import Experiment, check_trace_size, seeded
+from kai.model.keywords import Settings
 from kai.model.known_failures import known_failures_of
 from kai.parallel.tasks import Progress, listening
 from kai.simulation.replicate import Replicate, run_replicates
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 class Run:
     """A trace, and how it came about. One read from a CSV or .dat file has only the trace."""
+
+    __module__ = "kai"
 
     def __init__(
         self,
@@ -252,7 +255,7 @@ def simulate(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> Run:
     """Simulate a tube, and return its trace as a `Run`.
 

@@ -1,10 +1,9 @@
 """A tube in hand: advance it, look at it, change it, copy it, save it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import polars as pl
 
@@ -12,24 +11,23 @@ from kai import _engine
 from kai.errors import InputError
 from kai.files.text import read_bytes
 from kai.files.writing import STATE_SUFFIXES, PathLike, output_path, write_file
-from kai.formats.experiments import Source, experiment_from
+from kai.formats.recipe import Source, experiment_from
 from kai.formats.tubes import SavedTube, is_a_tube, pack, unpack
 from kai.messages import note
 from kai.model.balance import note_imbalance_under
 from kai.model.decimal_times import later
+from kai.model.effect import why_no_kaib_is_added
 from kai.model.experiment import (
     Experiment,
     conditions_at,
-    given_of,
     seeded,
     timeline_of,
-    with_given,
 )
+from kai.model.keywords import Settings, UnsizedSettings
 from kai.model.kinds import note_kinds_with_their_own
-from kai.model.parameters import Parameters
-from kai.model.protocol import Step
+from kai.model.protocol import Changes, Step
+from kai.model.settings import Concentrations
 from kai.model.temperature import STANDARD
-from kai.model.units import AS_KEPT, counts_monomers, in_oligomers, note_unit_left_out
 from kai.parallel.tasks import Progress, listening
 from kai.simulation import streams
 from kai.simulation.driver import Driver
@@ -62,6 +60,8 @@ class Tube:
         132.0
     """
 
+    __module__ = "kai"
+
     def __init__(
         self,
         experiment: Source = None,
@@ -69,16 +69,16 @@ class Tube:
         *,
         hexamers: int | pl.DataFrame | None = None,
         time: float = 0.0,
-        **settings: Any,
+        **settings: Unpack[UnsizedSettings],
     ) -> None:
-        _refuse_sampling(settings)
+        _refuse_sampling(given := dict[str, Any](settings))
         if isinstance(hexamers, int | Real):
-            settings["hexamers"], hexamers = hexamers, None
+            given["hexamers"], hexamers = hexamers, None
         if hexamers is not None and (fixed := sorted(settings.keys() & {"kaic", "start"})):
             raise InputError(
                 f"Your table of hexamers and the volume already settle {fixed[0]}. Leave it out."
             )
-        described = _of_one_tube(experiment_from(experiment, settings))
+        described = _of_one_tube(experiment_from(experiment, given, goes_on=True))
         rows = None if hexamers is None else table_to_rows(hexamers, described)
         if rows is not None:
             described = holding(described, rows)
@@ -119,7 +119,7 @@ class Tube:
         """
         hours = Experiment(hours=hours, times=[0]).hours
         was_labelled = self.experiment.observe.labels and self.time > self.experiment.record_from
-        changes = {"dt": dt, "observe": observe}
+        changes: dict[str, Any] = {"dt": dt, "observe": observe}
         stretch = self.experiment.replace(
             record_from=self.time,
             hours=later(self.time, hours),
@@ -143,60 +143,24 @@ class Tube:
     def change(
         self,
         *,
-        atp: float | None = None,
-        add_kaia: float = 0.0,
-        add_kaib: bool = False,
-        parameters: Mapping[str, Any] | Parameters | None = None,
-        add_kaib_total: float = 0.0,
-        dilute: float = 1.0,
-        temperature: float | None = None,
         q10: Mapping[str, float] | None = None,
-        concentrations: str | None = None,
-        doubling_time: float | None = None,
+        concentrations: Concentrations | None = None,
+        **changes: Unpack[Changes],
     ) -> None:
-        """Make a lasting `Step` now.
+        """Make a lasting `Step` now. It takes that step's keys, such as `atp` and `add_kaia`.
 
         Args:
-            add_kaia: µM of dimers, or of monomers with `concentrations="monomer"`.
             q10: For a tube that has so far been at 30 °C.
-            doubling_time: In hours. `math.inf` stops the growth.
+            concentrations: What `add_kaia` counts. A tube that was given in monomers needs it.
         """
-        changes = dict(AS_KEPT)
-        if q10:
-            past = timeline_of(self.experiment, self.time)
-            if any(conditions.temperature != STANDARD for _, conditions in past):
-                raise InputError("The tube has run under its Q10s, so they cannot change now.")
-            changes["q10"] = q10
-        amount = {"add_kaia": add_kaia, "concentrations": concentrations}
-        step = Step(
-            at=self.time,
-            atp=atp,
-            add_kaib=add_kaib,
-            parameters=parameters or {},
-            add_kaib_total=add_kaib_total,
-            dilute=dilute,
-            temperature=temperature,
-            doubling_time=doubling_time,
-            **in_oligomers(amount),
-        )
-        changed = self.experiment.replace(protocol=(*self.experiment.protocol, step), **changes)
-        if given_of(changed).monomers:
-            note_unit_left_out(amount)
-        elif counts_monomers(concentrations):
-            changed = with_given(changed, replace(given_of(changed), monomers=True))
-        now = conditions_at(changed, self.time)
-        _engine.check_model(model_json(now))
-        note_kinds_with_their_own(step.parameters, now.kinds)
-        if step.parameters or temperature is not None:
-            note_imbalance_under([now], changed.model)
-        self._driver.follow(changed)
+        add_steps(self, [Step(at=self.time, **changes)], concentrations, q10)
 
-    def mix(self, *others: "Tube", **settings: Any) -> Self:
+    def mix(self, *others: "Tube", **settings: Unpack[Settings]) -> Self:
         """A new tube with all that these hold, and a clock that reads 0. They stay as they are.
 
         The hexamers of each become kinds named `tube 1`, `tube 2`, ..., and keep their parameters.
-        `settings` may give the mixture a `seed`, a `protocol`, a `temperature` or a
-        `doubling_time`.
+        `settings` may give the mixture a `seed`, a `protocol`, a `temperature`, a `doubling_time`
+        or `parameters` for all its hexamers.
         """
         if not others or not all(isinstance(each, Tube) for each in others):
             raise InputError("mix takes one or more other tubes, as in first.mix(second).")
@@ -270,6 +234,31 @@ class Tube:
 
     def __repr__(self) -> str:
         return f"<kai.Tube: {self.experiment.hexamers:,} hexamers at {self.time:g} h>"
+
+
+def add_steps(tube: Tube, steps: Sequence[Step], unit: Concentrations | None, q10: Any) -> None:
+    """To its protocol, from now on."""
+    before, now = tube.experiment, tube.time
+    if q10 and any(then.temperature != STANDARD for _, then in timeline_of(before, now)):
+        raise InputError("The tube has run under its Q10s, so they cannot change now.")
+    changed = before.replace(
+        protocol=(*before.protocol, *steps), concentrations=unit, q10=q10 or before.q10
+    )
+    for step in steps:
+        if step.at < now:
+            raise InputError(f"The tube is at {now:g} h, which is past the step at {step.at:g} h.")
+        if reason := why_no_kaib_is_added(changed, step):
+            raise InputError(reason)
+        then = conditions_at(changed, step.at)
+        _engine.check_model(model_json(then))
+        note_kinds_with_their_own(step.parameters, then.kinds)
+        if step.parameters or step.temperature is not None:
+            note_imbalance_under([then], changed.model)
+    if tube._repeatable and not now:
+        # A step at time 0 is a starting condition, so the tube starts as `simulate` would start it.
+        tube._driver = Driver.set_up(changed)
+    else:
+        tube._driver.follow(changed)
 
 
 def _refuse_sampling(settings: Mapping[str, Any]) -> None:

@@ -8,25 +8,22 @@ from typing import Any
 from kai.errors import InputError, unknown_name
 from kai.messages import note, without_notes
 from kai.model.balance import BACKWARD, FORWARD
-from kai.model.experiment import Experiment, given_of, parameters_as_set, stated_settings
+from kai.model.effect import check_effect
+from kai.model.experiment import Experiment, parameters_as_set, stated_settings
 from kai.model.kinds import MUTANTS, note_kinds_with_their_own
+from kai.model.layers import refuse_two_sizes
 from kai.model.parameters import (
     DECLARATIONS,
     NAMES_OF_KEY,
-    by_own_names,
     multiple_in,
     names_for,
 )
-from kai.model.protocol import held_by
+from kai.model.settings import VARIED
 from kai.model.start import start_text
-from kai.model.units import MONOMERS_IN, counts_monomers, note_unit_left_out
+from kai.model.units import MONOMERS_IN
 from kai.model.variants import multiple_text
 
 MOST_RUNS = 10_000_000
-CONDITIONS = (
-    *("atp", "kaia", "kaic", "kaib", "volume", "start", "model", "hours"),
-    *("kaib_total", "temperature", "mutant", "mixed", "q10", "hexamers", "doubling_time"),
-)
 #: So many values of an axis are enough to tell what changes along it.
 _MOST_DESCRIBED = 12
 
@@ -53,11 +50,10 @@ class Grid:
             self.axes[name] = _checked_axis(name, list(values), base, varies_model)
             if not self.axes[name] or len(set(self.axes[name])) < len(self.axes[name]):
                 raise InputError(f"{typed} needs one or more values, each of them once.")
-            if name in MONOMERS_IN and counts_monomers(concentrations):
+            if name in MONOMERS_IN and concentrations == "monomer":
                 self.in_monomers += (name,)
         self._varied = varied
-        if {"hexamers", "volume"} <= varied:
-            raise InputError("hexamers and volume both set the size of the tube. Vary one.")
+        refuse_two_sizes(varied)
         if "hours" in varied and base.times:
             raise InputError("With a list of times, varying hours changes nothing. Drop either.")
         self.size = math.prod(map(len, self.axes.values()))
@@ -71,22 +67,18 @@ class Grid:
             values[name] = axis[place]
         return dict(reversed(values.items()))
 
-    def note_surprises(self, base: Experiment, settings: Mapping[str, Any]) -> None:
-        if given_of(base).monomers:
-            highest = {name: max(self.axes[name]) for name in MONOMERS_IN if name in self.axes}
-            note_unit_left_out(highest | {"concentrations": settings.get("concentrations")})
+    def check_beside(self, base: Experiment, given: set[str]) -> None:
+        """`given` are the names of the call's settings and parameters."""
         note_kinds_with_their_own(sorted(self._varied), base.kinds)
-        at_once = {name for it in base.protocol if not (it.at or it.until) for name in held_by(it)}
-        if idle := sorted(self._varied & at_once):
-            note(f"The step at 0 h sets {', '.join(idle)}, so varying that changes nothing.")
+        if both := sorted(given & self._varied):
+            raise InputError(f"{both[0]} is both varied and given a single value. Keep one.")
+        if "kaib_total" in self._varied and "kaib" in given and not base.kaib:
+            check_effect([base.replace(kaib=False, kaib_total=1)], ["kaib_total"])
         if cycle := sorted(self._varied & {*FORWARD, *BACKWARD}):
             note(
                 f"Varying {', '.join(cycle)} breaks detailed balance round U → T → D → S → U, "
                 "which drives a flux that no ATP pays for."
             )
-        given = {*settings, *by_own_names(settings.get("parameters") or {})}
-        if both := sorted(given & self._varied):
-            note(f"The varied values of {', '.join(both)} take the place of the single ones given.")
 
     def fixed_parameters(self, base: Experiment) -> dict[str, Any]:
         """Those that were set, and so must hold in every model, even at a published value."""
@@ -119,12 +111,18 @@ def first_point(given: Mapping[str, list[Any]]) -> dict[str, Any]:
     point: dict[str, Any] = {"parameters": {}}
     for typed, values in given.items():
         if values:
-            if (name := _plain(typed)) in CONDITIONS:
+            if (name := _plain(typed)) in VARIED:
                 point[name] = values[0]
             else:
                 with suppress(InputError):
                     point["parameters"] |= dict.fromkeys(names_for(name), values[0])
     return point
+
+
+def varied_amounts(given: Mapping[str, list[Any]]) -> dict[str, Any]:
+    """Of KaiA and KaiC: a value that is not 0, if there is one."""
+    axes = {_plain(typed): values for typed, values in given.items()}
+    return {name: next(filter(None, axes[name]), 0) for name in axes.keys() & MONOMERS_IN}
 
 
 def with_lists(given: Mapping[str, Iterable[Any]]) -> dict[str, Any]:
@@ -144,7 +142,7 @@ def _plain(typed: str) -> str:
 def as_settings(
     point: Mapping[str, Any], base: Experiment, monomers: bool = False
 ) -> dict[str, Any]:
-    settings = {name: value for name, value in point.items() if name in CONDITIONS}
+    settings = {name: value for name, value in point.items() if name in VARIED}
     rest = {name: value for name, value in point.items() if name not in settings}
     if any(kind.name in rest for kind in base.kinds):
         settings["kinds"] = [dict(it) | {"share": rest.pop(it.name, it.share)} for it in base.kinds]
@@ -152,24 +150,26 @@ def as_settings(
         settings["mutant"] = (
             base.replace(mutant=settings.get("mutant", base.mutant)).mutant | shares
         )
-    return settings | {"parameters": rest, "concentrations": "monomer" if monomers else "oligomer"}
+    if settings.keys() & MONOMERS_IN:
+        settings["concentrations"] = "monomer" if monomers else "oligomer"
+    return settings | {"parameters": rest}
 
 
 def _resolved(typed: str, base: Experiment) -> tuple[str, tuple[str, ...]]:
     """The name of the table's column, and all that it sets."""
     plain, kinds = _plain(typed), [it.name for it in base.kinds]
-    for name, known in ((plain, CONDITIONS), (typed, kinds), (plain.upper(), MUTANTS)):
+    for name, known in ((plain, VARIED), (typed, kinds), (plain.upper(), MUTANTS)):
         if name in known:
             return name, (name,)
     try:
         names = names_for(plain)
     except InputError:
         hint = (
-            f"Vary one of {', '.join(CONDITIONS)}; a parameter from `kai params`; or the share "
+            f"Vary one of {', '.join(VARIED)}; a parameter from `kai params`; or the share "
             "of a site mutant, by its name. Any other mutant is one of the `kinds` in a TOML file, "
             "with rates of its own, and its name then varies its share."
         )
-        known = [*CONDITIONS, *DECLARATIONS, *NAMES_OF_KEY, *kinds]
+        known = [*VARIED, *DECLARATIONS, *NAMES_OF_KEY, *kinds]
         raise unknown_name("name", typed, known, hint) from None
     return names[0] if len(names) == 1 else str(DECLARATIONS[names[0]].key), names
 
@@ -195,7 +195,7 @@ def _checked_axis(name: str, values: list[Any], base: Experiment, varies_model: 
 def _checked(name: str, value: Any, base: Experiment) -> Any:
     """The value as its proper type. An impossible one is refused before any work."""
     changed = base.replace(**as_settings({name: value}, base))
-    if name not in CONDITIONS:
+    if name not in VARIED:
         shares = changed.mutant | {kind.name: kind.share for kind in changed.kinds}
         return shares[name] if name in shares else getattr(changed.parameters, names_for(name)[0])
     checked = getattr(changed, name)

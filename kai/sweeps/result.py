@@ -15,7 +15,8 @@ from kai.model.experiment import Experiment
 from kai.model.kinds import MUTANTS
 from kai.model.known_failures import known_failures_of
 from kai.model.parameters import DECLARATIONS
-from kai.sweeps.grid import CONDITIONS, tubes_along
+from kai.model.settings import VARIED
+from kai.sweeps.grid import tubes_along
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -110,6 +111,8 @@ class Sweep:
     Where counting noise may have decided a row, `enough_hexamers` says how many to use instead.
     """
 
+    __module__ = "kai"
+
     table: pl.DataFrame
     #: The names that were varied.
     axes: tuple[str, ...]
@@ -148,7 +151,7 @@ class Sweep:
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the table as .csv or .parquet."""
-        save_table(path, self.table, force, {*self.axes, *CONDITIONS, *DECLARATIONS, *MUTANTS})
+        save_table(path, self.table, force, {*self.axes, *VARIED, *DECLARATIONS, *MUTANTS})
 
 
 def tubes_of(result: Sweep) -> list[Experiment]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import polars as pl
 
@@ -15,17 +15,20 @@ from kai.analysis.counting_noise import largest, note_noise
 from kai.analysis.windows import checked_transient, rhythm_of_run
 from kai.errors import InputError, KaiError
 from kai.files.writing import PathLike
-from kai.formats.experiments import Source, check_mixed, experiment_from, with_unit
+from kai.formats.recipe import Recipe, Source
 from kai.formats.sweep_folder import SweepFolder
 from kai.messages import note
+from kai.model.balance import note_imbalance
+from kai.model.effect import check_effect, check_in_force
 from kai.model.experiment import Experiment, check_trace_size, seeded
+from kai.model.keywords import Settings
 from kai.model.observers import Observers
 from kai.model.parameters import by_own_names
 from kai.parallel.tasks import Progress, finished, listening, stage, worker_count
 from kai.simulation.replicate import run_replicate
 from kai.simulation.streams import child_seed
 from kai.simulation.traces import summary_columns
-from kai.sweeps.grid import Grid, as_settings, first_point, tubes_along, with_lists
+from kai.sweeps.grid import Grid, as_settings, first_point, tubes_along, varied_amounts, with_lists
 from kai.sweeps.result import AMPLITUDE, SUMMARY, Sweep
 
 _ROWS_AT_A_TIME = 500
@@ -79,7 +82,7 @@ def sweep(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> Sweep:
     """Run every combination of the values in `grid`, `replicates` times each.
 
@@ -99,13 +102,17 @@ def sweep(
     grid = with_lists(grid)
     first = first_point(grid)
     first["parameters"] |= by_own_names(settings.get("parameters") or {})
-    supplied = first | settings | {"parameters": first["parameters"]}
-    experiment, settings = with_unit(experiment, settings, supplied)
-    base = experiment_from(experiment, settings, varies_mutant=True)
-    points = Grid(grid, base, settings.get("concentrations"))
-    points.note_surprises(base, settings)
+    recipe = Recipe().with_source(
+        experiment, {**first, **settings, "parameters": first["parameters"]}
+    )
+    recipe = recipe.with_settings(settings, varied=varied_amounts(grid))
+    base = recipe.only_tube()
+    points = Grid(grid, base, recipe.overrides[-1].unit)
+    points.check_beside(base, recipe.given)
     tubes = tubes_along(points.axes, base, bool(points.in_monomers))
-    check_mixed(tubes, {"mixed": "mixed" in points.axes or settings.get("mixed")})
+    check_effect(tubes, {*recipe.given, *points.axes})
+    check_in_force(base, {*recipe.given, *(points.axes if "protocol" in recipe.given else ())})
+    note_imbalance(base)
     checked_transient(transient, min(points.axes.get("hours", [base.hours])))
     worker_count(workers)
     if base.observe != Observers():

@@ -119,7 +119,7 @@ def test_help_has_every_flag_once_and_examples_that_parse(cli, name):
     command = typer.main.get_group(app_with(COMMANDS)).commands[name]
     shown = cli(f"{name} --help").stdout
     listed = re.findall(r"^  (?:-h, )?(--[\w-]+)", shown, re.MULTILINE)
-    flags = [each.opts[0] for each in command.params if each.opts[0].startswith("--")]
+    flags = [each.opts[0] for each in command.params if each.opts[0][0] == "-" and not each.hidden]
     assert sorted(listed) == sorted([*flags, "--help"])
     examples = re.findall(rf"^ +kai {name} (.*)", shown, re.MULTILINE)
     assert examples or name in ("app", "examples")
@@ -152,4 +152,3 @@ def test_a_fit_says_when_no_model_was_named(cli, flags, is_noted):
     Path("gel.csv").write_text("time,U,T,D,S\n0,1,0,0,0\n2,.8,.1,.05,.05\n", "utf-8")
     said = cli(f"fit gel.csv --free transfer_ut --generations 1 --hexamers 20 {flags}").stderr
     assert ("No model is named" in said) == is_noted
-    assert "It counts dimers and hexamers" in said

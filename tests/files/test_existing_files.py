@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 import kai
-from support import DATA, ROOT
+from support import DATA, ROOT, not_on_windows
 
 PLATE, MAP, GEL = (
     ROOT / "examples" / f"{it}.csv" for it in ("mutant", "mutant_map", "phosphorylation")
@@ -135,3 +135,49 @@ def test_a_stamped_picture_is_still_a_sound_one():
     assert ElementTree.parse("a.svg").getroot().tag.endswith("svg")
     pdf = Path("a.pdf").read_bytes()
     assert pdf[int(pdf.rpartition(b"startxref")[2].split()[0]) :].startswith(b"xref")
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda text: text + "# a bubble at 3 h\n",
+        lambda text: text + "\n",
+        lambda text: text.removesuffix("\n") + ",my remark\n",
+        lambda text: text + ",".join(["=AVERAGE(A2:A9)"] * (text.split()[0].count(",") + 1)) + "\n",
+    ],
+)
+def test_a_table_with_remarks_is_kept(cli, edit):
+    cli("simulate --hexamers 9 --hours 1 --out a.csv")
+    Path("a.csv").write_bytes(mine := edit(Path("a.csv").read_text("utf-8")).encode())
+    cli("simulate --hexamers 9 --hours 1 --out a.csv")
+    assert Path("a.1.csv").read_bytes() == mine
+
+
+def test_one_copy_of_a_file_is_enough(cli):
+    for _ in range(3):
+        Path("a.toml").write_text("atp = 0.5")
+        cli("params --out a.toml")
+    assert sorted(path.name for path in Path().iterdir()) == ["a.1.toml", "a.toml"]
+
+
+@not_on_windows("symbolic links")
+def test_what_a_link_points_to_is_left_alone(cli):
+    Path("raw.csv").write_text("mine")
+    Path("a.csv").symlink_to("raw.csv")
+    cli("simulate --hexamers 9 --hours 1 --out a.csv")
+    assert (Path("raw.csv").read_text("utf-8"), Path("a.1.csv").readlink().name) == (
+        "mine",
+        "raw.csv",
+    )
+
+
+def test_a_file_that_a_plan_names_is_an_input(cli):
+    Path("fit.toml").write_text("atp = 0.9")
+    Path("plan.toml").write_text('free = "kUT"\n[[data]]\nfile = "facts"\nexperiment = "fit.toml"')
+    assert "also an input" in cli("fit plan.toml", status=2).stderr
+
+
+@not_on_windows("its limit is on the whole path")
+def test_a_name_that_kai_makes_too_long_is_explained(cli):
+    line = f"simulate --hexamers 9 --hours 1 --observe flux --out {'x' * 250}.csv"
+    assert "Cannot write" in cli(line, status=1).stderr

@@ -15,6 +15,7 @@ from kai.fitting.parameter_space import ParameterSpace
 from kai.fitting.response_surface import History, Round
 from kai.fitting.search import Search
 from kai.fitting.weights import Weights
+from kai.formats.recipe import Recipe
 from kai.simulation.variation import Variation
 from support import z_limit
 
@@ -172,7 +173,9 @@ def test_the_search_keeps_clear_of_where_the_engine_stalls():
 def test_a_peak_time_has_no_jump_half_a_cycle_off():
     def residuals(value):
         row = {"measure": "peak_time", "value": value, "tolerance": 20, "phase": 0, "from": 0}
-        targets = targets_of(read_data(pl.DataFrame(row), {})[0], kai.Experiment(seed=1), {})
+        targets = targets_of(
+            read_data(pl.DataFrame(row), {}, None), Recipe().with_settings({"seed": 1}), ()
+        )
         return FeatureData("peak", targets, 1).residuals(Variation(hexamers=200))
 
     # Values an hour apart, over a whole cycle: 1/20 of a tolerance each.

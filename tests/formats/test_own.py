@@ -255,8 +255,9 @@ class TestFormat3:
         ],
     )
     def test_what_was_given(self, opened):
-        with pytest.warns(kai.KaiWarning, match="described in monomers"):
-            changed = opened(self.folder).replace(model="published", kaic=1)
+        with pytest.raises(kai.InputError, match="could count monomers"):
+            opened(self.folder).replace(kaic=1)
+        changed = opened(self.folder).replace(model="published", kaic=1, concentrations="oligomer")
         assert (changed.kaia, changed.hexamers, changed.parameters.ci_hydrolysis) == (0.75, 10, 1.5)
 
     def test_results(self):

@@ -121,7 +121,7 @@ def test_monomer_units_hold_for_what_is_given_beside_them(cli):
     )
     from_file = kai.read_experiment("lab.toml")
     assert (from_file.kaia, from_file.kaic, from_file.protocol[0].add_kaia) == (0.75, 0.6, 0.5)
-    assert from_file.replace(kaia=1).kaia == 1
+    assert from_file.replace(kaia=1, concentrations="oligomer").kaia == 1
     for flags, kaia in {
         "--kaia 1.5 --concentrations monomer": 0.75,
         "lab.toml --kaia 3": 1.5,
@@ -204,7 +204,7 @@ class TestMixing:
         [
             ({"kaib_total": 1}, {}, "reservoir"),
             ({"temperature": 25, "q10": "all=2"}, {}, "differ in temperature"),
-            ({}, {"volume": 3}, "settle volume"),
+            ({}, {"volume": 3}, "Leave volume out"),
         ],
     )
     def test_what_cannot_be_mixed_is_refused(self, other, settings, message):

@@ -67,23 +67,19 @@ class TestUnits:
             *(_stepped, _swept, _compared, _saved_and_repeated),
         ],
     )
-    def test_a_unit_left_out_counts_dimers_and_says_so(self, dimers_from_one):
-        with pytest.warns(kai.KaiWarning, match="counts dimers: 2 µM of monomers"):
-            assert dimers_from_one() == 1
-        with no_note("described in monomers"):
-            assert dimers_from_one(concentrations="monomer") == 0.5
-            assert dimers_from_one(concentrations="oligomer") == 1
+    def test_a_unit_that_is_in_doubt_is_asked_for(self, dimers_from_one):
+        with pytest.raises(kai.InputError, match="Add concentrations='monomer' or"):
+            dimers_from_one()
+        assert dimers_from_one(concentrations="monomer") == 0.5
+        assert dimers_from_one(concentrations="oligomer") == 1
 
-    def test_nothing_is_said_where_nothing_is_in_doubt(self):
-        with no_note("described in monomers"):
-            kai.Experiment(kaia=1).replace(kaia=2)
-            stepped = MONOMERS.replace(
-                protocol=kai.Step(at=0, add_kaia=1), concentrations="monomer"
-            )
-            tube = kai.Tube(stepped.replace(kaia=0))
-            tube.change(atp=0.5)
-            tube.mix(kai.Tube(MONOMERS, hexamers=tube.hexamers())).advance(1)
-            kai.compare(GEL, MONOMERS)
+    def test_nothing_is_asked_where_nothing_is_in_doubt(self):
+        assert kai.Experiment(kaia=1).replace(kaia=2).kaia == 2
+        stepped = MONOMERS.replace(protocol=kai.Step(at=0, add_kaia=1), concentrations="monomer")
+        tube = kai.Tube(stepped.replace(kaia=0))
+        tube.change(atp=0.5)
+        tube.mix(kai.Tube(MONOMERS, hexamers=tube.hexamers())).advance(1)
+        kai.compare(GEL, MONOMERS)
 
     def test_extending_a_protocol_converts_only_the_new_steps(self):
         unit = {"concentrations": "monomer"}
@@ -94,7 +90,7 @@ class TestUnits:
     def test_monomers_first_used_in_a_change_are_remembered(self):
         tube = kai.Tube(hexamers=5)
         tube.change(add_kaia=1, concentrations="monomer")
-        with pytest.warns(kai.KaiWarning, match="described in monomers"):
+        with pytest.raises(kai.InputError, match="could count monomers"):
             tube.change(add_kaia=1)
 
     def test_the_unit_changes_neither_equality_nor_a_rebuilt_experiment(self):
@@ -105,9 +101,13 @@ class TestUnits:
         kai.Tube(MONOMERS).save("monomers.kai")
         kai.Tube(hexamers=12).save("dimers.kai")
         for tube in ("monomers.kai", "dimers.kai --mix monomers.kai"):
-            told = cli(f"resume {tube} --hours 0 --add-kaia 1").stderr
-            assert "add --concentrations monomer" in told
-        assert not cli("resume dimers.kai --hours 0 --add-kaia 1").stderr
+            before, after = (
+                cli(f"resume {tube} --hours 0 --json {more}").json["conditions"]["kaia"]
+                for more in ("", "--add-kaia 1")
+            )
+            assert after - before == pytest.approx(0.5)
+        added = cli("resume dimers.kai --hours 0 --add-kaia 1 --json").json["conditions"]
+        assert added["kaia"] == pytest.approx(1.6)
 
     def test_a_file_is_written_in_the_unit_asked_for(self, cli):
         cli("params --concentrations monomer --kaia 1.5 --kaic 3.5 --out a.toml")
@@ -147,8 +147,8 @@ class TestAValueAtItsDefault:
             raise kai.InputError("seen")
 
         spying.model_fields = Method.model_fields
-        monkeypatch.setattr("kai.fitting.fit.Method", spying)
-        Path("plan.toml").write_text('generations = 2\nhold_out = ["a"]\n[[data]]\nfile = "x.csv"')
+        monkeypatch.setattr("kai.fitting.plan.Method", spying)
+        Path("plan.toml").write_text(f"generations = 2\nhold_out = ['a']\n[[data]]\nfile = '{GEL}'")
         cli("fit plan.toml", status=2)
         cli("fit plan.toml --generations 50", status=2)
         with pytest.raises(kai.InputError, match="seen"):
@@ -198,7 +198,7 @@ class TestWrittenFiles:
         recipe = {"atp": 0.25, "kaia": 1.5, "kaic": 3.6, "kaib": False, "mutant": {"AE": 0.25}}
         assert one.items() >= recipe.items()
         assert (list(one["parameters"]), "hexamers" in one) == (["transfer_ut"], False)
-        assert "differ in atp, kaia" in cli(f"{fit} --out all.toml").stderr
+        assert "differ in kaia, atp" in cli(f"{fit} --out all.toml").stderr
         assert tomllib.loads(Path("all.toml").read_text("utf-8")).keys() & recipe == {
             "kaic",
             "kaib",
@@ -232,7 +232,7 @@ class TestMultiples:
     def test_say_when_they_pass_over_a_value_or_multiply_zero(self):
         with pytest.warns(kai.KaiWarning, match="not the 0.8 that was set"):
             kai.Experiment(parameters={"kCIhyd": 0.8}).replace(parameters={"kCIhyd": "2x"})
-        with pytest.warns(kai.KaiWarning, match="loss_tu is 0"):
+        with pytest.raises(kai.InputError, match="loss_tu is 0"):
             kai.simulate(parameters={"loss_tu": "2x"}, **TINY)
 
 
@@ -325,11 +325,11 @@ class TestDescriptions:
 class TestWhatCannotTakeEffectIsSaid:
     def test_a_change_that_mixed_tubes_keep_out(self):
         mixed = kai.Tube(hexamers=5).mix(kai.Tube(hexamers=5, parameters={"kCIhyd": 0.8}))
-        with pytest.warns(kai.KaiWarning, match="does not reach 'tube 1' or 'tube 2'"):
+        with pytest.raises(kai.InputError, match="does not reach 'tube 1' or 'tube 2'"):
             mixed.change(parameters={"kCIhyd": 0})
 
     def test_a_varied_condition_that_a_step_sets(self):
-        with pytest.warns(kai.KaiWarning, match="varying that changes nothing"):
+        with pytest.raises(kai.InputError, match="changes nothing"):
             kai.sweep({"atp": [0.5, 1]}, protocol=kai.Step(at=0, atp=0.3), **TINY)
 
     def test_a_setting_that_one_file_of_a_fit_has_itself(self):
@@ -339,7 +339,7 @@ class TestWhatCannotTakeEffectIsSaid:
     def test_a_rows_conditions_that_a_setting_overrides(self):
         facts = DATA / "format-2" / "fit" / "features.csv"
         with pytest.warns(kai.KaiWarning, match="kaia override the rows' own"):
-            scored = kai.score(facts=facts, kaia=2, atp=0.2, hexamers=5)
+            scored = kai.score(facts=facts, kaia=4, concentrations="monomer", atp=0.2, hexamers=5)
         assert scored.table["conditions"][0].startswith("KaiA 4 µM, no KaiB, 20% ATP")
 
 
@@ -352,4 +352,4 @@ def test_steps_may_be_given_as_text(cli):
         text,
     )
     assert kai.load("a.parquet").experiment.protocol == steps
-    assert "is not steps such as" in cli("simulate --protocol night.toml", status=2).stderr
+    assert "is not steps such as" in cli("simulate --protocol night", status=2).stderr

@@ -112,7 +112,7 @@ def test_each_observer_has_a_chart_from_the_command_line(cli):
 )
 @pytest.mark.parametrize("measure", ["mean", "period_h"])
 def test_sweeps_of_any_shape_are_drawn(grid, measure):
-    chart = kai.sweep(grid, volume=0.05, hours=5, replicates=2).plot(measure)
+    chart = kai.sweep(grid, kai.Experiment(volume=0.05), hours=5, replicates=2).plot(measure)
     chart.to_dict(validate=True)
     assert {"mean": "Mean phosphorylated", "period_h": "Period (h)"}[measure] in svg_of(chart)
 

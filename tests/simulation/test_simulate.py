@@ -210,7 +210,6 @@ def test_a_stored_run_is_repeated_from_python():
     ("settings", "message"),
     [
         ({"kaia": 1e-4, "hours": 0}, "not one dimer"),
-        ({"times": [1], "dt": 0.5}, "takes the place of dt"),
         ({"times": [1], "hours": 2}, "last sample is at 1 h"),
     ],
 )

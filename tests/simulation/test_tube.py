@@ -190,8 +190,8 @@ def test_settings_that_a_tube_would_ignore_are_refused():
         kai.Tube(times=[1, 2])
 
 
-def test_a_whole_parameters_object_also_sets_the_values_that_are_defaults():
+def test_an_experiments_parameters_also_set_the_values_that_are_defaults():
     tube = kai.Tube(volume=0.05, parameters={"ci_hydrolysis": 0})
     assert tube.advance(2).trace["ci_hydrolysed"][-1] == 0
-    tube.change(parameters=kai.Parameters())
+    tube.change(parameters=kai.Experiment().parameters)
     assert tube.advance(2).trace["ci_hydrolysed"][-1] > 0

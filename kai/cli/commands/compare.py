@@ -4,11 +4,12 @@ from typing import Any
 
 from kai.cli import options, output
 from kai.cli.commands.score import report_score
-from kai.cli.data_options import Data, Protocol, Reactions, given, on_lab_data, with_matching
+from kai.cli.data_options import Data, Reactions, given, on_lab_data, with_matching
 from kai.cli.destinations import Destinations, with_destinations
+from kai.model.settings import SAMPLING
 
 
-@options.on_a_tube(*options.SAMPLING, "protocol", "concentrations", "first_replicate")
+@options.on_a_tube(*SAMPLING, "first_replicate")
 @on_lab_data
 @with_matching
 @options.in_parallel
@@ -17,7 +18,6 @@ def command(
     *,
     data: Data,
     how_to_read: dict[str, Any],
-    protocol: Protocol = None,
     reactions: Reactions = None,
     how_to_match: dict[str, Any],
     settings: dict[str, Any],
@@ -39,7 +39,7 @@ def command(
     to.check()
     keywords = given(how_to_read, how_to_match, {"reactions": reactions})
     with output.progress_bar("Simulating") as progress:
-        result = kai.compare(data, protocol, progress=progress, **keywords, **parallel, **settings)
+        result = kai.compare(data, progress=progress, **keywords, **parallel, **settings)
     if isinstance(result, kai.Score):
         return report_score(result, to)
     note_known_failures(result.tubes)

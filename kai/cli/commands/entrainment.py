@@ -6,9 +6,10 @@ from typer import Option
 
 from kai.cli import options, output
 from kai.cli.destinations import Destinations, with_destinations
+from kai.model.settings import SAMPLING
 
 
-@options.on_a_tube(*options.SAMPLING, "protocol", "first_replicate", "engine")
+@options.on_a_tube(*SAMPLING, "protocol", "first_replicate", "engine")
 @options.in_parallel
 @with_destinations()
 def command(

@@ -9,7 +9,7 @@ from kai.cli import options
 from kai.files.writing import check_writable
 
 
-@options.on_a_tube("protocol")
+@options.on_a_tube("protocol", "observe")
 def command(
     *,
     file: options.File = None,

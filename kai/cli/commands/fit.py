@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from kai.cli import options, output
-from kai.cli.data_options import Protocol, Reactions, given, on_lab_data, with_matching
+from kai.cli.data_options import Reactions, given, on_lab_data, with_matching
 from kai.cli.destinations import Destinations
 from kai.cli.signatures import gathered
 from kai.errors import InputError
 from kai.messages import note, quoted
+from kai.model.settings import SAMPLING
 
 if TYPE_CHECKING:
     from kai.comparison.result import Comparison
@@ -91,9 +92,7 @@ def _searching(
     )
 
 
-@options.on_a_tube(
-    *options.SAMPLING, "protocol", "concentrations", "hexamers", "first_replicate", "engine"
-)
+@options.on_a_tube(*SAMPLING, "first_replicate", "engine", without="hexamers")
 @gathered("how_to_search", _searching)
 @on_lab_data
 @with_matching
@@ -125,7 +124,6 @@ def command(
     ] = None,
     how_to_search: dict[str, Any],
     how_to_read: dict[str, Any],
-    protocol: Protocol = None,
     reactions: Reactions = None,
     how_to_match: dict[str, Any],
     settings: dict[str, Any],
@@ -151,9 +149,9 @@ def command(
     """
     import kai
     from kai.fitting.result import shared_recipe
+    from kai.formats.recipe import names_a_file
     from kai.lab.rows import SUFFIXES
     from kai.model.describe import describe_model
-    from kai.model.experiment import given_of
     from kai.model.known_failures import note_known_failures
 
     more_files = [it for it in more_free or () if it == "facts" or it.lower().endswith(SUFFIXES)]
@@ -170,23 +168,20 @@ def command(
         ]
     shared = given(how_to_read, how_to_match) | parallel | settings
     chosen = given(how_to_search, {"free": _bounds(options.listed(names)), "reactions": reactions})
-    if not ("model" in settings or protocol or data.suffix.lower() == ".toml"):
+    if not (
+        "model" in settings or any(map(names_a_file, [*settings.get("protocol", ()), data.name]))
+    ):
         note(
             "No model is named, so the fit starts from the 2017 paper's rates. With real data "
             "those can point to the wrong rate: add --model calibrated-2."
         )
     with output.progress_bar("Fitting") as progress:
-        result = kai.fit(weighed, protocol, out=to.out, progress=progress, **chosen, **shared)
+        result = kai.fit(weighed, out=to.out, progress=progress, **chosen, **shared)
     note_known_failures(result.tubes)
-    recipe, differing = shared_recipe(result.experiment, result.tubes)
+    _, differing = shared_recipe(result.experiment, result.tubes)
     rest = (
         f"\nThe reactions differ in {', '.join(differing)}, so give your own." if differing else ""
     )
-    if not given_of(recipe).monomers:
-        rest += (
-            "\nIt counts dimers and hexamers. To change an amount in monomers, add "
-            "--concentrations monomer."
-        )
     for written in output.tell_written():
         output.tell(f"Run it with: kai simulate {quoted(written)}{rest}")
     if len(files) > 1 or data.suffix.lower() == ".toml" or result.each is not None:
@@ -200,10 +195,10 @@ def command(
     else:
         # A table of features is drawn without the rows that are kept for testing.
         only = [*reactions, *chosen.get("hold_out", ())] if reactions else ["calibration"]
-        fitted = shared | {"parameters": dict(result.parameters), "reactions": only}
+        fitted = shared | {"parameters": result.parameters, "reactions": only}
         if "hexamers" in chosen:
             fitted["hexamers"] = chosen["hexamers"][-1]
-        to.draw(lambda: kai.compare(data, protocol, **fitted).plot())
+        to.draw(lambda: kai.compare(data, **fitted).plot())
     if as_json:
         errors = ("error_before", "error_after", "held_out_before", "held_out_after")
         facts = {name: getattr(result, name) for name in errors}

@@ -11,7 +11,7 @@ from kai.cli.destinations import Destinations
 from kai.messages import quoted
 
 
-@options.on_a_tube("times", "first_replicate", "engine")
+@options.on_a_tube()
 def command(
     *,
     file: options.File = None,
@@ -32,12 +32,18 @@ def command(
     """
     import polars as pl
 
-    from kai.formats.experiments import experiment_from, write_experiment
+    from kai.formats.experiments import write_experiment
+    from kai.formats.recipe import experiment_from
+    from kai.model.layers import Layer
     from kai.model.parameters import DECLARATIONS
+    from kai.model.units import unit_named
     from kai.model.variants import VARIANTS
 
     (to := Destinations(out)).check([".toml"])
-    experiment = experiment_from(file, settings)
+    unit = settings.get("concentrations")
+    # The unit also applies to the file that is written, so it needs no amount beside it.
+    written_in = [Layer("call", unit=unit_named(unit))] if out else []
+    experiment = experiment_from(file, settings, goes_on=True, beside=written_in)
     values = dict(experiment.parameters)
     rows = [
         {
@@ -50,7 +56,7 @@ def command(
         for name, each in DECLARATIONS.items()
     ]
     if out is not None:
-        save = partial(write_experiment, experiment, concentrations=settings.get("concentrations"))
+        save = partial(write_experiment, experiment, concentrations=unit)
         for written in to.write(save):
             output.tell(f"Run it with: kai simulate {quoted(written)}")
     if as_json:

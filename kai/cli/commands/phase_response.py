@@ -8,13 +8,14 @@ from typer import Option
 from kai.cli import options, output
 from kai.cli.destinations import Destinations, with_destinations
 from kai.errors import InputError
+from kai.model.settings import SAMPLING
 
 if TYPE_CHECKING:
     from kai.assays.phase_response import PhaseResponse
     from kai.assays.step_response import StepResponse
 
 
-@options.on_a_tube(*options.SAMPLING, "protocol", "first_replicate", "engine")
+@options.on_a_tube(*SAMPLING, "protocol", "first_replicate", "engine")
 @options.in_parallel
 @with_destinations()
 def command(
@@ -96,7 +97,7 @@ def _report_step(result: "StepResponse", as_json: bool) -> None:
 
 def _report(
     result: "PhaseResponse | StepResponse",
-    protocol: object,
+    protocol: Any,
     periods: Mapping[str, float | None],
     error_column: str,
     key: str,

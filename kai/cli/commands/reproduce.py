@@ -8,6 +8,7 @@ import typer
 from kai.cli import options, output
 
 
+@options.with_settings("settings", seed="")
 @options.in_parallel
 def command(
     *,
@@ -26,7 +27,7 @@ def command(
             metavar="FOLDER", help="Where to write the figures, their data and report.html."
         ),
     ] = Path("paper"),
-    seed: options.Seed = None,
+    settings: dict[str, Any],
     page: Annotated[
         Path | None,
         typer.Option(
@@ -53,7 +54,7 @@ def command(
             output.show(f"{name:<20}{module.TITLE}")
         return
     with output.progress_bar("Reproducing") as progress:
-        claims = kai.reproduce(out, names, seed=seed, page=page, progress=progress, **parallel)
+        claims = kai.reproduce(out, names, **settings, page=page, progress=progress, **parallel)
     reports = [it for it in output.tell_written() if it.suffix == ".html"]
     output.tell(f"The report is {reports[0]}." if reports else "There is no report.")
     if as_json:

@@ -8,8 +8,18 @@ import typer
 from kai.cli import options
 from kai.cli.run_report import RunReport, with_run_report
 from kai.messages import caller
+from kai.model.settings import HELD, SETTINGS
 
 
+@options.with_settings(
+    "settings",
+    **{name: f"{SETTINGS[name].axis} from now on." for name in HELD},
+    **dict.fromkeys(("q10", "concentrations", "observe"), ""),
+    parameters="Change a parameter from now on. Repeatable.",
+    protocol="Further timed steps, or a .toml file of them, by the tube's own clock. Repeatable.",
+    dt="Time between samples. By default as before.",
+    seed="Go on with this random seed. By default the run goes on as if it had never stopped.",
+)
 @with_run_report
 def command(
     *,
@@ -25,18 +35,12 @@ def command(
             "--hours", metavar="HOURS", help="How much longer to run.", show_default=False
         ),
     ],
-    dt: Annotated[
-        float | None,
-        typer.Option(metavar="HOURS", help="Time between samples. By default as before."),
-    ] = None,
-    atp: Annotated[
-        float | None, typer.Option(metavar="FRACTION", help="The ATP fraction from now on.")
-    ] = None,
+    settings: dict[str, Any],
     add_kaia: Annotated[
         float,
         typer.Option(
             metavar="µM",
-            help="Add KaiA, in µM of dimers unless --concentrations says monomer.",
+            help="Add KaiA, in the unit that the tube was given in, or that of --concentrations.",
             show_default=False,
         ),
     ] = 0,
@@ -44,7 +48,6 @@ def command(
     add_kaib_total: Annotated[
         float, typer.Option(metavar="µM", help="Add KaiB, in µM of monomers.", show_default=False)
     ] = 0,
-    concentrations: options.Concentrations = None,
     dilute: Annotated[
         float,
         typer.Option(
@@ -53,9 +56,6 @@ def command(
             show_default=False,
         ),
     ] = 1,
-    temperature: options.Temperature = None,
-    q10: options.Q10 = None,
-    doubling_time: options.DoublingTime = None,
     mix: Annotated[
         list[Path] | None,
         typer.Option(
@@ -63,21 +63,6 @@ def command(
             help="Mix this saved tube in first. Time then counts from the mixing. Repeatable.",
         ),
     ] = None,
-    parameters: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="Change a parameter from now on. Repeatable."
-        ),
-    ] = None,
-    seed: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N",
-            help="Go on with this random seed. By default the run goes on exactly as if it had "
-            "never stopped.",
-        ),
-    ] = None,
-    observe: options.Observe = None,
     report: RunReport,
 ) -> None:
     """Continue a saved tube, perhaps after adding something to it.
@@ -89,39 +74,44 @@ def command(
       kai resume tube.kai --hours 96 --atp 0.25
     """
     import kai
+    from kai.formats.recipe import Recipe, refuse_settled
+    from kai.model.experiment import layer_of
+    from kai.model.layers import merged, names_in
+    from kai.simulation.tube import add_steps
 
-    tube = kai.Tube.load(state)
-    # A mixture takes these as its own, and a single tube as a change.
-    culture: dict[str, Any] = {
-        "temperature": temperature,
-        "q10": q10,
-        "doubling_time": doubling_time,
-    }
-    if mix:
-        given = {name: value for name, value in culture.items() if value is not None}
-        tube, culture = tube.mix(*map(kai.Tube.load, mix), seed=seed, **given), {}
-    elif seed is not None:
-        tube = tube.copy(seed)
+    tube, *others = tubes = [kai.Tube.load(each) for each in (state, *(mix or ()))]
     if call := caller().command:
         call.inputs.remove(state.expanduser())  # A tube may be saved in place.
+    if others:  # A mixture takes these as its own, and a single tube as a change.
+        own = {
+            name: settings.pop(name)
+            for name in (*HELD, "q10", "parameters", "seed")
+            if name in settings
+        }
+        tube = tube.mix(*others, **own)
+    elif "seed" in settings:
+        tube = tube.copy(settings["seed"])
     report.check_run(tube.time + hours)
-    amounts = add_kaia or add_kaib or add_kaib_total or dilute != 1
-    if amounts or parameters or any(each is not None for each in (atp, *culture.values())):
-        tube.change(
-            atp=atp,
-            add_kaia=add_kaia,
-            add_kaib=add_kaib,
-            add_kaib_total=add_kaib_total,
-            concentrations=concentrations,
-            dilute=dilute,
-            parameters=options.pairs(parameters, "--set", "ci_hydrolysis=0.9"),
-            **culture,
-        )
-    as_before = dict(tube.experiment.observe) | {"census": False}
-    observers: dict[str, Any] = options.observers(observe).get("observe", as_before)
+    now = {name: settings[name] for name in (*HELD, "parameters") if name in settings}
+    added = {"add_kaia": add_kaia, "add_kaib": add_kaib, "add_kaib_total": add_kaib_total}
+    now |= {name: it for name, it in added.items() if it} | (
+        {"dilute": dilute} if dilute != 1 else {}
+    )
+    steps = [now | {"at": tube.time}] * bool(now) + settings.get("protocol", [])
+    given = {"protocol": steps, "concentrations": settings.get("concentrations")}
+    recipe = Recipe().with_settings(given, [layer_of(each.experiment) for each in tubes])
+    stated = merged(recipe.layers)
+    refuse_settled(
+        names_in(recipe.layers),
+        {*SETTINGS} - {"protocol"},
+        "A saved tube takes only steps from a file.",
+    )
+    if stated["protocol"] or "q10" in settings:
+        add_steps(tube, stated["protocol"], None, settings.get("q10"))
+    observers = settings.get("observe", dict(tube.experiment.observe) | {"census": False})
     if report.needs_census:
         observers["census"] = True
     with report.simulating() as progress:
-        run = tube.advance(hours, dt=dt, observe=observers, progress=progress)
+        run = tube.advance(hours, dt=settings.get("dt"), observe=observers, progress=progress)
     report.keep(tube)
     report.give(run)

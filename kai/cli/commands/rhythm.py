@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 
 @on_lab_data
+@options.with_settings(
+    "amounts",
+    concentrations="Whether the KaiA and KaiC columns count monomers (the default) or oligomers.",
+)
 @with_destinations()
 def command(
     *,
@@ -46,6 +50,7 @@ def command(
         typer.Option(metavar="LOW:HIGH", help="Look only for a period in this range, in hours."),
     ] = None,
     how_to_read: dict[str, Any],
+    amounts: dict[str, Any],
     workers: Annotated[
         int | None,
         typer.Option(metavar="N", help="How many cores to use. By default all."),
@@ -64,7 +69,7 @@ def command(
 
     to.check()
     searched: Any = periods and tuple(options.numbers(periods, "--periods", ":", 2))
-    read = _read(file.expanduser(), how_to_read)
+    read = _read(file.expanduser(), how_to_read | amounts)
     if isinstance(read, Run):
         columns = options.listed([how_to_read["columns"].get("signal", "phosphorylated")])
         found = _rhythms_of_run(read, columns, transient, searched)
@@ -106,7 +111,7 @@ def _read(path: Path, how_to_read: dict[str, Any]) -> "Run | Measurements":
     import kai
     from kai.formats.resaved_trace import begins_as_written, holds_a_trace, trace_in
     from kai.lab.data_block import timed_rows
-    from kai.lab.measurements import lab_table_in
+    from kai.lab.measurements import lab_table_in, using
 
     how = dict(how_to_read)
     sheet, encoding = how.pop("sheet"), how.pop("encoding")
@@ -118,7 +123,7 @@ def _read(path: Path, how_to_read: dict[str, Any]) -> "Run | Measurements":
     rows = timed_rows(path, sheet, encoding)
     if as_a_run and holds_a_trace(rows):
         return _with_kinds(kai.Run(trace_in(rows, path)), path)
-    return kai.Measurements(*lab_table_in(rows, path, **how, guess_signals=True))
+    return using(how.get("concentrations"), lab_table_in(rows, path, **how, guess_signals=True))
 
 
 def _with_kinds(run: "Run", path: Path) -> "Run":

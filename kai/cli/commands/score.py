@@ -7,26 +7,13 @@ from typer import Option
 
 from kai.cli import options, output
 from kai.cli.destinations import Destinations, with_destinations
+from kai.model.settings import RECIPE, SAMPLING
 
 if TYPE_CHECKING:
     from kai.comparison.score import Score
 
-#: Each fact says what is in its tube.
-_SET_BY_FACTS = (
-    "atp",
-    "kaia",
-    "kaic",
-    "kaib",
-    "kaib_total",
-    "start",
-    "mutant",
-    "mixed",
-    "temperature",
-    "doubling_time",
-)
 
-
-@options.on_a_tube(*options.SAMPLING, "protocol", *_SET_BY_FACTS, "first_replicate", "engine")
+@options.on_a_tube(*SAMPLING, *{*RECIPE} - {"q10"}, "first_replicate", "engine")
 @options.in_parallel
 @with_destinations()
 def command(

@@ -12,7 +12,7 @@ from kai.cli.run_report import RunReport, with_run_report
 from kai.errors import InputError
 
 if TYPE_CHECKING:
-    from kai.formats.experiments import Source
+    from kai.formats.recipe import Source
 
 
 @options.on_a_tube()
@@ -30,7 +30,6 @@ def command(
         ),
     ] = None,
     settings: dict[str, Any],
-    observe: options.Observe = None,
     parallel: dict[str, Any],
     report: RunReport,
 ) -> None:
@@ -44,13 +43,13 @@ def command(
       kai simulate --atp 0.5 --out run.csv --plot run.png
     """
     import kai
-    from kai.formats.experiments import experiment_from
+    from kai.formats.recipe import experiment_from
     from kai.model.decimal_times import later
     from kai.simulation.run import simulate
 
     described, named_out = _described(file, settings)
     report = replace(report, out=report.out or named_out)
-    experiment = experiment_from(described, settings | options.observers(observe))
+    experiment = experiment_from(described, settings, goes_on=bool(report.save_state))
     if report.needs_census:
         experiment = experiment.replace(observe=dict(experiment.observe) | {"census": True})
     report.check_run((experiment.times or [experiment.hours])[-1])

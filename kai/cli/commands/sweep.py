@@ -11,11 +11,12 @@ from kai.cli import options, output
 from kai.cli.destinations import Destinations
 from kai.errors import FAILURE, InputError, KaiError
 from kai.files.writing import TABLE_SUFFIXES
+from kai.model.settings import SETTINGS
 
 _MOST_VALUES = 1_000_000
 
 
-@options.on_a_tube("first_replicate")
+@options.on_a_tube("observe", "first_replicate")
 @options.in_parallel
 def command(
     *,
@@ -64,7 +65,6 @@ def command(
       kai sweep --model calibrated-2 --vary atp=0.25:1:4 --out by-atp --plot period.png
     """
     import kai
-    from kai.model.experiment import LEFT_OUT_MEANS
     from kai.model.known_failures import note_known_failures
     from kai.sweeps.result import HEADLINES, checked_measure, summary_of, tubes_of
 
@@ -119,9 +119,9 @@ def command(
                 f"Means of {replicates} replicates, or of those that have the measure. period_low "
                 "to period_high is a 95% interval.\nThe table on disk has each run."
             )
-        for name, meaning in LEFT_OUT_MEANS.items():
-            if name in result.axes and result.table[name].has_nulls():
-                output.show(f"A {name} with no value means {meaning}.")
+        for name in result.axes:
+            if result.table[name].has_nulls():
+                output.show(f"A {name} with no value means {SETTINGS[name].left_out}.")
         unit = "monomers" if result.in_monomers else "dimers and hexamers"
         if {"kaia", "kaic"} & set(result.axes):
             output.show(f"The varied KaiA or KaiC is in µM of {unit}.")

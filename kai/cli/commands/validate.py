@@ -1,34 +1,28 @@
 """`kai validate`"""
 
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from kai.cli import options, output
 from kai.cli.destinations import Destinations, with_destinations
 from kai.errors import FAILURE
+from kai.model.settings import SAMPLING
 
 
-@options.on_a_tube("dt", "times", "volume", "hexamers", "first_replicate", "engine")
+@options.on_a_tube(*{*SAMPLING} - {"hours"}, "first_replicate", "engine")
 @options.in_parallel
 @with_destinations("plot")
 def command(
     *,
     file: options.File = None,
-    hexamers: Annotated[
-        int,
-        typer.Option(
-            metavar="N",
-            help="How many hexamers to simulate. Keep it small, as the reference is slow.",
-        ),
-    ] = 24,
     settings: dict[str, Any],
     parallel: dict[str, Any],
     to: Destinations,
 ) -> None:
     """Check the fast engine against a slow, independent one, for your parameters.
 
-    It runs 24 replicates unless you say otherwise.
+    It runs 24 replicates of 24 hexamers unless you say otherwise. The reference is slow.
 
     \b
     Example:
@@ -39,7 +33,7 @@ def command(
 
     to.check()
     with output.progress_bar("Cross-checking") as progress:
-        result = kai.validate(file, hexamers=hexamers, progress=progress, **parallel, **settings)
+        result = kai.validate(file, progress=progress, **parallel, **settings)
     to.write(lambda path: save_table(path, result.table))
     if to.as_json:
         facts = ("agree", "rates_agree", "ensembles_agree", "rate_difference", "z_limit")

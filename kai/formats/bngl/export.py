@@ -5,7 +5,7 @@ from collections import Counter
 from functools import cache
 from importlib import resources
 from itertools import combinations_with_replacement, product
-from typing import Any
+from typing import Unpack
 
 import jinja2
 import numpy as np
@@ -14,8 +14,9 @@ from kai._engine import VERSION
 from kai.files.stamps import write_stamped
 from kai.files.writing import PathLike, output_path
 from kai.formats.bngl.limits import FLIP_CAP, refuse_what_is_not_carried
-from kai.formats.experiments import Source, experiment_from
+from kai.formats.recipe import Source, experiment_from
 from kai.model.experiment import Experiment, initial_conditions, seeded
+from kai.model.keywords import Settings
 from kai.model.parameters import DECLARATIONS, FIXED_FOR_LIFE, RATES
 from kai.model.start import FORMS, fractions_or_counts, start_text
 from kai.model.temperature import STANDARD
@@ -65,7 +66,12 @@ _Row = tuple[str, str, str]
 
 
 def export(
-    path: PathLike, experiment: Source = None, /, *, force: bool = False, **settings: Any
+    path: PathLike,
+    experiment: Source = None,
+    /,
+    *,
+    force: bool = False,
+    **settings: Unpack[Settings],
 ) -> None:
     """Write a tube as a BioNetGen model, with the action that runs it in NFsim.
 
