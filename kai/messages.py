@@ -4,6 +4,7 @@ The `Caller` is kai's only context variable. `parallel/tasks.py` hands it on to 
 """
 
 import inspect
+import os
 import re
 import shlex
 import sys
@@ -132,7 +133,8 @@ def fail(message: str) -> None:
     command.has_failed = True
 
 
-def protect_input(path: Path) -> None:
-    """Of a command, where it is named within a flag or a file: it is never written over."""
-    if command := caller().command:
-        command.inputs.append(path.expanduser())
+def protect_input(name: object) -> None:
+    """If a flag or a plan names a file by this, the command never writes over that."""
+    path = os.path.expanduser(str(name))  # noqa: PTH111 (pathlib raises for what is no file's name)
+    if (command := caller().command) and os.path.isfile(path):  # noqa: PTH113
+        command.inputs.append(Path(path))

@@ -117,8 +117,7 @@ def _settings(**flags: Any) -> dict[str, Any]:
     if "observe" in settings:
         settings["observe"] = _observers(settings["observe"])
     for steps_or_file in settings.get("protocol", ()):
-        if steps_or_file.lower().endswith((".toml", ".par")):
-            protect_input(Path(steps_or_file))
+        protect_input(steps_or_file)
     return settings
 
 

@@ -105,8 +105,7 @@ def read_plan(path: Path) -> dict[str, Any]:
             is_file = each[key] != FACTS_NAME and (key != "protocol" or names_a_file(each[key]))
             if is_file and (beside := path.parent / str(each[key])).exists():
                 each[key] = beside
-            if is_file:
-                protect_input(Path(str(each[key])))
+            protect_input(each[key])
     return keywords
 
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Self
 
 from kai.errors import InputError
@@ -111,8 +110,9 @@ class Recipe:
 
 def names_a_file(part: object) -> bool:
     """Of the parts of a `protocol`; the others are steps."""
-    is_named = isinstance(part, str) and Path(part).suffix.lower() in (".toml", ".par")
-    return is_named or isinstance(part, os.PathLike)
+    if isinstance(part, str):
+        return part.lower().endswith((".toml", ".par")) or os.path.isfile(part)  # noqa: PTH113 (steps may be too long a name)
+    return isinstance(part, os.PathLike)
 
 
 def refuse_settled(settings: Collection[str], settled: Collection[str], why: str) -> None:
