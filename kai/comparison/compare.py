@@ -72,7 +72,7 @@ def compare(
         "transient": transient,
     }
     reading, matching = taken(keywords, READING), taken(keywords, MATCHING)
-    read = read_data(data, reading, settings.get("concentrations"))
+    read = read_data(data, reading, settings)
     refuse_unused([*reading, *matching], [read])
     recipe = Recipe().with_source(experiment, keywords).with_settings(keywords, unit_layers(read))
     base = seeded((recipe := for_data(recipe)).tube())

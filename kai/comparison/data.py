@@ -10,14 +10,20 @@ from kai.analysis.user_tables import as_polars
 from kai.errors import InputError
 from kai.formats.recipe import Recipe, refuse_settled
 from kai.lab.features import FACTS, FACTS_NAME, features_in, header_in, rows_in
-from kai.lab.measurements import Measurements, as_if_read_with, lab_table_in, table_in_memory
+from kai.lab.measurements import (
+    Measurements,
+    as_if_read_with,
+    is_in_own_layout,
+    lab_table_in,
+    table_in_memory,
+)
 from kai.lab.rows import rows_of_table
-from kai.messages import flag
+from kai.messages import flag, note
 from kai.model.features import Feature
 from kai.model.keywords import Settings
 from kai.model.layers import Layer, amounts_in
 from kai.model.settings import SAMPLING
-from kai.model.units import unit_named
+from kai.model.units import MONOMERS_IN, unit_named
 
 #: `Measurements`, a file, a polars or pandas table, or "facts" for those that come with kai.
 Data = Any
@@ -58,8 +64,23 @@ def _is_unset(value: Any) -> bool:
     return value is None or (isinstance(value, str | Mapping) and not value)
 
 
-def read_data(data: Data, reading: Mapping[str, Any], concentrations: str | None) -> Read:
-    how, unit = dict(reading), unit_named(concentrations)
+def read_data(data: Data, reading: Mapping[str, Any], settings: Mapping[str, Any]) -> Read:
+    """The unit in `settings` also holds for columns that state none."""
+    unit, beside = unit_named(settings.get("concentrations")), settings.keys() & MONOMERS_IN
+    if beside and (table := as_polars(data)) is not None and is_in_own_layout(table):
+        return _read(data, dict(reading), None)
+    read = _read(data, dict(reading), unit)
+    columns = read.concentrations if isinstance(read, Measurements) else {}
+    if beside and unit == "oligomer":
+        for name in (it for it in columns.keys() - beside if columns[it] == unit):
+            note(
+                f"The table's {name} counts oligomers too. If it is in monomers, say so in its "
+                "heading, or give your own amounts as monomers."
+            )
+    return read
+
+
+def _read(data: Data, how: dict[str, Any], unit: str | None) -> Read:
     if isinstance(data, Measurements):
         if how:
             raise InputError(

@@ -128,7 +128,7 @@ def score(
     """
     keywords: dict[str, Any] = dict(settings)
     reading = taken(keywords, READING)
-    features = read_data(facts, reading, settings.get("concentrations"))
+    features = read_data(facts, reading, settings)
     if not isinstance(features, list):
         raise InputError("These facts are time courses, and no table of features. Use `compare`.")
     refuse_unused(reading, [features])

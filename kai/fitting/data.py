@@ -98,9 +98,9 @@ def data_files_of(
     """What all reactions share; and the files, each alone or as the `file` of a mapping."""
     keywords, planned = dict(keywords), dict(planned)
     for_all = taken(planned, _OF_DATA) | taken(keywords, _OF_DATA)
-    unit = planned.get("concentrations") or keywords.get("concentrations")
+    shared_settings = keywords | planned
     parts = [
-        _Part.of(given, nth, for_all, unit)
+        _Part.of(given, nth, for_all, shared_settings)
         for nth, given in enumerate(data if isinstance(data, list | tuple) else [data], 1)
     ]
     if not parts:
@@ -133,16 +133,20 @@ class _Part(NamedTuple):
     settings: dict[str, Any]
 
     @classmethod
-    def of(cls, given: Any, nth: int, for_all: Mapping[str, Any], unit: str | None) -> "_Part":
+    def of(
+        cls, given: Any, nth: int, for_all: Mapping[str, Any], of_fit: Mapping[str, Any]
+    ) -> "_Part":
         settings = dict(given) if isinstance(given, Mapping) else {"file": given}
         if "file" not in settings:
             raise InputError(f"Part {nth} of the data names no `file`.")
         if shared := settings.keys() & {"model", "parameters", "seed"}:
-            raise InputError(f"All the data share one {shared.pop()}. Give it for the whole fit.")
+            raise InputError(
+                f"Give {shared.pop()} for the whole fit, since all the data share that."
+            )
         file, source = settings.pop("file"), settings.pop("experiment", None)
         own = taken(settings, (*_OF_DATA, *Weighing.model_fields, *_SELECTION))
         reading = taken({**for_all, **own}, READING)
-        read = read_data(file, reading, settings.get("concentrations") or unit)
+        read = read_data(file, reading, {**of_fit, **settings})
         refuse_unused(own, [read])
         name = Path(file).name if isinstance(file, str | os.PathLike) else f"table {nth}"
         return cls(name, read, source, own, settings)
@@ -248,7 +252,9 @@ def datasets_of(
             if listed := [name for name in data_file.names if name in names]:
                 into += _datasets_in(data_file, listed, recipe, method.sizes[-1], control)
     if not found[0]:
-        raise InputError("Every reaction is held out, so none is left to fit.")
+        raise InputError(
+            "Every reaction is held out, or left out by `reactions`, so none is left to fit."
+        )
     return found
 
 

@@ -37,6 +37,7 @@ from kai.fitting.uncertainty import Estimate, estimate_of, interval_table, with_
 from kai.formats.recipe import Source
 from kai.messages import flag, note
 from kai.model.balance import note_imbalance
+from kai.model.effect import refuse_overruled
 from kai.model.experiment import Experiment, seeded
 from kai.parallel.tasks import Progress, listening, stage
 from kai.simulation.variation import Variation
@@ -273,6 +274,7 @@ def _spaces(inputs: FitInputs, each: bool) -> list[ParameterSpace]:
     ]
     for space in spaces:
         refuse_idle_competition(space.moved, inputs.tubes)
+        refuse_overruled(space.moved, inputs.tubes)
         for dataset in (*objective.datasets, *inputs.held):
             space.refuse_if_set_apart(dataset.tubes)
     return spaces

@@ -22,6 +22,7 @@ from kai.files.writing import PathLike
 from kai.formats.recipe import Source, experiment_from, refuse_settled
 from kai.messages import flag, note
 from kai.model.base import Frozen, Number
+from kai.model.effect import overruled_in, refuse_overruled
 from kai.model.experiment import Experiment, ever_grows, ever_has_adp, seeded
 from kai.model.features import YES_OR_NO, Feature, measure_named
 from kai.model.keywords import Settings
@@ -190,13 +191,14 @@ def _names(vary: Sequence[str] | None, base: Experiment) -> list[str]:
     ]
     if not vary:
         idle = _OF_A_POOL * (base.kaib_total is None) + ("ci_kd_ratio",) * (not ever_has_adp(base))
-        return [name for name in movable if name not in idle]
+        return [name for name in movable if name not in (*idle, *overruled_in(base))]
     asked = [
         name for typed in ([vary] if isinstance(vary, str) else vary) for name in names_for(typed)
     ]
     if fixed := [name for name in asked if name not in movable]:
         raise InputError(f"{fixed[0]} is 0 or not continuous, so it has no logarithmic derivative.")
     refuse_idle_competition(asked, [base])
+    refuse_overruled(asked, [base])
     return list(dict.fromkeys(asked))
 
 

@@ -64,6 +64,8 @@ class Recipe:
         files = [it for it in parts if names_a_file(it)]
         for nth, file in enumerate(files):
             recipe = recipe.with_source(file, settings, adds_steps=nth > 0)
+        if "protocol" in names_in(recipe.sources[len(self.sources) :]):  # They replace a plan's.
+            recipe = replace(recipe, overrides=_without(recipe.overrides, ["protocol"]))
         if "protocol" in settings:
             settings["protocol"] = steps_of([it for it in parts if not names_a_file(it)])
         if files and not settings["protocol"]:
@@ -78,11 +80,7 @@ class Recipe:
 
     def without(self, names: Collection[str]) -> Self:
         """With these settings taken out of its sources."""
-        sources = [
-            replace(it, values={key: it.values[key] for key in it.values if key not in names})
-            for it in self.sources
-        ]
-        return replace(self, sources=tuple(sources))
+        return replace(self, sources=_without(self.sources, names))
 
     @property
     def layers(self) -> list[Layer]:
@@ -97,15 +95,24 @@ class Recipe:
 
     def tube(self, *between: Layer, runs_before: bool = False) -> Experiment:
         """If the clock `runs_before` time 0, a step then is a change, and no starting condition."""
-        layers = [*self.sources, *between]
-        for layer in self.overrides:
-            layers = [*(layers if runs_before else at_the_start(layers, layer)), layer]
+        layers: list[Layer] = []
+        for layer in (*self.sources, *between, *self.overrides):
+            # A table gives the recipe on which the steps act, and so it overrides none.
+            keeps_steps = runs_before or layer.origin == "table"
+            layers = [*(layers if keeps_steps else at_the_start(layers, layer)), layer]
         return resolve(*layers)
 
     def only_tube(self) -> Experiment:
         if self.reactions:
             raise InputError("A file with [reactions.NAME] is for `compare` and `fit`.")
         return self.tube()
+
+
+def _without(layers: Sequence[Layer], names: Collection[str]) -> tuple[Layer, ...]:
+    return tuple(
+        replace(it, values={key: it.values[key] for key in it.values if key not in names})
+        for it in layers
+    )
 
 
 def names_a_file(part: object) -> bool:

@@ -19,6 +19,12 @@ from kai.messages import note
 from kai.model.experiment import Experiment, seeded
 
 _MANIFEST = "sweep.json"
+#: For the keys of a plan that no user types.
+_WORDS = {
+    "in_monomers": "concentrations",
+    "fixed_parameters": "parameters",
+    "fixed_hexamers": "size",
+}
 
 
 def holds_a_sweep(path: Path) -> bool:
@@ -76,7 +82,7 @@ class SweepFolder:
         differing += [
             key for key, value in json.loads(json.dumps(plan)).items() if stored.get(key) != value
         ]
-        if differing:
+        if differing := [_WORDS.get(it, it) for it in differing]:
             raise InputError(
                 f"{self.path} holds another sweep: it differs in {', '.join(differing)}. "
                 "A folder is never replaced, so give this one its own, under another name."

@@ -51,7 +51,8 @@ class Frozen(BaseModel):
         return type(other) is type(self) and vars(other) == vars(self)
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
-        return ((name, value) for name, value in self if name in self.model_fields_set)
+        fields = type(self).model_fields
+        return ((name, value) for name, value in self if value != fields[name].default)
 
     def __hash__(self) -> int:
         values = self.__dict__.values()

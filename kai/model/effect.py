@@ -52,7 +52,8 @@ def _without_effect(tube: Experiment, given: Collection[str]) -> Iterator[_Findi
             ),
         )
     is_added = any(step.add_kaib or step.add_kaib_total for step in tube.protocol)
-    if tube.kaib_total and not (tube.kaib or is_added):
+    is_left_out = "kaib" in given and "kaib_total" not in given
+    if tube.kaib_total and not (tube.kaib or is_added or is_left_out):
         yield "kaib_total", "kaib is false, so no KaiB binds, whatever kaib_total is. Keep one."
     for step in tube.protocol:
         if reason := why_no_kaib_is_added(tube, step):
@@ -70,12 +71,33 @@ def check_in_force(tube: Experiment, given: Collection[str]) -> None:
     if not any(step.at == 0 for step in tube.protocol):
         return
     changes = timeline_of(tube, tube.hours)
+    # A file's step that a flag has overridden has the flag's value.
+    first = dict(conditions_at(tube, 0).parameters)
+    refuse_overruled(
+        [it for it, value in tube.parameters if it in given and value != first[it]], [tube]
+    )
     for name in set(HELD).intersection(given):
         if all(if_growing(getattr(then, name)) != getattr(tube, name) for _, then in changes):
             raise InputError(
                 f"The steps set {name} from 0 h to the end, so the {name} that you gave changes "
                 "nothing. Keep one."
             )
+
+
+def overruled_in(tube: Experiment) -> set[str]:
+    """The parameters for which every kind, or a lasting step at time 0, has a value of its own."""
+    kinds = [set(it.parameters) for it in kinds_of(tube) if it.share]
+    steps = [it.parameters for it in tube.protocol if not (it.at or it.until)]
+    return set.intersection(*kinds).union(*steps)
+
+
+def refuse_overruled(names: Collection[str], tubes: Sequence[Experiment]) -> None:
+    """Of parameters that are set, fitted or varied for these tubes."""
+    if idle := sorted(set(names).intersection(*map(overruled_in, tubes))):
+        raise InputError(
+            f"A step at 0 h, or every kind of hexamer, has its own {idle[0]}, so the tube's "
+            "changes nothing. Take it out there."
+        )
 
 
 def _parameters_without_effect(tube: Experiment) -> Iterator[_Finding]:

@@ -4,12 +4,13 @@ A source is a file, a stored experiment, a row of a table, or the keywords or fl
 becomes a `Layer`, whose amounts are converted at once by that source's own unit.
 """
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from kai.errors import InputError, unknown_name
 from kai.messages import caller, flag, note
+from kai.model.growth import NO_GROWTH
 from kai.model.parameters import (
     DECLARATIONS,
     NAMES_OF_KEY,
@@ -18,7 +19,7 @@ from kai.model.parameters import (
     is_whole,
     stated,
 )
-from kai.model.protocol import Step, in_dimers, needs_unit, steps_of
+from kai.model.protocol import Step, held_by, in_dimers, needs_unit, pipettes, steps_of
 from kai.model.settings import HELD, SETTINGS, SIZES
 from kai.model.temperature import checked_q10
 from kai.model.units import MONOMERS_IN, in_oligomers, unit_named
@@ -140,22 +141,29 @@ def merged(layers: Sequence[Layer]) -> dict[str, Any]:
     return values
 
 
-def at_the_start(beneath: Sequence[Layer], call: Layer) -> list[Layer]:
-    """A lasting step at time 0 is part of the starting conditions, so a call overrides it too."""
-    held = {name: call.values[name] for name in HELD if name in call.values}
-    parameters = by_own_names(call.values.get("parameters", {}))
+def at_the_start(beneath: Sequence[Layer], over: Layer, time: float = 0.0) -> list[Layer]:
+    """A lasting step at the first `time` is a starting condition, so a later layer overrides it."""
+    held = {name: over.values[name] for name in HELD if name in over.values}
+    if held.get("doubling_time", 0) is None:
+        held["doubling_time"] = NO_GROWTH
+    parameters = by_own_names(over.values.get("parameters", {}))
+    without_kaib = (
+        {"add_kaib": False, "add_kaib_total": 0} if over.values.get("kaib") is False else {}
+    )
 
-    def overridden(step: Step) -> Step:
-        own = {name: it for name, it in held.items() if getattr(step, name) is not None}
-        rates = {name: parameters[name] for name in step.parameters.keys() & parameters.keys()}
-        if step.at or step.until or not (own or rates):
-            return step
-        if own.get("doubling_time", 0) is None:
-            own["doubling_time"] = "inf"
-        return in_dimers(Step(**dict(step) | own | {"parameters": step.parameters | rates}), None)
+    def overridden(steps: Iterable[Step]) -> Iterator[Step]:
+        for step in steps:
+            own = {name: it for name, it in held.items() if getattr(step, name) is not None}
+            own |= {name: it for name, it in without_kaib.items() if getattr(step, name)}
+            if rates := step.parameters.keys() & parameters.keys():
+                own["parameters"] = step.parameters | {name: parameters[name] for name in rates}
+            if step.at != time or step.until or not own:
+                yield step
+            elif pipettes(left := step.model_copy(update=own)) or held_by(left):
+                yield in_dimers(Step(**dict(left)), None)
 
     return [
-        replace(it, values={**it.values, "protocol": [*map(overridden, it.values["protocol"])]})
+        replace(it, values={**it.values, "protocol": [*overridden(it.values["protocol"])]})
         if it.values.get("protocol")
         else it
         for it in beneath

@@ -1,6 +1,6 @@
 """Every rate and energy of the model, declared once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -134,6 +134,9 @@ class Parameters(Frozen):
                     f"experiment, as parameters={{{name!r}: {value!r}}}."
                 )
         super().__init__(**by_own_names(values))
+
+    def __repr_args__(self) -> Iterator[tuple[str, Value]]:
+        return iter((self.changes() | stated(self)).items())
 
     def replace(self, **changes: Value) -> "Parameters":
         """A copy with some values changed."""

@@ -1,6 +1,7 @@
 """Timed changes to a running tube."""
 
 import math
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypedDict, Unpack
@@ -134,10 +135,10 @@ class Step(Frozen):
 
 def steps_in(text: str) -> list[dict[str, Any]]:
     """The keys and values of each step in a text such as `at=12, atp=0.5; at=24, atp=1`."""
+    # As text, a value may be typed as for a flag: .5, True or 2x.
+    steps = re.sub(r"""=\s*([^\s"'{},;][^{},;]*?)\s*(?=[,;}]|$)""", r"='\1'", text).split(";")
     try:
-        return [
-            tomllib.loads(f"step = {{{step}}}")["step"] for step in text.split(";") if step.strip()
-        ]
+        return [tomllib.loads(f"step = {{{it}}}")["step"] for it in steps if it.strip()]
     except tomllib.TOMLDecodeError:
         raise InputError(
             f"The protocol {text!r:.80} is not steps such as `at=12, until=24, every=24, "

@@ -14,6 +14,7 @@ from kai.model.experiment import Experiment, given_of, has_kinds, kinds_of, with
 from kai.model.kinds import WILD_TYPE, Kind, note_kinds_with_their_own
 from kai.model.parameters import DECLARATIONS, by_own_names
 from kai.model.settings import HELD, settings_of
+from kai.model.temperature import checked_q10
 from kai.model.units import MOLECULES
 from kai.model.variants import differences
 from kai.simulation.engines import KIND, ROW, HexamerRows
@@ -75,11 +76,12 @@ def mixture(
         "dt": first.dt,
         "engine": first.engine,
     }
-    q10s = [each.q10 for each in each_now if each.q10] or [{}]
+    own_q10 = checked_q10(settings.get("q10", {}))
+    q10s = [{**each.q10, **own_q10} for each in each_now if each.q10] or [{}]
     must_agree = {name: [getattr(it, name) for it in each_now] for name in HELD if name != "atp"}
     must_agree["q10"] = q10s
     for name, values in must_agree.items():
-        if name not in settings and any(value != values[0] for value in values):
+        if (name == "q10" or name not in settings) and any(value != values[0] for value in values):
             raise InputError(f"The tubes differ in {name}. Give the mixture's own: {flag(name)}.")
         described[name] = values[0]
     if any(_goes_on(portion) for portion in portions):

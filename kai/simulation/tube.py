@@ -153,7 +153,8 @@ class Tube:
             q10: For a tube that has so far been at 30 °C.
             concentrations: What `add_kaia` counts. A tube that was given in monomers needs it.
         """
-        add_steps(self, [Step(at=self.time, **changes)], concentrations, q10)
+        steps = [] if q10 and not changes else [Step(at=self.time, **changes)]
+        add_steps(self, steps, concentrations, q10)
 
     def mix(self, *others: "Tube", **settings: Unpack[Settings]) -> Self:
         """A new tube with all that these hold, and a clock that reads 0. They stay as they are.
@@ -239,11 +240,12 @@ class Tube:
 def add_steps(tube: Tube, steps: Sequence[Step], unit: Concentrations | None, q10: Any) -> None:
     """To its protocol, from now on."""
     before, now = tube.experiment, tube.time
-    if q10 and any(then.temperature != STANDARD for _, then in timeline_of(before, now)):
-        raise InputError("The tube has run under its Q10s, so they cannot change now.")
     changed = before.replace(
         protocol=(*before.protocol, *steps), concentrations=unit, q10=q10 or before.q10
     )
+    has_used_q10 = any(then.temperature != STANDARD for _, then in timeline_of(before, now))
+    if has_used_q10 and changed.q10 != before.q10:
+        raise InputError("The tube has run under its Q10s, so they cannot change now.")
     for step in steps:
         if step.at < now:
             raise InputError(f"The tube is at {now:g} h, which is past the step at {step.at:g} h.")

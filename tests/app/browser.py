@@ -90,6 +90,8 @@ class Page:
 
     def drag(self, slider, pixels):
         handle = self.find(f".shiny-input-container:has(#{slider}) .irs-handle")
+        # A slider that has just appeared has its handle at the far left for a moment.
+        self.until(lambda: handle.location["x"] + pixels > 0)
         webdriver.ActionChains(self.browser).drag_and_drop_by_offset(handle, pixels, 0).perform()
 
     def upload(self, name, path):

@@ -174,7 +174,7 @@ def test_a_peak_time_has_no_jump_half_a_cycle_off():
     def residuals(value):
         row = {"measure": "peak_time", "value": value, "tolerance": 20, "phase": 0, "from": 0}
         targets = targets_of(
-            read_data(pl.DataFrame(row), {}, None), Recipe().with_settings({"seed": 1}), ()
+            read_data(pl.DataFrame(row), {}, {}), Recipe().with_settings({"seed": 1}), ()
         )
         return FeatureData("peak", targets, 1).residuals(Variation(hexamers=200))
 

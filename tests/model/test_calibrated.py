@@ -34,8 +34,8 @@ def test_the_plans_rows_are_facts_for_calibration(file):
         }
 
     own = ("forms", "standard tube", "least KaiA", "locking")
-    rows = read_data(FOLDER / file, {}, "monomer")
-    facts = [each for each in read_data("facts", {}, None) if each.use == "calibration"]
+    rows = read_data(FOLDER / file, {}, {})
+    facts = [each for each in read_data("facts", {}, {}) if each.use == "calibration"]
     assert described(each for each in rows if each.fact not in own) <= described(facts)
 
 

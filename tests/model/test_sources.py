@@ -76,8 +76,76 @@ class TestUnits:
             found = kai.compare(data, concentrations=unit, hexamers=6).conditions["kaic"]
             assert found.unique().to_list() == [kaic]
 
+    def test_kais_own_table_keeps_its_unit_beside_an_amount(self):
+        table = kai.read_measurements(GEL).table
+        found = kai.compare(table, kaic=3, concentrations="monomer", hexamers=6).conditions
+        assert found.select("kaia", "kaic").row(0) == (0.75, 0.5)
+
+    def test_a_unit_that_reaches_other_columns_says_so(self):
+        with pytest.warns(kai.KaiWarning, match="kaia counts oligomers too"):
+            kai.compare(GEL, kaic=0.5, concentrations="oligomer", hexamers=6)
+
 
 class TestEffect:
+    def test_a_step_is_typed_as_flags_are(self):
+        typed = (
+            "at=1, atp=.5,add_kaib=True ,parameters={kUT=2x, kCIhyd='3x'}; at=2,doubling_time=inf"
+        )
+        assert kai.Experiment(protocol=typed).protocol == (
+            kai.Step(at=1, atp=0.5, add_kaib=True, parameters={"kUT": "2x", "kCIhyd": "3x"}),
+            kai.Step(at=2, doubling_time=float("inf")),
+        )
+
+    def test_no_kaib_overrides_a_files_kaib_at_the_start(self):
+        Path("a.toml").write_text("kaib = false\nprotocol = {at = 0, add_kaib = true}")
+        assert not conditions_at(kai.simulate("a.toml", kaib=False, hours=0).experiment, 0).kaib
+
+    def test_a_well_overrides_its_conditions_step_at_the_start(self):
+        Path("a.toml").write_text(
+            "[reactions.mutant]\nprotocol = {at = 0, atp = 0.3}\n[reactions.B1]\natp = 0.9"
+        )
+        found = kai.compare("plate.csv", "a.toml", map="map.csv", hexamers=6, running=False)
+        assert found.conditions["atp"].to_list() == [1, 0.9, 0.3]
+
+    @pytest.mark.parametrize("mix", ["", "--mix tube.kai"])
+    def test_resume_lets_a_flag_override_a_files_step_and_refuses_its_own(self, cli, mix):
+        kai.Tube(hexamers=5).save("tube.kai")
+        Path("a.toml").write_text("protocol = {at = 0, atp = 0.3}")
+        line = f"resume tube.kai {mix} --hours 1 --atp 0.7 --set kUT=2x --protocol"
+        assert conditions_at(_experiment(cli, f"{line} a.toml"), 0).atp == 0.7
+        assert "Keep one" in cli(f"{line} at=0,atp=0.3", status=2).stderr
+
+    def test_a_file_of_steps_replaces_a_plans(self):
+        Path("a.toml").write_text("protocol = {at = 1, atp = 0.6}")
+        Path("plan.toml").write_text(f'{PLAN}protocol = "at=1,atp=0.3"\n[[data]]\nfile = "gel.csv"')
+        steps = kai.fit("plan.toml", protocol=["a.toml", "at=2,atp=0.1"]).tubes[0].protocol
+        assert [step.atp for step in steps] == [0.6, 0.1]
+
+    @pytest.mark.parametrize(
+        "own",
+        [
+            {"protocol": "at=0,parameters={kUT=0.3}"},
+            {"kinds": kai.Kind(name="all", share=1, parameters={"kUT": 0.3})},
+        ],
+    )
+    def test_a_rate_that_is_never_in_force_is_not_set_fitted_or_ranked(self, own):
+        for call in (
+            lambda: kai.simulate(parameters={"kUT": 2}, **own),
+            lambda: kai.fit("gel.csv", **QUICK_FIT, **own),
+            lambda: kai.sensitivity(vary=["kUT"], **own),
+        ):
+            with pytest.raises(kai.InputError, match="its own transfer_ut"):
+                call()
+
+    def test_q10s_of_tubes(self):
+        warm = [kai.Tube(hexamers=5, temperature=35, q10={"all": it}) for it in (2, 3)]
+        with pytest.raises(kai.InputError, match="differ in q10"):
+            warm[0].mix(warm[1], q10={"kUT": 1.5})
+        assert warm[0].mix(warm[1], q10={"all": 4}).experiment.q10 == {"all": 4}
+        warm[0].change(q10={"all": 2}, temperature=33)
+        (usual := kai.Tube(hexamers=5)).change(q10={"all": 2})
+        assert usual.experiment.q10 == {"all": 2}
+
     def test_protocols_add_up(self, cli):
         Path("night.toml").write_text("protocol = {at = 3, atp = 0.3}")
         steps = "--protocol at=1,atp=0.5 --protocol night.toml --protocol at=2,atp=0.4"
@@ -204,6 +272,8 @@ def test_protocol_is_steps_or_a_file_in_every_command(cli):
 def test_what_shows_in_a_notebook():
     assert repr(kai.Experiment(atp=0.5)) == "Experiment(atp=0.5)"
     given = kai.read_experiment("monomers.toml")
+    kai.simulate(given, hours=0).save("run.parquet")
+    assert "(Step(at=1.0, add_kaia=1.0),)" in repr(kai.load("run.parquet").experiment)
     assert eval(repr(given), vars(kai) | {"Experiment": kai.Experiment, "Step": kai.Step}) == given
     public = [getattr(kai, name) for name in kai.__all__]
     assert {each.__module__ for each in public if isinstance(each, type)} == {"kai"}

@@ -148,6 +148,7 @@ def command(
       kai fit plate.csv --map map.csv --model calibrated-2 --each --reactions mutant --control WT
     """
     import kai
+    from kai.fitting.plan import is_plan
     from kai.fitting.result import shared_recipe
     from kai.formats.recipe import names_a_file
     from kai.lab.rows import SUFFIXES
@@ -168,9 +169,8 @@ def command(
         ]
     shared = given(how_to_read, how_to_match) | parallel | settings
     chosen = given(how_to_search, {"free": _bounds(options.listed(names)), "reactions": reactions})
-    if not (
-        "model" in settings or any(map(names_a_file, [*settings.get("protocol", ()), data.name]))
-    ):
+    has_file = is_plan(data) or any(map(names_a_file, settings.get("protocol", ())))
+    if not ("model" in settings or has_file):
         note(
             "No model is named, so the fit starts from the 2017 paper's rates. With real data "
             "those can point to the wrong rate: add --model calibrated-2."
@@ -184,7 +184,7 @@ def command(
     )
     for written in output.tell_written():
         output.tell(f"Run it with: kai simulate {quoted(written)}{rest}")
-    if len(files) > 1 or data.suffix.lower() == ".toml" or result.each is not None:
+    if len(files) > 1 or is_plan(data) or result.each is not None:
         to.draw(result.plot)
     elif comparison := result.comparison:
         to.draw(

@@ -7,6 +7,7 @@ import typer
 
 from kai.cli import options
 from kai.cli.run_report import RunReport, with_run_report
+from kai.errors import InputError
 from kai.messages import caller
 from kai.model.settings import HELD, SETTINGS
 
@@ -76,36 +77,31 @@ def command(
     import kai
     from kai.formats.recipe import Recipe, refuse_settled
     from kai.model.experiment import layer_of
-    from kai.model.layers import merged, names_in
+    from kai.model.layers import at_the_start, layer_from, merged, names_in
     from kai.simulation.tube import add_steps
 
     tube, *others = tubes = [kai.Tube.load(each) for each in (state, *(mix or ()))]
     if call := caller().command:
         call.inputs.remove(state.expanduser())  # A tube may be saved in place.
+    held = {name: settings[name] for name in (*HELD, "parameters") if name in settings}
     if others:  # A mixture takes these as its own, and a single tube as a change.
-        own = {
-            name: settings.pop(name)
-            for name in (*HELD, "q10", "parameters", "seed")
-            if name in settings
-        }
-        tube = tube.mix(*others, **own)
+        own = {name: settings.pop(name) for name in ("q10", "seed") if name in settings}
+        tube = tube.mix(*others, **held, **own)
     elif "seed" in settings:
         tube = tube.copy(settings["seed"])
     report.check_run(tube.time + hours)
-    now = {name: settings[name] for name in (*HELD, "parameters") if name in settings}
     added = {"add_kaia": add_kaia, "add_kaib": add_kaib, "add_kaib_total": add_kaib_total}
-    now |= {name: it for name, it in added.items() if it} | (
-        {"dilute": dilute} if dilute != 1 else {}
-    )
+    now = {name: it for name, it in added.items() if it} | ({} if others else held)
+    now |= {"dilute": dilute} if dilute != 1 else {}
     steps = [now | {"at": tube.time}] * bool(now) + settings.get("protocol", [])
     given = {"protocol": steps, "concentrations": settings.get("concentrations")}
     recipe = Recipe().with_settings(given, [layer_of(each.experiment) for each in tubes])
-    stated = merged(recipe.layers)
-    refuse_settled(
-        names_in(recipe.layers),
-        {*SETTINGS} - {"protocol"},
-        "A saved tube takes only steps from a file.",
-    )
+    settled = {*SETTINGS} - {"protocol"}
+    refuse_settled(names_in(recipe.layers), settled, "A saved tube takes only steps from a file.")
+    layers = at_the_start(recipe.layers, layer_from("call", held), tube.time)
+    if layers[-1].values != recipe.layers[-1].values:
+        raise InputError(f"A flag and a step at {tube.time:g} h set the same thing. Keep one.")
+    stated = merged(layers)
     if stated["protocol"] or "q10" in settings:
         add_steps(tube, stated["protocol"], None, settings.get("q10"))
     observers = settings.get("observe", dict(tube.experiment.observe) | {"census": False})
