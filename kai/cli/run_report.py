@@ -41,9 +41,10 @@ class RunReport(Destinations):
         return self.out is not None and self.out.suffix.lower() == ".dat"
 
     def check_run(self, end: float) -> None:
-        from kai.analysis.windows import checked_transient
+        if self.transient is not None:  # Otherwise the analysis is imported while the engine runs.
+            from kai.analysis.windows import checked_transient
 
-        checked_transient(self.transient, end)
+            checked_transient(self.transient, end)
         self.check(suffixes=RUN_SUFFIXES)
         if self.save_state is not None:
             check_writable(self.save_state, STATE_SUFFIXES)
@@ -51,7 +52,7 @@ class RunReport(Destinations):
     @contextmanager
     def simulating(self) -> Iterator[Callable[[float], None]]:
         """Shows the run's progress. The engine needs no interpreter, so imports go on meanwhile."""
-        modules = ["kai.analysis.windows", "kai.model.describe", "numpy.ma"]
+        modules = ["kai.analysis.windows", "kai.model.describe", "numpy.ma", "numpy.fft"]
         modules += ["kai.formats.runs"] * bool(self.out) + ["kai.plots.trace"] * bool(self.plot)
         sys.setswitchinterval(0.0005)  # The engine waits this long to report its progress.
         with ThreadPoolExecutor(1) as importer, output.progress_bar("Simulating") as progress:
