@@ -243,8 +243,9 @@ def add_steps(tube: Tube, steps: Sequence[Step], unit: Concentrations | None, q1
     changed = before.replace(
         protocol=(*before.protocol, *steps), concentrations=unit, q10=q10 or before.q10
     )
-    has_used_q10 = any(then.temperature != STANDARD for _, then in timeline_of(before, now))
-    if has_used_q10 and changed.q10 != before.q10:
+    if changed.q10 != before.q10 and any(
+        then.temperature != STANDARD for _, then in timeline_of(before, now)
+    ):
         raise InputError("The tube has run under its Q10s, so they cannot change now.")
     for step in steps:
         if step.at < now:
