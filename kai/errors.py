@@ -34,7 +34,7 @@ class KaiWarning(UserWarning):
 def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") -> InputError:
     """The error for a misspelt name, with the nearest right one."""
     by_lower = {option.lower(): option for option in known}
-    typed = str(name).lower()
+    typed = str(name).lower().strip(" .,;:")
     close = [option for option in by_lower if typed in option.split("_")] or sorted(
         difflib.get_close_matches(typed, by_lower), key=lambda each: len(each) != len(typed)
     )

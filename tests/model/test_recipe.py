@@ -245,6 +245,7 @@ class TestMultiples:
         ("sweep --vary kUT=0.5x:2:3", "both ends as multiples"),
         ("sweep --vary loss_tu=0.5x,2x", "is 0 in the model"),
         ("simulate --mixed", "there is no mutant"),
+        ("simulate --kaia 1 --concentrations monomer.", "Did you mean 'monomer'"),
         ("sweep --vary mixed=true,false", "there is no mutant"),
         (f"compare {GEL} --mixed", "there is no mutant"),
         ("sweep --vary kaib=0,1.75", "kaib_total"),
