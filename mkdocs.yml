@@ -2,7 +2,7 @@ site_name: kai
 site_description: Exact stochastic simulation of the KaiABC circadian clock
 hooks: [docs/site_hooks.py]
 exclude_docs: |
-  site_hooks.py
+  site_*.py
   __pycache__/
 use_directory_urls: false
 
@@ -27,7 +27,7 @@ plugins:
       handlers:
         python:
           options:
-            extensions: [griffe_sphinx, griffe_pydantic]
+            extensions: [griffe_sphinx, griffe_pydantic, docs/site_reference.py]
             filters: ["!^_", "!^model_"]
             docstring_section_style: list
             members_order: source
