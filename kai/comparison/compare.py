@@ -10,12 +10,10 @@ from kai.comparison.data import (
     READING,
     Data,
     DataSettings,
-    for_data,
     read_data,
+    recipe_for,
     refuse_unused,
     taken,
-    unit_layers,
-    with_seed,
 )
 from kai.comparison.result import Comparison, comparison_of, missing_rhythms, overlay
 from kai.comparison.score import score_of
@@ -23,7 +21,6 @@ from kai.comparison.time_courses import Matching, by_tube, time_courses_of
 from kai.formats.recipe import Recipe, Source
 from kai.messages import note
 from kai.model.balance import note_imbalance
-from kai.model.experiment import seeded
 from kai.parallel.tasks import Progress, listening, map_tasks
 from kai.simulation.variation import Variation
 
@@ -74,16 +71,14 @@ def compare(
     reading, matching = taken(keywords, READING), taken(keywords, MATCHING)
     read = read_data(data, reading, settings)
     refuse_unused([*reading, *matching], [read])
-    recipe = Recipe().with_source(experiment, keywords).with_settings(keywords, unit_layers(read))
-    base = seeded((recipe := for_data(recipe)).tube())
-    recipe = with_seed(recipe, base.seed)
+    recipe = recipe_for(read, Recipe().with_source(experiment, keywords), keywords)
     with listening(progress):
         if isinstance(read, list):
             return score_of(read, recipe, reactions, workers, executor)
         time_courses = time_courses_of(
             read, recipe, reactions, Matching(**matching), _SIGNAL_HEXAMERS
         )
-        note_imbalance(base)
+        note_imbalance(base := recipe.tube())
         tasks = [(wells, Variation()) for wells in by_tube(time_courses)]
         found = map_tasks(overlay, tasks, workers, executor)
     result = comparison_of(base, time_courses, [each for by_well in found for each in by_well])

@@ -19,6 +19,7 @@ from kai.lab.measurements import (
 )
 from kai.lab.rows import rows_of_table
 from kai.messages import flag, note
+from kai.model.experiment import seeded
 from kai.model.features import Feature
 from kai.model.keywords import Settings
 from kai.model.layers import Layer, amounts_in
@@ -128,6 +129,12 @@ def for_data(recipe: Recipe) -> Recipe:
     """Without the sampling of its sources."""
     refuse_settled(recipe.given, SAMPLING, "The simulation is sampled at the times of your data.")
     return recipe.without(SAMPLING)
+
+
+def recipe_for(read: Read, recipe: Recipe, settings: Mapping[str, Any]) -> Recipe:
+    """With a call's settings, and one seed for all its tubes."""
+    recipe = for_data(recipe.with_settings(settings, unit_layers(read)))
+    return with_seed(recipe, seeded(recipe.tube()).seed)
 
 
 def with_seed(recipe: Recipe, seed: int | None) -> Recipe:

@@ -18,12 +18,10 @@ from kai.comparison.data import (
     READING,
     Data,
     DataSettings,
-    for_data,
     read_data,
+    recipe_for,
     refuse_unused,
     taken,
-    unit_layers,
-    with_seed,
 )
 from kai.comparison.features import Family, Found, Target, completed, families_of, targets_of
 from kai.comparison.result import Comparison
@@ -36,7 +34,7 @@ from kai.lab.features import FACTS_NAME
 from kai.messages import flag, note
 from kai.model.balance import note_imbalance
 from kai.model.describe import facts_of
-from kai.model.experiment import Experiment, replicates_or, seeded, stated_settings
+from kai.model.experiment import Experiment, replicates_or, stated_settings
 from kai.model.features import OF_RHYTHM, YES_OR_NO, Feature
 from kai.model.settings import RECIPE, SIZES
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
@@ -132,8 +130,7 @@ def score(
     if not isinstance(features, list):
         raise InputError("These facts are time courses, and no table of features. Use `compare`.")
     refuse_unused(reading, [features])
-    recipe = _model_of(experiment).with_settings(keywords, unit_layers(features))
-    recipe = with_seed(for_data(recipe), seeded(recipe.tube()).seed)
+    recipe = recipe_for(features, _model_of(experiment), keywords)
     with listening(progress):
         return score_of(features, recipe, only, workers, executor)
 

@@ -85,6 +85,7 @@ def time_courses_of(
     inferred = Layer("table", _unstated(data, base, names_in(recipe.layers)))
     listed = [name for name in IN_LAB_TABLES if name in data.table.columns]
     _note_conflicts(listed, recipe)
+    of_table = inferred, *unit_layers(data)
     time_courses = []
     for index, part in enumerate(data.table.partition_by("reaction")):
         name = part["reaction"][0]
@@ -94,7 +95,7 @@ def time_courses_of(
         stated = names_in([*recipe.sources, *stronger])
         columns = Layer("table", _given(name, {key: part[key][0] for key in listed}, stated))
         try:
-            layers = inferred, *unit_layers(data), columns, *own.get(name, ())
+            layers = *of_table, columns, *own.get(name, ())
             experiment = recipe.tube(*layers, runs_before=bool(matching.running))
             experiment = experiment.replace(seed=child_seed(base.seed, index))
             if read_out(part) == "signal" and stated.isdisjoint(SIZES):

@@ -19,7 +19,12 @@ from kai.files.writing import replace_file
 from kai.fitting.parameter_space import ParameterSpace
 from kai.fitting.response_surface import History, Round
 from kai.formats.experiments import read_experiment
-from kai.formats.migrations import CHECKPOINT_FORMAT, check_format, has_earlier_best
+from kai.formats.migrations import (
+    CHECKPOINT_FORMAT,
+    check_format,
+    has_earlier_best,
+    is_earlier_checkpoint,
+)
 from kai.messages import note
 from kai.model.parameters import Parameters
 
@@ -48,7 +53,8 @@ class Checkpoint:
                     self._path = path
                     return
         for path, arrays in found.items():
-            if has_earlier_best(arrays, out):
+            is_earlier = is_earlier_checkpoint(arrays)
+            if is_earlier and has_earlier_best(out):
                 self._start = read_experiment(out).parameters
                 note(
                     f"{path} is from an earlier release, so the rounds begin again, from the best "
@@ -56,7 +62,7 @@ class Checkpoint:
                 )
             else:
                 cause = "from a fit with other data or settings" if arrays else "damaged"
-                if arrays and "problem" not in arrays:
+                if is_earlier:
                     cause = "from an earlier release, and may be deleted"
                 note(f"{path} is {cause}, so this fit starts anew.")
 

@@ -37,7 +37,8 @@ from kai.lab.measurements import Measurements
 from kai.messages import flag, note, without_notes
 from kai.model.base import Frozen, Number
 from kai.model.experiment import Experiment, parameters_as_set
-from kai.model.layers import Layer, amounts_in, layer_from
+from kai.model.layers import Layer, amounts_in
+from kai.model.units import unit_named
 from kai.simulation.streams import child_seed
 
 #: Unless a size is given. A fit rests on dozens of such tubes, and allows for their noise.
@@ -111,11 +112,8 @@ def data_files_of(
     beside = [layer for each in parts for layer in each.units]
     for each in parts:
         if amounts_in(each.settings) and (unit := same_source.get("concentrations")):
-            beside.append(
-                layer_from(
-                    "file", {"concentrations": each.settings.setdefault("concentrations", unit)}
-                )
-            )
+            each.settings.setdefault("concentrations", unit)
+            beside.append(Layer("file", unit=unit_named(each.settings["concentrations"])))
     shared = Recipe().with_source(planned.pop("experiment", None)).with_source(experiment, keywords)
     shared = for_data(shared.with_settings(planned, of_plan=True).with_settings(keywords, beside))
     data_files = [each.under(shared, for_all, is_plan) for each in parts]

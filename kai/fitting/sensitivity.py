@@ -191,7 +191,8 @@ def _names(vary: Sequence[str] | None, base: Experiment) -> list[str]:
     ]
     if not vary:
         idle = _OF_A_POOL * (base.kaib_total is None) + ("ci_kd_ratio",) * (not ever_has_adp(base))
-        return [name for name in movable if name not in (*idle, *overruled_in(base))]
+        left_out = overruled_in(base).union(idle)
+        return [name for name in movable if name not in left_out]
     asked = [
         name for typed in ([vary] if isinstance(vary, str) else vary) for name in names_for(typed)
     ]

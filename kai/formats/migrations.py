@@ -75,10 +75,11 @@ def sweep_columns(found: list[str]) -> list[str]:
     return [name for name in ("amplitude", "enough_hexamers") if name not in found]
 
 
-def has_earlier_best(checkpoint: Mapping[str, Any], out: Path) -> bool:
-    """Before format 5 a checkpoint did not hold its problem, so its rounds cannot be trusted.
+def is_earlier_checkpoint(checkpoint: Mapping[str, Any]) -> bool:
+    """Before format 5 a checkpoint did not hold its problem, so its rounds cannot be trusted."""
+    return bool(checkpoint) and "problem" not in checkpoint
 
-    The best values so far are in the fit's output, and any values will do as a start.
-    """
-    is_earlier = bool(checkpoint) and "problem" not in checkpoint
-    return is_earlier and out.is_file() and out.read_bytes().startswith(b"# Unfinished")
+
+def has_earlier_best(out: Path) -> bool:
+    """Such a fit's best values so far are in its output, and any values will do as a start."""
+    return out.is_file() and out.read_bytes().startswith(b"# Unfinished")

@@ -29,7 +29,7 @@ from kai.messages import flag, note
 from kai.model.experiment import Experiment
 from kai.model.settings import IN_LAB_TABLES, Concentrations
 from kai.model.start import FORMS
-from kai.model.units import MONOMERS_IN
+from kai.model.units import CONCENTRATIONS, MONOMERS_IN
 from kai.parallel.tasks import Progress, checkpoint, listening, map_tasks, worker_count
 from kai.table_text import html_table
 
@@ -72,7 +72,7 @@ def lab_table_in(
     """The arguments are those of `kai.read_measurements`."""
     for kind, given, known in (
         ("unit", unit, ("percent", "fraction")),
-        ("kind of concentration", concentrations, ("monomer", "oligomer")),
+        ("kind of concentration", concentrations, CONCENTRATIONS),
     ):
         if given not in (None, *known):
             raise unknown_name(kind, given, known)

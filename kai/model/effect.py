@@ -72,7 +72,7 @@ def check_in_force(tube: Experiment, given: Collection[str]) -> None:
         return
     changes = timeline_of(tube, tube.hours)
     # A file's step that a flag has overridden has the flag's value.
-    first = dict(conditions_at(tube, 0).parameters)
+    first = dict(changes[0][1].parameters)
     refuse_overruled(
         [it for it, value in tube.parameters if it in given and value != first[it]], [tube]
     )
@@ -86,9 +86,12 @@ def check_in_force(tube: Experiment, given: Collection[str]) -> None:
 
 def overruled_in(tube: Experiment) -> set[str]:
     """The parameters for which every kind, or a lasting step at time 0, has a value of its own."""
-    kinds = [set(it.parameters) for it in kinds_of(tube) if it.share]
     steps = [it.parameters for it in tube.protocol if not (it.at or it.until)]
-    return set.intersection(*kinds).union(*steps)
+    return _owned_by_every_kind(tube).union(*steps)
+
+
+def _owned_by_every_kind(tube: Experiment) -> set[str]:
+    return set.intersection(*(set(it.parameters) for it in kinds_of(tube) if it.share))
 
 
 def refuse_overruled(names: Collection[str], tubes: Sequence[Experiment]) -> None:
@@ -101,7 +104,7 @@ def refuse_overruled(names: Collection[str], tubes: Sequence[Experiment]) -> Non
 
 
 def _parameters_without_effect(tube: Experiment) -> Iterator[_Finding]:
-    usual, kinds = values_of(tube.model), [it for it in kinds_of(tube) if it.share]
+    usual, owned = values_of(tube.model), _owned_by_every_kind(tube)
     of_parts = [multiples_in(it.parameters) for it in tube.kinds]
     of_parts += [multiples_in(it.parameters) for it in tube.protocol]
     for nth, factors in enumerate([given_of(tube).multiples, *of_parts]):
@@ -109,7 +112,7 @@ def _parameters_without_effect(tube: Experiment) -> Iterator[_Finding]:
             reason = f"{name} is 0 in the model {tube.model}, as is any multiple. Give a number."
             yield None if nth else name, reason
     for name in stated(tube.parameters):
-        if all(name in kind.parameters for kind in kinds):
+        if name in owned:
             yield name, f"Every kind of hexamer has its own {name}, so the tube's changes nothing."
 
 

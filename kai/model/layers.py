@@ -153,11 +153,14 @@ def at_the_start(beneath: Sequence[Layer], over: Layer, time: float = 0.0) -> li
 
     def overridden(steps: Iterable[Step]) -> Iterator[Step]:
         for step in steps:
+            if step.at != time or step.until:
+                yield step
+                continue
             own = {name: it for name, it in held.items() if getattr(step, name) is not None}
             own |= {name: it for name, it in without_kaib.items() if getattr(step, name)}
             if rates := step.parameters.keys() & parameters.keys():
                 own["parameters"] = step.parameters | {name: parameters[name] for name in rates}
-            if step.at != time or step.until or not own:
+            if not own:
                 yield step
             elif pipettes(left := step.model_copy(update=own)) or held_by(left):
                 yield in_dimers(Step(**dict(left)), None)

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 from kai._engine import MOST_HEXAMERS
 from kai.errors import InputError, unknown_name
+from kai.model.settings import Concentrations
 
 #: Per µM and µm³: the paper's rounding of Avogadro's number.
 MOLECULES = 600
 MONOMERS_IN = {"kaia": 2, "kaic": 6}
-CONCENTRATIONS = ("monomer", "oligomer")
+CONCENTRATIONS = get_args(Concentrations)
 _AMOUNTS = MONOMERS_IN | {"add_kaia": MONOMERS_IN["kaia"]}
 
 
