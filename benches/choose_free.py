@@ -15,7 +15,7 @@ import numpy as np
 
 import kai
 from kai.arrays import FloatArray
-from kai.fitting.data import data_files_of, datasets_of
+from kai.fitting.data import data_files_of, parts_of
 from kai.fitting.objective import SCREEN, Objective
 from kai.fitting.parameter_space import ParameterSpace
 from kai.fitting.plan import Method, read_plan
@@ -88,7 +88,8 @@ def main() -> None:
     space = ParameterSpace(["ci_kd_ratio", *earlier], BASE.parameters, balanced=True)
     _, parts = data_files_of(plan["data"], BASE, {}, {})
     if not store.exists():
-        objective = Objective(datasets_of(parts, BASE, Method(free=()), ())[0])
+        fitted, _ = parts_of(parts, BASE, Method(free=()), ())
+        objective = Objective([each.dataset(None, None) for each in fitted])
         np.savez(store, *simulated(space, objective))
     moves, changes, centre = np.load(store).values()
 

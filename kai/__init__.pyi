@@ -33,6 +33,7 @@ from .model.kinds import Kind as Kind
 from .model.observers import Observers as Observers
 from .model.parameters import Parameters as Parameters
 from .model.protocol import Step as Step
+from .model.settings import RECOMMENDED_MODEL as RECOMMENDED_MODEL
 from .paper.reproduce import reproduce as reproduce
 from .plots.saving import save_chart as save_chart
 from .simulation.run import Run as Run

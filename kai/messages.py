@@ -46,6 +46,8 @@ class Caller:
     #: Gets the fraction of the work that is done.
     progress: Callable[[float], None] | None = None
     command: Invocation | None = None
+    #: Gathers what `read_as` says.
+    readings: list[str] | None = None
 
 
 _A_PROGRAM = Caller()
@@ -122,7 +124,35 @@ def note(message: str) -> None:
 
 def without_notes() -> AbstractContextManager[None]:
     """For a trial reading, whose notes would be wrong or would come twice."""
-    return calling(take_note=lambda _: None)
+    return calling(take_note=lambda _: None, readings=None)
+
+
+def read_as(sentence: str, is_first: bool = False) -> None:
+    """How sound input was understood. It is a part of one note, and no warning of its own."""
+    if (readings := caller().readings) is None:
+        note(sentence)
+    else:
+        readings.insert(0 if is_first else len(readings), sentence)
+
+
+def tell_readings() -> None:
+    """All that `read_as` has gathered so far."""
+    if readings := caller().readings:
+        line = " ".join(dict.fromkeys(readings))
+        readings.clear()
+        note(line)
+
+
+@contextmanager
+def one_line_on_reading() -> Iterator[None]:
+    if caller().readings is not None:
+        yield
+        return
+    with calling(readings=[]):
+        try:
+            yield
+        finally:
+            tell_readings()
 
 
 def fail(message: str) -> None:

@@ -54,10 +54,10 @@ def test_the_library_writes_no_flag_into_a_message_by_hand():
 
 def test_one_note_names_a_flag_in_the_shell_and_a_keyword_in_python(cli):
     Path("lab.csv").write_text("time (h),pNet\n0,5\n1,60\n")
-    assert "Override with --unit." in cli("rhythm lab.csv").stderr
+    assert "(override with --unit)" in cli("rhythm lab.csv").stderr
     with pytest.warns(kai.KaiWarning) as heard:
         kai.read_measurements("lab.csv")
-    assert any("Override with unit=." in str(each.message) for each in heard)
+    assert any("(override with unit=)" in str(each.message) for each in heard)
     assert {each.filename for each in heard} == {__file__}
 
 

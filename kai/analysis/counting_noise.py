@@ -8,41 +8,55 @@ from one cycle to the next. `benches/counting_noise.py` measures that for strong
 import math
 from collections.abc import Iterable
 
-import numpy as np
-from numpy.typing import NDArray
-
+from kai.arrays import FloatArray
 from kai.messages import flag, note
+from kai.model.size import LARGEST
 
 #: Shares of the variance. Above the first, verdicts begin to change with the seed.
 _TOO_NOISY, _QUIET = 0.05, 0.01
-#: A smaller standard deviation is no clock in a tube of any size.
-_SMALLEST_CLOCK = 1 / 30
-#: With no clock to amplify it, the fraction's standard deviation is at most about this over √N.
-_NOISE_AT_REST = 0.25
+#: The standard deviation of the faintest clock that the largest tube shows: ± 2% of the KaiC.
+_FAINTEST_CLOCK = 1 / math.sqrt(_TOO_NOISY * LARGEST)
+#: A trace with no period may hide a clock only if its standard deviation is over this.
+_MAY_HIDE_A_CLOCK = 1 / 30
+#: Over √N: what chance adds to a fraction at rest, and to a clock's over a few days, as its phase
+#: wanders.
+_NOISE_AT_REST, _NOISE_OF_A_CLOCK = 0.25, 1.6
 #: Noise matters if it is over this share of an error, and would not at the second.
 _MUCH_OF_AN_ERROR, _LITTLE_OF_AN_ERROR = 1 / 3, 1 / 10
 #: No gel is read more finely than this fraction of KaiC.
-_FINEST_ERROR = 0.01
+_FINEST_ERROR = 0.02
 
 
-def enough_for_rhythm(
-    phosphorylated: NDArray[np.float64], hexamers: int, has_period: bool
-) -> int | None:
-    """A size that would do, or None if this one does. Give one tube's values, past a transient."""
-    # The later half, so that the end of a slow settling is not taken for a swing.
-    deviation = float(phosphorylated[len(phosphorylated) // 2 :].std())
-    if deviation < _SMALLEST_CLOCK and not has_period:
+def late_deviation(phosphorylated: FloatArray) -> float:
+    """Of the later half, so that the end of a slow settling is not taken for a swing."""
+    return float(phosphorylated[len(phosphorylated) // 2 :].std())
+
+
+def is_only_noise(deviation: float, hexamers: int) -> bool:
+    """Whether a swing with this standard deviation would vanish in a real tube.
+
+    Near the onset of a rhythm, noise rings at the clock's period in a tube of any size. In a small
+    one it also scatters the phases of a true clock, which then looks up to half as large.
+    """
+    faintest = _FAINTEST_CLOCK if hexamers >= LARGEST else _FAINTEST_CLOCK / 2
+    return deviation < faintest and hexamers * deviation**2 < 1 / _TOO_NOISY
+
+
+def enough_for_rhythm(deviation: float, hexamers: int, has_period: bool) -> int | None:
+    """A size that would do for a swing with this standard deviation, or None if this one does."""
+    if hexamers >= LARGEST or (deviation < _MAY_HIDE_A_CLOCK and not has_period):
         return None
-    variance = max(deviation, _SMALLEST_CLOCK) ** 2
-    return _round_size(1 / (_QUIET * variance)) if hexamers * variance < 1 / _TOO_NOISY else None
+    if hexamers * deviation**2 >= 1 / _TOO_NOISY:
+        return None
+    return min(_round_size(1 / (_QUIET * max(deviation, _FAINTEST_CLOCK) ** 2)), LARGEST)
 
 
-def enough_for_error(error: float, hexamers: int, replicates: int) -> int | None:
+def enough_for_error(error: float, hexamers: int, replicates: int, is_clock: bool) -> int | None:
     """Likewise, for a root mean square error in fractions of KaiC."""
-    error = max(error, _FINEST_ERROR)
-    if _NOISE_AT_REST / math.sqrt(hexamers * replicates) <= _MUCH_OF_AN_ERROR * error:
+    error, noise = max(error, _FINEST_ERROR), _NOISE_OF_A_CLOCK if is_clock else _NOISE_AT_REST
+    if noise / math.sqrt(hexamers * replicates) <= _MUCH_OF_AN_ERROR * error:
         return None
-    return _round_size((_NOISE_AT_REST / (_LITTLE_OF_AN_ERROR * error)) ** 2 / replicates)
+    return min(_round_size((noise / (_LITTLE_OF_AN_ERROR * error)) ** 2 / replicates), LARGEST)
 
 
 def enough_for_interval(half_width: float, tolerated: float, hexamers: int) -> int | None:

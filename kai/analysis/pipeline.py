@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kai.analysis.cleaning import Cleaned, cleaned
+from kai.analysis.counting_noise import is_only_noise
 from kai.analysis.detection import FEWEST_SAMPLES, detections
 from kai.analysis.peaks import FLAT
 from kai.analysis.periodogram import CIRCADIAN, strongest_period, visible_periods
@@ -54,6 +55,8 @@ class RhythmRequest:
     may_have_start_up: bool = False
     #: The hour up to which samples were left out already, if any were.
     transient: float = 0.0
+    #: Of a simulated tube whose phosphorylated fraction this is.
+    hexamers: int | None = None
 
 
 @dataclass(frozen=True)
@@ -149,6 +152,9 @@ def _answer(series: Sequence[Cleaned], request: RhythmRequest, origin: float) ->
         return _Answer(Rhythm("too short", why))
     if not answer:
         return _Answer(_without_repeat(samples, start_up or 0))
+    swing = (answer.rhythm.peak or 0) - (answer.rhythm.trough or 0)
+    if request.hexamers and is_only_noise(swing / math.sqrt(8), request.hexamers):
+        return _Answer(Rhythm("no rhythm", "its faint swings are only counting noise."))
     return _counted(answer, len(usable))
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from kai.analysis.counting_noise import enough_for_rhythm, largest
+from kai.analysis.counting_noise import enough_for_rhythm, largest, late_deviation
 from kai.analysis.peaks import smoothed, troughs_of
 from kai.analysis.pipeline import (
     SHORTEST_TO_RULE_OUT,
@@ -26,6 +26,7 @@ from kai.analysis.result import Rhythm
 from kai.analysis.samples import Samples, in_order, rate_of
 from kai.arrays import Columns, FloatArray, by_replicate, rows_of
 from kai.errors import InputError
+from kai.model.experiment import Experiment, is_papers_tube
 from kai.model.protocol import Step
 
 DEFAULT_TRANSIENT = 48.0
@@ -46,44 +47,50 @@ _FEWEST_FOR_START_UP = 300
 
 
 def rhythm_of_run(
-    trace: Columns,
-    protocol: Sequence[Step],
-    transient: float | None = None,
-    hexamers: int | None = None,
+    trace: Columns, tube: Experiment | None, transient: float | None = None
 ) -> Rhythm:
     """That of the last steady stretch, with all of them as `stretches` if there are several."""
-    return analyse_run(trace, protocol, transient, hexamers=hexamers).rhythm
+    return analyse_run(trace, tube, transient).rhythm
 
 
 def analyse_run(
     trace: Columns,
-    protocol: Sequence[Step],
+    tube: Experiment | None,
     transient: float | None = None,
     periods: Periods = None,
     column: str = "phosphorylated",
-    hexamers: int | None = None,
+    is_whole: bool = True,
 ) -> RhythmAnalysis:
-    """Given the tube's `hexamers`, it also says whether counting noise may have decided it."""
+    """If the trace `is_whole`, and not of one kind, its counting noise is allowed for."""
+    protocol, hexamers = tube.protocol if tube else (), tube.hexamers if tube and is_whole else None
     # A protocol, or a tiny tube's noise, may be what sets the first cycle apart.
     is_plain = not protocol and (hexamers is None or hexamers >= _FEWEST_FOR_START_UP)
-    analysis = _by_stretch(trace, protocol, transient, periods, column, is_plain)
-    if hexamers is None or column != "phosphorylated":
+    counted = hexamers if column == "phosphorylated" else None
+    analysis = _by_stretch(trace, protocol, transient, periods, column, is_plain, counted)
+    if tube is None or counted is None or is_papers_tube(tube):
         return analysis
-    enough = _enough_hexamers(trace, analysis.rhythm, hexamers)
+    enough = enough_hexamers(trace, analysis.rhythm, counted)
     return replace(analysis, rhythm=replace(analysis.rhythm, enough_hexamers=enough))
 
 
-def _enough_hexamers(trace: Columns, found: Rhythm, hexamers: int) -> int | None:
-    def enough_for(stretch: Rhythm) -> int:
-        analysed = (trace["time_h"] >= stretch.from_h) & (trace["time_h"] <= stretch.to_h)
-        has_period = stretch.period_h is not None
-        # The median tube's, since among many replicates one is always noisier than the rest.
-        return median_high(
-            enough_for_rhythm(trace["phosphorylated"][rows], hexamers, has_period) or 0
-            for rows in by_replicate(trace, analysed)
-        )
+def enough_hexamers(trace: Columns, found: Rhythm, hexamers: int) -> int | None:
+    """A size that would do for each stretch of a run, or None if this one does."""
+    return largest(
+        enough_for_rhythm(_deviation(trace, each), hexamers, each.period_h is not None)
+        for each in found.stretches or [found]
+        if each.verdict != "too short"
+    )
 
-    return largest(enough_for(it) for it in found.stretches or [found] if it.verdict != "too short")
+
+def _deviation(trace: Columns, found: Rhythm) -> float:
+    """The standard deviation of the phosphorylated fraction, about its settling."""
+    if found.peak is not None and found.trough is not None:
+        return (found.peak - found.trough) / math.sqrt(8)
+    analysed = (trace["time_h"] >= found.from_h) & (trace["time_h"] <= found.to_h)
+    # The median tube's, since among many replicates one is always noisier than the rest.
+    return median_high(
+        late_deviation(trace["phosphorylated"][rows]) for rows in by_replicate(trace, analysed)
+    )
 
 
 def _by_stretch(
@@ -93,6 +100,7 @@ def _by_stretch(
     periods: Periods,
     column: str,
     may_have_start_up: bool,
+    hexamers: int | None,
 ) -> RhythmAnalysis:
     times = trace["time_h"]
     first, end = float(times.min()), float(times.max())
@@ -108,7 +116,7 @@ def _by_stretch(
             continue
         part = rows_of(trace, times <= ends) if ends < end else trace
         is_open = may_have_start_up and transient is None and not (start or changes)
-        each = _analyse_after(part, column, None if is_open else start, periods)
+        each = _analyse_after(part, column, None if is_open else start, periods, hexamers)
         pulsed = any(
             step.at < ends and (step.every or step.until) and _last_end(step) > max(start, first)
             for step in protocol
@@ -199,10 +207,10 @@ def _replicates(table: Columns, column: str, start: float | None) -> list[Sample
 
 
 def _analyse_after(
-    table: Columns, column: str, start: float | None, periods: Periods
+    table: Columns, column: str, start: float | None, periods: Periods, hexamers: int | None = None
 ) -> RhythmAnalysis:
     """With the ATPase rates, if the table is a trace."""
-    analysis = analyse(request_for(table, column, start, periods))
+    analysis = analyse(replace(request_for(table, column, start, periods), hexamers=hexamers))
     found, rates = analysis.rhythm, dict[str, Any]()
     for domain in ("ci", "cii"):
         name = f"{domain}_hydrolysed"

@@ -23,7 +23,6 @@ _NEEDED = {
     "kaia": "KaiA",
     "kaib_total": "KaiB",
     "kaic": "KaiC",
-    "hexamers": "Hexamers",
     "hours": "Hours",
 }
 
@@ -39,9 +38,9 @@ def _percent(name: str, label: str, value: int) -> ui.Tag:
 def sidebar() -> ui.Sidebar:
     models = kai.Experiment.model_fields["model"].examples or []
     return ui.sidebar(
-        ui.input_select("model", "Model", models, selected="calibrated-2"),
+        ui.input_select("model", "Model", models, selected=kai.RECOMMENDED_MODEL),
         ui.p(
-            "Use calibrated-2 to predict an experiment. published is the paper's model.",
+            f"Use {kai.RECOMMENDED_MODEL} to predict an experiment. published is the paper's.",
             class_="hint",
         ),
         _row(
@@ -76,11 +75,11 @@ def sidebar() -> ui.Sidebar:
         ui.input_selectize("rates", "Rates to change", RATES, multiple=True),
         ui.output_ui("multiples"),
         _row(
-            ui.input_numeric("hexamers", "Hexamers", 3000, min=0, max=MOST_HEXAMERS, step=1000),
+            ui.input_numeric("hexamers", "Hexamers", EMPTY, min=0, max=MOST_HEXAMERS, step=1000),
             ui.input_numeric("hours", "Hours", 240, min=0, max=MOST_HOURS, step=24),
             ui.input_numeric("seed", "Seed", 1, min=0),
         ),
-        ui.p("More hexamers give less noise, and take longer.", class_="hint"),
+        ui.p("Leave the hexamers empty, and kai chooses how many.", class_="hint"),
         width=340,
         gap=6,
     )

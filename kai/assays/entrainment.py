@@ -12,26 +12,25 @@ from pydantic import Field, model_validator
 from scipy import stats
 
 from kai.analysis.circular import agreement, mean_phase
-from kai.analysis.counting_noise import noise_remarks, note_noise
+from kai.analysis.counting_noise import enough_for_interval, largest, noise_remarks, note_noise
 from kai.analysis.intervals import at_least_typical, t_factor, with_interval
 from kai.analysis.peaks import FLAT, peaks_of, smoothed
 from kai.analysis.result import with_error
-from kai.analysis.windows import rhythm_of_run
 from kai.arrays import FloatArray
-from kai.assays.setup import assay_experiment
+from kai.assays.setup import assay_experiment, free_run
 from kai.errors import InputError
 from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.formats.recipe import Source
 from kai.messages import note
 from kai.model.base import Frozen, Number, Whole
-from kai.model.experiment import Experiment
+from kai.model.experiment import Experiment, sizes_to_try, with_size
 from kai.model.keywords import Settings
 from kai.model.protocol import AtpFraction, Step
+from kai.model.size import in_a_large_enough_tube
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.replicate import run_replicate
 from kai.simulation.streams import child_seed
-from kai.simulation.traces import summary_columns
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -42,6 +41,8 @@ MEASURED_SLOPE = (0.51, 0.04)
 LOCKED = 0.9
 #: Replicates meet their first dawn spread over a natural cycle, so agreeing is no accident.
 _NATURAL_PERIOD = 24.0
+#: Hours either way, for a typical peak time.
+_WIDEST_INTERVAL = 1.0
 _AT_STAKE = "whether the clock locks, and where it peaks"
 
 
@@ -134,7 +135,8 @@ def entrainment(
         night_atp: The ATP fraction at night.
         cycles: How many days and nights to run. Only the later half are measured.
 
-    There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
+    Unless set otherwise there are 4 `replicates`, large enough to stand for a real tube under any
+    model. The other arguments are those of `simulate`.
     """
     schedule = Schedule(
         period=period, days=[1] if days is None else days, night_atp=night_atp, cycles=cycles
@@ -148,44 +150,45 @@ def entrainment(
     tasks = [
         (index, day, nth) for index, day in enumerate(lengths) for nth in range(base.replicates)
     ]
+
+    def attempt(size: int | None) -> tuple[tuple[Experiment, pl.DataFrame], int | None]:
+        tube = with_size(base, size)
+        peaks = map_tasks(partial(_peaks_after_dawn, tube, schedule), tasks, workers, executor)
+        table = _table(lengths, peaks, schedule, base.replicates)
+        # Two standard errors, since what Student's t adds comes of few tubes, not of small ones.
+        typical = 2 * (table.select(pl.median("peak_after_dawn_se")).item() or 0)
+        return (tube, table), enough_for_interval(typical, _WIDEST_INTERVAL, tube.hexamers)
+
     with listening(progress):
-        with stage(0, 0):
-            enough = _check_free_run(base)
-        peaks = map_tasks(partial(_peaks_after_dawn, base, schedule), tasks, workers, executor)
+        hours = len(tasks) * (schedule.cycles + 1) * schedule.period
+        free, sizes = free_run(base, sizes_to_try(base, hours), workers, executor)
+        if not free.rhythmic:
+            note(
+                f"In constant conditions this tube's verdict is '{free.verdict}', so where it "
+                "locks it may only be following the ATP."
+            )
+        with stage(0.05, 1):
+            (tube, table), enough = in_a_large_enough_tube(attempt, sizes)
+    slope, error, low, high = _slope(table.filter("locked"), schedule.period, base.replicates)
+    note_noise(_AT_STAKE, enough := largest([enough, free.enough_hexamers]))
+    return Entrainment(
+        table, schedule.period, slope, error, tube, low, high, enough, schedule.night_atp
+    )
+
+
+def _table(
+    lengths: Sequence[float], peaks: list[FloatArray], schedule: Schedule, replicates: int
+) -> pl.DataFrame:
     rows = [
-        (day, *_locking(peaks[index * base.replicates :][: base.replicates], schedule))
+        (day, *_locking(peaks[index * replicates :][:replicates], schedule))
         for index, day in enumerate(lengths)
     ]
     schema = {"day_h": float, "locked": bool} | dict.fromkeys(
         ("peak_after_dawn_h", "peak_after_dawn_se", "agreement", "peaks_per_cycle"), float
     )
     table = pl.DataFrame(rows, schema, orient="row")
-    table = table.with_columns(at_least_typical("peak_after_dawn_se", pl.lit(base.replicates)))
-    slope, error, low, high = _slope(table.filter("locked"), schedule.period, base.replicates)
-    note_noise(_AT_STAKE, enough)
-    return Entrainment(
-        with_interval(table, "peak_after_dawn_h", "peak_after_dawn_se", base.replicates - 1),
-        schedule.period,
-        slope,
-        error,
-        base,
-        low,
-        high,
-        enough,
-        schedule.night_atp,
-    )
-
-
-def _check_free_run(base: Experiment) -> int | None:
-    """Notes a tube that is no clock. Returns a large enough size, if this one is too small."""
-    trace = run_replicate(base, base.first_replicate).trace
-    found = rhythm_of_run(summary_columns([trace]), (), hexamers=base.hexamers)
-    if not found.rhythmic:
-        note(
-            f"In constant conditions this tube's verdict is '{found.verdict}', so where it locks "
-            "it may only be following the ATP."
-        )
-    return found.enough_hexamers
+    table = table.with_columns(at_least_typical("peak_after_dawn_se", pl.lit(replicates)))
+    return with_interval(table, "peak_after_dawn_h", "peak_after_dawn_se", replicates - 1)
 
 
 def _peaks_after_dawn(

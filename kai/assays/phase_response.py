@@ -1,5 +1,6 @@
 """How far a pulse of low ATP shifts the clock, by the phase at which it comes."""
 
+import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -10,22 +11,30 @@ import polars as pl
 from pydantic import Field
 
 from kai.analysis.circular import fundamental
-from kai.analysis.counting_noise import noise_remarks
+from kai.analysis.counting_noise import largest, noise_remarks, note_noise
 from kai.analysis.peaks import peaks_of, smoothed
 from kai.arrays import FloatArray
-from kai.assays.setup import assay_experiment, free_run, note_wide_intervals, shifts_table
+from kai.assays.setup import (
+    assay_experiment,
+    enough_for_shifts,
+    free_run,
+    period_of_a_clock,
+    shifts_table,
+    sizes_for_shifts,
+)
 from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.formats.recipe import Source
 from kai.model.base import Frozen, Number, Whole
-from kai.model.experiment import Experiment
+from kai.model.experiment import Experiment, with_size
 from kai.model.keywords import Settings
-from kai.model.protocol import AtpFraction
+from kai.model.protocol import AtpFraction, Step
+from kai.model.size import in_a_large_enough_tube
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.replicate import one_replicate
 from kai.simulation.run import Run
 from kai.simulation.streams import child_seed
-from kai.simulation.tube import Tube
+from kai.simulation.tube import Tube, add_steps
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
@@ -34,6 +43,8 @@ if TYPE_CHECKING:
 SETTLE, RECOVER, MEASURE = 2, 1, 3
 #: A pulsed copy with less than this share of its control's amplitude has stopped.
 STOPPED = 0.5
+
+_Series = tuple[FloatArray, FloatArray]
 
 
 class Pulse(Frozen):
@@ -97,70 +108,75 @@ def phase_response(
     progress: Progress | None = None,
     **settings: Unpack[Settings],
 ) -> PhaseResponse:
-    """Pulse a copy of a running tube at each phase, and compare it with an unpulsed copy.
+    """Pulse a copy of a running tube at each phase, and compare it with the unpulsed tube.
 
     Args:
         pulse_atp: The ATP fraction during the pulse.
         pulse_hours: How long the pulse lasts.
         phases: At how many evenly spaced phases to give it.
 
-    There are 8 `replicates` unless set otherwise. The other arguments are those of `simulate`.
+    Unless set otherwise there are 8 `replicates`, large enough to stand for a real tube under any
+    model. The other arguments are those of `simulate`.
     """
     pulse = Pulse(pulse_atp=pulse_atp, pulse_hours=pulse_hours, phases=phases)
     base = assay_experiment(experiment, settings, replicates=8)
+    # In days: each tube runs alone twice, and then a pulsed copy for each phase.
+    days = 2 * (SETTLE + 3) + (pulse.phases + 1) * (RECOVER + MEASURE + pulse.pulse_hours / 24)
+    numbers = range(base.first_replicate, base.first_replicate + base.replicates)
+
+    def attempt(size: int | None) -> tuple[tuple[Experiment, pl.DataFrame], int | None]:
+        tube = with_size(base, size)
+        shifts = map_tasks(partial(_shifts, tube, pulse, period), numbers, workers, executor)
+        starts = [index * period / pulse.phases for index in range(pulse.phases)]
+        table = shifts_table(starts, np.array(shifts), period, ("phase_h", "shift_h", "shift_se"))
+        return (tube, table), enough_for_shifts(table, "shift", tube.hexamers)
+
     with listening(progress):
-        with stage(0, 0.05):
-            period, enough = free_run(base, workers, executor)
-        numbers = range(base.first_replicate, base.first_replicate + base.replicates)
+        sizes = sizes_for_shifts(base, 24 * days * base.replicates)
+        free, sizes = free_run(base, sizes, workers, executor)
+        period = period_of_a_clock(base, free)
         with stage(0.05, 1):
-            work = partial(_shifts, base, pulse, period)
-            shifts = np.array(map_tasks(work, numbers, workers, executor))
-    starts = [index * period / pulse.phases for index in range(pulse.phases)]
-    table = shifts_table(starts, shifts, period, ("phase_h", "shift_h", "shift_se"))
-    enough = note_wide_intervals(table["shift_se"], base.hexamers, enough)
-    return PhaseResponse(table, period, pulse.pulse_atp, pulse.pulse_hours, base, enough)
+            (tube, table), enough = in_a_large_enough_tube(attempt, sizes)
+    note_noise("these shifts", enough := largest([enough, free.enough_hexamers]))
+    return PhaseResponse(table, period, pulse.pulse_atp, pulse.pulse_hours, tube, enough)
 
 
-def _series(run: Run) -> tuple[FloatArray, FloatArray]:
+def _series(run: Run) -> _Series:
     return run.trace["time_h"].to_numpy(), run.trace["phosphorylated"].to_numpy()
 
 
 def _shifts(base: Experiment, pulse: Pulse, period: float, replicate: int) -> list[float]:
     """One tube's shift at each phase; NaN where the rhythm stopped."""
-    described = one_replicate(base, replicate)
-    # The seed fixes the trajectory, so a first pass can find the peak that the second will have.
-    with stage(0, 0):
-        times, values = _series(Tube(described).advance(round((SETTLE + 3) * period)))
+    described, followed = one_replicate(base, replicate), (RECOVER + MEASURE) * period
+    # The seed fixes the trajectory, so a first pass finds the peak that the second will have, and
+    # is the control of every copy that the second gives off.
+    with stage(0, 0.15):
+        hours = math.ceil((SETTLE + 3) * period + pulse.pulse_hours + followed)
+        control = times, values = _series(Tube(described).advance(hours))
     peaks = peaks_of(times, smoothed(times, values, period), period).times
-    if not (peaks > SETTLE * period).any():
+    if not len(peaks := peaks[(peaks > SETTLE * period) & (peaks < (SETTLE + 2) * period)]):
         return [np.nan] * pulse.phases
-    peak = float(peaks[peaks > SETTLE * period][0])
     tube, shifts = Tube(described), []
     for index in range(pulse.phases):
-        with stage(index / pulse.phases, index / pulse.phases):
-            tube.advance(peak + index * period / pulse.phases - tube.time)
-            pulsed, control = (
-                _follow(
-                    tube.copy(child_seed(base.seed, index, copy)), atp, pulse.pulse_hours, period
-                )
-                for copy, atp in enumerate((pulse.pulse_atp, base.atp))
+        done = 0.15 + 0.85 * index / pulse.phases
+        with stage(done, done):
+            tube.advance(float(peaks[0]) + index * period / pulse.phases - tube.time)
+            copy, ends = tube.copy(child_seed(base.seed, index)), tube.time + pulse.pulse_hours
+            steps = (
+                [Step(at=tube.time, until=ends, atp=pulse.pulse_atp)] if ends > tube.time else []
             )
-        faded = any(
-            abs(own) < STOPPED * abs(other) for own, other in zip(pulsed, control, strict=True)
-        )
-        shifts.append(
-            np.nan if faded else np.angle(pulsed[-1] / control[-1]) * period / (2 * np.pi)
-        )
+            add_steps(copy, steps, None, None)
+            pulsed = _series(copy.advance(pulse.pulse_hours + followed))
+        # The end of a pulse that is long enough to show a rhythm, and the cycles after recovery.
+        windows = [(ends - 1.5 * period, ends)] * (pulse.pulse_hours >= 1.5 * period)
+        windows.append((ends + RECOVER * period, ends + followed))
+        ratios = [_wave(pulsed, *it, period) / _wave(control, *it, period) for it in windows]
+        is_stopped = min(map(abs, ratios)) < STOPPED
+        shifts.append(np.nan if is_stopped else np.angle(ratios[-1]) * period / (2 * np.pi))
     return shifts
 
 
-def _follow(tube: Tube, atp: float, hours: float, period: float) -> list[complex]:
-    """The rhythm at the end of a pulse long enough to show one, and after recovery."""
-    usual = tube.experiment.atp
-    tube.change(atp=atp)
-    times, values = _series(tube.advance(hours))
-    tube.change(atp=usual)
-    late = times >= times[-1] - 1.5 * period
-    during = [fundamental(times[late], values[late], period)] if hours >= 1.5 * period else []
-    tube.advance(RECOVER * period)
-    return [*during, fundamental(*_series(tube.advance(MEASURE * period)), period)]
+def _wave(series: _Series, first: float, last: float, period: float) -> complex:
+    times, values = series
+    inside = (times >= first) & (times <= last)
+    return fundamental(times[inside], values[inside], period)

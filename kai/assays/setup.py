@@ -8,19 +8,31 @@ import numpy as np
 import polars as pl
 
 from kai.analysis.circular import mean_phase
-from kai.analysis.counting_noise import enough_for_interval, largest, note_noise
+from kai.analysis.counting_noise import enough_for_interval
 from kai.analysis.intervals import at_least_typical, with_interval
+from kai.analysis.result import Rhythm
+from kai.analysis.windows import rhythm_of_run
 from kai.arrays import FloatArray
 from kai.errors import InputError
 from kai.formats.recipe import Source, experiment_from, refuse_settled
-from kai.messages import flag, note
-from kai.model.experiment import Experiment, ever_has_adp, replicates_or, seeded
+from kai.messages import flag
+from kai.model.experiment import (
+    Experiment,
+    ever_has_adp,
+    replicates_or,
+    seeded,
+    sizes_to_try,
+    with_size,
+)
 from kai.model.known_failures import note_known_failures
 from kai.model.settings import SAMPLING
-from kai.simulation.run import simulate
+from kai.model.size import USUAL, Sizes, in_a_large_enough_tube
+from kai.parallel.tasks import stage
+from kai.simulation.replicate import run_replicates
+from kai.simulation.traces import summary_columns
 
 #: Hours either way. A wider interval hides a shift that a bench experiment would see.
-_WIDEST_INTERVAL = 1.0
+_WIDEST_INTERVAL = 0.7
 
 
 def assay_experiment(source: Source, settings: Mapping[str, Any], replicates: int) -> Experiment:
@@ -39,13 +51,13 @@ def assay_experiment(source: Source, settings: Mapping[str, Any], replicates: in
 def replicates_for_errors(
     base: Experiment, settings: Mapping[str, Any], usual: int, fewest: int = 2
 ) -> int:
-    """As many as were asked for. A file that asks for too few gets `usual`, with a note."""
+    """As many as were asked for. A file that asks for too few gets `usual`."""
     if (count := replicates_or(base, usual)) >= fewest:
         return count
-    why = f"Errors come from the spread of replicates, so this needs {fewest} or more replicates"
     if "replicates" in settings:
-        raise InputError(f"{why}.")
-    note(f"{why}. It runs {usual}, in place of the experiment's {count}.")
+        raise InputError(
+            f"Errors come from the spread of replicates, so this needs {fewest} or more replicates."
+        )
     return usual
 
 
@@ -58,13 +70,24 @@ def refuse_idle_competition(varied: Collection[str], tubes: Iterable[Experiment]
 
 
 def free_run(
-    base: Experiment, workers: int | None, executor: Executor | None
-) -> tuple[float, int | None]:
-    """The period of a tube that must be a clock; and a large enough size, if it is too small."""
-    free = simulate(base, replicates=2, workers=workers, executor=executor).rhythm()
-    enough = free.enough_hexamers
+    base: Experiment, sizes: Sizes, workers: int | None, executor: Executor | None
+) -> tuple[Rhythm, Sizes]:
+    """The tube's own rhythm; and the sizes, from the first that shows it."""
+
+    def attempt(size: int | None) -> tuple[tuple[Rhythm, Sizes], int | None]:
+        tube = with_size(base, size).model_copy(update={"replicates": 2})
+        trace = summary_columns([it.trace for it in run_replicates(tube, workers, executor)])
+        found = rhythm_of_run(trace, tube)
+        return (found, sizes._replace(first=size)), found.enough_hexamers
+
+    with stage(0, 0.05):
+        return in_a_large_enough_tube(attempt, sizes)[0]
+
+
+def period_of_a_clock(base: Experiment, free: Rhythm) -> float:
     if not free.rhythmic or free.period_h is None:
         note_known_failures([base])
+        enough = free.enough_hexamers
         remedy = (
             f" Counting noise may be the cause: try {flag('hexamers', enough)}." if enough else ""
         )
@@ -72,7 +95,7 @@ def free_run(
             f"A phase response needs a running clock. This tube is {free.verdict!r}: "
             f"{free.reason}{remedy}"
         )
-    return free.period_h, enough
+    return free.period_h
 
 
 def shifts_table(
@@ -94,10 +117,15 @@ def shifts_table(
     return with_interval(table, *names[1:], table["running"] - 1)
 
 
-def note_wide_intervals(errors: pl.Series, hexamers: int, enough: int | None) -> int | None:
-    """Returns a large enough size, which is at least `enough`."""
-    # Two standard errors, since what Student's t adds comes of few replicates, not of a small tube.
-    half_width = 2 * (errors.to_frame().median().item() or 0)
-    enough = largest([enough, enough_for_interval(half_width, _WIDEST_INTERVAL, hexamers)])
-    note_noise("these shifts", enough)
-    return enough
+def sizes_for_shifts(base: Experiment, hours: float) -> Sizes:
+    """Less than the usual size would leave the intervals too wide, so that is not tried first."""
+    sizes = sizes_to_try(base, hours)
+    return sizes._replace(first=sizes.first and min(USUAL, sizes.most))
+
+
+def enough_for_shifts(table: pl.DataFrame, name: str, hexamers: int) -> int | None:
+    """For the shifts whose 95% intervals are in the columns `name_low` and `name_high`."""
+    half_widths = (pl.col(f"{name}_high") - pl.col(f"{name}_low")) / 2
+    # Where a curve jumps by a whole cycle, a tube of any size is torn between the two ways.
+    ordinary = half_widths.filter(half_widths < 2 * half_widths.median())
+    return enough_for_interval(table.select(ordinary.max()).item() or 0, _WIDEST_INTERVAL, hexamers)

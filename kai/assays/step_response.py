@@ -16,19 +16,28 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from kai.analysis.circular import wrapped
-from kai.analysis.counting_noise import noise_remarks
+from kai.analysis.counting_noise import largest, noise_remarks, note_noise
 from kai.analysis.sinusoids import FAINT_AMPLITUDE, CycleFit, fit_cycles
 from kai.arrays import FloatArray
-from kai.assays.setup import assay_experiment, free_run, note_wide_intervals, shifts_table
+from kai.assays.setup import (
+    assay_experiment,
+    enough_for_shifts,
+    free_run,
+    period_of_a_clock,
+    shifts_table,
+    sizes_for_shifts,
+)
+from kai.errors import InputError
 from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.formats.recipe import Source
 from kai.messages import flag, note
 from kai.model.base import Frozen, Whole
-from kai.model.experiment import Experiment, stated_settings
+from kai.model.experiment import Experiment, stated_settings, with_size
 from kai.model.features import CIRCADIAN_HOURS
 from kai.model.keywords import Settings
 from kai.model.protocol import AtpFraction, Step
+from kai.model.size import in_a_large_enough_tube
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.streams import child_seed
 from kai.simulation.variation import STEP, Variation, sampled, tube_for, until, without_protocol
@@ -91,6 +100,11 @@ def shifts_after_step(
     )
 
 
+def hours_of_steps(count: int, window: tuple[float, float] = AFTER_STEP) -> float:
+    """About how many hours `shifts_after_step` simulates for so many circadian times."""
+    return _UNSTEPPED[1] + CIRCADIAN_HOURS + max(count * window[1], _HOURS_FOR_A_PERIOD)
+
+
 def _moment_of(ct: float, cycle_fit: CycleFit) -> float:
     """The first time that the clock stands there, once it has settled."""
     after_peak = (ct / CIRCADIAN_HOURS - 0.5) * cycle_fit.period
@@ -102,10 +116,6 @@ def _moment_of(ct: float, cycle_fit: CycleFit) -> float:
 
 def _is_readable(cycle_fit: CycleFit) -> bool:
     return bool(cycle_fit.amplitudes[-2:].mean() >= FAINT_AMPLITUDE)
-
-
-#: In a smaller tube the phase wanders by more than a step shifts it.
-_HEXAMERS = 4000
 
 
 class AtpStep(Frozen):
@@ -176,35 +186,40 @@ def step_response(
         step_atp: The ATP fraction after the step.
         phases: At how many evenly spaced phases to make it.
 
-    There are 8 `replicates` of 4,000 `hexamers` unless set otherwise. The other arguments are those
-    of `simulate`.
+    The other arguments are those of `phase_response`.
     """
     step = AtpStep(step_atp=step_atp, phases=phases)
     base = assay_experiment(experiment, settings, replicates=8)
-    if not stated_settings(base).keys() & {"volume", "hexamers"}:
-        base = base.replace(hexamers=_HEXAMERS)
-    if step.step_atp == base.atp:
-        note(
-            f"The tube is at {base.atp * 100:g}% ATP already. For a step up, start it lower: "
-            f"{flag('atp')}."
+    if step.step_atp == base.atp and "atp" not in stated_settings(base):
+        raise InputError(
+            f"The tube is at {base.atp * 100:g}% ATP already. For a step up, start it lower, as "
+            f"with {flag('atp', 0.25)}."
         )
     cts = (np.arange(step.phases) * CIRCADIAN_HOURS / step.phases).tolist()
-    stepped = base.replace(protocol=Step(at=0, atp=step.step_atp))
+
+    def attempt(
+        size: int | None,
+    ) -> tuple[tuple[Experiment, list[StepShifts], pl.DataFrame], int | None]:
+        tube = with_size(base, size)
+        work = partial(_shifts, tube.replace(protocol=Step(at=0, atp=step.step_atp)), cts)
+        found = map_tasks(work, range(base.replicates), workers, executor)
+        delays = np.array([np.where(each.runs_on, each.delays, np.nan) for each in found])
+        table = shifts_table(cts, delays, CIRCADIAN_HOURS, ("ct", "delay_ct", "delay_se"))
+        return (tube, found, table), enough_for_shifts(table, "delay", tube.hexamers)
+
     with listening(progress):
-        with stage(0, 0.05):
-            _, enough = free_run(base, workers, executor)
+        sizes = sizes_for_shifts(base, hours_of_steps(len(cts)) * base.replicates)
+        free, sizes = free_run(base, sizes, workers, executor)
+        period_of_a_clock(base, free)
         with stage(0.05, 1):
-            work = partial(_shifts, stepped, cts)
-            found = map_tasks(work, range(base.replicates), workers, executor)
-    delays = np.array([np.where(each.runs_on, each.delays, np.nan) for each in found])
-    table = shifts_table(cts, delays, CIRCADIAN_HOURS, ("ct", "delay_ct", "delay_se"))
-    enough = note_wide_intervals(table["delay_se"], base.hexamers, enough)
+            (tube, found, table), enough = in_a_large_enough_tube(attempt, sizes)
+    note_noise("these shifts", enough := largest([enough, free.enough_hexamers]))
     before = float(np.mean([each.period_before for each in found]))
     afters = [each.period_after for each in found if each.runs_on.mean() > 0.5]
     after = float(np.mean(afters)) if 2 * len(afters) > len(found) else None
     if table["stopped"].all():
         note("After the step the rhythm stops, or is too faint to time, so there is no shift.")
-    return StepResponse(table, before, after, step.step_atp, base, enough)
+    return StepResponse(table, before, after, step.step_atp, tube, enough)
 
 
 def _shifts(stepped: Experiment, cts: list[float], replicate: int) -> StepShifts:

@@ -14,7 +14,7 @@ from kai.cli import output
 from kai.cli.command_wrapper import guarded
 from kai.errors import FAILURE, KaiError
 from kai.messages import flag_words
-from kai.model.settings import Part, settings_of
+from kai.model.settings import RECOMMENDED_MODEL, Part, settings_of
 
 
 def _flags(*parts: Part) -> str:
@@ -116,13 +116,17 @@ def app_with(commands: Sequence[str]) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    app.callback()(overview)
+    app.callback(help=_help_of(overview))(overview)
     for name in commands:
         module = importlib.import_module(f"kai.cli.commands.{name.replace('-', '_')}")
         # Left alone, the list of commands would cut each summary off at the end of its line.
-        summary = (module.command.__doc__ or "").split("\n")[0]
-        app.command(name, cls=_Command, short_help=summary)(guarded(module.command))
+        summary = (help := _help_of(module.command)).split("\n")[0]
+        app.command(name, cls=_Command, help=help, short_help=summary)(guarded(module.command))
     return app
+
+
+def _help_of(command: object) -> str:
+    return (command.__doc__ or "").replace("{recommended}", RECOMMENDED_MODEL)
 
 
 def _show_version(wanted: bool) -> None:
@@ -144,7 +148,7 @@ def overview(
     \b
     To begin, try one of these. `kai COMMAND --help` explains each command.
       kai app
-      kai simulate --model calibrated-2
+      kai simulate --model {recommended}
     """
 
 

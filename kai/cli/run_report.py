@@ -71,8 +71,9 @@ class RunReport(Destinations):
         self.draw(run.plot)
         if self.plot is not None:
             self._draw_beside(run, self.plot)
-        if run.observations.keys() - {"kinds"} and not (self.out or self.plot):
-            output.tell("Note: give --out or --plot to keep what the observers measured.")
+        # What the observers measured is printed, if it goes nowhere else.
+        observed = {} if self.out or self.plot else dict(run.observations)
+        observed.pop("kinds", None)
         found, of_kinds = run.rhythm(self.transient), self._of_kinds(run)
         assert run.experiment is not None
         note_known_failures([run.experiment])
@@ -81,6 +82,9 @@ class RunReport(Destinations):
 
             cost = {"events": run.events, "engine_seconds": run.engine_seconds}
             facts = found.to_dict() | {"conditions": facts_of(run.experiment), "kinds": of_kinds}
+            if observed:
+                rows = {name: table.fill_nan(None).to_dicts() for name, table in observed.items()}
+                facts["observations"] = rows
             output.show_json(seed=run.seed, **cost, **facts, hexamers=run.experiment.hexamers)
             return
         output.show(terminal_plot(summary_columns_of(run)))
@@ -90,6 +94,9 @@ class RunReport(Destinations):
 
             shown = ("kind", "verdict", "period_h", "peak", "trough", "mean")
             output.show_table(pl.DataFrame([{it: row[it] for it in shown} for row in of_kinds]))
+        for name, table in observed.items():
+            output.show(f"Observed: {name}. To save it all, give --out.")
+            output.show_table(table)
         output.show_tube(run.experiment)
         output.show(f"Seed {run.seed}; {run.events:,} reactions in {run.engine_seconds:.2f} s.")
 

@@ -18,12 +18,12 @@ from kai.lab.measurements import (
     table_in_memory,
 )
 from kai.lab.rows import rows_of_table
-from kai.messages import flag, note
+from kai.messages import flag
 from kai.model.experiment import seeded
 from kai.model.features import Feature
 from kai.model.keywords import Settings
 from kai.model.layers import Layer, amounts_in
-from kai.model.settings import SAMPLING
+from kai.model.settings import RECOMMENDED_MODEL, SAMPLING
 from kai.model.units import MONOMERS_IN, unit_named
 
 #: `Measurements`, a file, a polars or pandas table, or "facts" for those that come with kai.
@@ -70,15 +70,7 @@ def read_data(data: Data, reading: Mapping[str, Any], settings: Mapping[str, Any
     unit, beside = unit_named(settings.get("concentrations")), settings.keys() & MONOMERS_IN
     if beside and (table := as_polars(data)) is not None and is_in_own_layout(table):
         return _read(data, dict(reading), None)
-    read = _read(data, dict(reading), unit)
-    columns = read.concentrations if isinstance(read, Measurements) else {}
-    if beside and unit == "oligomer":
-        for name in (it for it in columns.keys() - beside if columns[it] == unit):
-            note(
-                f"The table's {name} counts oligomers too. If it is in monomers, say so in its "
-                "heading, or give your own amounts as monomers."
-            )
-    return read
+    return _read(data, dict(reading), unit)
 
 
 def _read(data: Data, how: dict[str, Any], unit: str | None) -> Read:
@@ -126,9 +118,9 @@ def unit_layers(read: Read) -> list[Layer]:
 
 
 def for_data(recipe: Recipe) -> Recipe:
-    """Without the sampling of its sources."""
+    """Without the sampling of its sources, and with the recommended model unless it names one."""
     refuse_settled(recipe.given, SAMPLING, "The simulation is sampled at the times of your data.")
-    return recipe.without(SAMPLING)
+    return recipe.without(SAMPLING).by_default(RECOMMENDED_MODEL)
 
 
 def recipe_for(read: Read, recipe: Recipe, settings: Mapping[str, Any]) -> Recipe:

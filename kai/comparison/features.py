@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from kai.analysis.circular import mean_phase, wrapped
-from kai.analysis.counting_noise import enough_for_rhythm
+from kai.analysis.counting_noise import enough_for_rhythm, late_deviation
 from kai.analysis.peaks import mean_extremes
 from kai.analysis.sinusoids import (
     CLEAR_AMPLITUDE,
@@ -20,11 +20,11 @@ from kai.analysis.sinusoids import (
 )
 from kai.analysis.user_tables import rhythm
 from kai.arrays import Columns
-from kai.assays.step_response import shifts_after_step
+from kai.assays.step_response import hours_of_steps, shifts_after_step
 from kai.comparison.time_courses import layers_by_name
 from kai.errors import InputError
 from kai.formats.recipe import Recipe
-from kai.messages import note
+from kai.messages import read_as
 from kai.model.effect import check_effect
 from kai.model.experiment import Experiment
 from kai.model.features import ATPASE, CIRCADIAN_HOURS, OF_RHYTHM, WINDOW, YES_OR_NO, Feature
@@ -236,7 +236,7 @@ def targets_of(features: Sequence[Feature], recipe: Recipe, known: Sequence[str]
         for it in _OF_A_ROW
         if it in recipe.given and any(it in each.settings for each in features)
     ]:
-        note(f"The given {' and '.join(overridden)} override the rows' own.")
+        read_as(f"The given {' and '.join(overridden)} override the rows' own.")
     check_effect([each.experiment for each in targets], recipe.given)
     for target in targets:
         if target.is_slope_of_rows and len({day for _, day in on_slope(target, targets)}) < 2:
@@ -281,14 +281,24 @@ def on_slope(slope: Target, targets: Sequence[Target]) -> list[tuple[int, float]
     ]
 
 
+#: The protocol and the starting phase of a fresh tube that is left alone.
+_FREE = (), None
+
+
 @dataclass(frozen=True)
 class Family:
     """The targets whose tubes are alike but for their protocols, by their places among all."""
 
     experiment: Experiment
     targets: dict[int, Target]
-    #: How many times the usual size its tubes need, for a verdict.
-    size_factor: ClassVar[int] = 1
+
+    @property
+    def hours(self) -> float:
+        """About how many one measurement simulates."""
+        return sum(
+            end * (2 if any(step.every for step in protocol) else 1)
+            for (protocol, _), end in self._ends().items()
+        )
 
     def measure(self, variation: Variation, verdicts: bool = False) -> dict[int, Found]:
         traces, found = self._traces(variation), {}
@@ -309,33 +319,37 @@ class Family:
             found[nth] = found_in(feature, by_protocol[0], verdicts)
             if feature.measure in (*OF_RHYTHM, "rhythmic"):
                 enough = enough_for_rhythm(
-                    by_protocol[0][0].of("phosphorylated")[1],
-                    variation.sized(self.experiment).hexamers,
+                    late_deviation(by_protocol[0][0].of("phosphorylated")[1]),
+                    variation.hexamers or self.experiment.hexamers,
                     found[nth].verdict in ("rhythmic", "irregular"),
                 )
                 found[nth] = found[nth]._replace(enough_hexamers=enough)
         return found
 
-    def _traces(self, variation: Variation) -> dict[Any, list[Columns]]:
-        """By protocol and starting phase."""
+    def _ends(self) -> dict[tuple[Any, float | None], float]:
+        """Of its runs, by protocol and starting phase."""
         ends: dict[tuple[Any, float | None], float] = {}
         for each in self.targets.values():
             for protocol in each.protocols:
                 key = protocol, each.feature.phase
                 ends[key] = max(ends.get(key, 0), each.feature.last)
-        free = ((), None)
-        if phases := [phase for _, phase in ends if phase is not None]:
-            ends[free] = max(ends.get(free, 0), WINDOW[1])
+        if any(phase is not None for _, phase in ends):
+            ends[_FREE] = max(ends.get(_FREE, 0), WINDOW[1])
+        return ends
+
+    def _traces(self, variation: Variation) -> dict[Any, list[Columns]]:
+        ends = self._ends()
+        phases = [phase for _, phase in ends if phase is not None]
         traces: dict[Any, list[Columns]] = {}
         starts: dict[float | None, Any] = {}
-        if free in ends:
-            clock = tube_for(variation.of(self.experiment), ends[free])
-            traces[free] = [sampled(clock, until(ends[free]))]
+        if _FREE in ends:
+            clock = tube_for(variation.of(self.experiment), ends[_FREE])
+            traces[_FREE] = [sampled(clock, until(ends[_FREE]))]
             if phases:
-                cycle_fit = Window(traces[free][0], ends[free] - 72, ends[free]).cycle_fit
+                cycle_fit = Window(traces[_FREE][0], ends[_FREE] - 72, ends[_FREE]).cycle_fit
                 starts = dict(zip(phases, at_phases(clock, cycle_fit, phases), strict=True))
         for nth, (key, end) in enumerate(ends.items(), 1):
-            if key == free:
+            if key == _FREE:
                 continue
             protocol, phase = key
             tube = variation.of(self.experiment.model_copy(update={"protocol": protocol}), nth)
@@ -353,8 +367,10 @@ class Family:
 class StepFamily(Family):
     """The shifts that one lasting step gives, at several phases."""
 
-    #: A smaller tube's phase wanders by more than the shifts that are measured.
-    size_factor: ClassVar[int] = 2
+    @property
+    def hours(self) -> float:
+        feature = next(iter(self.targets.values())).feature
+        return hours_of_steps(len(self.targets), (feature.first, feature.last))
 
     def measure(self, variation: Variation, verdicts: bool = False) -> dict[int, Found]:
         features = [each.feature for each in self.targets.values()]

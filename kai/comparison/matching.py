@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from kai.analysis.counting_noise import enough_for_error, enough_for_rhythm, largest
+from kai.analysis.counting_noise import enough_for_error, enough_for_rhythm, largest, late_deviation
 from kai.analysis.sinusoids import LONGEST, CycleFit, fit_cycles
 from kai.arrays import Columns, FloatArray
 from kai.comparison.time_courses import TimeCourse
@@ -64,6 +64,16 @@ class Match:
         return np.interp(
             self.shift + self.stretch * times, self.trace["time_h"], self.trace[column]
         )
+
+
+def hours_to_match(wells: Sequence[TimeCourse]) -> float:
+    """About how many are simulated for time courses that share a tube."""
+    tube = wells[0].experiment
+    if not any(each.running for each in wells):
+        return tube.hours * tube.replicates
+    if tube.protocol:
+        return (WINDOW[1] + tube.hours * (_PHASES_UNDER_STEPS + 1)) * tube.replicates
+    return (SETTLE + LONGEST / 2 + tube.hours) * tube.replicates
 
 
 class Matcher:
@@ -162,10 +172,14 @@ class Matcher:
 
     def enough_hexamers(self, matches: Sequence[Match], hexamers: int) -> int | None:
         """How many hexamers to use instead, if counting noise may have decided the error."""
-        misses = self.misses(matches)
-        sizes = [enough_for_error(float(np.sqrt(np.mean(misses**2))), hexamers, len(matches))]
-        if matches[0].has_rhythm or (matches[0].cycle_fit and not self.time_course.signal):
-            sizes.append(enough_for_rhythm(matches[0].trace["phosphorylated"], hexamers, False))
+        error, first = float(np.sqrt(np.mean(self.misses(matches) ** 2))), matches[0]
+        # A fresh tube is not run on to see whether it is a clock.
+        may_be_a_clock = first.has_rhythm is None and self.time_course.period is not None
+        is_clock = may_be_a_clock or bool(first.has_rhythm)
+        sizes = [enough_for_error(error, hexamers, len(matches), is_clock)]
+        if first.has_rhythm or (first.cycle_fit and not self.time_course.signal):
+            deviation = late_deviation(first.trace["phosphorylated"])
+            sizes.append(enough_for_rhythm(deviation, hexamers, has_period=False))
         return largest(sizes)
 
     def misses(self, matches: Sequence[Match]) -> FloatArray:

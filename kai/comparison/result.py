@@ -41,7 +41,7 @@ class Comparison:
     experiment: Experiment
     #: Each reaction's first `atp`, `kaia` (µM of dimers), `kaic` (of hexamers), `kaib`, ...; the
     #: `phase_h` of a clock that was running; a signal's `scale` and `offset`; whether the `start`
-    #: was fresh or running; and whether the simulated tube `has_rhythm`.
+    #: was fresh or running; whether the simulated tube `has_rhythm`; and its `hexamers`.
     conditions: pl.DataFrame
     #: The tube that was simulated for each reaction.
     tubes: tuple[Experiment, ...] = field(repr=False)
@@ -155,6 +155,7 @@ def _tables(matcher: Matcher, tube: Experiment, matches: list[Match]) -> list[pl
         else None,
         "start": "running" if is_running else "fresh",
         "has_rhythm": has_rhythm,
+        "hexamers": tube.hexamers,
     } | ({"condition": time_course.condition} if time_course.condition else {})
     if time_course.may_be_late and not is_running:
         fitted["delay_h"] = np.mean([each.shift for each in matches if each.phase is None])

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from statistics import median_high
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import polars as pl
@@ -23,7 +23,15 @@ from kai.comparison.data import (
     refuse_unused,
     taken,
 )
-from kai.comparison.features import Family, Found, Target, completed, families_of, targets_of
+from kai.comparison.features import (
+    Family,
+    Found,
+    Target,
+    completed,
+    families_of,
+    on_slope,
+    targets_of,
+)
 from kai.comparison.result import Comparison
 from kai.comparison.score_points import in_words, points_of
 from kai.comparison.score_report import disagreements, tally
@@ -31,21 +39,21 @@ from kai.comparison.time_courses import known_names
 from kai.errors import InputError
 from kai.formats.recipe import Recipe, Source
 from kai.lab.features import FACTS_NAME
-from kai.messages import flag, note
+from kai.messages import flag, one_line_on_reading, read_as, tell_readings
 from kai.model.balance import note_imbalance
 from kai.model.describe import facts_of
-from kai.model.experiment import Experiment, replicates_or, stated_settings
+from kai.model.experiment import Experiment, has_size, replicates_or, sizes_to_try, with_size
 from kai.model.features import OF_RHYTHM, YES_OR_NO, Feature
-from kai.model.settings import RECIPE, SIZES
+from kai.model.settings import RECIPE
+from kai.model.size import in_a_large_enough_tube
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.variation import Variation
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
 
-#: A test tube has no counting noise, so the simulated one must be too large to decide a verdict.
-#: One of this size that is found irregular is run again, this many times as large.
-HEXAMERS, _ENLARGED = 2880, 4
+#: A tube whose replicates disagree on a yes or no should be this many times as large.
+_ENLARGED = 4
 REPLICATES = 4
 _SCHEMA = pl.Schema(
     dict.fromkeys(("fact", "conditions", "measure"), pl.String)
@@ -64,7 +72,7 @@ class Score(Comparison):
     `table` has a row for each feature. Its `miss` is the residual in tolerances, and its `verdict`
     "met", "missed" or "no rhythm". `use` says whether a calibration may see it. `simulated_low` to
     `simulated_high` is a 95% interval. `in_doubt` marks a verdict that counting noise may have
-    decided. The rows of one `experiment` are shown together.
+    decided, with so many `hexamers`. The rows of one `experiment` are shown together.
     """
 
     __module__ = "kai"
@@ -120,18 +128,20 @@ def score(
         facts: A table of features; by default the one that comes with kai.
         only: The names of some experiments or facts, or a `use` such as "calibration".
 
-    Unless set otherwise there are 4 `replicates` of 2,880 `hexamers`, or twice that for the shift
-    after a step; and a tube whose rhythm is irregular is run again with four times as many. The
-    other arguments are those of `simulate`.
+    Unless set otherwise the `model` is the recommended calibrated one, and there are 4
+    `replicates`, large enough that counting noise decides no verdict. The other arguments are those
+    of `simulate`.
     """
     keywords: dict[str, Any] = dict(settings)
     reading = taken(keywords, READING)
-    features = read_data(facts, reading, settings)
-    if not isinstance(features, list):
-        raise InputError("These facts are time courses, and no table of features. Use `compare`.")
-    refuse_unused(reading, [features])
-    recipe = recipe_for(features, _model_of(experiment), keywords)
-    with listening(progress):
+    with listening(progress), one_line_on_reading():
+        features = read_data(facts, reading, settings)
+        if not isinstance(features, list):
+            raise InputError(
+                "These facts are time courses, and no table of features. Use `compare`."
+            )
+        refuse_unused(reading, [features])
+        recipe = recipe_for(features, _model_of(experiment), keywords)
         return score_of(features, recipe, only, workers, executor)
 
 
@@ -140,9 +150,9 @@ def _model_of(source: Source) -> Recipe:
     recipe, of_rows = Recipe().with_source(source), [name for name in RECIPE if name != "q10"]
     tube, usual = recipe.only_tube(), Experiment()
     if left_out := [name for name in of_rows if getattr(tube, name) != getattr(usual, name)]:
-        note(
-            "The rows say what is in each tube, so these settings of the experiment are not used: "
-            f"{', '.join(left_out)}. Give them as columns of the table."
+        read_as(
+            f"The rows say what is in each tube, so the experiment's {', '.join(left_out)} play no "
+            "part."
         )
     return recipe.without(of_rows)
 
@@ -172,38 +182,45 @@ def score_of(
 ) -> Score:
     note_imbalance(base := recipe.tube())
     targets = targets_of(chosen(features, only), recipe, [each.fact for each in features])
+    tell_readings()
     count, families = replicates_or(base, REPLICATES), families_of(targets)
-    sizes = [_sizes_for(family) for family in families]
-    tasks = [(*each, nth) for nth in range(count) for each in zip(families, sizes, strict=True)]
-    parts = map_tasks(_judged, tasks, workers, executor)
-    by_replicate = [
-        completed(targets, parts[nth * len(families) :][: len(families)]) for nth in range(count)
-    ]
-    found = list(zip(*by_replicate, strict=True))
-    each_row = _table(list(map(_row, targets, found)), count)
-    places: dict[Any, list[int]] = {}
-    for nth, (feature, _) in enumerate(targets):
-        pool = feature.fact, feature.use, feature.experiment, feature.preparation
-        places.setdefault(pool if feature.pooled else nth, []).append(nth)
-    firsts = [group[0] for group in places.values()]
-    rows = [
-        _pooled_row([targets[it] for it in group], [found[it] for it in group])
-        if targets[group[0]].feature.pooled
-        else _row(targets[group[0]], found[group[0]])
-        for group in places.values()
-    ]
-    table = _table(rows, count)
-    size_of = {nth: own[0] for it, own in zip(families, sizes, strict=True) for nth in it.targets}
-    tubes = tuple(
-        Variation(hexamers=size_of.get(nth, sizes[0][0])).sized(targets[nth].experiment)
-        for nth in firsts
-    )
-    needed = list(map(_enough_for, table.to_dicts(), (found[nth] for nth in firsts), tubes))
+    groups = _rows_of(targets)
+    doubted = set(range(len(families)))
+    parts: dict[tuple[int, int], dict[int, Found]] = {}
+    size_of: dict[int, int | None] = {}
+
+    def attempt(size: int | None) -> tuple[_Judged, int | None]:
+        """Runs again only the families whose verdicts are in doubt."""
+        size_of.update({it: None if has_size(families[it].experiment) else size for it in doubted})
+        keys = [(nth, replicate) for replicate in range(count) for nth in sorted(doubted)]
+        tasks = [(families[nth], Variation({}, (it,), size_of[nth])) for nth, it in keys]
+        parts.update(zip(keys, map_tasks(_measured, tasks, workers, executor), strict=True))
+        by_replicate = (
+            completed(targets, [parts[nth, replicate] for nth in size_of])
+            for replicate in range(count)
+        )
+        found = list(zip(*by_replicate, strict=True))
+        table = _table([_row_of(group, targets, found) for group in groups], count)
+        tubes, needed = [], []
+        doubted.clear()
+        for row, (first, *_) in zip(table.to_dicts(), groups, strict=True):
+            behind = _families_behind(first, targets, families)
+            tubes.append(with_size(targets[first].experiment, size_of[behind[0]]))
+            needed.append(_enough_for(row, found[first], tubes[-1]))
+            doubted.update(nth for nth in behind if needed[-1] and size_of[nth])
+        return _Judged(found, table, tuple(tubes), needed), largest(needed) if doubted else None
+
+    hours = count * sum(family.hours for family in families)
+    (found, table, tubes, needed), _ = in_a_large_enough_tube(attempt, sizes_to_try(base, hours))
     table = table.with_columns(in_doubt=pl.Series([size is not None for size in needed]))
-    doubted = table["in_doubt"].sum()
-    note_noise(f"{doubted} of these {table.height} verdicts", enough := largest(needed))
+    verdicts = f"{table['in_doubt'].sum()} of these {table.height} verdicts"
+    note_noise(verdicts, enough := largest(needed))
+    firsts = [group[0] for group in groups]
     conditions = pl.DataFrame(
-        [{"fact": targets[it].feature.fact} | facts_of(targets[it].experiment) for it in firsts],
+        [
+            {"fact": targets[nth].feature.fact} | facts_of(tube) | {"hexamers": tube.hexamers}
+            for nth, tube in zip(firsts, tubes, strict=True)
+        ],
         infer_schema_length=None,
     )
     groupings = pl.DataFrame(
@@ -212,16 +229,44 @@ def score_of(
             "preparation": [each.feature.preparation for each in targets],
         }
     )
+    each_row = _table(list(map(_row, targets, found)), count)
     points = points_of(each_row.hstack(groupings), targets, features)
-    table = table.hstack(groupings[firsts])
+    table = table.hstack(groupings[firsts]).with_columns(conditions["hexamers"])
     return Score(table, pl.DataFrame(), base, conditions, tubes, enough, points)
 
 
-def _sizes_for(family: Family) -> list[int | None]:
-    """To try in turn. None keeps the tube's own."""
-    if stated_settings(family.experiment).keys() & {*SIZES}:
-        return [None]
-    return [HEXAMERS * family.size_factor, HEXAMERS * _ENLARGED]
+class _Judged(NamedTuple):
+    #: By target and replicate.
+    found: list[tuple[Found, ...]]
+    table: pl.DataFrame
+    #: For each row of the table: its tube, and a size that would settle its verdict.
+    tubes: tuple[Experiment, ...]
+    needed: list[int | None]
+
+
+def _rows_of(targets: Sequence[Target]) -> list[list[int]]:
+    """For each row of the table, the places of its target or of those that it pools."""
+    places: dict[Any, list[int]] = {}
+    for nth, (feature, _) in enumerate(targets):
+        pool = feature.fact, feature.use, feature.experiment, feature.preparation
+        places.setdefault(pool if feature.pooled else nth, []).append(nth)
+    return list(places.values())
+
+
+def _row_of(
+    group: Sequence[int], targets: Sequence[Target], found: Sequence[Sequence[Found]]
+) -> tuple[Any, ...]:
+    if targets[group[0]].feature.pooled:
+        return _pooled_row([targets[it] for it in group], [found[it] for it in group])
+    return _row(targets[group[0]], found[group[0]])
+
+
+def _families_behind(
+    place: int, targets: Sequence[Target], families: Sequence[Family]
+) -> list[int]:
+    target = targets[place]
+    places = {it for it, _ in on_slope(target, targets)} if target.is_slope_of_rows else {place}
+    return [nth for nth, family in enumerate(families) if places & family.targets.keys()]
 
 
 def _table(rows: Sequence[tuple[Any, ...]], replicates: int) -> pl.DataFrame:
@@ -244,16 +289,10 @@ def _enough_for(
     return largest(sizes)
 
 
-def _judged(task: tuple[Family, Sequence[int | None], int]) -> dict[int, Found]:
-    """At the first size that leaves no row about being rhythmic in doubt, or else the last."""
-    family, sizes, replicate = task
-    asked = [nth for nth, each in family.targets.items() if each.feature.measure == "rhythmic"]
-    for size in sizes:
-        with stage(0, 0):
-            found = family.measure(Variation(path=(replicate,), hexamers=size), verdicts=True)
-        if all(found[nth].verdict != "irregular" for nth in asked):
-            break
-    return found
+def _measured(task: tuple[Family, Variation]) -> dict[int, Found]:
+    family, variation = task
+    with stage(0, 0):
+        return family.measure(variation, verdicts=True)
 
 
 def _values(replicates: Sequence[Found]) -> FloatArray:

@@ -18,12 +18,12 @@ from kai.files.text import tidy
 from kai.formats.recipe import Recipe
 from kai.lab.measurements import Measurements, read_out
 from kai.lab.names import well_called, wells_between
-from kai.messages import flag, note
+from kai.messages import flag, note, read_as
 from kai.model.effect import check_effect
 from kai.model.experiment import Experiment
 from kai.model.features import COLUMNS
 from kai.model.layers import Layer, names_in
-from kai.model.settings import IN_LAB_TABLES, SIZES
+from kai.model.settings import IN_LAB_TABLES
 from kai.model.start import FORMS
 from kai.simulation.streams import child_seed
 
@@ -70,13 +70,8 @@ def time_courses_of(
     recipe: Recipe,
     only: Sequence[str] | None,
     matching: Matching,
-    signal_hexamers: int,
 ) -> list[TimeCourse]:
-    """The time course of each reaction.
-
-    If nothing gives a size, a signal's tube has `signal_hexamers`: scaled up to the read-out, the
-    standard tube's noise would hide the clock.
-    """
+    """The time course of each reaction."""
     if (match := matching.match) not in (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"):
         raise unknown_name("column to match", match, (*COLUMNS, "ci_hydrolysed", "cii_hydrolysed"))
     base, groups = recipe.tube(), wells_by_condition(data)
@@ -98,8 +93,6 @@ def time_courses_of(
             layers = *of_table, columns, *own.get(name, ())
             experiment = recipe.tube(*layers, runs_before=bool(matching.running))
             experiment = experiment.replace(seed=child_seed(base.seed, index))
-            if read_out(part) == "signal" and stated.isdisjoint(SIZES):
-                experiment = experiment.replace(hexamers=signal_hexamers)
             condition = data.conditions[name] if data.conditions else None
             time_course = TimeCourse(
                 name, experiment, part, True, False, match, condition=condition
@@ -139,9 +132,9 @@ def _note_conflicts(listed: Sequence[str], recipe: Recipe) -> None:
     supplied = {name for it in recipe.sources for name, value in it.values.items() if value}
     added = [name for name in ("kaia", "kaib") if name in supplied - {*listed, *recipe.given}]
     if added and "kaic" in listed:
-        note(f"The data list KaiC without {' or '.join(added)}, but the protocol supplies it.")
+        read_as(f"The data list KaiC without {' or '.join(added)}, but the protocol supplies it.")
     if overridden := [name for name in listed if name in recipe.given]:
-        note(f"The given {' and '.join(overridden)} override the data's own.")
+        read_as(f"The given {' and '.join(overridden)} override the data's own.")
 
 
 def _note_disturbances(time_course: TimeCourse) -> None:
@@ -228,12 +221,9 @@ def _unstated(data: Measurements, base: Experiment, stated: set[str]) -> dict[st
     if absent:
         proteins = " or ".join({"kaia": "KaiA", "kaib": "KaiB"}[name] for name in absent)
         flags = " or ".join(map(flag, absent))
-        note(f"The data list KaiC but no {proteins}, so there is none. Override with {flags}.")
+        read_as(f"The data list KaiC but no {proteins}, so there is none (override with {flags}).")
     if assumed := [f"{name} = {getattr(base, name)}" for name in missing if name not in absent]:
-        note(
-            "Your file and flags do not give these conditions, so kai assumes the standard tube's: "
-            f"{', '.join(assumed)}."
-        )
+        read_as(f"Not given, and so as in the standard tube: {', '.join(assumed)}.")
     return absent
 
 
@@ -275,7 +265,7 @@ def _started(
         first = np.maximum(complete.filter(time_h=begins).select(FORMS).mean().row(0), 0)
         experiment = experiment.replace(start=first / first.sum())
         if begins > times[0]:
-            note(
+            read_as(
                 f"{time_course.name!r} starts at {begins:g} h, as no earlier sample has all four "
                 "forms."
             )

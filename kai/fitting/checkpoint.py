@@ -22,8 +22,8 @@ from kai.formats.experiments import read_experiment
 from kai.formats.migrations import (
     CHECKPOINT_FORMAT,
     check_format,
-    has_earlier_best,
     is_earlier_checkpoint,
+    is_unfinished,
 )
 from kai.messages import note
 from kai.model.parameters import Parameters
@@ -44,6 +44,10 @@ class Checkpoint:
         self._start: Parameters | None = None
         beside = sorted(out.parent.glob(f"{glob.escape(out.stem)}.{'?' * 12}.resume"))
         self._take_own(out, {path: _arrays_in(path) for path in beside})
+        #: That of the fit that it goes on with, which may have begun under another default.
+        self.model: str | None = None
+        if (self._histories or self._start) and is_unfinished(out):
+            self.model = read_experiment(out).model
 
     def _take_own(self, out: Path, found: Mapping[Path, dict[str, NDArray[Any]]]) -> None:
         for path, arrays in found.items():
@@ -54,7 +58,7 @@ class Checkpoint:
                     return
         for path, arrays in found.items():
             is_earlier = is_earlier_checkpoint(arrays)
-            if is_earlier and has_earlier_best(out):
+            if is_earlier and is_unfinished(out):
                 self._start = read_experiment(out).parameters
                 note(
                     f"{path} is from an earlier release, so the rounds begin again, from the best "

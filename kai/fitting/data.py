@@ -21,10 +21,12 @@ from kai.comparison.data import (
     unit_layers,
     with_seed,
 )
-from kai.comparison.features import targets_of
-from kai.comparison.matching import USUAL_MISS
+from kai.comparison.features import Target, families_of, targets_of
+from kai.comparison.matching import USUAL_MISS, hours_to_match
 from kai.comparison.time_courses import (
     Matching,
+    TimeCourse,
+    by_tube,
     known_names,
     time_courses_of,
     wells_by_condition,
@@ -34,15 +36,13 @@ from kai.fitting.objective import Dataset, FeatureData, TimeCourseData
 from kai.fitting.plan import Method
 from kai.formats.recipe import Recipe, Source
 from kai.lab.measurements import Measurements
-from kai.messages import flag, note, without_notes
+from kai.messages import flag, note, read_as, without_notes
 from kai.model.base import Frozen, Number
-from kai.model.experiment import Experiment, parameters_as_set
+from kai.model.experiment import Experiment, is_size_settled, parameters_as_set, with_size
 from kai.model.layers import Layer, amounts_in
 from kai.model.units import unit_named
 from kai.simulation.streams import child_seed
 
-#: Unless a size is given. A fit rests on dozens of such tubes, and allows for their noise.
-_SIGNAL_HEXAMERS = 6000
 _OF_DATA, _SELECTION = (*READING, *MATCHING), ("reactions", "hold_out")
 
 
@@ -87,7 +87,7 @@ class DataFile:
             "content": hashlib.sha256(content.encode()).hexdigest(),
             "conditions": self.conditions,
             "weighing": self.weighing,
-            "settings": [layer.values for layer in self.recipe.layers],
+            "settings": [it.values for it in self.recipe.layers if it.origin != "default"],
             "reactions": [name for name, _ in self.recipe.reactions],
             "keywords": self.matching._asdict() | self.selection,
         }
@@ -101,7 +101,7 @@ def data_files_of(
     for_all = taken(planned, _OF_DATA) | taken(keywords, _OF_DATA)
     shared_settings = keywords | planned
     parts = [
-        _Part.of(given, nth, for_all, shared_settings)
+        _Given.of(given, nth, for_all, shared_settings)
         for nth, given in enumerate(data if isinstance(data, list | tuple) else [data], 1)
     ]
     if not parts:
@@ -115,12 +115,12 @@ def data_files_of(
             each.settings.setdefault("concentrations", unit)
             beside.append(Layer("file", unit=unit_named(each.settings["concentrations"])))
     shared = Recipe().with_source(planned.pop("experiment", None)).with_source(experiment, keywords)
-    shared = for_data(shared.with_settings(planned, of_plan=True).with_settings(keywords, beside))
+    shared = shared.with_settings(planned, of_plan=True).with_settings(keywords, beside)
     data_files = [each.under(shared, for_all, is_plan) for each in parts]
-    return _shared_tube(shared, data_files), data_files
+    return _shared_tube(for_data(shared), data_files), data_files
 
 
-class _Part(NamedTuple):
+class _Given(NamedTuple):
     """One of the data as it was given, once its file is read."""
 
     name: str
@@ -133,7 +133,7 @@ class _Part(NamedTuple):
     @classmethod
     def of(
         cls, given: Any, nth: int, for_all: Mapping[str, Any], of_fit: Mapping[str, Any]
-    ) -> "_Part":
+    ) -> "_Given":
         settings = dict(given) if isinstance(given, Mapping) else {"file": given}
         if "file" not in settings:
             raise InputError(f"Part {nth} of the data names no `file`.")
@@ -209,9 +209,44 @@ def control_in(data_files: Sequence[DataFile], control: str | Sequence[str] | No
     return known_names(control or (), every, _conditions_in(data_files))
 
 
-def datasets_of(
+class Part(NamedTuple):
+    """What is fitted of one file, or held out: time courses, or else features."""
+
+    file: DataFile
+    time_courses: list[TimeCourse]
+    targets: list[Target]
+
+    @property
+    def has_signal(self) -> bool:
+        return any(each.signal for each in self.time_courses)
+
+    @property
+    def hours(self) -> float:
+        """About how many each candidate takes."""
+        of_features = (it.hours * it.experiment.replicates for it in families_of(self.targets))
+        return sum(map(hours_to_match, by_tube(self.time_courses))) + sum(of_features)
+
+    def dataset(self, chosen: int | None, hexamers: int | None) -> Dataset:
+        """The `chosen` size is for the tubes that have none, and `hexamers` for all."""
+
+        def sized(tube: Experiment) -> Experiment:
+            return tube if is_size_settled(tube) else with_size(tube, chosen)
+
+        name, weight = self.file.name, self.file.weighing.weight
+        if self.targets:
+            targets = [it._replace(experiment=sized(it.experiment)) for it in self.targets]
+            return FeatureData(name, targets, weight)
+        # Wells that shared a tube still do.
+        tubes = {id(it.experiment): sized(it.experiment) for it in self.time_courses}
+        time_courses = [
+            replace(it, experiment=tubes[id(it.experiment)]) for it in self.time_courses
+        ]
+        return TimeCourseData(name, time_courses, weight, self.file.weighing.tolerance, hexamers)
+
+
+def parts_of(
     data_files: Sequence[DataFile], base: Experiment, method: Method, control: Sequence[str]
-) -> tuple[list[Dataset], list[Dataset]]:
+) -> tuple[list[Part], list[Part]]:
     """What is fitted, with the control; and what is held out."""
     every, groups = (
         [name for data_file in data_files for name in data_file.names],
@@ -233,7 +268,7 @@ def datasets_of(
             f"condition, name it with {flag('reactions')}."
         )
     wanted = [*wanted, *control]
-    found: tuple[list[Dataset], list[Dataset]] = [], []
+    found: tuple[list[Part], list[Part]] = [], []
     for nth, data_file in enumerate(data_files):
         keywords = dict(data_file.selection)
         own_held = {
@@ -248,7 +283,7 @@ def datasets_of(
         recipe = with_seed(data_file.recipe, child_seed(base.seed, nth))
         for names, into in zip((own_wanted - own_held, own_held), found, strict=True):
             if listed := [name for name in data_file.names if name in names]:
-                into += _datasets_in(data_file, listed, recipe, method.sizes[-1], control)
+                into += _part_of(data_file, listed, recipe, control)
     if not found[0]:
         raise InputError(
             "Every reaction is held out, or left out by `reactions`, so none is left to fit."
@@ -256,37 +291,23 @@ def datasets_of(
     return found
 
 
-def _datasets_in(
-    data_file: DataFile,
-    names: list[str],
-    recipe: Recipe,
-    hexamers: int | None,
-    control: Sequence[str],
-) -> list[Dataset]:
+def _part_of(
+    data_file: DataFile, names: list[str], recipe: Recipe, control: Sequence[str]
+) -> list[Part]:
+    """Empty if none of its rows is for calibration."""
     if isinstance(data_file.read, Measurements):
-        time_courses = time_courses_of(
-            data_file.read, recipe, names, data_file.matching, _SIGNAL_HEXAMERS
-        )
+        time_courses = time_courses_of(data_file.read, recipe, names, data_file.matching)
         # Even without a map, the control's wells are no replicates of the others.
         time_courses = [
             replace(each, condition=f"control {each.condition}") if each.name in control else each
             for each in time_courses
         ]
-        return [
-            TimeCourseData(
-                data_file.name,
-                time_courses,
-                data_file.weighing.weight,
-                data_file.weighing.tolerance,
-                hexamers,
-            )
-        ]
+        return [Part(data_file, time_courses, [])]
     features = [each for each in data_file.read if each.fact in names]
     usable = [each for each in features if each.use == "calibration" and each.weight]
     if len(usable) < len(features):
-        note(
+        read_as(
             f"{data_file.name}: {len(features) - len(usable)} rows are not for "
             "calibration, and are never run."
         )
-    targets = targets_of(usable, recipe, data_file.names)
-    return [FeatureData(data_file.name, targets, data_file.weighing.weight)] if usable else []
+    return [Part(data_file, [], targets_of(usable, recipe, data_file.names))] if usable else []

@@ -24,21 +24,22 @@ from kai.files.stamps import write_stamped
 from kai.files.writing import PathLike, check_writable
 from kai.fitting.caveats import Caveats
 from kai.fitting.checkpoint import Checkpoint
-from kai.fitting.data import control_in, data_files_of, datasets_of
-from kai.fitting.objective import Dataset, Objective, TimeCourseData
+from kai.fitting.data import Part, control_in, data_files_of, parts_of
+from kai.fitting.objective import Dataset, Objective
 from kai.fitting.parameter_space import Free, ParameterSpace, with_bounds
 from kai.fitting.plan import FitSettings, Method, is_plan, method_of, read_plan
-from kai.fitting.ranking import ranking, sensitive_rates
+from kai.fitting.ranking import MOST_SENSITIVE, ranking, sensitive_rates
 from kai.fitting.response_surface import History
 from kai.fitting.result import UNFINISHED, Fit, fitted_toml
 from kai.fitting.rms_errors import RmsError, comparison_behind, errors_at, overall
-from kai.fitting.search import Problem, SearchRun
+from kai.fitting.search import Problem, SearchRun, round_size
 from kai.fitting.uncertainty import Estimate, estimate_of, interval_table, with_pooled_noise
 from kai.formats.recipe import Source
-from kai.messages import flag, note
+from kai.messages import flag, note, one_line_on_reading
 from kai.model.balance import note_imbalance
 from kai.model.effect import refuse_overruled
-from kai.model.experiment import Experiment, seeded
+from kai.model.experiment import Experiment, seeded, with_size
+from kai.model.size import sizes_for
 from kai.parallel.tasks import Progress, listening, stage
 from kai.simulation.variation import Variation
 
@@ -56,9 +57,9 @@ class FitInputs:
 
     @property
     def tubes(self) -> list[Experiment]:
-        sized = Variation(hexamers=self.problem.method.sizes[-1]).sized
+        size = self.problem.method.sizes[-1]
         tubes = (it for each in self.problem.objective.datasets for it in each.tubes.items())
-        return [sized(tube) for name, tube in tubes if name not in self.problem.control]
+        return [with_size(tube, size) for name, tube in tubes if name not in self.problem.control]
 
 
 def conclude(inputs: FitInputs, searches: Sequence[SearchRun], is_each: bool) -> Fit:
@@ -218,7 +219,7 @@ def fit(
     Examples:
         >>> gel = "examples/phosphorylation.csv"
         >>> result = kai.fit(gel, free=["transfer_ds"], reactions=["no KaiA"], generations=5)
-        >>> run = kai.simulate(parameters=result.parameters, hours=24)
+        >>> run = kai.simulate(result.experiment, hours=24)
     """
     given = {"free": free, "reactions": reactions, "hold_out": hold_out, "generations": generations}
     given |= {"each": each, "control": control}
@@ -226,24 +227,37 @@ def fit(
     planned = read_plan(Path(data).expanduser()) if is_plan(data) else {}
     path = None if out is None else check_writable(out, [".toml"])
     method = method_of(planned, keywords)
-    base, data_files = data_files_of(planned.get("data", data), experiment, keywords, planned)
-    base = seeded(base)
-    saved = None
-    if path:
-        files = [each.fingerprint() for each in data_files]
-        saved = Checkpoint(path, {"method": method.model_dump(exclude_unset=True), "data": files})
-        base = base if saved.seed is None else base.replace(seed=saved.seed)
-    if with_bounds(method.free) or not method.each:  # A wrong name is refused before any work.
-        ParameterSpace(method.free, base.parameters, balanced=False)
-    in_control = control_in(data_files, method.control)
+    files = planned.get("data", data)
+    with one_line_on_reading():
+        base, data_files = data_files_of(files, experiment, keywords, planned)
+        saved = None
+        if path:
+            asked = method.model_dump(exclude_unset=True)
+            saved = Checkpoint(
+                path, {"method": asked, "data": [it.fingerprint() for it in data_files]}
+            )
+            if saved.model not in (None, base.model):
+                keywords["model"] = saved.model
+                base, data_files = data_files_of(files, experiment, keywords, planned)
+            base = base if saved.seed is None else base.replace(seed=saved.seed)
+        base = seeded(base)
+        if with_bounds(method.free) or not method.each:  # A wrong name is refused before any work.
+            ParameterSpace(method.free, base.parameters, balanced=False)
+        in_control = control_in(data_files, method.control)
+        fitted, held_out = parts_of(data_files, base, method, in_control)
+    chosen = _size_for(fitted, method, bool(in_control))
     with listening(progress):
         with stage(0, 0.02):
-            datasets, held = datasets_of(data_files, base, method, in_control)
+            datasets, held = (
+                [each.dataset(chosen, method.sizes[-1]) for each in parts]
+                for parts in (fitted, held_out)
+            )
         problem = Problem(Objective(datasets), method, base.seed, in_control, workers, executor)
         inputs = FitInputs(problem, base, held, len(data_files))
         with stage(0.02, 0.1):
             spaces = _spaces(inputs, method.each)
-        problem = replace(problem, method=_with_usual_rounds(problem, len(spaces[0].axes)))
+        has_signal = any(each.has_signal for each in fitted)
+        problem = replace(problem, method=method.with_usual_rounds(len(spaces[0].axes), has_signal))
         inputs = replace(inputs, problem=problem)
         size = len(problem.objective.groups)
         searches = [
@@ -280,15 +294,14 @@ def _spaces(inputs: FitInputs, each: bool) -> list[ParameterSpace]:
     return spaces
 
 
-def _with_usual_rounds(problem: Problem, parameters: int) -> Method:
-    """A signal's tubes are large, so they take longer and fewer rounds average out their noise."""
-    method, datasets = problem.method, problem.objective.datasets
-    time_courses = [
-        it for each in datasets if isinstance(each, TimeCourseData) for it in each.time_courses
-    ]
-    if "generations" in method.model_fields_set or not any(each.signal for each in time_courses):
-        return method
-    return method.model_copy(update={"generations": 1 + 2 * parameters})
+def _size_for(parts: Sequence[Part], method: Method, has_control: bool) -> int | None:
+    """That of the tubes that have none: as large as the whole search can afford."""
+    free = len(with_bounds(method.free)) or MOST_SENSITIVE
+    searches, parameters = (free, 1) if method.each else (1, free)
+    method = method.with_usual_rounds(parameters, any(each.has_signal for each in parts))
+    rounds = len(method.sizes) + has_control * method.generations // 2
+    candidates = searches * rounds * round_size(parameters)
+    return sizes_for(candidates * sum(each.hours for each in parts)).first
 
 
 def _search(

@@ -70,9 +70,15 @@ class Method(Rounds):
                 raise InputError("`larger` multiplies `hexamers`, so give that too.")
         return self
 
+    def with_usual_rounds(self, parameters: int, has_signal: bool) -> Self:
+        """A signal has many readings, so fewer rounds of larger tubes average out its noise."""
+        if "generations" in self.model_fields_set or not has_signal:
+            return self
+        return self.model_copy(update={"generations": 1 + 2 * parameters})
+
     @property
     def sizes(self) -> list[int | None]:
-        """By round. A stage that names none keeps the last; None keeps each tube's volume."""
+        """By round. A stage that names none keeps the last; None keeps each tube's own."""
         sizes: list[int | None] = []
         parts: tuple[Rounds, ...] = self, *self.refine
         for each in parts:

@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 import polars as pl
-from scipy import linalg, stats
+from scipy import stats
 
 from kai.analysis.sinusoids import fit_cycles
 from kai.errors import InputError, KaiError
 from kai.fitting.objective import SCREEN
+from kai.fitting.screening import folded_signs, slopes_of
 from kai.fitting.search import Problem
 from kai.fitting.uncertainty import Estimate
 from kai.messages import flag, note
@@ -21,7 +22,7 @@ from kai.parallel.tasks import map_tasks, stage
 from kai.simulation.variation import Variation, sampled, tube_for, until, without_protocol
 
 #: How many rates are tried if none is named.
-_MOST_SENSITIVE = 5
+MOST_SENSITIVE = 5
 #: To find them, all rates move at once by this much in their logarithm, in tubes of this size.
 _STEP, _HEXAMERS = 0.12, 3000
 _SCHEMA = (
@@ -33,10 +34,9 @@ _SCHEMA = (
 
 
 def sensitive_rates(problem: Problem, tube: Experiment) -> list[str]:
-    """Those that move the period most, by a folded Plackett–Burman design."""
+    """Those that move the period most."""
     rates = [name for name in RATES if getattr(tube.parameters, name)]
-    signs = linalg.hadamard(2 ** len(rates).bit_length())[:, 1 : len(rates) + 1]
-    signs = np.vstack([signs, -signs])
+    signs = folded_signs(len(rates), np.random.default_rng((problem.seed or 0, SCREEN)))
     initial = np.array([getattr(tube.parameters, name) for name in rates])
     tasks = [
         Variation(
@@ -48,15 +48,13 @@ def sensitive_rates(problem: Problem, tube: Experiment) -> list[str]:
     ]
     work = partial(_log_period, without_protocol(tube))
     periods = np.array(map_tasks(work, tasks, problem.workers, problem.executor))
-    if (is_known := np.isfinite(periods)).mean() < 0.75:
+    if (slopes := slopes_of(signs, periods)) is None:
         raise InputError(
             "The simulated tube has no firm rhythm, so kai cannot pick the rates that set its "
             f"period. Name the rates to try with {flag('free')}, or choose another "
             f"{flag('model')}."
         )
-    design = np.column_stack([np.ones(len(signs)), _STEP * signs])
-    coefficients = np.linalg.lstsq(design[is_known], periods[is_known])[0][1:]
-    chosen = [rates[nth] for nth in np.argsort(-np.abs(coefficients))[:_MOST_SENSITIVE]]
+    chosen = [rates[nth] for nth in np.argsort(-np.abs(slopes.values))[:MOST_SENSITIVE]]
     note(f"Trying the rates that the period is most sensitive to: {', '.join(chosen)}.")
     return chosen
 

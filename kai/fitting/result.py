@@ -50,9 +50,6 @@ def shared_recipe(base: Experiment, tubes: Sequence[Experiment]) -> tuple[Experi
         settings.pop("protocol", None)
     if "start" in stated_settings(base):
         settings["start"] = base.start
-    # Small tubes only make a search quick. A large one is there because the answer needs it.
-    if (size := min(tube.hexamers for tube in tubes)) > Experiment().hexamers:
-        settings["hexamers"] = size
     settings.setdefault("model", base.model)
     settings["parameters"] = parameters_as_set(tubes[0])
     for name, value in tubes[0].parameters if "model" not in differing else ():
@@ -63,6 +60,9 @@ def shared_recipe(base: Experiment, tubes: Sequence[Experiment]) -> tuple[Experi
     settings["parameters"] = parameters_as_set(base) | (
         {} if "model" in differing else settings["parameters"]
     )
+    # Small tubes only make a search quick. A large one is there because the answer needs it.
+    if (size := min(tube.hexamers for tube in tubes)) > Experiment(**settings).hexamers:
+        settings["hexamers"] = size
     monomers = any(given_of(tube).monomers for tube in tubes)
     return with_given(Experiment(**settings), monomers=monomers), differing
 

@@ -11,30 +11,45 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from kai.analysis.counting_noise import largest, noise_remarks, note_noise
+from kai.analysis.counting_noise import enough_for_interval, largest, noise_remarks, note_noise
 from kai.analysis.intervals import with_interval
 from kai.analysis.result import with_error
-from kai.assays.setup import refuse_idle_competition, replicates_for_errors
+from kai.arrays import FloatArray
+from kai.assays.setup import refuse_idle_competition
 from kai.comparison.features import Family, Target
 from kai.errors import InputError, KaiError
 from kai.files.tables import save_table
 from kai.files.writing import PathLike
+from kai.fitting.screening import Slopes, folded_signs, slopes_of
 from kai.formats.recipe import Source, experiment_from, refuse_settled
-from kai.messages import flag, note
+from kai.messages import flag
 from kai.model.base import Frozen, Number
 from kai.model.effect import overruled_in, refuse_overruled
-from kai.model.experiment import Experiment, ever_grows, ever_has_adp, seeded
+from kai.model.experiment import (
+    Experiment,
+    ever_grows,
+    ever_has_adp,
+    seeded,
+    sizes_to_try,
+    with_size,
+)
 from kai.model.features import YES_OR_NO, Feature, measure_named
 from kai.model.keywords import Settings
 from kai.model.parameters import DECLARATIONS, RATES, names_for
 from kai.model.settings import SAMPLING
+from kai.model.size import in_a_large_enough_tube
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.variation import Variation
 
 if TYPE_CHECKING:
     from kai.plots.style import Chart
 
-_REPLICATES, _TRANSIENT = 4, 48.0
+_UNCHANGED_TUBES, _TRANSIENT = 4, 48.0
+#: In the logarithm: the usual step of one parameter, and the root sum of squares of all the steps.
+#: Longer ones are less noisy, but flatten the largest coefficients: by a fifth at twice this sum.
+_LONGEST_STEP, _ALL_STEPS = 0.15, 0.3
+#: A typical coefficient's interval, either way, past which the tubes are too small.
+_WIDEST = 0.1
 _AT_STAKE = "these coefficients"
 _OF_A_POOL = ("kaib_reference", "kaib_order")
 
@@ -48,8 +63,7 @@ class Sensitivity:
     """How much each parameter changes a measure, as `sensitivity` returns it.
 
     `table` has each parameter's `coefficient`, the largest first: d ln(measure) / d ln(value), or
-    per kT for an energy. It is null where a change lost the rhythm. `coefficient_low` to
-    `coefficient_high` is its 95% interval.
+    per kT for an energy. `coefficient_low` to `coefficient_high` is its 95% interval.
     """
 
     __module__ = "kai"
@@ -98,24 +112,26 @@ def sensitivity(
     *,
     measure: str = "period",
     vary: Sequence[str] | None = None,
-    step: float = 0.15,
+    step: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
     **settings: Unpack[Settings],
 ) -> Sensitivity:
-    """Move each parameter up and down by `step`, and see how the measure follows after 48 h.
+    """Move all the parameters at once, each up or down, and regress the measure after 48 h on them.
 
     Args:
         measure: One that a table of features can have, such as `peak` or `atpase`.
         vary: Names of parameters. By default every continuous one, but for rates that are 0.
+        step: In the logarithm of a rate. By default 0.15, or less with many parameters or a clock
+            that so large a step would stop.
 
-    There are 4 `replicates` unless set otherwise. The other arguments are those of `simulate`.
+    Each combination is run in `replicates` tubes, which by default are one large one. The other
+    arguments are those of `simulate`.
     """
     why = "A sensitivity chooses its own samples, from 48 h to the end."
     refuse_settled(settings, [name for name in SAMPLING if name != "hours"], why)
-    base, step = seeded(experiment_from(experiment, settings)), Probe(step=step).step
-    count = replicates_for_errors(base, settings, _REPLICATES)
+    base = seeded(experiment_from(experiment, settings))
     if base.hours < 2 * _TRANSIENT:
         raise InputError(
             "A sensitivity needs 96 hours or more, so that the clock has settled. Raise the hours."
@@ -129,52 +145,67 @@ def sensitivity(
         _measured, Family(base.model_copy(update={"protocol": ()}), {0: Target(feature, base)})
     )
     names = _names(vary, base)
-    sides = [_sides(each, getattr(base.parameters, each), step) for each in names]
-    tasks = [
-        Variation({each: value}, (place, side, nth))
-        for place, (each, (values, _)) in enumerate(zip(names, sides, strict=True), 1)
-        for side, value in enumerate(values)
-        for nth in range(count)
-    ]
+    signs = folded_signs(len(names), np.random.default_rng(base.seed))
+    usual_step = min(_LONGEST_STEP, _ALL_STEPS / math.sqrt(len(names)))
+    steps = (
+        [usual_step, usual_step / 2, usual_step / 4] if step is None else [Probe(step=step).step]
+    )
+
+    def unchanged(size: int | None) -> tuple[tuple[FloatArray, int | None], int | None]:
+        tasks = [Variation({}, (0, nth), size) for nth in range(_UNCHANGED_TUBES)]
+        logs, needed = zip(*map_tasks(work, tasks, workers, executor), strict=True)
+        return (np.array(logs), size), largest(needed)
+
+    def changed(size: int | None) -> tuple[tuple[Experiment, Slopes], int | None]:
+        for nth, each in enumerate(steps):
+            sides, spans = zip(*(_sides(it, base, each) for it in names), strict=True)
+            values = np.where(signs > 0, *np.transpose(sides)[::-1]).tolist()
+            tasks = [
+                Variation(dict(zip(names, row, strict=True)), (1, replicate, place), size)
+                for replicate in range(base.replicates)
+                for place, row in enumerate(values)
+            ]
+            with stage(min(nth, 1), 1):
+                logs = [log for log, _ in map_tasks(work, tasks, workers, executor)]
+            design = signs * np.array(spans) / 2
+            if slopes := slopes_of(design, np.reshape(logs, (base.replicates, -1))):
+                tube, error = with_size(base, size), np.sqrt(np.median(np.diag(slopes.covariance)))
+                return (tube, slopes), enough_for_interval(2 * error, _WIDEST, tube.hexamers)
+        raise InputError(
+            f"Steps of {steps[-1]:.2g} lose the rhythm, or bring the {name} to 0. Give a smaller "
+            f"{flag('step')}, or fewer parameters with {flag('vary')}."
+        )
+
+    sizes = sizes_to_try(base, len(signs) * base.replicates * base.hours)
     with listening(progress):
-        with stage(0, 0.02):
-            unchanged = [Variation(path=(0, nth)) for nth in range(count)]
-            usual, sizes = zip(*map_tasks(work, unchanged, workers, executor), strict=True)
+        with stage(0, 0.03):
+            (usual, size), of_rhythm = in_a_large_enough_tube(unchanged, sizes)
         if np.isnan(usual).any():
             raise InputError(
                 f"This tube has no rhythm, or its {name} is not above 0. Choose another measure."
             )
-        with stage(0.02, 1):
-            changed = [log for log, _ in map_tasks(work, tasks, workers, executor)]
-    logs = np.reshape(changed, (len(names), 2, count))
-    spans = np.array([span for _, span in sides])
-    variances = logs.var(axis=2, ddof=1).mean(axis=1)
-    # A few replicates say little of their own spread, so none is taken as below the usual one.
-    variances = np.maximum(variances, np.nanmean([*variances, np.var(usual, ddof=1)]))
+        with stage(0.03, 1):
+            (tube, slopes), enough = in_a_large_enough_tube(changed, sizes._replace(first=size))
+    note_noise(_AT_STAKE, enough := largest([enough, of_rhythm]))
     table = pl.DataFrame(
         {
             "parameter": names,
             "value": [float(getattr(base.parameters, each)) for each in names],
-            "coefficient": (logs[:, 1] - logs[:, 0]).mean(axis=1) / spans,
-            "coefficient_se": np.sqrt(2 * variances / count) / spans,
+            "coefficient": slopes.values,
+            "coefficient_se": np.sqrt(np.diag(slopes.covariance)),
             "per": [DECLARATIONS[each].unit if _is_linear(each) else "e-fold" for each in names],
         }
-    ).fill_nan(None)
-    table = with_interval(table, "coefficient", "coefficient_se", 2 * (count - 1))
-    note_noise(_AT_STAKE, enough := largest(sizes))
-    if lost := table.filter(pl.col("coefficient").is_null())["parameter"].to_list():
-        note(f"Moving {', '.join(lost)} loses the rhythm. Try a smaller {flag('step')}.")
-    rates = table.filter(pl.col("parameter").is_in(RATES))
-    whole = rates["coefficient"].count() == sum(
-        getattr(base.parameters, each) > 0 for each in RATES
     )
+    table = with_interval(table, "coefficient", "coefficient_se", slopes.freedom)
+    is_rate = np.isin(names, RATES)
+    has_all_rates = is_rate.sum() == sum(getattr(base.parameters, each) > 0 for each in RATES)
     return Sensitivity(
-        table.sort(pl.col("coefficient").abs(), descending=True, nulls_last=True),
+        table.sort(pl.col("coefficient").abs(), descending=True),
         name,
         float(np.exp(usual).mean()),
-        float(rates["coefficient"].sum()) if whole else None,
-        float(np.linalg.norm(rates["coefficient_se"])) if whole else None,
-        base,
+        float(slopes.values @ is_rate) if has_all_rates else None,
+        math.sqrt(is_rate @ slopes.covariance @ is_rate) if has_all_rates else None,
+        tube,
         enough,
     )
 
@@ -203,10 +234,12 @@ def _names(vary: Sequence[str] | None, base: Experiment) -> list[str]:
     return list(dict.fromkeys(asked))
 
 
-def _sides(name: str, value: float, step: float) -> tuple[tuple[float, float], float]:
+def _sides(name: str, base: Experiment, step: float) -> tuple[tuple[float, float], float]:
     """The lower and the higher value, and how far apart they are."""
+    value = getattr(base.parameters, name)
     if DECLARATIONS[name].unit == "ADP":
-        low, high = max(value - step, 0), min(value + step, 6)
+        # Each ADP is worth many kT.
+        low, high = max(value - step / 4, 0), min(value + step / 4, 6)
         return (low, high), high - low
     if _is_linear(name):
         # An energy acts once for each of six monomers, so a smaller step does as much.

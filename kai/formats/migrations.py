@@ -80,6 +80,6 @@ def is_earlier_checkpoint(checkpoint: Mapping[str, Any]) -> bool:
     return bool(checkpoint) and "problem" not in checkpoint
 
 
-def has_earlier_best(out: Path) -> bool:
-    """Such a fit's best values so far are in its output, and any values will do as a start."""
+def is_unfinished(out: Path) -> bool:
+    """Whether it has a fit's best values so far. With an earlier checkpoint, they are the start."""
     return out.is_file() and out.read_bytes().startswith(b"# Unfinished")

@@ -9,7 +9,7 @@ from typing import Any
 from kai.errors import InputError, unknown_name
 from kai.files.text import MEGABYTE, decimal_mark, parse_number, read_text
 from kai.formats.toml import SETTING_OF_KEY
-from kai.messages import flag, note
+from kai.messages import flag, note, one_line_on_reading, read_as
 from kai.model.decimal_times import as_typed, grid
 from kai.model.experiment import Experiment
 from kai.model.parameters import NAMES_OF_KEY, Parameters, by_own_names
@@ -38,6 +38,7 @@ class ParFile:
     output: Path
 
 
+@one_line_on_reading()
 def read_par(path: Path, given: Mapping[str, Any] | None = None) -> ParFile:
     """`given` are the settings that will override the file, and so may fill its placeholders."""
     entries, given = _entries(path), given or {}
@@ -72,12 +73,8 @@ def read_par(path: Path, given: Mapping[str, Any] | None = None) -> ParFile:
         offsets = grid(0, experiment.hours - first, experiment.dt)[:-1]
         settings |= {"times": (first + offsets).tolist() or [first], "hours": experiment.hours}
 
-    if unused := [key for key in entries if key in UNUSED]:
-        note(
-            f"{path}: these keys have no effect, here or in the authors' program: {_list(unused)}."
-        )
     if missing := [key for key in _USED if key not in entries and key not in _OPTIONAL]:
-        note(f"{path}: these keys are missing, and take kai's defaults: {_list(missing)}.")
+        read_as(f"{path}: these keys are missing, and take kai's defaults: {_list(missing)}.")
     if parameters.atp_off_active and not (
         parameters.cii_hydrolysis or parameters.cii_hydrolysis_kaia
     ):
@@ -107,7 +104,7 @@ def _entries(path: Path) -> dict[str, tuple[int, str]]:
     for number, whole_line in enumerate(read_text(path, MEGABYTE).split("\n"), 1):
         line = whole_line.partition("#")[0].strip()
         if line.startswith("(") and line.endswith(")"):
-            note(f"{path}, line {number}: {line!r:.60} is taken as a remark.")
+            read_as(f"{path}, line {number}: {line!r:.60} is taken as a remark.")
         elif found := _ENTRY.fullmatch(line):
             if (key := _KEYS.get(found[1].lower())) is None:
                 hint = "Correct it, or put # before a remark."
@@ -158,7 +155,7 @@ def _settings(path: Path, numbers: dict[str, float | int], old_dialect: bool) ->
     if "volume" in numbers:
         settings["volume"] = numbers["volume"] / (MOLECULES if old_dialect else 1)
         if old_dialect:
-            note(
+            read_as(
                 f"{path} is in the old dialect, where volume counts molecules per µM: "
                 f"{numbers['volume']:g} means {settings['volume']:g} µm³."
             )

@@ -9,7 +9,7 @@ from kai.errors import InputError
 from kai.files.writing import PathLike
 from kai.formats.experiments import read_settings
 from kai.model.balance import note_imbalance
-from kai.model.effect import check_effect, check_in_force
+from kai.model.effect import check_effect, check_in_force, refuse_late_steps
 from kai.model.experiment import Experiment, layer_of, resolve
 from kai.model.layers import Layer, at_the_start, call_layer, layer_from, names_in
 from kai.model.protocol import listed, steps_of
@@ -46,7 +46,15 @@ class Recipe:
         stated = read_settings(source, placeholders)
         own = [(name, layer_from("file", it)) for name, it in stated.pop("reactions", {}).items()]
         top = replace(layer_from("file", stated), adds_steps=adds_steps)
-        return replace(self, sources=(*self.sources, top), reactions=(*self.reactions, *own))
+        # The values in a .par file are changes to the paper's model.
+        recipe = self.by_default("published") if str(source).lower().endswith(".par") else self
+        return replace(self, sources=(*recipe.sources, top), reactions=(*self.reactions, *own))
+
+    def by_default(self, model: str) -> Self:
+        """With this model, unless something names another."""
+        if "model" in names_in([*self.sources, *self.overrides]):
+            return self
+        return replace(self, sources=(Layer("default", {"model": model}), *self.sources))
 
     def with_settings(
         self,
@@ -64,7 +72,8 @@ class Recipe:
         files = [it for it in parts if names_a_file(it)]
         for nth, file in enumerate(files):
             recipe = recipe.with_source(file, settings, adds_steps=nth > 0)
-        if "protocol" in names_in(recipe.sources[len(self.sources) :]):  # They replace a plan's.
+        added = [it for it in recipe.sources if not any(it is own for own in self.sources)]
+        if "protocol" in names_in(added):  # They replace a plan's.
             recipe = replace(recipe, overrides=_without(recipe.overrides, ["protocol"]))
         if "protocol" in settings:
             settings["protocol"] = steps_of([it for it in parts if not names_a_file(it)])
@@ -136,5 +145,7 @@ def experiment_from(
     experiment = recipe.only_tube()
     check_effect([experiment], recipe.given - ({"kaib_total"} if goes_on else set()))
     check_in_force(experiment, recipe.given)
+    if not goes_on:
+        refuse_late_steps(experiment, recipe.given)
     note_imbalance(experiment)
     return experiment

@@ -16,7 +16,8 @@ from kai.files.writing import check_writable, replace_file, write_if_absent
 from kai.formats.experiment_json import experiment_from_json, experiment_to_json
 from kai.formats.migrations import FORMAT, check_format, sweep_manifests
 from kai.messages import note
-from kai.model.experiment import Experiment, seeded
+from kai.model.experiment import Experiment, given_of, has_size, seeded
+from kai.model.settings import SIZES
 
 _MANIFEST = "sweep.json"
 #: For the keys of a plan that no user types.
@@ -74,10 +75,15 @@ class SweepFolder:
             raise cannot_use_folder(path, error) from None
         return folder
 
+    def continued(self, asked: Experiment) -> Experiment:
+        """With this folder's seed if it has none; and its size, if that was a default then."""
+        held = self.experiment
+        if has_size(held) and not has_size(asked) and given_of(held).settings.isdisjoint(SIZES):
+            asked = asked.replace(volume=held.volume)
+        return asked.replace(seed=held.seed) if asked.seed is None else asked
+
     def _refuse_another(self, asked: Experiment, plan: dict[str, Any]) -> None:
-        held, stored = self.experiment, self.stored
-        if asked.seed is None:
-            asked = asked.replace(seed=held.seed)
+        held, stored, asked = self.experiment, self.stored, self.continued(asked)
         differing = [name for name, value in asked if getattr(held, name) != value]
         differing += [
             key for key, value in json.loads(json.dumps(plan)).items() if stored.get(key) != value

@@ -15,7 +15,6 @@ import tomlkit
 from kai.errors import InputError, unknown_name
 from kai.files.text import MEGABYTE, parse_number, read_text
 from kai.formats.migrations import FORMAT, check_format, toml_settings
-from kai.messages import note
 from kai.model.experiment import Experiment, given_of, parameters_as_set, stated_settings
 from kai.model.kinds import Kind
 from kai.model.observers import Observers
@@ -77,7 +76,6 @@ def _with_decimal_point(line: str, number: int, path: Path) -> str:
         value = parse_number(found[2], set())
     except ValueError as error:
         raise InputError(f"{path}, line {number}: {error}.") from None
-    note(f"{path}, line {number}: {found[2]} is read as {value:g}.")
     return f"{found[1]}{value!r}{found[3]}"
 
 

@@ -20,7 +20,7 @@ from kai.lab.names import (
     words,
 )
 from kai.lab.sheet import Column, Sheet
-from kai.messages import column_flag, flag, note
+from kai.messages import column_flag, flag, read_as
 from kai.model.start import FORMS
 
 #: These alone may have several columns.
@@ -185,7 +185,8 @@ def layout_of(
     used = {column.place for columns in found.values() for column in columns}
     unused = [column for column in sheet.columns if column.place not in used and column.filled]
     taken = ", ".join(f"{role} = {_listed(columns, ' and ')}" for role, columns in found.items())
-    note(f"{sheet.path}: {taken}." + (f" Not used: {_listed(unused, most=30)}." if unused else ""))
+    left = f" Not used: {_listed(unused, most=30)}." if unused else ""
+    read_as(f"{sheet.path}: {taken}.{left}", is_first=True)
     others = {r: each[0] for r, each in found.items() if r not in ("time", "reaction", *MEASURED)}
     return Layout(readouts, others, found.get("reaction", []), "reaction" in stated, unused)
 
@@ -348,7 +349,7 @@ def _readouts(sheet: Sheet, found: _Found, times: list[Column], stated: _Found) 
         return [Readout("", clocks[0], {role: each[0] for role, each in measured.items()})]
     names = filled_down([" ".join(filter(None, (each.group, each.name))) for each in columns])
     if paired := len({each.place for each in clocks}) > 1:
-        note(f"{sheet.path}: each series is read at its own times, in the column beside it.")
+        read_as("Each series is read at its own times, in the column beside it.")
     return [
         Readout(
             f"{name} #{each.place + 1}" if not name or (paired and names.count(name) > 1) else name,
@@ -368,7 +369,7 @@ def _with_dates(sheet: Sheet, time: Column) -> Column:
     if not dates:
         return time
     days = [day.removesuffix(" 00:00:00") for day in filled_down(dates[0].texts)]
-    note(f"{sheet.path}: {time.name!r} is taken as the time of day on each {dates[0].name!r}.")
+    read_as(f"{time.name!r} is taken as the time of day on each {dates[0].name!r}.")
     return replace(
         time, cells=[c and f"{day} {c}" for day, c in zip(days, time.texts, strict=True)]
     )

@@ -29,7 +29,7 @@ from kai.lab.names import is_unit, names_a_label, names_wells, role_of, well_in
 from kai.lab.rows import read_rows
 from kai.lab.sheet import Column, Sheet
 from kai.lab.times import times_in_order
-from kai.messages import flag, note
+from kai.messages import flag, note, read_as
 from kai.model.start import FORMS
 
 _OF_A_MEAN = {"sd", "se", "sem", "stdev", "n", "cv", "%cv"}
@@ -63,9 +63,7 @@ def sheet_of(block: Block, names: Collection[str], path: Path | str) -> Sheet:
         for place, (name, *cells) in enumerate(by_column)
     ]
     if block.file_rows:
-        note(
-            f"{path}: the times run across row {block.top}, so each row below is taken as a column."
-        )
+        read_as(f"The times run across row {block.top}, so each row below is taken as a column.")
     named_or_filled = [each for each in columns if each.name or each.filled]
     return Sheet(path, named_or_filled, [number for number, _ in body], remarks)
 

@@ -10,7 +10,7 @@ from kai.files.text import decimal_mark, looks_like_number, parse_number
 from kai.lab.blocks import has_times
 from kai.lab.cells import Cell, Row, filled, text_of, texts_of
 from kai.lab.rows import read_rows
-from kai.messages import flag, note
+from kai.messages import flag, read_as
 from kai.model.experiment import Experiment
 from kai.model.features import Feature
 from kai.model.parameters import DECLARATIONS, NAMES_OF_KEY, names_for
@@ -63,7 +63,7 @@ def features_in(rows: list[Row], path: Path | str, concentrations: str | None) -
     if twice := next((name for name in names if name and names.count(name) > 1), None):
         raise InputError(f"{path} has two columns {twice!r}. Keep one.")
     if concentrations is None and {"kaia", "kaic"} & set(names) and path != FACTS:
-        note(
+        read_as(
             f"{path}: kaia and kaic are read as µM of monomers. Override with "
             f"{flag('concentrations')}."
         )

@@ -9,7 +9,7 @@ import polars as pl
 from kai.arrays import FloatArray
 from kai.lab.names import names_wells
 from kai.lab.sheet import Column, Sheet
-from kai.messages import column_flag, note
+from kai.messages import column_flag, note, read_as
 
 _DITTO = ('"', "''", "〃", "”")
 
@@ -32,7 +32,7 @@ def reaction_names(sheet: Sheet, labels: Sequence[Column], varying: Sequence[Col
     if labels:
         parts = [_labels_in(sheet, column, wells) for column in labels]
     elif varying:
-        note(f"{sheet.path} names no reactions, so each set of conditions is one.")
+        read_as("No reaction is named, so each set of conditions is one.")
         parts = [[f"{each.name} {cell}" for cell in filled_down(each.texts)] for each in varying]
     else:
         return [""] * len(sheet.row_numbers)

@@ -18,7 +18,7 @@ from kai.lab.names import well_in
 from kai.lab.sheet import Sheet
 from kai.lab.times import hours_in
 from kai.lab.values import conditions_in, measured_in
-from kai.messages import column_flag, note
+from kai.messages import column_flag, note, read_as
 
 #: The fewest rows of rising time that make one.
 _TIME_COURSE = 3
@@ -166,7 +166,7 @@ def long_form(
     if table.is_empty():
         raise InputError(f"{sheet.path} has no reading in the columns that were taken.")
     if table.select("reaction", "time_h").is_duplicated().any():
-        note(f"{sheet.path}: rows that share a reaction and a time are taken as repeats.")
+        read_as("Rows that share a reaction and a time are taken as repeats.")
     order = pl.col("reaction").cast(pl.Enum(list(wells)))
     return LongForm(table.sort(order, "time_h", maintain_order=True), wells)
 

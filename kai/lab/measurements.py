@@ -25,7 +25,7 @@ from kai.lab.plate_map import RECIPE, mapped, read_map
 from kai.lab.rhythms import Rhythms, no_map_error, rhythms_of
 from kai.lab.rows import rows_of_table
 from kai.lab.units import units_of
-from kai.messages import flag, note
+from kai.messages import flag, note, one_line_on_reading, read_as
 from kai.model.experiment import Experiment
 from kai.model.settings import IN_LAB_TABLES, Concentrations
 from kai.model.start import FORMS
@@ -294,11 +294,12 @@ def read_measurements(
         "time_unit": time_unit,
     }
     how |= {"map": map, "guess_signals": guess_signals, "concentrations": concentrations}
-    if isinstance(path, str | os.PathLike):
-        path = Path(path).expanduser()
-        read = lab_table_in(timed_rows(path, sheet, encoding), path, **how)
-    else:
-        read = table_in_memory(path, sheet=sheet, encoding=encoding, **how)
+    with one_line_on_reading():
+        if isinstance(path, str | os.PathLike):
+            path = Path(path).expanduser()
+            read = lab_table_in(timed_rows(path, sheet, encoding), path, **how)
+        else:
+            read = table_in_memory(path, sheet=sheet, encoding=encoding, **how)
     return using(concentrations, read)
 
 
@@ -310,7 +311,7 @@ def table_in_memory(
     if sheet is not None or encoding is not None:
         raise InputError("A table in memory has no sheet or encoding. Leave those out.")
     if how.get("concentrations") is None and is_in_own_layout(table):
-        note("The table is laid out as kai's own, so kaia counts dimers and kaic hexamers.")
+        read_as("The table is laid out as kai's own, so kaia counts dimers and kaic hexamers.")
         how["concentrations"] = "oligomer"
     return lab_table_in(rows_of_table(table), "The table", **how)
 

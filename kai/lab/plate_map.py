@@ -21,7 +21,7 @@ from kai.lab.rows import read_rows, rows_of_table
 from kai.lab.sheet import Column, Sheet
 from kai.lab.units import units_of
 from kai.lab.values import conditions_in
-from kai.messages import column_flag, flag, note, without_notes
+from kai.messages import column_flag, flag, note, read_as, without_notes
 from kai.model.settings import IN_LAB_TABLES
 
 #: Rows by columns.
@@ -193,7 +193,7 @@ def _table_of(sheet: Sheet, concentrations: str | None, roles: dict[str, Column]
     wells, *others = sheet.columns
     conditions, naming = _conditions(sheet, others, roles)
     if unused := [it for it in others if it.filled and it not in (*naming, *roles.values())]:
-        note(f"{sheet.path}: not used: {', '.join(repr(each.name) for each in unused):.300}.")
+        read_as(f"{sheet.path}: not used: {', '.join(repr(each.name) for each in unused):.300}.")
     recipes = pl.DataFrame(conditions_in(sheet, roles, concentrations), nan_to_null=True)
     rows_by_well: dict[str, int] = {}
     listed = {}
@@ -251,12 +251,12 @@ def _conditions(
     ]
     parts = [["" if cell in _NO_CONDITION else cell for cell in each.texts] for each in naming]
     if not naming:
-        note(f"{sheet.path} has no column 'condition', so each recipe is one.")
+        read_as(f"{sheet.path} has no column 'condition', so each recipe is one.")
         parts = [
             [cell and f"{each.name} {cell}" for cell in each.texts] for each in recipe.values()
         ]
     elif words(naming[0].name) != ["condition"]:
-        note(f"{sheet.path}: condition = {' and '.join(repr(each.name) for each in naming)}.")
+        read_as(f"{sheet.path}: condition = {' and '.join(repr(each.name) for each in naming)}.")
     if not parts:
         raise InputError(f"{sheet.path} has no column 'condition'. Add one that names each well's.")
     names = [" ".join(", ".join(filter(None, row)).split()) for row in zip(*parts, strict=True)]

@@ -17,7 +17,7 @@ from kai.lab.cells import Cell, is_missing, is_value, text_of
 from kai.lab.names import HOURS_PER, words
 from kai.lab.sheet import Column, Sheet
 from kai.lab.units import converted, refuse_where
-from kai.messages import flag, note, without_notes
+from kai.messages import flag, note, read_as, without_notes
 
 _DAYS = ("%d/%m/%Y", "%m/%d/%Y", "%Y/%m/%d", "%d/%m/%y", "%m/%d/%y", "%d/%b/%Y", "%d/%b/%y")
 _HOURS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
@@ -45,7 +45,7 @@ def hours_in(sheet: Sheet, columns: Sequence[Column], unit: str | None) -> dict[
         if len({stamp.tzinfo is None for stamp in known}) > 1:
             raise InputError(f"{sheet.path}: only some dates have a time zone. Give all or none.")
         first = min(known)
-        note(f"{sheet.path}: hours count from the first date stamp, {first}.")
+        read_as(f"Hours count from the first date stamp, {first}.")
         for place, each in stamps.items():
             hours[place] = np.array(
                 [(s - first) / timedelta(hours=1) if s else np.nan for s in each]
@@ -130,9 +130,9 @@ def _numbers(sheet: Sheet, column: Column, given: str | None) -> FloatArray:
         if 30_000 < np.nanmin(values) <= np.nanmax(values) < min(np.nanmin(values) + 100, 80_000):
             cause = "looks like a date as a number. Format it as a date, or head it 'Time (days)'"
             refuse_where(sheet, column, ~np.isnan(values), cause)
-        note(f"{column.name!r} states no unit, and is read as hours.{_doubts(values)}")
+        read_as(f"{column.name!r} states no unit, and is read as hours.{_doubts(values)}")
     elif unit and HOURS_PER[unit] != 1 and not given:
-        note(f"{column.name!r} is read in {unit!r}, and converted to hours.")
+        read_as(f"{column.name!r} is read in {unit!r}, and converted to hours.")
     return values
 
 
@@ -192,7 +192,7 @@ def _clocks(sheet: Sheet, column: Column, unit: str | None) -> FloatArray:
         form = "minutes:seconds" if in_minutes else "hours:minutes"
         is_guess = not (in_minutes or in_hours or is_mixed or unit)
         remedy = f" For minutes:seconds, give {flag('time_unit', 'min')}." * is_guess
-        note(f"In {column.name!r}, a time such as {example} is read as {form}.{remedy}")
+        read_as(f"In {column.name!r}, a time such as {example} is read as {form}.{remedy}")
     return hours
 
 

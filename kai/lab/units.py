@@ -13,7 +13,7 @@ from kai.errors import InputError
 from kai.lab.cells import text_of
 from kai.lab.names import HOURS_PER, RELATIVE, words
 from kai.lab.sheet import Column, Sheet
-from kai.messages import column_flag, flag, note
+from kai.messages import column_flag, flag, note, read_as
 from kai.model.growth import NO_GROWTH, WORDS_FOR_NO_GROWTH
 from kai.model.units import MONOMERS_IN
 
@@ -113,10 +113,7 @@ def _inferred_unit(sheet: Sheet, values: Mapping[str, FloatArray]) -> str:
         if np.mean(largest[largest > 0] > _HIGHEST if largest.any() else 0) > 0.25
         else "fraction"
     )
-    note(
-        f"{', '.join(values):.200}: read as {unit}, judging by the values. Override with "
-        f"{flag('unit')}."
-    )
+    read_as(f"Phosphorylation is read as {unit} (override with {flag('unit')}).")
     return unit
 
 
@@ -132,7 +129,7 @@ def atp_fractions(sheet: Sheet, column: Column, adp: Column | None) -> FloatArra
     values, unit = sheet.numbers(column), _stated_unit(column)
     if unit is None or (not column.has_percent_signs and np.nanmax(values) <= 1):
         unit = "percent" if np.nanmax(values) > 1 else "fraction"
-        note(f"{column.name!r} is read as the {unit} of nucleotide that is ATP.")
+        read_as(f"{column.name!r} is the {unit} of nucleotide that is ATP.")
     if unit == "percent":
         refuse_where(
             sheet, column, (values > 0) & (values < 1), "could be a fraction or a percentage"
@@ -148,7 +145,7 @@ def _share_of_atp(sheet: Sheet, atp: Column, adp: Column) -> FloatArray:
         raise InputError(f"{sheet.path}: give {atp.name!r} and {adp.name!r} the same kind of unit.")
     refuse_where(sheet, atp, amounts[0] + amounts[1] == 0, "leaves no nucleotide at all")
     refuse_where(sheet, atp, (amounts[0] >= 0) & np.isnan(amounts[1]), "has no ADP beside it")
-    note(f"The ATP fraction is {atp.name!r} over the sum of it and {adp.name!r}.")
+    read_as(f"The ATP fraction is {atp.name!r} over the sum of it and {adp.name!r}.")
     return np.asarray(amounts[0] / (amounts[0] + amounts[1]))
 
 
@@ -161,11 +158,12 @@ def oligomers(sheet: Sheet, role: str, column: Column, concentrations: str | Non
         )
     values, has_unit = _micromolar(sheet, column)
     if (unit := units_of({role: column}, concentrations)[role]) is None:
-        note(
-            f"{column.name!r} is read as {'' if has_unit else 'µM of '}monomers, as labs give it. "
-            f"If it counts {'dimers' if role == 'kaia' else 'hexamers'}, give "
-            f"{flag('concentrations', 'oligomer')}."
+        read_as(
+            f"Proteins are read as {'' if has_unit else 'µM of '}monomers (for dimers and "
+            f"hexamers, give {flag('concentrations', 'oligomer')})."
         )
+    elif unit == "oligomer" and not units_of({role: column}, None)[role]:
+        read_as(f"{column.name!r} is read as {'dimers' if role == 'kaia' else 'hexamers'}.")
     return values if unit == "oligomer" else values / MONOMERS_IN[role]
 
 
@@ -198,7 +196,7 @@ def kaib_monomers(sheet: Sheet, column: Column) -> FloatArray:
         raise InputError(f"{sheet.path}: {column.name!r} should be in µM of monomers. Convert it.")
     amounts, has_unit = _micromolar(sheet, _with_words_as_numbers(column, ()))
     if not has_unit:
-        note(f"{column.name!r} is read as µM of KaiB monomers.")
+        read_as(f"{column.name!r} is µM of monomers.")
     return amounts
 
 
@@ -210,7 +208,7 @@ def doubling_times(sheet: Sheet, column: Column) -> FloatArray:
     hours, has_unit = converted(sheet, replace(column, cells=timed), HOURS_PER, unit)
     refuse_where(sheet, column, hours <= 0, "is not above zero. For no growth, write inf")
     if not has_unit:
-        note(f"{column.name!r} is read as hours.")
+        read_as(f"{column.name!r} is read as hours.")
     return np.where(is_still, NO_GROWTH, hours)
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from kai.model.experiment import Experiment, conditions_at, has_kinds
+from kai.model.experiment import Experiment, conditions_at, given_of, has_kinds, is_papers_tube
 from kai.model.growth import if_growing
 from kai.model.kinds import mutant_of
 from kai.model.parameters import Value
-from kai.model.settings import HELD, held_in_words
+from kai.model.settings import HELD, SIZES, held_in_words
 from kai.model.start import start_text
 from kai.model.units import MONOMERS_IN, in_monomers
 from kai.model.variants import differences, nearest_model
@@ -49,6 +49,10 @@ def describe(*tubes: Experiment) -> list[str]:
         mixture = (
             f"At {begins.pop():g} h: {mixture}" if len(begins) == 1 else f"At first: {mixture}"
         )
+    # Where kai chose the sizes, they are no part of the question.
+    if "size" in varied and not any(given_of(tube).settings & {*SIZES} for tube in tubes):
+        varied.remove("size")
+        mixture = ", ".join(filter(None, [mixture, _sizes(tubes)]))
     model, varied_parameters = _model(tubes)
     lines = [
         mixture[:1].upper() + mixture[1:],
@@ -64,6 +68,15 @@ def describe(*tubes: Experiment) -> list[str]:
 def describe_model(*tubes: Experiment) -> str:
     """The model alone, for results whose rows each state their own recipe."""
     return f"{_model(tubes)[0]}."
+
+
+def describe_size(*tubes: Experiment) -> str:
+    return f"Tubes of {_sizes(tubes)}."
+
+
+def _sizes(tubes: Sequence[Experiment]) -> str:
+    sizes = sorted({tube.hexamers for tube in tubes})
+    return f"{sizes[0]:,}{f' to {sizes[-1]:,}' * (len(sizes) > 1)} hexamers"
 
 
 def distinctions(tubes: Sequence[Experiment]) -> list[list[str]]:
@@ -90,7 +103,7 @@ def _recipe(tube: Experiment) -> dict[str, str]:
         "KaiB": kaib if then.kaib else "no KaiB",
         **{name: _held(tube, name, getattr(then, name)) for name in _OTHERS_HELD},
         "Q10s": f"Q10 {' and '.join(q10s)}" * bool(q10s),
-        "size": f"{tube.hexamers:,} hexamers",
+        "size": f"{tube.hexamers:,} hexamers" + " (the paper's tube)" * is_papers_tube(tube),
         "KaiA": f"KaiA {then.kaia:.4g} µM as dimers = {monomers['kaia']:.4g} as monomers",
         "KaiC": f"KaiC {then.kaic:.4g} µM as hexamers = {monomers['kaic']:.4g} as monomers",
         "mutant monomers, mixed within hexamers": mixed,

@@ -21,6 +21,8 @@ _Finding = tuple[str | None, str]
 def check_effect(tubes: Sequence[Experiment], given: Collection[str]) -> None:
     """`given` are the call's settings and parameters. One that changes any of the tubes counts."""
     findings = [[*_without_effect(each, given)] for each in tubes]
+    if tubes and all(lacking := [*map(_too_little, tubes)]):
+        raise InputError(f"{lacking[0]} Simulate more, with {flag('hexamers')}.")
     for name, reason in dict.fromkeys(chain(*findings)):
         # A tube in which the setting is 0 or false does not show that it has an effect.
         if all(
@@ -60,10 +62,7 @@ def _without_effect(tube: Experiment, given: Collection[str]) -> Iterator[_Findi
             yield "protocol", reason
     if tube.times and "dt" in given:
         yield "dt", "The list of times takes the place of dt. Keep one."
-    if tube.times and "hours" in given and tube.times[-1] < tube.hours:
-        yield None, f"The last sample is at {tube.times[-1]:g} h, before the end of the run."
     yield from _parameters_without_effect(tube)
-    yield from _too_little(tube)
 
 
 def check_in_force(tube: Experiment, given: Collection[str]) -> None:
@@ -82,6 +81,16 @@ def check_in_force(tube: Experiment, given: Collection[str]) -> None:
                 f"The steps set {name} from 0 h to the end, so the {name} that you gave changes "
                 "nothing. Keep one."
             )
+
+
+def refuse_late_steps(tube: Experiment, given: Collection[str]) -> None:
+    """For a tube that ends with its run. Whoever gives a file's steps an end means to cut them."""
+    late = [step.at for step in tube.protocol if step.at > tube.hours]
+    if late and ("protocol" in given or "hours" not in given_of(tube).settings):
+        raise InputError(
+            f"The run ends at {tube.hours:g} h, before the step at {min(late):g} h. Run longer, "
+            f"with {flag('hours')}."
+        )
 
 
 def overruled_in(tube: Experiment) -> set[str]:
@@ -116,17 +125,15 @@ def _parameters_without_effect(tube: Experiment) -> Iterator[_Finding]:
             yield name, f"Every kind of hexamer has its own {name}, so the tube's changes nothing."
 
 
-def _too_little(tube: Experiment) -> Iterator[_Finding]:
+def _too_little(tube: Experiment) -> str | None:
     for amount, what in (
         (tube.kaia, "KaiA is not one dimer"),
         (tube.kaib_total, "KaiB is not one monomer"),
     ):
         if amount and not molecules(amount, tube.volume):
-            yield None, f"{amount:g} µM of {what} in this volume, so there is none."
+            return f"{amount:g} µM of {what} in so small a tube."
     kinds = kinds_of(tube)
     for kind, count in zip(kinds, hexamers_of(kinds, tube.hexamers), strict=True):
         if kind.share and not count:
-            yield (
-                None,
-                f"The share of {kind.name!r} is not one hexamer in this volume, so there is none.",
-            )
+            return f"The share of {kind.name!r} is not one hexamer in so small a tube."
+    return None

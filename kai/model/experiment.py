@@ -34,7 +34,8 @@ from kai.model.parameters import (
     stated,
 )
 from kai.model.protocol import MOST_CHANGES, AtpFraction, Step, listed, occurrences, pipettes
-from kai.model.settings import SETTINGS
+from kai.model.settings import SETTINGS, SIZES
+from kai.model.size import PAPERS_VOLUME, USUAL, Sizes, sizes_for
 from kai.model.start import Start, checked_start
 from kai.model.temperature import Q10, STANDARD, Celsius, refuse_without_q10
 from kai.model.units import (
@@ -48,6 +49,7 @@ from kai.model.units import (
 from kai.model.variants import (
     VARIANTS,
     differences,
+    is_calibrated,
     multiple_text,
     multiples_in,
     multiplied,
@@ -82,7 +84,8 @@ class Experiment(Frozen):
     """A tube, what is done to it, and how it is sampled. The defaults are the standard tube.
 
     `parameters` may be `Parameters` or a mapping by name; either changes the named `model`.
-    In a mapping, "1.5x" is a multiple of the model's value. `hexamers` may stand for `volume`.
+    In a mapping, "1.5x" is a multiple of the model's value. `hexamers` may stand for `volume`;
+    with neither, a calibrated model has 20,000 hexamers, and the others the paper's 2 µm³.
     With `concentrations="monomer"`, the KaiA and KaiC given beside it are µM of monomers. They are
     kept as dimers and hexamers.
     """
@@ -93,7 +96,7 @@ class Experiment(Frozen):
     kaia: Number = _declared("kaia", 0.6, ge=0)
     kaic: Number = _declared("kaic", 0.6, gt=0)
     kaib: bool = _declared("kaib", True)
-    volume: Number = _declared("volume", 2.0, ge=1e-12, le=MOST_VOLUME)
+    volume: Number = _declared("volume", PAPERS_VOLUME, ge=1e-12, le=MOST_VOLUME)
     start: Annotated[Start, BeforeValidator(checked_start)] = _declared("start", "unphosphorylated")
     model: str = _declared("model", "published", examples=list(VARIANTS))
     parameters: Parameters = _declared("parameters", ...)
@@ -120,6 +123,8 @@ class Experiment(Frozen):
     )
 
     _given: Given = PrivateAttr()
+    #: Whether its default size is one that stands for a real tube, and not the paper's.
+    _is_real: bool = PrivateAttr()
 
     def __init__(self, /, **settings: Unpack[Settings]) -> None:
         self._take([layer_from("call", settings)])
@@ -129,14 +134,17 @@ class Experiment(Frozen):
         changes = values.pop("parameters")
         named = frozenset(name for name, value in values.items() if value is not None)
         model = values.get("model", "published")
-        parameters = Parameters(**values_of(model) | resolved(changes, model))
+        parameters = Parameters(**values_of(model) | (numbers := resolved(changes, model)))
+        is_real = is_calibrated(model, numbers) and values.get("engine") != "reference"
+        if is_real and named.isdisjoint(SIZES):
+            values["hexamers"] = USUAL
         values["parameters"] = as_whole(parameters, changes)
         if values.get("times") is not None:
             values["times"] = _ascending(values["times"])
             values.setdefault("hours", values["times"][-1])
         Frozen.__init__(self, **_with_volume(values))
         monomers = any(layer.unit == "monomer" for layer in layers)
-        self._given = Given(named, multiples_in(changes), monomers)
+        self._given, self._is_real = Given(named, multiples_in(changes), monomers), is_real
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         settings = stated_settings(self)
@@ -245,7 +253,51 @@ def stated_settings(experiment: Experiment) -> dict[str, Any]:
     if "hexamers" in named:
         found.pop("volume", None)
         found["hexamers"] = experiment.hexamers
+    elif has_size(experiment):
+        found["volume"] = experiment.volume
+    else:
+        found.pop("volume", None)
     return found | ({"parameters": changes} if (changes := parameters_as_set(experiment)) else {})
+
+
+def has_size(experiment: Experiment) -> bool:
+    """Whether its size is settled: by the user, or by a job that chose one or stored it."""
+    usual = volume_holding(USUAL, experiment.kaic) if experiment._is_real else PAPERS_VOLUME
+    return experiment.volume != usual or not experiment._given.settings.isdisjoint(SIZES)
+
+
+def is_papers_tube(experiment: Experiment) -> bool:
+    """Whether it has the paper's size by default. Its counting noise is then part of the model."""
+    return not (experiment._is_real or has_size(experiment))
+
+
+def has_chosen_size(experiment: Experiment) -> bool:
+    """Whether it has the usual size for a real tube by default."""
+    return experiment._is_real and not has_size(experiment)
+
+
+def is_size_settled(experiment: Experiment) -> bool:
+    """Whether no job may choose it. The reference engine is too slow for a real tube."""
+    return has_size(experiment) or experiment.engine == "reference"
+
+
+def sizes_to_try(experiment: Experiment, hours: float) -> Sizes:
+    """For a question about a real tube, which takes so many simulated hours in all."""
+    return Sizes() if is_size_settled(experiment) else sizes_for(hours)
+
+
+def with_size(experiment: Experiment, hexamers: int | None) -> Experiment:
+    """Unchecked, and as it is for None."""
+    if not hexamers:
+        return experiment
+    return experiment.model_copy(update={"volume": volume_holding(hexamers, experiment.kaic)})
+
+
+def with_size_settled(experiment: Experiment) -> Experiment:
+    """So that `simulate` keeps the size that it has."""
+    if not has_chosen_size(experiment):
+        return experiment
+    return with_given(experiment, settings=experiment._given.settings | {"hexamers"})
 
 
 def replicates_or(experiment: Experiment, usual: int) -> int:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from kai.messages import flag, note
 from kai.model.conditions import Conditions
 from kai.model.experiment import Experiment, timeline_of
+from kai.model.settings import RECOMMENDED_MODEL
 from kai.model.variants import differences
 
 #: At this ATP fraction and below, the published clock is irregular or still.
@@ -115,7 +116,7 @@ def note_known_failures(tubes: Iterable[Experiment]) -> None:
 def known_failures_of(tubes: Iterable[Experiment]) -> list[str]:
     """One sentence for each failure that any of the tubes meets."""
     lines: dict[str, bool] = {}
-    better_model = flag("model", "calibrated-2")
+    better_model = flag("model", RECOMMENDED_MODEL)
     for tube in tubes:
         if tube.model not in _FAILURES:
             continue

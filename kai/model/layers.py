@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from kai.errors import InputError, unknown_name
-from kai.messages import caller, flag, note
+from kai.messages import caller, flag
 from kai.model.growth import NO_GROWTH
 from kai.model.parameters import (
     DECLARATIONS,
@@ -23,10 +23,11 @@ from kai.model.protocol import Step, held_by, in_dimers, needs_unit, pipettes, s
 from kai.model.settings import HELD, SETTINGS, SIZES
 from kai.model.temperature import checked_q10
 from kai.model.units import MONOMERS_IN, in_oligomers, unit_named
-from kai.model.variants import changes_of, differences, multiples_in, values_of
+from kai.model.variants import differences, multiples_in, values_of
 
-#: A TOML or .par file or a plan; an `Experiment`, a saved run or a tube; a lab table; or a call.
-Origin = Literal["file", "experiment", "table", "call"]
+#: A job's own default; a TOML or .par file or a plan; an `Experiment`, a saved run or a tube; a lab
+#: table; or a call.
+Origin = Literal["default", "file", "experiment", "table", "call"]
 _NEVER_EMPTY = ("hexamers", "parameters", "concentrations")
 
 
@@ -174,24 +175,17 @@ def at_the_start(beneath: Sequence[Layer], over: Layer, time: float = 0.0) -> li
 
 
 def _parameters(earlier: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    """Notes where values that were set earlier meet another model, or a multiple of the model's."""
-    before = earlier.get("model", "published")
-    kept, given, model = (
-        earlier["parameters"],
-        new.get("parameters", {}),
-        new.get("model", before),
-    )
+    """Values that were set earlier outlast a change of model."""
+    kept, given = earlier["parameters"], new.get("parameters", {})
+    model = new.get("model", earlier.get("model", "published"))
     if isinstance(given, Parameters):
         # Beside a model, they bring what is their own, or else the model would change nothing.
         own = given.changes() if "model" in new else differences(dict(given), model)
         return own | stated(given)
-    fixed = kept.keys() - multiples_in(kept).keys()
-    if model != before and (clash := fixed & changes_of(model).keys() - given.keys()):
-        note(f"The values given for {', '.join(sorted(clash))} override those of {model}.")
-    for name in sorted(fixed & multiples_in(given).keys()):
+    for name in sorted((kept.keys() - multiples_in(kept).keys()) & multiples_in(given).keys()):
         if kept[name] != (usual := values_of(model)[name]):
-            note(
-                f"{name} = {given[name]} multiplies the value in the model {model}, {usual:g}, "
-                f"and not the {kept[name]} that was set before. For that, give the number."
+            raise InputError(
+                f"{name} = {given[name]} could multiply the {kept[name]} that was set before, or "
+                f"the value in the model {model}, {usual:g}. Give the number that you mean."
             )
     return {**kept, **given}

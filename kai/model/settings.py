@@ -8,6 +8,9 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
+#: The model for a real tube, and the default wherever kai is given measurements.
+RECOMMENDED_MODEL = "calibrated-2"
+
 #: What a setting is about: the proteins in the tube, what surrounds them, the rates, the number of
 #: molecules, when to look, and which random tubes to run.
 Part = Literal["contents", "surroundings", "model", "size", "sampling", "ensemble"]
@@ -41,8 +44,8 @@ SETTINGS = {
         "the named model; `kai params` lists them",
         str,
         "NAME",
-        "Use calibrated-2 to predict an experiment. The default, published, is the paper's. `kai "
-        "params` lists all.",
+        f"{RECOMMENDED_MODEL} predicts an experiment, and is the default for lab data. Otherwise "
+        "the default is published, the paper's. `kai params` lists all.",
         axis="Model",
     ),
     "kaia": Setting(
@@ -184,13 +187,13 @@ SETTINGS = {
     ),
     "hexamers": Setting(
         "size",
-        "the tube's size, in place of volume; larger has less noise",
+        "the tube's size, in place of volume; kai chooses if left out",
         int,
         "N",
-        "How many KaiC hexamers to simulate. More have less counting noise, and take longer. The "
-        "standard tube has 720.",
+        "How many KaiC hexamers to simulate. By default enough to stand for a real tube; but the "
+        "paper's models have its 720 in `kai simulate` and `kai sweep`.",
         axis="Hexamers in the tube",
-        example=720,
+        example=5000,
     ),
     "hours": Setting(
         "sampling",
@@ -248,7 +251,7 @@ SETTINGS = {
         float,
         "µm³",
         "The simulated volume, not your reaction's. It sets the number of molecules, in place of "
-        "--hexamers. Default 2.",
+        "--hexamers.",
         axis="Volume (µm³)",
     ),
     "first_replicate": Setting(

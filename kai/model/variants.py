@@ -79,6 +79,8 @@ VARIANTS: dict[str, dict[str, Value]] = {
 }
 # From examples/calibration/plan-2.toml, to four digits.
 VARIANTS["calibrated-2"] = VARIANTS["calibrated"] | {"ci_kd_ratio": 0.02153}
+#: Those that are fitted to measurements. The others are the paper's.
+CALIBRATED = ("calibrated", "calibrated-2")
 
 
 def changes_of(model: object) -> dict[str, Value]:
@@ -107,6 +109,13 @@ def lists_them_all(parameters: Mapping[str, Any]) -> bool:
 def nearest_model(values: Mapping[str, Value], preferred: str) -> str:
     """The one from which the fewest of the values differ; in a tie, `preferred`."""
     return min((preferred, *VARIANTS), key=lambda model: len(differences(values, model)))
+
+
+def is_calibrated(model: str, changes: Mapping[str, Value]) -> bool:
+    """Whether it is such a model, or is changed so far that it is nearest to one."""
+    if model in CALIBRATED or 2 * len(changes) < len(VARIANTS[CALIBRATED[0]]):
+        return model in CALIBRATED
+    return nearest_model(values_of(model) | dict(changes), model) in CALIBRATED
 
 
 def multiples_in(values: Mapping[str, Any]) -> dict[str, float]:

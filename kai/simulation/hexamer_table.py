@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from kai.errors import InputError, unknown_name
-from kai.messages import note
 from kai.model.experiment import Experiment, has_kinds, kinds_of
 from kai.model.start import FORMS
 from kai.simulation.engines import KIND, MUTANT_CLASSES, PLAIN, ROW, HexamerRows
@@ -35,8 +34,11 @@ def table_to_rows(table: pl.DataFrame, experiment: Experiment) -> HexamerRows:
         raise InputError(f"A table of hexamers needs the columns {', '.join(needed)}.")
     if set(table.columns) & set(MUTANT_CLASSES) - set(needed):
         raise InputError("These hexamers have mutants. Give the tube's mutant or kinds too.")
-    if "kind" in table.columns and "kind" not in needed:
-        note("The tube has no kinds, so the table's `kind` is not used. To keep them, use `mix`.")
+    if "kind" in table.columns and "kind" not in needed and table["kind"].n_unique() > 1:
+        raise InputError(
+            "These hexamers are of several kinds, and the tube has none. Give its kinds too; or "
+            "drop the column `kind`, and all get the tube's parameters."
+        )
     numbered = table
     if has_kinds(experiment):
         numbered = table.with_columns(

@@ -10,12 +10,19 @@ from kai.errors import InputError
 from kai.formats.recipe import experiment_from, refuse_settled
 from kai.messages import flag, note
 from kai.model.conditions import Conditions
-from kai.model.experiment import Experiment, given_of, has_kinds, kinds_of, with_given
+from kai.model.experiment import (
+    Experiment,
+    given_of,
+    has_chosen_size,
+    has_kinds,
+    kinds_of,
+    with_given,
+)
 from kai.model.kinds import WILD_TYPE, Kind, note_kinds_with_their_own
 from kai.model.parameters import DECLARATIONS, by_own_names
 from kai.model.settings import HELD, settings_of
 from kai.model.temperature import checked_q10
-from kai.model.units import MOLECULES
+from kai.model.units import MOLECULES, volume_holding
 from kai.model.variants import differences
 from kai.simulation.engines import KIND, ROW, HexamerRows
 
@@ -34,6 +41,12 @@ class Portion(NamedTuple):
 
 def holding(experiment: Experiment, rows: HexamerRows) -> Experiment:
     """The description with the concentration and the shares of these hexamers."""
+    if has_chosen_size(experiment) and len(rows) != experiment.hexamers:
+        usual = volume_holding(len(rows), experiment.kaic)
+        raise InputError(
+            f"The concentration of these {len(rows):,} hexamers depends on the volume, so give "
+            f"that. With {flag('volume', float(f'{usual:.6g}'))} it is {experiment.kaic:g} µM."
+        )
     described: dict[str, Any] = {
         "concentrations": "oligomer",
         "volume": experiment.volume,
@@ -59,6 +72,12 @@ def mixture(
     refuse_settled(
         settings, _SETTLED, "The mixture's contents, size and model follow from the tubes'."
     )
+    tubes = [portion.experiment for portion in portions]
+    if any(map(has_chosen_size, tubes)) and len({tube.volume for tube in tubes}) > 1:
+        raise InputError(
+            "Tubes mix in proportion to their volumes, and kai chose unequal ones for these. Make "
+            f"each with a volume of its own: for equal parts, all with {flag('volume', 50)}."
+        )
     given = by_own_names(settings.get("parameters") or {})
     each_now = [portion.conditions for portion in portions]
     volume = math.fsum(each.volume for each in each_now)

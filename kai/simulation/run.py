@@ -16,7 +16,7 @@ from kai.model.experiment import Experiment, check_trace_size, seeded
 from kai.model.keywords import Settings
 from kai.model.known_failures import known_failures_of
 from kai.parallel.tasks import Progress, listening
-from kai.simulation.replicate import Replicate, run_replicates
+from kai.simulation.replicate import Replicate, run_large_enough, run_replicates
 from kai.simulation.traces import Trace, summary_columns
 
 # What the engine does not need is imported where it is used, so that a run starts sooner.
@@ -76,13 +76,10 @@ class Run:
         Hours up to `transient` are left out: by default 48, or in a run under 96 h any start-up
         cycle. `kind` names a kind of hexamer, or a mutant, to take alone.
         """
-        from kai.analysis.windows import rhythm_of_run
+        from kai.analysis.windows import analyse_run
 
-        protocol = self.experiment.protocol if self.experiment else ()
-        if kind is not None:
-            return rhythm_of_run(self._of(kind), protocol, transient)
-        hexamers = self.experiment.hexamers if self.experiment else None
-        return rhythm_of_run(summary_columns_of(self), protocol, transient, hexamers)
+        trace = summary_columns_of(self) if kind is None else self._of(kind)
+        return analyse_run(trace, self.experiment, transient, is_whole=kind is None).rhythm
 
     def known_failures(self) -> list[str]:
         """Where this model, under these conditions, is known to depart from the proteins.
@@ -267,10 +264,11 @@ def simulate(
         progress: Called now and then with the fraction that is done.
         settings: Any setting of `Experiment`, which overrides the file: `atp`, `hours`, `dt`,
             `kaia` (µM of dimers), `kaic` (µM of hexamers), `kaib`, `kaib_total`, `mutant`,
-            `volume`, `start`, `model`, `parameters`, `protocol`, `times`, `seed`, ...
+            `start`, `model`, `parameters`, `protocol`, `times`, `seed`, ... Without `hexamers` or
+            `volume`, a calibrated model's tube is made large enough to stand for a real one.
 
     Examples:
-        >>> run = kai.simulate(model="calibrated-2", hexamers=5000, seed=1)
+        >>> run = kai.simulate(model="calibrated-2", seed=1)
         >>> round(run.rhythm().period_h)
         23
     """
@@ -278,11 +276,5 @@ def simulate(
         experiment = experiment_to_repeat(experiment)
     described = seeded(experiment_from(experiment, settings))
     check_trace_size(described, described.replicates)
-    note_late_steps(described)
     with listening(progress):
-        return run_from(described, run_replicates(described, workers, executor))
-
-
-def note_late_steps(experiment: Experiment) -> None:
-    if late := [step.at for step in experiment.protocol if step.at > experiment.hours]:
-        note(f"The run ends at {experiment.hours:g} h, before the step at {min(late):g} h.")
+        return run_from(*run_large_enough(described, workers, executor))

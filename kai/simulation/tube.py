@@ -22,6 +22,7 @@ from kai.model.experiment import (
     conditions_at,
     seeded,
     timeline_of,
+    with_size_settled,
 )
 from kai.model.keywords import Settings, UnsizedSettings
 from kai.model.kinds import note_kinds_with_their_own
@@ -48,7 +49,7 @@ class Tube:
 
     Args:
         hexamers: How many, in place of `volume`; or a table like that of `Tube.hexamers()`, in
-            place of `start` and `kaic`.
+            place of `start` and `kaic`. By default 20,000 of a calibrated model.
         time: What the clock reads at first, in hours.
 
     Examples:
@@ -133,7 +134,8 @@ class Tube:
                 "are labelled afresh."
             )
         with listening(progress):
-            return run_from(self.experiment, [run_to_end(self._driver)], self._repeatable)
+            replicate = run_to_end(self._driver)
+        return run_from(with_size_settled(self.experiment), [replicate], self._repeatable)
 
     def hexamers(self) -> pl.DataFrame:
         """One row for each hexamer: its monomers by form and CII nucleotide, and the rest."""

@@ -8,9 +8,8 @@ import numpy as np
 
 from kai.analysis.sinusoids import CycleFit, fit_cycles
 from kai.arrays import Columns, FloatArray
-from kai.model.experiment import Experiment
+from kai.model.experiment import Experiment, with_size
 from kai.model.features import WINDOW
-from kai.model.units import volume_holding
 from kai.simulation.driver import Driver
 from kai.simulation.engines import HexamerRows
 from kai.simulation.streams import child_seed
@@ -47,14 +46,7 @@ class Variation:
 
     def applied_to(self, experiment: Experiment) -> Experiment:
         parameters = experiment.parameters.model_copy(update=self.values)
-        return self.sized(experiment).model_copy(update={"parameters": parameters})
-
-    def sized(self, experiment: Experiment) -> Experiment:
-        if not self.hexamers:
-            return experiment
-        return experiment.model_copy(
-            update={"volume": volume_holding(self.hexamers, experiment.kaic)}
-        )
+        return with_size(experiment, self.hexamers).model_copy(update={"parameters": parameters})
 
 
 def until(end: float, first: float = 0.0) -> FloatArray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -11,7 +11,7 @@ from kai.analysis.intervals import with_interval
 from kai.errors import InputError, unknown_name
 from kai.files.tables import save_table
 from kai.files.writing import PathLike
-from kai.model.experiment import Experiment
+from kai.model.experiment import Experiment, has_chosen_size, with_size
 from kai.model.kinds import MUTANTS
 from kai.model.known_failures import known_failures_of
 from kai.model.parameters import DECLARATIONS
@@ -157,7 +157,19 @@ class Sweep:
 def tubes_of(result: Sweep) -> list[Experiment]:
     """Enough of its points to show what they share, and what varies."""
     axes = {name: result.table[name].unique(maintain_order=True).to_list() for name in result.axes}
-    return tubes_along(axes, result.experiment, bool(result.in_monomers))
+    return tubes_of_table(result.table, axes, result.experiment, bool(result.in_monomers))
+
+
+def tubes_of_table(
+    table: pl.DataFrame, axes: Mapping[str, Sequence[Any]], base: Experiment, monomers: bool
+) -> list[Experiment]:
+    """Where kai chose the sizes, the smallest and the largest that it took."""
+    sizes = sorted(table["hexamers"].drop_nulls())
+    return [
+        with_size(tube, size and int(size))
+        for tube in tubes_along(axes, base, monomers)
+        for size in (sizes[:1] + sizes[-1:] if sizes and has_chosen_size(tube) else [None])
+    ]
 
 
 def chart_of(

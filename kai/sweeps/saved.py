@@ -8,8 +8,7 @@ import polars as pl
 from kai.errors import InputError
 from kai.formats.migrations import sweep_columns
 from kai.formats.sweep_folder import SweepFolder, holds_a_sweep
-from kai.sweeps.grid import tubes_along
-from kai.sweeps.result import AMPLITUDE, chart_of, checked_measure, titles_of
+from kai.sweeps.result import AMPLITUDE, chart_of, checked_measure, titles_of, tubes_of_table
 from kai.sweeps.sweep import read_grid, read_sweep
 
 if TYPE_CHECKING:
@@ -49,7 +48,7 @@ def chart_of_saved(path: Path, measure: str) -> "Chart":
         return chart_of(table, axes, measure, {"kaia": "KaiA (µM)", "kaic": "KaiC (µM)"}, ())
     disk = SweepFolder(folder)
     points, base = read_grid(disk), disk.experiment
-    tubes = tubes_along(points.axes, base, bool(points.in_monomers))
+    tubes = tubes_of_table(table, points.axes, base, bool(points.in_monomers))
     return chart_of(table, axes, measure, titles_of(base, points.in_monomers), tubes)
 
 

@@ -25,7 +25,7 @@ from kai.model.keywords import Settings
 from kai.model.observers import Observers
 from kai.model.parameters import by_own_names
 from kai.parallel.tasks import Progress, finished, listening, stage, worker_count
-from kai.simulation.replicate import run_replicate
+from kai.simulation.replicate import one_replicate, run_large_enough
 from kai.simulation.streams import child_seed
 from kai.simulation.traces import summary_columns
 from kai.sweeps.grid import Grid, as_settings, first_point, tubes_along, varied_amounts, with_lists
@@ -52,10 +52,8 @@ def _run(
     experiment = base.replace(
         **as_settings(task.point, base, monomers), seed=task.seed, replicates=1
     )
-    replicate = run_replicate(experiment, task.replicate)
-    found = rhythm_of_run(
-        summary_columns([replicate.trace]), experiment.protocol, transient, experiment.hexamers
-    )
+    experiment, (replicate,) = run_large_enough(one_replicate(experiment, task.replicate))
+    found = rhythm_of_run(summary_columns([replicate.trace]), experiment, transient)
     measures = found.to_dict()
     summary = {name: measures.get(name) for name in SUMMARY} | {
         "final": float(replicate.trace["phosphorylated"][-1]),
@@ -126,7 +124,7 @@ def sweep(
     disk = (
         SweepFolder.for_sweep(Path(folder).expanduser(), base, plan) if folder is not None else None
     )
-    base = base.replace(seed=disk.experiment.seed) if disk else seeded(base)
+    base = disk.continued(base) if disk else seeded(base)
     store = _Store(disk, traces)
     total = points.size * base.replicates
     missing = [number for number in range(total) if store.summary(number) is None]

@@ -193,7 +193,7 @@ def test_a_peak_is_the_same_in_a_score():
     values = 0.2 + 0.5 * np.exp(2 * np.cos(2 * np.pi * times / 24) - 2)
     found = kai.rhythm(pl.DataFrame({"time_h": times, "phosphorylated": values}))
     assert mean_extremes(times, values, 24) == pytest.approx((found.peak, found.trough), abs=0.002)
-    scored = kai.score(facts=pl.DataFrame(facts), replicates=4, hexamers=720, seed=1).table
+    scored = kai.score(facts=pl.DataFrame(facts), model="published", hexamers=720, seed=1).table
     run = kai.simulate(replicates=4, seed=2).rhythm()
     assert scored["simulated"][0] == pytest.approx(run.peak, abs=z_limit(2) * 2**0.5 * run.peak_se)
     assert scored["simulated"][1] == pytest.approx(

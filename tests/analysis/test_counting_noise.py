@@ -14,18 +14,18 @@ WEAK = {"model": "calibrated", "parameters": {"ci_hydrolysis": "1.5x"}, "seed": 
 
 
 def test_a_small_tube_names_a_size_that_would_do(cli):
-    small = kai.simulate(**WEAK, hours=144).rhythm()
+    small = kai.simulate(**WEAK, hours=144, hexamers=720).rhythm()
     assert f"hexamers={small.enough_hexamers}" in str(small)
     large = kai.simulate(**WEAK, hours=144, hexamers=small.enough_hexamers).rhythm()
     assert (large.verdict, large.enough_hexamers) == ("rhythmic", None)
-    shown = cli("simulate --model calibrated --seed 1 --out run.parquet").stdout
+    shown = cli("simulate --model calibrated --hexamers 720 --seed 1 --out run.parquet").stdout
     advice = next(line for line in shown.splitlines() if "--hexamers" in line)
     assert advice in cli("rhythm run.parquet").stdout
 
 
 @pytest.mark.parametrize("tube", [{}, {"kaib": False}, {"atp": 0.25}, {"hours": 10}], ids=str)
 def test_a_strong_clock_or_a_resting_tube_needs_no_caution(tube):
-    assert kai.simulate(**tube, seed=1).rhythm().enough_hexamers is None
+    assert kai.simulate(**tube, hexamers=720, seed=1).rhythm().enough_hexamers is None
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,9 @@ def test_replicates_that_agree_by_luck_keep_their_own_errors():
 @pytest.mark.parametrize("model", ["published", "calibrated"])
 def test_a_null_pulse_is_consistent_with_zero_on_three_replicates(model):
     with pytest.warns(kai.KaiWarning, match="may have decided these shifts"):
-        table = kai.phase_response(model=model, pulse_atp=1, replicates=3, seed=1).table
+        table = kai.phase_response(
+            model=model, pulse_atp=1, replicates=3, hexamers=720, seed=1
+        ).table
     apart = table.filter((pl.col("shift_low") > 0) | (pl.col("shift_high") < 0))
     assert apart.height <= stats.binom.isf(FALSE_ALARM, table.height, 0.05)
     assert not table["stopped"].any()

@@ -140,7 +140,9 @@ def test_which_steps_divide_a_run(step, transient, stretches):
     times = np.arange(401.0)
     trace = pl.DataFrame({"time_h": times, "phosphorylated": 0.4 + _wave(times) / 4})
     found = rhythm_of_run(
-        as_columns(trace, "phosphorylated"), [kai.Step(**step, atp=0.5)], transient
+        as_columns(trace, "phosphorylated"),
+        kai.Experiment(protocol=kai.Step(**step, atp=0.5)),
+        transient,
     )
     assert [(each.from_h, each.to_h) for each in found.stretches or [found]] == stretches
     assert ("Pulses" in found.reason) == ("until" in step and len(stretches) == 1)

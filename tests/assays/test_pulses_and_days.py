@@ -10,6 +10,8 @@ import kai
 from kai.analysis.circular import fundamental
 from support import z_limit
 
+PAPERS = {"volume": 2, "seed": 1}
+
 
 def _worst_shift(table, replicates):
     return (table["shift_h"] / table["shift_se"]).abs().max() / z_limit(
@@ -19,7 +21,7 @@ def _worst_shift(table, replicates):
 
 @pytest.mark.long
 def test_a_null_pulse_gives_zero_within_error():
-    table = kai.phase_response(pulse_atp=1, phases=3, replicates=10, seed=1).table
+    table = kai.phase_response(pulse_atp=1, phases=3, replicates=10, **PAPERS).table
     assert _worst_shift(table, 10) < 1
     assert table["shift_se"].min() > 0
 
@@ -28,7 +30,7 @@ def test_a_null_pulse_gives_zero_within_error():
 def test_a_pulse_delays_the_rise_of_phosphorylation(cli):
     """Without ATP the rise, some 16 h after the peak, has to wait."""
     result = cli(
-        "phase-response --pulse-atp 0 --phases 3 --replicates 10 --seed 1 --json --out "
+        "phase-response --pulse-atp 0 --phases 3 --replicates 10 --volume 2 --seed 1 --json --out "
         "r.csv --plot r.svg"
     )
     table = pl.read_csv("r.csv")
@@ -49,7 +51,7 @@ def test_an_earlier_peak_is_a_larger_angle():
 
 @pytest.mark.long
 def test_a_pulse_that_stops_the_rhythm_is_flagged():
-    result = kai.phase_response(pulse_atp=0.1, pulse_hours=100, phases=2, replicates=2, seed=1)
+    result = kai.phase_response(pulse_atp=0.1, pulse_hours=100, phases=2, replicates=2, **PAPERS)
     assert result.table.select("stopped", "shift_h").rows() == [(True, None)] * 2
     kai.save_chart(result.plot(), "r.svg")
     assert "stops the rhythm" in Path("r.svg").read_text("utf-8")
@@ -57,12 +59,12 @@ def test_a_pulse_that_stops_the_rhythm_is_flagged():
 
 def test_a_tube_without_a_clock_is_refused():
     with pytest.raises(kai.InputError, match="needs a running clock"):
-        kai.phase_response(atp=0.25, seed=1)
+        kai.phase_response(atp=0.25, **PAPERS)
 
 
 @pytest.mark.long
 def test_the_clock_locks_and_its_peak_follows_dusk(cli):
-    result = cli("entrainment --days 8,12,16 --seed 1 --out e.csv --plot e.svg")
+    result = cli("entrainment --days 8,12,16 --volume 2 --seed 1 --out e.csv --plot e.svg")
     table = pl.read_csv("e.csv")
     assert table["locked"].all()
     assert table["peak_after_dawn_h"].is_sorted()
@@ -74,7 +76,7 @@ def test_the_clock_locks_and_its_peak_follows_dusk(cli):
 
 @pytest.mark.parametrize("schedule", [{"night_atp": 1}, {"night_atp": 0.8, "period": 17}], ids=str)
 def test_no_drive_or_a_weak_one_far_from_the_period_does_not_lock(schedule):
-    result = kai.entrainment(**schedule, days=[8], cycles=10, seed=1)
+    result = kai.entrainment(**schedule, days=[8], cycles=10, **PAPERS)
     assert result.table.select("locked", "peak_after_dawn_h").row(0) == (False, None)
     assert result.slope is None
 
@@ -92,5 +94,5 @@ def test_precision_grows_with_copy_number():
 
 def test_a_tube_that_only_follows_the_atp_is_pointed_out():
     with pytest.warns(kai.KaiWarning, match="only be following"):
-        found = kai.entrainment(kaib=False, days=[12], cycles=6, replicates=2, seed=1)
+        found = kai.entrainment(kaib=False, days=[12], cycles=6, replicates=2, **PAPERS)
     assert found.table["peaks_per_cycle"].to_list() == [1]

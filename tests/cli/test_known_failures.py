@@ -53,7 +53,7 @@ def test_where_it_is_said(model, tube, said):
         "simulate --atp 0.2 --hours 1 --json",
         "sweep --vary atp=0.2,0.3,1 --hours 1",
         "entrainment --model calibrated --days 8,16,18 --cycles 6 --replicates 2",
-        "fit gel.csv --atp 0.2 --free transfer_ut --generations 1",
+        "fit gel.csv --model published --atp 0.2 --free transfer_ut --generations 1",
         "sensitivity --atp 0.2 --measure mean --vary kUT --hours 96 --replicates 2",
     ],
 )

@@ -145,10 +145,3 @@ def test_help_puts_the_common_flags_first(cli):
 )
 def test_a_natural_mistake_is_told_its_remedy(cli, line, advice):
     assert advice in " ".join(cli(line, status=2).stderr.split())
-
-
-@pytest.mark.parametrize(("flags", "is_noted"), [("", True), ("--model published", False)])
-def test_a_fit_says_when_no_model_was_named(cli, flags, is_noted):
-    Path("gel.csv").write_text("time,U,T,D,S\n0,1,0,0,0\n2,.8,.1,.05,.05\n", "utf-8")
-    said = cli(f"fit gel.csv --free transfer_ut --generations 1 --hexamers 20 {flags}").stderr
-    assert ("No model is named" in said) == is_noted

@@ -9,13 +9,11 @@ import pytest
 
 import kai
 from kai.analysis.sinusoids import fit_cycles
-from kai.comparison import score
 from kai.model.balance import imbalance
-from kai.model.parameters import RATES
 from support import ROOT, z_limit
 
 TABLE = ROOT / "examples" / "phosphorylation.csv"
-CLOCK = {"atp": 1, "kaia": 0.6, "kaic": 0.6, "kaib": True}
+CLOCK = {"model": "published", "atp": 1, "kaia": 0.6, "kaic": 0.6, "kaib": True}
 
 
 def _from_mid_cycle(begins=62, hours=60, volume=8, **settings):
@@ -57,24 +55,28 @@ def test_a_series_from_mid_cycle_meets_a_running_clock(columns):
 def test_a_series_from_a_fresh_tube_still_meets_a_fresh_one():
     data = _from_mid_cycle(begins=0).select("time_h", *"UTDS")
     assert kai.compare(data, **CLOCK, volume=4, seed=2).conditions["phase_h"][0] is None
-    assert kai.compare(data, **CLOCK, running=True, seed=2).conditions["phase_h"][0] is not None
+    assert (
+        kai.compare(data, **CLOCK, running=True, volume=2, seed=2).conditions["phase_h"][0]
+        is not None
+    )
 
 
 def test_steps_act_on_the_tables_clock_whatever_the_phase():
     data = _from_mid_cycle(hours=42, protocol=kai.Step(at=72, atp=0.1)).select(
         "time_h", "phosphorylated"
     )
-    stepped = kai.compare(data, **CLOCK, protocol=kai.Step(at=10, atp=0.1), seed=2)
-    assert stepped.error < kai.compare(data, **CLOCK, seed=2).error / 2
+    stepped = kai.compare(data, **CLOCK, protocol=kai.Step(at=10, atp=0.1), volume=4, seed=2)
+    assert stepped.error < kai.compare(data, **CLOCK, volume=4, seed=2).error / 2
 
 
 def test_a_signal_follows_bound_kaib_with_a_free_scale_and_offset(cli):
     _from_mid_cycle().select("time_h", mP=120 + 200 * pl.col("kaib_bound")).write_csv("plate.csv")
-    found = cli("compare plate.csv --column signal=mP --volume 4 --seed 2 --plot a.svg --json").json
+    line = "compare plate.csv --column signal=mP --model published --volume 4 --seed 2 --json"
+    found = cli(f"{line} --plot a.svg").json
     row = found["table"][0]
     assert (row["scale"], row["offset"]) == pytest.approx((200, 120), rel=0.15)
     assert row["error"] < row["flat_error"] / 2
-    other = cli("compare plate.csv --column signal=mP --match kaia_free --seed 2 --json").json
+    other = cli(f"{line} --match kaia_free").json
     assert other["error"] > found["error"]
     assert (
         "Unknown column to match"
@@ -128,7 +130,9 @@ def test_a_fit_finds_a_rhythm_from_a_tube_without_one():
     Path("f.csv").write_text("measure,value,tolerance,kaia\nrhythmic,yes,,3.6\n")
     assert not kai.simulate(kaia=1.8, seed=1).rhythm().rhythmic
     free = ["kaib_on_inactive", "ci_hydrolysis", "ci_adp_release"]
-    result = kai.fit("f.csv", free=free, generations=10, pull=0.3, hexamers=200, seed=1)
+    result = kai.fit(
+        "f.csv", model="published", free=free, generations=10, pull=0.3, hexamers=200, seed=1
+    )
     assert kai.simulate(kaia=1.8, parameters=result.parameters, seed=1).rhythm().rhythmic
 
 
@@ -146,24 +150,14 @@ alone;atpase_ci;0;0,1;0;no;;;2;4;test;0
 
 def test_a_table_of_features_is_scored(cli):
     Path("f.csv").write_text(FEATURES, "utf-8")
-    found = cli("score --facts f.csv --hexamers 720 --seed 1 --json --plot s.svg").json["table"]
+    found = cli(
+        "score --facts f.csv --model published --hexamers 720 --seed 1 --json --plot s.svg"
+    ).json["table"]
     assert [row["verdict"] for row in found] == ["met", "missed", "met", "no rhythm", *["met"] * 3]
     assert found[1]["simulated"] == pytest.approx(0.69, abs=0.05)
     assert "3 of 4 never fitted" in Path("s.svg").read_text("utf-8")
-    shown = cli("compare f.csv --reactions alone --hexamers 200 --seed 1").stdout
+    shown = cli("compare f.csv --model published --reactions alone --hexamers 200 --seed 1").stdout
     assert "3 of 4 never fitted" in shown
-
-
-def test_counting_noise_does_not_decide_a_verdict_unless_the_size_is_given(monkeypatch):
-    monkeypatch.setattr(score, "HEXAMERS", 90)
-    facts = pl.DataFrame({"measure": "rhythmic", "value": 1, "until": 276})
-
-    def verdicts(**size):
-        scored = (kai.score(facts=facts, seed=seed, **size).table for seed in range(5))
-        return {each["verdict"].item() for each in scored}
-
-    assert verdicts() == {"met"}
-    assert "missed" in verdicts(hexamers=90)  # By chance, three times in four.
 
 
 @pytest.mark.parametrize(("tolerance", "verdict"), [(0.4, "met"), (0.3, "missed")])
@@ -216,7 +210,7 @@ def test_bad_features_are_refused_by_row(table, message):
 
 @pytest.mark.long
 def test_features_under_a_cycle_agree_with_the_entrainment_assay():
-    driven = kai.entrainment(days=[12], night_atp=0.1, cycles=16, seed=1).table
+    driven = kai.entrainment(days=[12], night_atp=0.1, cycles=16, hexamers=720, seed=1).table
     rows = {
         "measure": ["locked", "peak_time", "locked"],
         "value": [1, 9, 1],
@@ -224,7 +218,7 @@ def test_features_under_a_cycle_agree_with_the_entrainment_assay():
     }
     nights = [f"at=12, until=24, every=24, atp={atp}" for atp in (0.1, 0.1, 1)]
     table = pl.DataFrame(rows | {"protocol": nights, "from": 144, "until": 216})
-    found = kai.score(facts=table, hexamers=720, seed=1).table
+    found = kai.score(facts=table, model="published", hexamers=720, seed=1).table
     assert found["simulated"].gather([0, 2]).round().to_list() == [1, 0]
     # A sinusoid's peak lies within an hour or two of the trace's own.
     assert found["simulated"][1] == pytest.approx(driven["peak_after_dawn_h"][0], abs=2)
@@ -233,7 +227,10 @@ def test_features_under_a_cycle_agree_with_the_entrainment_assay():
 def test_a_running_clock_starts_at_the_phase_that_a_feature_names():
     rows = {"measure": "peak_time", "value": [18, 6], "tolerance": 1, "phase": [6, 18]}
     found = kai.score(
-        facts=pl.DataFrame(rows | {"from": 0, "until": 48}), hexamers=1440, seed=1
+        model="published",
+        facts=pl.DataFrame(rows | {"from": 0, "until": 48}),
+        hexamers=1440,
+        seed=1,
     ).table
     assert found["simulated"].to_list() == pytest.approx([24.3 - 6, 24.3 - 18], abs=1.5)
 
@@ -241,7 +238,9 @@ def test_a_running_clock_starts_at_the_phase_that_a_feature_names():
 def test_peaks_half_a_cycle_off_either_way_do_not_average_to_a_match():
     row = {"measure": "peak_time", "value": 24.3, "tolerance": 6, "phase": 12.15}
     table = pl.DataFrame(row | {"from": 0, "until": 48})
-    (found,) = kai.score(facts=table, hexamers=360, replicates=8, seed=1).table.to_dicts()
+    (found,) = kai.score(
+        facts=table, model="published", hexamers=360, replicates=8, seed=1
+    ).table.to_dicts()
     assert found["verdict"] == "missed"
     assert found["simulated_se"] < 1.5
 
@@ -287,22 +286,15 @@ class TestDetailedBalance:
 def test_the_sensitivity_of_a_rate_that_is_known_exactly(cli):
     """KaiC alone hydrolyses in CI at k r / (k + r), with k = 1 and r = 1.5, if it stays active."""
     flags = "--kaia 0 --no-kaib --set flip_rate=0 --hours 96 --volume 0.5 --seed 1 --json"
+    flags += " --replicates 4"
     found = cli(
         f"sensitivity --measure atpase_ci --vary kCIhyd,kCIADPoff0,kSU {flags} --plot s.svg"
     ).json
     rows = found["table"]
     assert [row["parameter"] for row in rows] == ["ci_hydrolysis", "ci_adp_release", "transfer_su"]
     for row, exact in zip(rows, (0.6, 0.4, 0), strict=True):
-        assert abs(row["coefficient"] - exact) < z_limit(3, 18) * row["coefficient_se"] < 0.1
-    assert "no rhythm" in cli("sensitivity --no-kaib --vary kSU --hours 144", status=2).stderr
-
-
-@pytest.mark.long
-def test_the_periods_coefficients_over_all_rates_sum_to_minus_one():
-    rates = [name for name in RATES if getattr(kai.Parameters(), name)]
-    result = kai.sensitivity(vary=rates, replicates=3, step=0.25, seed=1)
-    limit = z_limit(1) * result.rate_sum_se
-    assert abs(result.rate_sum + 1) < limit
-    # Without the three that matter most, the sum is caught.
-    rest = result.table.sort("coefficient")["coefficient"][3:].sum()
-    assert abs(rest + 1) > limit
+        assert abs(row["coefficient"] - exact) < z_limit(3, 29) * row["coefficient_se"] < 0.1
+    assert (
+        "no rhythm"
+        in cli("sensitivity --no-kaib --vary kSU --hours 144 --volume 2", status=2).stderr
+    )

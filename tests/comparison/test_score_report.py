@@ -16,7 +16,7 @@ NIGHTS = "at={}, until=24, every=24, atp=0.1"
 def scored():
     """The tubes are tiny, since only the layout and the measurements matter."""
     with pytest.warns(kai.KaiWarning):
-        return kai.score(hexamers=12, replicates=2, seed=1)
+        return kai.score(model="published", hexamers=12, replicates=2, seed=1)
 
 
 def _panel(score, experiment, measure):
@@ -79,7 +79,9 @@ def test_a_slope_with_its_own_days_is_the_slope_of_their_peak_times():
     rows += [{"measure": "peak_time_slope", "protocol": NIGHTS.format(12), "days": "16, 8"}]
     shared = {"fact": "days", "value": 9, "tolerance": 1, "from": 72, "until": 144}
     table = pl.DataFrame([shared | row for row in rows])
-    found = kai.score(facts=table, hexamers=300, replicates=1, seed=1).table["simulated"]
+    found = kai.score(facts=table, model="published", hexamers=300, replicates=1, seed=1).table[
+        "simulated"
+    ]
     assert found[3] == pytest.approx(found[2]) == (found[1] - found[0]) / 8
     assert found[3] > 0.3
 
@@ -88,7 +90,9 @@ def test_a_slope_with_its_own_days_is_the_slope_of_their_peak_times():
 def test_the_share_of_kaib_that_binds_one_site_rises_exponentially(claimed, agrees):
     rates = {"kaib_sites": 1, "flip_rate": 0, "kaib_on_active": 0.6, "kaib_off_active": 0.4}
     row = {"measure": "kaib_share", "value": 0.5, "tolerance": 1, "from": 1, "until": 12}
-    found = kai.score(facts=pl.DataFrame(row | rates), replicates=8, seed=1).table
+    found = kai.score(
+        facts=pl.DataFrame(row | rates), model="published", hexamers=5760, replicates=8, seed=1
+    ).table
     miss = found["simulated"][0] - (1 - np.exp(-claimed)) / (1 - np.exp(-12))
     assert (abs(miss) < z_limit(1, 7) * found["simulated_se"][0]) == agrees
 
@@ -126,7 +130,7 @@ def test_preparations_disagree_only_under_like_conditions(mine, theirs, said):
 def test_what_a_scored_file_does_not_lend_is_named(cli):
     Path("a.toml").write_text("doubling_time = 4\nkaia = 0.6\nhours = 5\nkUT = 1")
     told = cli("score a.toml --only ATPase --hexamers 5").stderr
-    assert "are not used: doubling_time. Give" in told
+    assert "doubling_time play no part" in told
 
 
 def test_an_empty_choice_is_refused(cli):

@@ -12,7 +12,7 @@ from kai.fitting.rhythmic_wells import WaveformStatistics
 from support import DATA
 
 TIMES = np.arange(0, 100.1, 0.5)
-SIZE = {"hexamers": 1500, "seed": 2}
+SIZE = {"model": "published", "hexamers": 1500, "seed": 2}
 
 
 @cache
@@ -38,6 +38,7 @@ def test_a_drift_a_jump_and_a_spike_do_not_count_as_error():
 def test_a_transient_is_simulated_but_not_compared(cli):
     _plate(A1=0).write_csv("plate.csv")
     line = "compare plate.csv --transient 30 --fresh --hexamers 1500 --seed 2 --out r.csv --json"
+    line += " --model published"
     (row,) = cli(line).json["table"]
     assert pl.read_csv("r.csv")["time_h"].min() == 30
     assert row["error"] < row["flat_error"] / 2
@@ -46,7 +47,7 @@ def test_a_transient_is_simulated_but_not_compared(cli):
 def test_a_signal_gets_a_large_tube_unless_a_size_is_given():
     binding = DATA / "cases/binding.csv"
     sizes = [kai.compare(binding, kaia=0, **it).tubes[0].hexamers for it in ({}, {"volume": 2})]
-    assert sizes == [10_000, 720]
+    assert sizes == [20_000, 720]
 
 
 def test_a_binding_curve_runs_from_a_fresh_tube_and_has_no_rhythm(cli):

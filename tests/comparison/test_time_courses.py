@@ -8,6 +8,8 @@ import kai
 from support import KAIC_ALONE, ROOT, press_ctrl_c, start_kai, wait_for, z_limit
 
 TIMES = [0, 1, 2, 3.5, 6, 9]
+LARGE = {"model": "published", "volume": 30, "seed": 2}
+PAPERS = {"model": "published", "volume": 2, "seed": 1}
 NASTY = '=cmd|"</script><b>x'
 
 
@@ -50,10 +52,10 @@ def _worst_residual(comparison, hexamers):
 @pytest.mark.long
 def test_each_reaction_runs_under_its_own_conditions_from_its_own_start():
     data = _measured({"a": (1, 0.6), "b": (0.3, 0.2), "c": (0.5, 0)})
-    result = kai.compare(data, volume=30, seed=2)
+    result = kai.compare(data, **LARGE)
     assert result.table.height == 3 * 5 * 4
     assert _worst_residual(result, 10_800) < 1
-    assert _worst_residual(kai.compare(data, volume=30, seed=2, atp=1), 10_800) > 1
+    assert _worst_residual(kai.compare(data, **LARGE, atp=1), 10_800) > 1
 
 
 def test_a_protocol_file_sets_steps_for_single_reactions_on_the_datas_clock():
@@ -61,9 +63,9 @@ def test_a_protocol_file_sets_steps_for_single_reactions_on_the_datas_clock():
     _measured({"stepped": (1, 0.6)}, times=[0, 2, 4, 6, 9], protocol=kai.Step(at=4, atp=0.1))
     pl.read_csv("lab.csv").with_columns(pl.col("time") + 10).write_csv("lab.csv")
     Path("p.toml").write_text("[reactions.Stepped]\nprotocol = [{at = 14, atp = 0.1}]\n")
-    assert _worst_residual(kai.compare("lab.csv", "p.toml", volume=30, seed=2), 10_800) < 1
-    assert _worst_residual(kai.compare("lab.csv", protocol=step, volume=30, seed=2), 10_800) < 1
-    assert _worst_residual(kai.compare("lab.csv", volume=30, seed=2), 10_800) > 1
+    assert _worst_residual(kai.compare("lab.csv", "p.toml", **LARGE), 10_800) < 1
+    assert _worst_residual(kai.compare("lab.csv", protocol=step, **LARGE), 10_800) < 1
+    assert _worst_residual(kai.compare("lab.csv", **LARGE), 10_800) > 1
     Path("p.toml").write_text("[reactions.steped]\natp = 1\n")
     with pytest.raises(kai.InputError, match="Did you mean 'stepped'"):
         kai.compare("lab.csv", "p.toml")
@@ -76,7 +78,8 @@ def test_totals_alone_need_a_named_start(cli):
     trace.select("time_h", pNet="phosphorylated").write_csv("lab.csv")
     assert "Name the state at time 0" in cli("compare lab.csv", status=2).stderr
     cli(
-        "compare lab.csv --start phosphorylated --kaia 0 --no-kaib --volume 30 --seed 2 --out r.csv"
+        "compare lab.csv --start phosphorylated --kaia 0 --no-kaib --volume 30 --seed 2 "
+        "--model published --out r.csv"
     )
     table = pl.read_csv("r.csv")
     assert table["time_h"].to_list() == [2, 4, 8]
@@ -100,6 +103,7 @@ def test_a_fit_recovers_known_rates_and_owns_up_to_what_it_cannot_know(cli):
     _measured(conditions, truth, noise=0.01)
     line = (
         "fit lab.csv --free transfer_ut kDS kaib_off_active --hold-out d --generations 30 --seed 1"
+        " --model published --volume 2"
     )
     found = cli(line + " --json").json
     rows = {row["parameter"]: row for row in found["table"]}
@@ -119,14 +123,14 @@ def test_a_fit_recovers_known_rates_and_owns_up_to_what_it_cannot_know(cli):
 def test_two_rates_that_only_matter_as_a_ratio_are_not_determined():
     """At 100% ATP only the ADP off-rate acts, which is the ATP off-rate over K."""
     data = _measured({"a": (1, 0.6), "b": (1, 0.2)}, noise=0.01, times=[0, 1, 2, 4, 6])
-    result = kai.fit(data, free=["kCIInucloffA", "KATPoKADP"], generations=8, seed=1)
+    result = kai.fit(data, free=["kCIInucloffA", "KATPoKADP"], generations=8, **PAPERS)
     assert not result.table["determined"].any()
 
 
 def test_a_fit_keeps_to_its_bounds_and_does_not_depend_on_the_workers():
     data = _measured({"c": (1, 0)}, {"transfer_su": 0.6}, times=[0, 2, 5])
     fits = [
-        kai.fit(data, free={"kSU": (0.1, 0.3)}, generations=8, seed=1, workers=n) for n in (1, 2)
+        kai.fit(data, free={"kSU": (0.1, 0.3)}, generations=8, **PAPERS, workers=n) for n in (1, 2)
     ]
     assert fits[0].table.equals(fits[1].table)
     assert 0.27 < fits[0].parameters.transfer_su <= 0.3
@@ -190,7 +194,7 @@ def test_a_free_parameter_cannot_also_be_one_reaction_s_own():
 def test_bounds_that_make_the_fit_worse_are_reported():
     data = _measured({"a": (1, 0.6)}, start="unphosphorylated")
     with pytest.warns(kai.KaiWarning, match="worse than the initial"):
-        found = kai.fit(data, free={"kUT": (5, 10)}, generations=2, seed=1)
+        found = kai.fit(data, free={"kUT": (5, 10)}, generations=2, **PAPERS)
     assert found.table["initial"][0] == kai.Parameters().transfer_ut
 
 

@@ -71,7 +71,9 @@ def test_a_fit_from_zero_finds_it_and_calls_that_a_change():
     """The planted value lies midway between the bounds, where the search begins."""
     row = {"measure": "ci_atp", "value": 0.75 / 1.75, "tolerance": 0.01, "from": 5, "until": 10}
     data = pl.DataFrame(row | {"atp": 0.5, "kaia": 0, "kaib": "no", "kUT": 0, "kUS": 0})
-    fitted = kai.fit(data, free={"ci_kd_ratio": (0.1, 10)}, generations=4, seed=1)
+    fitted = kai.fit(
+        data, free={"ci_kd_ratio": (0.1, 10)}, model="published", volume=2, generations=4, seed=1
+    )
     assert fitted.table["low"][0] < 1 < fitted.table["high"][0] < 1.5
     assert "no change" not in str(fitted)
 

@@ -11,7 +11,7 @@ import kai
 from support import DATA, z_limit
 
 PLATE, MAP = DATA / "cases/mutant_plate.csv", DATA / "cases/mutant_plate_map.csv"
-QUICK = "--no-kaib --generations 4 --hexamers 400 --seed 1"
+QUICK = "--model published --no-kaib --generations 4 --hexamers 400 --seed 1"
 
 
 @cache

@@ -35,7 +35,9 @@ class TestSeveralFiles:
             for name, it in zip(("low", "high"), weights, strict=True)
         ]
         return kai.fit(
-            data, **{"free": "ci_hydrolysis", "generations": 10, "hexamers": 60, "seed": 1} | more
+            data,
+            model="published",
+            **{"free": "ci_hydrolysis", "generations": 10, "hexamers": 60, "seed": 1} | more,
         )
 
     def test_weights_decide_between_files_and_test_rows_are_never_run(self):
@@ -124,6 +126,7 @@ class TestSeveralFiles:
     def test_parameters_that_make_up_for_each_other_are_determined_only_alone(self):
         result = kai.fit(
             "high.csv",
+            model="published",
             free=["ci_hydrolysis", "ci_adp_release"],
             generations=6,
             refine=6,

@@ -59,7 +59,7 @@ def test_bad_par_files_are_refused(text, message):
         kai.read_experiment(_par(text))
 
 
-def test_the_old_dialect_its_idle_keys_and_the_patched_program_are_noted(cli):
+def test_the_old_dialect_and_the_patched_program_are_noted(cli):
     _par(
         "volume 1200\nKaiB0 3.4\nkCIATPoff 0\nnAseq 0\nnBseq 0\nkCIIhyd0 0\nkCIIhydA "
         "0\nkCIInucloff0 6"
@@ -67,8 +67,6 @@ def test_the_old_dialect_its_idle_keys_and_the_patched_program_are_noted(cli):
     notes = cli("params a.par --out a.toml").stderr
     for expected in (
         "1200 means 2 µm³",
-        "no effect",
-        "KaiB0, kCIATPoff",
         "defaults",
         "no-cii-hydrolysis",
     ):

@@ -146,7 +146,7 @@ def test_what_is_inferred_is_reported_and_can_be_stated():
         _read(CLEAN)
     said = " ".join(str(each.message) for each in notes)
     assert "read as percent" in said
-    assert "'KaiA' is read as µM of monomers" in said
+    assert "Proteins are read as µM of monomers" in said
     assert _read(CLEAN, concentrations="oligomer")["kaic"][0] == 3.6
     assert _read(CLEAN.replace("KaiC", "KaiC hexamers (nM)"))["kaic"][0] == pytest.approx(0.0036)
     assert _read("t,total\n0,0.5\n1,0.9", unit="percent")[

@@ -55,7 +55,9 @@ def test_the_second_peaks_later_under_long_days():
     row = {"measure": "peak_time", "value": 10.4, "tolerance": 1.5, "from": 144, "until": 216}
     facts = pl.DataFrame(row | {"protocol": nights, "kaia": 4.5, "kaic": 10.5, "kaib_total": 10.5})
     first, second = (
-        kai.score(model=model, facts=facts, replicates=12, seed=1).table.row(0, named=True)
+        kai.score(model=model, facts=facts, replicates=12, hexamers=2880, seed=1).table.row(
+            0, named=True
+        )
         for model in ("calibrated", "calibrated-2")
     )
     error = (first["simulated_se"] ** 2 + second["simulated_se"] ** 2) ** 0.5
@@ -86,14 +88,16 @@ def test_it_changes_what_the_plan_frees_and_opens_no_new_reaction():
     ],
 )
 def test_it_runs_on_where_the_published_clock_stops(model, atp, verdict, kaib_total):
-    run = kai.simulate(model=model, atp=atp, kaib_total=kaib_total, replicates=3, seed=1)
+    run = kai.simulate(model=model, atp=atp, kaib_total=kaib_total, replicates=3, volume=2, seed=1)
     assert run.rhythm().verdict == verdict
 
 
 @pytest.mark.long
 def test_it_has_a_rhythm_in_every_fact_that_it_was_fitted_to():
     published, calibrated = (
-        kai.score(model=model, only=["calibration"], replicates=1, seed=1).table["verdict"]
+        kai.score(model=model, only=["calibration"], replicates=1, hexamers=2880, seed=1).table[
+            "verdict"
+        ]
         for model in ("published", "calibrated")
     )
     assert "no rhythm" in published
@@ -103,7 +107,8 @@ def test_it_has_a_rhythm_in_every_fact_that_it_was_fitted_to():
 @pytest.mark.long
 def test_the_published_model_misses_the_kaia_titration():
     # At KaiA 2.4 the published clock is dying, and one tube alone may show no period.
-    assert kai.score(only=["KaiA titration"], seed=1).table["miss"].abs().max() > 6
+    scored = kai.score(model="published", only=["KaiA titration"], hexamers=2880, seed=1)
+    assert scored.table["miss"].abs().max() > 6
 
 
 @pytest.mark.long
@@ -117,6 +122,7 @@ def test_it_meets_the_titrations_within_one_tolerance(parameters, agrees):
         parameters=parameters,
         only=["KaiA titration", "KaiB titration"],
         replicates=16,
+        hexamers=2880,
         seed=1,
     )
     rows = scored.table.filter(~pl.col("conditions").str.contains("KaiB 1.75"), measure="period")

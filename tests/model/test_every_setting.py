@@ -146,7 +146,7 @@ REFUSED = {
 
 def _has(tube, name, settings):
     name = "kaic" if name == "concentrations" else name
-    return getattr(tube, name) == getattr(kai.Experiment(**settings), name)
+    return getattr(tube, name) == getattr(kai.Experiment(**{"model": tube.model} | settings), name)
 
 
 def test_the_declarations_agree():

@@ -162,7 +162,7 @@ class TestAValueAtItsDefault:
         assert (scored.tubes[0].hexamers, scored.table["simulated_se"][0]) == (720, None)
         # An earlier release wrote both into every file, asked or not.
         scored = kai.score(DATA / "format-2" / "template.toml", facts=facts)
-        assert (scored.tubes[0].hexamers, scored.table["simulated_se"][0] > 0) == (2880, True)
+        assert (scored.tubes[0].hexamers, scored.table["simulated_se"][0] > 0) == (20_000, True)
 
     def test_is_no_reason_for_a_note_about_the_model(self):
         Path("a.toml").write_text('model = "calibrated"\nci_hydrolysis = 1.0')
@@ -229,8 +229,8 @@ class TestMultiples:
         same = {"model": "calibrated", "parameters": {"kCIhyd": 1.2032}, "seed": row["seed"]}
         assert kai.simulate(hexamers=9, hours=2, **same).events == row["events"]
 
-    def test_say_when_they_pass_over_a_value_or_multiply_zero(self):
-        with pytest.warns(kai.KaiWarning, match="not the 0.8 that was set"):
+    def test_are_refused_if_they_pass_over_a_value_or_multiply_zero(self):
+        with pytest.raises(kai.InputError, match="that was set before"):
             kai.Experiment(parameters={"kCIhyd": 0.8}).replace(parameters={"kCIhyd": "2x"})
         with pytest.raises(kai.InputError, match="loss_tu is 0"):
             kai.simulate(parameters={"loss_tu": "2x"}, **TINY)

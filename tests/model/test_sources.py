@@ -67,7 +67,7 @@ class TestUnits:
 
     def test_steps_are_converted_once(self):
         steps = kai.read_experiment("monomers.toml").protocol
-        run = kai.simulate("monomers.toml", protocol=steps, hours=0)
+        run = kai.simulate("monomers.toml", protocol=steps, hours=1)
         assert run.experiment.protocol[0].add_kaia == steps[0].add_kaia == 0.5
 
     @pytest.mark.parametrize(("unit", "kaic"), [("monomer", 0.6), ("oligomer", 3.6)])
@@ -82,7 +82,7 @@ class TestUnits:
         assert found.select("kaia", "kaic").row(0) == (0.75, 0.5)
 
     def test_a_unit_that_reaches_other_columns_says_so(self):
-        with pytest.warns(kai.KaiWarning, match="kaia counts oligomers too"):
+        with pytest.warns(kai.KaiWarning, match="KaiA .* is read as dimers"):
             kai.compare(GEL, kaic=0.5, concentrations="oligomer", hexamers=6)
 
 

@@ -136,7 +136,7 @@ def test_a_table_of_features_and_a_fit_take_a_doubling_time():
     for hours in ("2", "", "none"):
         rows += f"{hours},0,no,phosphorylated,phosphorylated,4,0.1,0.05\n"
     Path("rows.csv").write_text(rows, "utf-8")
-    scored = kai.score(facts="rows.csv", seed=1, replicates=1)
+    scored = kai.score(facts="rows.csv", model="published", hexamers=2880, seed=1, replicates=1)
     grown, *plain = scored.table["simulated"]
     assert plain[0] == plain[1]
     direct = kai.simulate(**KAIC_ALONE, start="phosphorylated", doubling_time=2, times=[4], seed=2)

@@ -182,10 +182,10 @@ def test_a_stated_value_overrides_the_model_even_if_it_is_the_published_one():
 
 def test_a_model_flag_keeps_the_values_that_a_file_changed(cli):
     cli("params --set transfer_ut=2 --out mine.toml")
-    said = cli("simulate mine.toml --model direct-release --hours 0 --out run.parquet").stderr
+    said = cli("simulate mine.toml --model direct-release --hours 0 --out run.parquet").stdout
     ran = kai.load("run.parquet").experiment.parameters
     assert (ran.transfer_ut, ran.transfer_tu) == (2, 0.25)
-    assert "transfer_ut override those of direct-release" in said
+    assert "direct-release with transfer_ut = 2" in said
 
 
 def test_a_published_value_typed_in_a_file_outlasts_a_model_flag():
@@ -206,16 +206,11 @@ def test_a_stored_run_is_repeated_from_python():
     assert kai.simulate("run.parquet").trace.equals(run.trace)
 
 
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"kaia": 1e-4, "hours": 0}, "not one dimer"),
-        ({"times": [1], "hours": 2}, "last sample is at 1 h"),
-    ],
-)
-def test_settings_without_effect_draw_a_note(settings, message):
-    with pytest.warns(kai.KaiWarning, match=message):
-        kai.simulate(**settings)
+@pytest.mark.parametrize("settings", [{"kaia": 1e-4}, {"kaib_total": 1e-4}, {"mutant": "AE=1e-4"}])
+def test_less_than_one_molecule_is_refused(settings):
+    with pytest.raises(kai.InputError, match="in so small a tube"):
+        kai.simulate(**settings, hours=0)
+    assert kai.simulate(**settings, hours=0, hexamers=20_000).trace.height == 1
 
 
 @pytest.mark.parametrize(

@@ -26,8 +26,8 @@ def _kept(folder):
 
 @pytest.fixture
 def runs_made(monkeypatch):
-    made, honest = [], sweep.run_replicate
-    monkeypatch.setattr(sweep, "run_replicate", lambda *task: made.append(task) or honest(*task))
+    made, honest = [], sweep.run_large_enough
+    monkeypatch.setattr(sweep, "run_large_enough", lambda *task: made.append(task) or honest(*task))
     return made
 
 

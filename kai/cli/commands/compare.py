@@ -31,7 +31,7 @@ def command(
 
     \b
     Example:
-      kai compare gel.csv --model calibrated-2 --plot overlay.png
+      kai compare gel.csv --plot overlay.png
     """
     import kai
     from kai.model.known_failures import note_known_failures
@@ -51,10 +51,12 @@ def command(
             seed=result.experiment.seed,
             error=result.error,
             table=table.to_dicts(),
+            hexamers=max(tube.hexamers for tube in result.tubes),
             enough_hexamers=result.enough_hexamers,
         )
     idle = [name for name in table.columns if table[name].null_count() == table.height]
     idle += ["temperature"] * bool((table["temperature"] == 30).all())
+    idle += ["hexamers"] * (table["hexamers"].n_unique() == 1)
     output.show_table(table.drop(idle))
     output.show(
         "kaia is in µM of dimers, and kaic of hexamers. error is the root mean square of "

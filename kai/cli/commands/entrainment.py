@@ -46,7 +46,7 @@ def command(
 
     \b
     Example:
-      kai entrainment --model calibrated-2 --plot entrainment.png
+      kai entrainment --model {recommended} --plot entrainment.png
     """
     import kai
     from kai.model.known_failures import note_known_failures
@@ -79,6 +79,7 @@ def command(
             table=result.table.to_dicts(),
             slope_low=result.slope_low,
             slope_high=result.slope_high,
+            hexamers=result.experiment.hexamers,
             enough_hexamers=result.enough_hexamers,
         )
         return

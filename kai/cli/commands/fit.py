@@ -10,7 +10,7 @@ from kai.cli.data_options import Reactions, given, on_lab_data, with_matching
 from kai.cli.destinations import Destinations
 from kai.cli.signatures import gathered
 from kai.errors import InputError
-from kai.messages import note, quoted
+from kai.messages import quoted
 from kai.model.settings import SAMPLING
 
 if TYPE_CHECKING:
@@ -83,7 +83,8 @@ def _searching(
         str | None,
         typer.Option(
             metavar="N[:M]",
-            help="How many hexamers to simulate. With N:M, early rounds use N and the last M.",
+            help="How many hexamers to simulate. By default kai chooses. With N:M, early rounds "
+            "use N and the last M.",
         ),
     ] = None,
 ) -> dict[str, Any]:
@@ -144,15 +145,14 @@ def command(
 
     \b
     Examples:
-      kai fit gel.csv --model calibrated-2 --free transfer_ut transfer_ds
-      kai fit plate.csv --map map.csv --model calibrated-2 --each --reactions mutant --control WT
+      kai fit gel.csv --free transfer_ut transfer_ds
+      kai fit plate.csv --map map.csv --each --reactions mutant --control WT
     """
     import kai
     from kai.fitting.plan import is_plan
     from kai.fitting.result import shared_recipe
-    from kai.formats.recipe import names_a_file
     from kai.lab.rows import SUFFIXES
-    from kai.model.describe import describe_model
+    from kai.model.describe import describe_model, describe_size
     from kai.model.known_failures import note_known_failures
 
     more_files = [it for it in more_free or () if it == "facts" or it.lower().endswith(SUFFIXES)]
@@ -169,12 +169,6 @@ def command(
         ]
     shared = given(how_to_read, how_to_match) | parallel | settings
     chosen = given(how_to_search, {"free": _bounds(options.listed(names)), "reactions": reactions})
-    has_file = is_plan(data) or any(map(names_a_file, settings.get("protocol", ())))
-    if not ("model" in settings or has_file):
-        note(
-            "No model is named, so the fit starts from the 2017 paper's rates. With real data "
-            "those can point to the wrong rate: add --model calibrated-2."
-        )
     with output.progress_bar("Fitting") as progress:
         result = kai.fit(weighed, out=to.out, progress=progress, **chosen, **shared)
     note_known_failures(result.tubes)
@@ -207,6 +201,7 @@ def command(
             "follower": result.follower,
             "alone": result.alone.to_dicts(),
             "enough_hexamers": result.enough_hexamers,
+            "hexamers": max(tube.hexamers for tube in result.tubes),
             "starts": result.starts,
             "remarks": list(result.remarks),
         } | ({} if result.each is None else {"each": result.each.to_dicts()})
@@ -215,8 +210,9 @@ def command(
         )
     else:
         output.show(
-            f"{result}\n{describe_model(*result.tubes)}\nErrors are root mean squares, before -> "
-            f"after the fit, from new simulations. Seed {result.experiment.seed}."
+            f"{result}\n{describe_model(*result.tubes)} {describe_size(*result.tubes)}\n"
+            "Errors are root mean squares, before -> after the fit, from new simulations. "
+            f"Seed {result.experiment.seed}."
         )
 
 

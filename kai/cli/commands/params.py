@@ -28,7 +28,7 @@ def command(
 
     \b
     Example:
-      kai params --model calibrated-2 --out mine.toml
+      kai params --model {recommended} --out mine.toml
     """
     import polars as pl
 

@@ -32,8 +32,7 @@ def command(
         float | None,
         Option(
             metavar="FRACTION",
-            help="In place of a pulse, a lasting step from --atp to this. The tubes then hold "
-            "4,000 hexamers by default.",
+            help="In place of a pulse, a lasting step from --atp to this.",
         ),
     ] = None,
     phases: Annotated[int, Option(metavar="N", help="How many phases of the cycle to try.")] = 12,
@@ -112,6 +111,7 @@ def _report(
             seed=tube.seed,
             **periods,
             table=result.table.to_dicts(),
+            hexamers=tube.hexamers,
             enough_hexamers=result.enough_hexamers,
         )
     output.show_tube(tube)

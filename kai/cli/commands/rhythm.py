@@ -10,7 +10,7 @@ from kai.cli import options, output
 from kai.cli.data_options import on_lab_data
 from kai.cli.destinations import Destinations, with_destinations
 from kai.errors import InputError
-from kai.messages import note
+from kai.messages import one_line_on_reading, read_as
 from kai.table_text import cell_text
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def command(
 ) -> None:
     """Find the period of each well of a plate, a gel series or a run.
 
-    It prints a note for whatever it had to guess about your file. Read those notes.
+    Its first line says how it read your file. Check that line.
 
     \b
     Example:
@@ -69,7 +69,8 @@ def command(
 
     to.check()
     searched: Any = periods and tuple(options.numbers(periods, "--periods", ":", 2))
-    read = _read(file.expanduser(), how_to_read | amounts)
+    with one_line_on_reading():
+        read = _read(file.expanduser(), how_to_read | amounts)
     if isinstance(read, Run):
         columns = options.listed([how_to_read["columns"].get("signal", "phosphorylated")])
         found = _rhythms_of_run(read, columns, transient, searched)
@@ -151,7 +152,7 @@ def _with_kinds(run: "Run", path: Path) -> "Run":
     fits = whole.join(bounds, on=["replicate", "time_h"]).filter(total.is_between("low", "high"))
     if not fits.height == whole.height == bounds.height:
         return run
-    note(f"{other} belongs to the same run, and is read too.")
+    read_as(f"{other} belongs to the same run, and is read too.")
     return kai.Run(whole, observations={"kinds": kinds})
 
 
@@ -168,16 +169,14 @@ def _rhythms_of_run(
     if (kinds := run.observations.get("kinds") if is_whole else run.trace) is not None:
         for part in kinds.partition_by("kind"):
             traces[f"kind {name}" if (name := part["kind"][0]) in traces else name] = part
-    protocol = run.experiment.protocol if run.experiment else ()
-    hexamers = run.experiment.hexamers if run.experiment else None
     analyses = {
         f"{name}, {column}" if len(columns) > 1 else name: analyse_run(
             usable_columns(trace, column),
-            protocol,
+            run.experiment,
             transient,
             periods,
             column,
-            hexamers if trace is run.trace else None,
+            is_whole=trace is run.trace and is_whole,
         )
         for name, trace in traces.items()
         for column in columns

@@ -40,11 +40,11 @@ def command(
 ) -> None:
     """Check a model against published measurements of the proteins.
 
-    Each measurement is simulated in 4 tubes of 2,880 hexamers, unless you say otherwise.
+    By default it checks the recommended model, in 4 tubes for each measurement.
 
     \b
     Example:
-      kai score --model calibrated-2 --plot score.png
+      kai score --model published --plot score.png
     """
     import kai
 
@@ -63,7 +63,7 @@ def command(
 
 def report_score(result: "Score", to: Destinations) -> None:
     from kai.comparison.score_report import details, overview
-    from kai.model.describe import describe_model
+    from kai.model.describe import describe_model, describe_size
     from kai.model.features import ON_A_CIRCLE
 
     to.write(result.save)
@@ -73,6 +73,7 @@ def report_score(result: "Score", to: Destinations) -> None:
             seed=result.experiment.seed,
             error=result.error,
             table=result.table.to_dicts(),
+            hexamers=max(tube.hexamers for tube in result.tubes),
             enough_hexamers=result.enough_hexamers,
             disagreements=result.disagreements(),
         )
@@ -95,4 +96,4 @@ def report_score(result: "Score", to: Destinations) -> None:
         )
     if result.enough_hexamers:
         output.show("? marks a verdict that counting noise may have decided.")
-    output.show(f"{result} Seed {result.experiment.seed}.")
+    output.show(f"{result} {describe_size(*result.tubes)} Seed {result.experiment.seed}.")

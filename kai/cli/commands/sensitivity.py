@@ -25,24 +25,22 @@ def command(
         list[str] | None, Option(metavar="A,B,...", help="The parameters to try. By default all.")
     ] = None,
     step: Annotated[
-        float,
+        float | None,
         Option(
             metavar="SIZE",
-            help="How far to move each rate up and down, in its natural logarithm. 0.15 is about "
-            "15%.",
+            help="How far to move each rate up and down, in its natural logarithm. By default "
+            "0.15, which is about 15%, or less with many parameters.",
         ),
-    ] = 0.15,
+    ] = None,
     settings: dict[str, Any],
     parallel: dict[str, Any],
     to: Destinations,
 ) -> None:
     """Rank the parameters by how much they change the period.
 
-    It runs 4 replicates unless you say otherwise.
-
     \b
     Example:
-      kai sensitivity --model calibrated-2 --plot sensitivity.png
+      kai sensitivity --model {recommended} --plot sensitivity.png
     """
     import kai
     from kai.model.known_failures import note_known_failures
@@ -69,6 +67,7 @@ def command(
             seed=result.experiment.seed,
             **facts,
             table=result.table.to_dicts(),
+            hexamers=result.experiment.hexamers,
             enough_hexamers=result.enough_hexamers,
         )
     output.show_tube(result.experiment)

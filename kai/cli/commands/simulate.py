@@ -35,11 +35,11 @@ def command(
 ) -> None:
     """Simulate a tube, and report its period.
 
-    The default model is the paper's. To predict an experiment, choose calibrated-2.
+    The default model is the paper's. To predict an experiment, choose {recommended}.
 
     \b
     Examples:
-      kai simulate --model calibrated-2 --kaia 1.5 --kaic 3.5 --concentrations monomer
+      kai simulate --model {recommended} --kaia 1.5 --kaic 3.5 --concentrations monomer
       kai simulate --atp 0.5 --out run.csv --plot run.png
     """
     import kai

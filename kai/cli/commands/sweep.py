@@ -62,7 +62,7 @@ def command(
 
     \b
     Example:
-      kai sweep --model calibrated-2 --vary atp=0.25:1:4 --out by-atp --plot period.png
+      kai sweep --model {recommended} --vary atp=0.25:1:4 --out by-atp --plot period.png
     """
     import kai
     from kai.model.known_failures import note_known_failures
@@ -110,6 +110,8 @@ def command(
     else:
         replicates, keys = result.experiment.replicates, len(result.axes)
         shown = [*HEADLINES, *([] if show in (*HEADLINES, *result.axes) else [show])]
+        if result.table["hexamers"].drop_nulls().n_unique() > 1:
+            shown += ["hexamers"] * ("hexamers" not in (*shown, *result.axes))
         if replicates == 1:
             output.show_table(result.table.select(*result.axes, *shown), keys + 1)
         else:

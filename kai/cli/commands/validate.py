@@ -26,7 +26,7 @@ def command(
 
     \b
     Example:
-      kai validate --model calibrated-2
+      kai validate --model {recommended}
     """
     import kai
     from kai.files.tables import save_table

@@ -15,9 +15,10 @@ from kai.files.stamps import write_stamped
 from kai.files.writing import PathLike, output_path
 from kai.formats.bngl.limits import FLIP_CAP, refuse_what_is_not_carried
 from kai.formats.recipe import Source, experiment_from
-from kai.model.experiment import Experiment, initial_conditions, seeded
+from kai.model.experiment import Experiment, has_size, initial_conditions, seeded
 from kai.model.keywords import Settings
 from kai.model.parameters import DECLARATIONS, FIXED_FOR_LIFE, RATES
+from kai.model.size import PAPERS_VOLUME
 from kai.model.start import FORMS, fractions_or_counts, start_text
 from kai.model.temperature import STANDARD
 from kai.model.units import MOLECULES
@@ -82,7 +83,10 @@ def export(
             `mutant`, raises `InputError`.
     """
     target = output_path(path, [".bngl"])
-    write_stamped(target, bngl_text(experiment_from(experiment, settings)), "model", force)
+    tube = experiment_from(experiment, settings)
+    # NFsim is far too slow for a tube that stands for a real one.
+    tube = tube if has_size(tube) else tube.replace(volume=PAPERS_VOLUME)
+    write_stamped(target, bngl_text(tube), "model", force)
 
 
 def bngl_text(experiment: Experiment) -> str:
