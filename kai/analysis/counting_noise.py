@@ -63,7 +63,9 @@ def enough_for_interval(half_width: float, tolerated: float, hexamers: int) -> i
     """Likewise, for an interval from replicates, which narrows as the root of the size."""
     if half_width <= tolerated:
         return None
-    return _round_size(2 * hexamers * (half_width / tolerated) ** 2)  # Twice, for a margin.
+    enough = _round_size(2 * hexamers * (half_width / tolerated) ** 2)  # Twice, for a margin.
+    # Not all of a spread is noise, so a larger tube is worth a try before a huge one.
+    return min(enough, max(LARGEST, _round_size(4 * hexamers)))
 
 
 def largest(sizes: Iterable[int | None]) -> int | None:

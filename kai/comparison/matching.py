@@ -176,11 +176,14 @@ class Matcher:
         # A fresh tube is not run on to see whether it is a clock.
         may_be_a_clock = first.has_rhythm is None and self.time_course.period is not None
         is_clock = may_be_a_clock or bool(first.has_rhythm)
-        sizes = [enough_for_error(error, hexamers, len(matches), is_clock)]
-        if first.has_rhythm or (first.cycle_fit and not self.time_course.signal):
-            deviation = late_deviation(first.trace["phosphorylated"])
-            sizes.append(enough_for_rhythm(deviation, hexamers, has_period=False))
-        return largest(sizes)
+        of_error = enough_for_error(error, hexamers, len(matches), is_clock)
+        return largest([of_error, self.enough_for_its_rhythm(first, hexamers)])
+
+    def enough_for_its_rhythm(self, match: Match, hexamers: int) -> int | None:
+        if not (match.has_rhythm or (match.cycle_fit and not self.time_course.signal)):
+            return None
+        deviation = late_deviation(match.trace["phosphorylated"])
+        return enough_for_rhythm(deviation, hexamers, has_period=False)
 
     def misses(self, matches: Sequence[Match]) -> FloatArray:
         """Measured less the replicates' mean, as fractions of KaiC."""

@@ -72,7 +72,10 @@ def _largest_miss(rows: pl.DataFrame) -> str | None:
 def _figures(row: Mapping[str, Any]) -> tuple[str, str]:
     """Measured and simulated."""
     if row["tolerance"] is None:
-        measured, simulated = ("yes" if row[it] > 0.5 else "no" for it in ("measured", "simulated"))
+        words = {-1: "no", 0: "in half the tubes", 1: "yes"}
+        measured, simulated = (
+            words[(row[it] > 0.5) - (row[it] < 0.5)] for it in ("measured", "simulated")
+        )
         return measured, simulated
     return f"{row['measured']:.3g}", "-" if row["simulated"] is None else f"{row['simulated']:.3g}"
 

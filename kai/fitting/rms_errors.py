@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from kai.analysis.counting_noise import largest
 from kai.arrays import FloatArray
 from kai.comparison.matching import Matcher
 from kai.comparison.result import Comparison, Overlay, comparison_of, overlay
@@ -67,7 +68,7 @@ def _of_courses(
     tasks = [(wells, each) for wells in by_tube(own) for each in variations]
     found = map_tasks(overlay, tasks, problem.workers, problem.executor)
     overlays = [each for by_well in found for each in by_well]
-    compared = comparison_of(base, own, overlays)
+    compared, by_reaction = comparison_of(base, own, overlays), {it.reaction: it for it in overlays}
     table, residuals = compared.table, compared.table["residual"].to_numpy()
     factors = np.concatenate([Matcher(each).as_fractions for each in own])
     as_fractions = residuals * factors
@@ -80,7 +81,12 @@ def _of_courses(
         _root_mean_square(as_fractions) / time_courses.tolerance,
         _root_mean_square(flat) if is_fair else None,
         overlays,
-        compared.enough_hexamers,
+        # The search averages the rest of the noise over many tubes, and the intervals allow for it.
+        largest(
+            Matcher(each).enough_for_its_rhythm(one.matches[0], one.tube.hexamers)
+            for each in own
+            for one in [by_reaction[each.name]]
+        ),
     )
 
 

@@ -177,6 +177,7 @@ def test_a_fit_to_some_published_reactions_predicts_the_others(outside):
         free=["KATPoKADP", "kaia_cii_on"],
         reactions=["r7", "r9", "r14"],
         hold_out=["r8", "r12", "r17"],
+        model="published",
         generations=10,
         volume=1,
         seed=1,
