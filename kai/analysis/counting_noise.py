@@ -16,8 +16,9 @@ from kai.model.size import LARGEST
 _TOO_NOISY, _QUIET = 0.05, 0.01
 #: The standard deviation of the faintest clock that the largest tube shows: ± 2% of the KaiC.
 _FAINTEST_CLOCK = 1 / math.sqrt(_TOO_NOISY * LARGEST)
-#: A trace with no period may hide a clock only if its standard deviation is over this.
-_MAY_HIDE_A_CLOCK = 1 / 30
+#: A trace with no period may hide a clock if its standard deviation is over this; or over the
+#: second, over √N, which only a tube near the onset of a rhythm makes of its noise.
+_MAY_HIDE_A_CLOCK, _NOISE_NEAR_ONSET = 1 / 30, 1.3
 #: Over √N: what chance adds to a fraction at rest, and to a clock's over a few days, as its phase
 #: wanders.
 _NOISE_AT_REST, _NOISE_OF_A_CLOCK = 0.25, 1.6
@@ -44,7 +45,8 @@ def is_only_noise(deviation: float, hexamers: int) -> bool:
 
 def enough_for_rhythm(deviation: float, hexamers: int, has_period: bool) -> int | None:
     """A size that would do for a swing with this standard deviation, or None if this one does."""
-    if hexamers >= LARGEST or (deviation < _MAY_HIDE_A_CLOCK and not has_period):
+    may_hide = min(_MAY_HIDE_A_CLOCK, _NOISE_NEAR_ONSET / math.sqrt(hexamers))
+    if hexamers >= LARGEST or (deviation < may_hide and not has_period):
         return None
     if hexamers * deviation**2 >= 1 / _TOO_NOISY:
         return None

@@ -41,16 +41,18 @@ class Portion(NamedTuple):
 
 def holding(experiment: Experiment, rows: HexamerRows) -> Experiment:
     """The description with the concentration and the shares of these hexamers."""
-    if has_chosen_size(experiment) and len(rows) != experiment.hexamers:
-        usual = volume_holding(len(rows), experiment.kaic)
-        raise InputError(
-            f"The concentration of these {len(rows):,} hexamers depends on the volume, so give "
-            f"that. With {flag('volume', float(f'{usual:.6g}'))} it is {experiment.kaic:g} µM."
-        )
+    volume = experiment.volume
+    if has_chosen_size(experiment):
+        if "kaic" not in given_of(experiment).settings:
+            raise InputError(
+                f"A table does not say how concentrated its hexamers are. Give {flag('kaic')} or "
+                f"{flag('volume')}."
+            )
+        volume = volume_holding(len(rows), experiment.kaic)
     described: dict[str, Any] = {
         "concentrations": "oligomer",
-        "volume": experiment.volume,
-        "kaic": len(rows) / (MOLECULES * experiment.volume),
+        "volume": volume,
+        "kaic": len(rows) / (MOLECULES * volume),
     }
     if has_kinds(experiment):
         described |= {
@@ -74,9 +76,10 @@ def mixture(
     )
     tubes = [portion.experiment for portion in portions]
     if any(map(has_chosen_size, tubes)) and len({tube.volume for tube in tubes}) > 1:
+        volumes = " and ".join(f"{tube.volume:.4g}" for tube in tubes)
         raise InputError(
-            "Tubes mix in proportion to their volumes, and kai chose unequal ones for these. Make "
-            f"each with a volume of its own: for equal parts, all with {flag('volume', 50)}."
+            f"Tubes mix in proportion to their volumes, {volumes} µm³, and kai chose some of "
+            f"these. Simulate those tubes again, each with the {flag('volume')} that you mean."
         )
     given = by_own_names(settings.get("parameters") or {})
     each_now = [portion.conditions for portion in portions]

@@ -18,7 +18,7 @@ from kai.model.experiment import (
     with_size,
 )
 from kai.model.observers import NO_OBSERVERS
-from kai.model.size import in_a_large_enough_tube
+from kai.model.size import LARGEST, in_a_large_enough_tube
 from kai.parallel.tasks import map_tasks, stage
 from kai.simulation.driver import Driver
 from kai.simulation.traces import Trace, kinds_table, summary_columns, whole_trace
@@ -84,7 +84,7 @@ def run_large_enough(
         trace = summary_columns([it.other_trace for it in replicates if it.other_trace])
         # With a margin, or the user's own samples could still find the tube too small.
         enough = enough_hexamers(trace, rhythm_of_run(trace, tube), tube.hexamers // 2)
-        return (tube, [replace(it, other_trace=None) for it in replicates]), enough
+        return (tube, [replace(it, other_trace=None) for it in replicates]), enough and LARGEST
 
     is_observed = experiment.observe != NO_OBSERVERS
     with stage(0, 0.3 if is_observed else 1):

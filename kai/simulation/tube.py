@@ -20,6 +20,7 @@ from kai.model.effect import why_no_kaib_is_added
 from kai.model.experiment import (
     Experiment,
     conditions_at,
+    has_chosen_size,
     seeded,
     timeline_of,
     with_size_settled,
@@ -49,7 +50,7 @@ class Tube:
 
     Args:
         hexamers: How many, in place of `volume`; or a table like that of `Tube.hexamers()`, in
-            place of `start` and `kaic`. By default 20,000 of a calibrated model.
+            place of `start`. By default 20,000 of a calibrated model.
         time: What the clock reads at first, in hours.
 
     Examples:
@@ -75,11 +76,12 @@ class Tube:
         _refuse_sampling(given := dict[str, Any](settings))
         if isinstance(hexamers, int | Real):
             given["hexamers"], hexamers = hexamers, None
-        if hexamers is not None and (fixed := sorted(settings.keys() & {"kaic", "start"})):
+        described = _of_one_tube(experiment_from(experiment, given, goes_on=True))
+        settled = {"start"} if has_chosen_size(described) else {"kaic", "start"}
+        if hexamers is not None and (fixed := sorted(settings.keys() & settled)):
             raise InputError(
                 f"Your table of hexamers and the volume already settle {fixed[0]}. Leave it out."
             )
-        described = _of_one_tube(experiment_from(experiment, given, goes_on=True))
         rows = None if hexamers is None else table_to_rows(hexamers, described)
         if rows is not None:
             described = holding(described, rows)

@@ -74,7 +74,7 @@ def summary_of(table: pl.DataFrame, axes: Sequence[str], measures: Sequence[str]
     """For a terminal: how many runs of each point are rhythmic, their period, and other means."""
     periods = means_of(table, axes, "period_h")
     points = table.group_by(axes, maintain_order=True).agg(
-        *map(_mean, measures),
+        *(pl.max(it) if it == "hexamers" else _mean(it) for it in measures),
         rhythmic=pl.format("{} of {}", pl.col("rhythmic").sum(), pl.len()),
     )
     return points.select(

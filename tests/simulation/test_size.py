@@ -132,10 +132,10 @@ class TestAChosenSize:
                 first.mix(kai.Tube(**other))
 
     def test_never_sets_the_concentration_of_a_table(self):
-        whole = kai.Tube(**REAL, hexamers=kai.Tube(**REAL).hexamers())
-        assert whole.experiment.kaic == pytest.approx(0.6)
-        with pytest.raises(kai.InputError, match="With volume=2"):
-            kai.Tube(**REAL, hexamers=kai.Tube().hexamers())
+        table = kai.Tube(**REAL, kaic=1.2).hexamers()
+        assert kai.Tube(**REAL, hexamers=table, kaic=1.2).experiment.kaic == pytest.approx(1.2)
+        with pytest.raises(kai.InputError, match="how concentrated"):
+            kai.Tube(**REAL, hexamers=table)
 
 
 def test_what_an_earlier_release_stored_keeps_its_720_hexamers():
