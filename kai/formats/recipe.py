@@ -9,7 +9,7 @@ from kai.errors import InputError
 from kai.files.writing import PathLike
 from kai.formats.experiments import read_settings
 from kai.model.balance import note_imbalance
-from kai.model.effect import check_effect, check_in_force, refuse_late_steps
+from kai.model.effect import check_effect, check_in_force, check_late_steps
 from kai.model.experiment import Experiment, layer_of, resolve
 from kai.model.layers import Layer, at_the_start, call_layer, layer_from, names_in
 from kai.model.protocol import listed, steps_of
@@ -146,6 +146,6 @@ def experiment_from(
     check_effect([experiment], recipe.given - ({"kaib_total"} if goes_on else set()))
     check_in_force(experiment, recipe.given)
     if not goes_on:
-        refuse_late_steps(experiment, recipe.given)
+        check_late_steps(experiment)
     note_imbalance(experiment)
     return experiment

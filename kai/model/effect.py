@@ -83,14 +83,13 @@ def check_in_force(tube: Experiment, given: Collection[str]) -> None:
             )
 
 
-def refuse_late_steps(tube: Experiment, given: Collection[str]) -> None:
-    """For a tube that ends with its run. Whoever gives a file's steps an end means to cut them."""
-    late = [step.at for step in tube.protocol if step.at > tube.hours]
-    if late and ("protocol" in given or "hours" not in given_of(tube).settings):
-        raise InputError(
-            f"The run ends at {tube.hours:g} h, before the step at {min(late):g} h. Run longer, "
-            f"with {flag('hours')}."
-        )
+def check_late_steps(tube: Experiment) -> None:
+    """For a tube that ends with its run. Whoever gives the end may mean to cut the steps short."""
+    if late := [step.at for step in tube.protocol if step.at > tube.hours]:
+        reason = f"The run ends at {tube.hours:g} h, before the step at {min(late):g} h."
+        if "hours" not in given_of(tube).settings:
+            raise InputError(f"{reason} Say how long to run, with {flag('hours')}.")
+        note(reason)
 
 
 def overruled_in(tube: Experiment) -> set[str]:

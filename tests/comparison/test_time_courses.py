@@ -140,7 +140,7 @@ def test_a_fit_keeps_to_its_bounds_and_does_not_depend_on_the_workers():
 @pytest.mark.long
 def test_ctrl_c_keeps_the_best_so_far():
     _measured({"a": (1, 0.6)})
-    process = start_kai("fit lab.csv --free kUT kTD --generations 100000")
+    process = start_kai("fit lab.csv --model published --free kUT kTD --generations 100000")
     wait_for(Path("fit.toml").exists)
     press_ctrl_c(process)
     _, errors = process.communicate()

@@ -93,8 +93,8 @@ def test_bad_steps_are_refused(engine, step, message):
         _trace(engine, step)
 
 
-def test_a_step_after_the_end_is_refused_unless_the_end_is_given_to_cut_a_file(engine):
-    with pytest.raises(kai.InputError, match="before the step at 9 h"):
+def test_a_step_after_the_end_is_refused_unless_the_end_is_given(engine):
+    with pytest.warns(kai.KaiWarning, match="before the step at 9 h"):
         _trace(engine, Step(at=9, atp=0), hours=1)
     late = kai.Experiment(protocol=Step(at=300, atp=0), engine=engine, hexamers=2)
     with pytest.raises(kai.InputError, match="ends at 240 h"):
