@@ -89,6 +89,31 @@ def _two_humps(rng: Generator, times: Series, period: float) -> Series:
     return 0.6 * np.cos(angle) + np.cos(2 * angle + rng.uniform(0, 6)) + noise(rng, times, 0.1)
 
 
+def faint(rng: Generator, loudest: float) -> float:
+    """A level of noise, from almost none up to this."""
+    return loudest * 10 ** rng.uniform(-2.5, 0)
+
+
+def _on_a_rise(rng: Generator, times: Series, period: float) -> Series:
+    """As luminescence does after a change of medium: over a day or two, by several amplitudes."""
+    rise = _either_way(rng, 2, 7) / (1 + np.exp((rng.uniform(40, 80) - times) / rng.uniform(4, 10)))
+    swing = wave(rng, times, period) * np.exp(-times / rng.uniform(80, 400))
+    return rise + swing + noise(rng, times, faint(rng, 0.3))
+
+
+def _peaked(rng: Generator, times: Series, period: float) -> Series:
+    pulse = np.exp(rng.uniform(1.5, 5) * (np.cos(_turns(rng, times, period)) - 1))
+    return 2 * pulse + noise(rng, times, rng.uniform(0.02, 0.2))
+
+
+def _then_treated(rng: Generator, times: Series, period: float) -> Series:
+    """A growing culture, which loses its rhythm and pauses when it is treated."""
+    at = rng.uniform(3.2 * period, 4.5 * period)
+    paused = times - np.clip(times - at, 0, rng.uniform(6, 14))
+    growing = 60 / (1 + np.exp((rng.uniform(80, 120) - paused) / rng.uniform(30, 50)))
+    return growing + wave(rng, np.minimum(times, at), period) + noise(rng, times, faint(rng, 0.2))
+
+
 RHYTHMS: dict[str, tuple[Series, Kind]] = {
     "gel": (GEL, _plain(0.15)),
     "weak": (PLATE, _plain(1.5, lambda r, t: drift(r, t, 3))),
@@ -112,6 +137,8 @@ RHYTHMS: dict[str, tuple[Series, Kind]] = {
     ),
     "luminescence": (PLATE, _luminescence),
     "on a rough baseline": (PLATE, _plain(0.15, lambda r, t: noise(r, t, 0.6, 30))),
+    "on a rise": (PLATE, _on_a_rise),
+    "two days of a peaked wave": (EVERY_2_H[:24], _peaked),
 }
 #: Rarer read-outs. Most are what one rule of the method is there for.
 AWKWARD: dict[str, tuple[Series, Kind]] = {
@@ -146,6 +173,7 @@ AWKWARD: dict[str, tuple[Series, Kind]] = {
         PLATE[:193],
         lambda r, t, p: np.cos(_turns(r, t, p)) + noise(r, t, 0.1),
     ),
+    "a culture that stops when it is treated": (np.arange(745) / 4, _then_treated),
     "whole numbers": (PLATE, lambda r, t, p: np.round(2 * wave(r, t, p) + noise(r, t, 0.1))),
 }
 #: These have no period. Each is tried on a plate, every 2 h and on a gel.
@@ -163,6 +191,15 @@ NOISES: dict[str, Callable[[Generator, Series], Series]] = {
     ),
     "a slow rise after a lag": lambda r, t: (
         np.tanh((t - r.uniform(25, 50)) / r.uniform(6, 14)) + noise(r, t, 0.02)
+    ),
+    "a clean bend": lambda r, t: (
+        np.tanh((t - r.uniform(0, 1) * t[-1]) / r.uniform(3, 30))
+        + r.uniform(-1, 1) * np.exp(-t / r.uniform(3, 40))
+        + noise(r, t, faint(r, 0.05))
+    ),
+    "a clean hump": lambda r, t: (
+        np.exp(-(((t - r.uniform(0.1, 0.9) * t[-1]) / r.uniform(5, 30)) ** 2))
+        + noise(r, t, faint(r, 0.05))
     ),
     "smoothed over 3 h": lambda r, t: ndimage.gaussian_filter1d(noise(r, t, 1), 3 / (t[1] - t[0])),
 }

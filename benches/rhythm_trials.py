@@ -20,7 +20,19 @@ import numpy as np
 import polars as pl
 
 import kai
-from read_outs import AWKWARD, EVERY_2_H, GEL, NOISES, PLATE, RHYTHMS, Series, noise, wave
+from read_outs import (
+    AWKWARD,
+    EVERY_2_H,
+    GEL,
+    NOISES,
+    PLATE,
+    RHYTHMS,
+    Series,
+    drift,
+    faint,
+    noise,
+    wave,
+)
 
 #: The settings, and the verdict that most such tubes should get.
 TUBES = {
@@ -33,25 +45,25 @@ TUBES = {
 }
 #: By its name in `kai.analysis`: the value that switches each rule off.
 RULES: dict[str, Any] = {
-    "outliers._CLIP": math.inf,
-    "outliers._HARMLESS": 0,
-    "outliers._MOST_JUMPS": math.inf,
-    "outliers._local_noise": lambda *_: 0,
+    "cleaning._CLIP": math.inf,
+    "cleaning._HARMLESS": 0,
+    "cleaning._MOST_JUMPS": math.inf,
+    "cleaning._local_noise": lambda *_: 0,
     "start_and_stop._MISFIT_OVER_NOISE": 0,
     "start_and_stop._MISFIT_OVER_AMPLITUDE": 0,
     "start_and_stop._ABSENT": math.inf,
-    "periodogram._RED": 0,
-    "periodogram.CIRCADIAN": (24, 24),
+    "periodogram._DEGREES_PER_CYCLE": 0,
     "periodogram._FUNDAMENTAL": math.inf,
     "periodogram._MANY_CYCLES": math.inf,
-    "bayes_factor._SMOOTH": (),
-    "bayes_factor._BENDS": (),
-    "bayes_factor._CYCLES_OF_A_BEND": (math.inf, math.inf),
-    "bayes_factor._mean_lags_in_bins": lambda samples: np.zeros(len(samples)),
-    "bayes_factor.CIRCADIAN": (24, 24),
+    "baselines._OF_AN_EVENT": (0,),
+    "bayes_factor._LEAST_NOISE": np.zeros(1),
+    "bayes_factor._PLAIN_FACTOR": math.inf,
+    "detection._SPREAD": 100,
     "detection._OWN_FIT": 0,
     "detection._OVERSHOOT": 0,
-    "detection._CLEARLY_WORSE": 1e9,
+    "slow_swing._HUMP": math.inf,
+    "pipeline._DWARFS": math.inf,
+    "pipeline._PARTS": (),
     "phase_tracking._FIRST_CYCLE": 1,
     "phase_tracking._ALLOWANCE_IN_INTERVAL": 1,
     "cycle_measures._changes_of_size": lambda *_: (0, 0),
@@ -59,7 +71,8 @@ RULES: dict[str, Any] = {
     "verdict._SMALL": 0,
     "verdict._ODDS_IF_TINY": 1,
     "verdict._IRREGULAR_IF_TINY": -1,
-    "verdict._OVERTONES_PASS": 0,
+    "verdict._SEEN_TWICE": 0,
+    "verdict._SLIPS": 1,
 }
 
 
@@ -77,7 +90,7 @@ class Trial(NamedTuple):
 def made_up(count: int, seed: int) -> Iterator[Trial]:
     rng = np.random.default_rng(seed)
     for row, (times, kind) in (RHYTHMS | AWKWARD).items():
-        for period in rng.uniform(18, 30, count):
+        for period in rng.uniform(*((22, 26) if "peaked" in row else (18, 30)), count):
             yield Trial(
                 row,
                 times,
@@ -94,6 +107,27 @@ def made_up(count: int, seed: int) -> Iterator[Trial]:
         yield Trial(
             "one day of a rhythm", times, wave(rng, times, 24) + noise(rng, times, 0.02), None
         )
+
+
+def of_any_period(count: int, seed: int) -> Iterator[Trial]:
+    """Clocks of 8 to 160 h, read for two to ten days. Many are too short for their period."""
+    rng = np.random.default_rng(seed)
+    tubes = []
+    for model in (kai.RECOMMENDED_MODEL, "published"):
+        recipe = {"concentrations": "monomer", "kaia": 1.5, "kaib_total": 3.5, "kaic": 3.5}
+        run = kai.simulate(model=model, **recipe, hexamers=20_000, hours=800, seed=seed)
+        tubes.append((run.trace, run.rhythm().period_h))
+    for nth in range(3 * count):
+        period, hours = 8 * 20 ** rng.random(), rng.choice([48, 72, 72, 96, 120, 120, 168, 240])
+        step = rng.choice([0.25, 0.5, 1, 2])
+        times = np.arange(0, hours + step / 2, step)
+        spoiled = drift(rng, times, rng.choice([0, 0.5])) + noise(rng, times, faint(rng, 0.3))
+        yield Trial("any period, steady", times, wave(rng, times, period) + spoiled, period)
+        trace, own_period = tubes[nth % 3 // 2]
+        for name, column in (("KaiB", "kaib_bound"), ("phosphorylation", "phosphorylated")):
+            course = np.interp(times * own_period / period, trace["time_h"], trace[column])
+            values = course / (np.ptp(trace[column].to_numpy()[2000:]) / 2) + spoiled
+            yield Trial(f"any period, {name} from mixing", times, values, period)
 
 
 def simulated(count: int, seed: int, tubes: Iterable[str] = TUBES) -> Iterator[Trial]:
@@ -135,6 +169,13 @@ def scores(trials: list[Trial], results: list[kai.Rhythm]) -> dict[str, dict[str
         if (tube := trial.row.rpartition(",")[0]) in TUBES:
             checks[TUBES[tube][1]].append(found.verdict == TUBES[tube][1])
             truth = None if TUBES[tube][1] == "no rhythm" else np.mean(periods[tube])
+        elif trial.row.startswith("any period"):
+            is_near = found.period_h and abs(found.period_h / truth - 1) < 0.1
+            checks["wrong period"].append(bool(found.period_h and not is_near))
+            cycles = "a cycle or more" if trial.times[-1] >= truth else "less than a cycle"
+            checks[f"no rhythm, of {cycles}"].append(found.verdict == "no rhythm")
+            if trial.times[-1] >= 4 * truth:
+                checks["right, of four cycles or more"].append(is_right(found, truth))
         elif truth:
             checks["right"].append(is_right(found, truth))
             checks["right hours"].append(
@@ -159,7 +200,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--without", nargs="+", default=[], choices=["all", *RULES])
     asked = parser.parse_args()
-    trials = [*made_up(asked.count, asked.seed), *simulated(asked.count, asked.seed)]
+    makers = made_up, of_any_period, simulated
+    trials = [each for make in makers for each in make(asked.count, asked.seed)]
     sizes = Counter(each.row for each in trials)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:

@@ -123,14 +123,18 @@ class Cleaned:
     samples: Samples
     #: What they were divided by; 0 if they are flat.
     scale: float
-    #: What was taken away first: the line and the jumps, at the times of `samples`.
-    removed: FloatArray
+    #: What was taken away first, at the times of `samples`.
+    line: FloatArray
+    steps: FloatArray
     #: In the series' own units: the readings that were used, and those that were not.
     readings: Samples
     outliers: Samples
 
-    def in_own_units(self, times: FloatArray, values: FloatArray) -> FloatArray:
-        return np.interp(times, self.samples.times, self.removed) + self.scale * values
+    def in_own_units(
+        self, times: FloatArray, values: FloatArray, with_jumps: bool = True
+    ) -> FloatArray:
+        removed = self.line + self.steps * with_jumps
+        return np.asarray(np.interp(times, self.samples.times, removed) + self.scale * values)
 
 
 def cleaned(readings: Samples) -> Cleaned:
@@ -149,7 +153,8 @@ def cleaned(readings: Samples) -> Cleaned:
     return Cleaned(
         replace(level, values=level.values / (scale or np.inf)),
         scale,
-        np.interp(kept.times, readings.times, line) + steps[~is_outlier] + remaining_line,
+        np.interp(kept.times, readings.times, line) + remaining_line,
+        steps[~is_outlier],
         readings[~left_out],
         readings[left_out],
     )

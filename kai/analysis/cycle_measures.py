@@ -41,6 +41,8 @@ class CycleMeasures:
     means: Levels
     #: The autocorrelation one period away.
     coherence: float
+    #: The share of the swing's variance that lies in the hours which are seen again a period later.
+    seen_twice: float
     #: The standard deviation of the swing.
     deviation: float
     #: With the part that comes from the swing's size wandering.
@@ -106,6 +108,7 @@ def cycle_measures(samples: Samples, track: PhaseTrack, period: float) -> CycleM
         troughs=troughs,
         means=about_the_baseline(residuals.mean() + means - means.mean(), 0 * wave.shape),
         coherence=float(2 * fade * earlier @ later / (squares or 1)),
+        seen_twice=float(earlier.var() / (oscillation[alive].var() or 1)) if len(earlier) else 0.0,
         deviation=float(oscillation[alive].std()),
         decay_se=decay_se,
     )

@@ -52,14 +52,16 @@ _SCHEMA = (
 
 
 def by_condition(rhythms: Mapping[str, Rhythm], conditions: Mapping[str, str]) -> pl.DataFrame:
-    """Both are by well. Only rhythmic wells enter the means: the others' measures are unsure."""
+    """Both are by well. A few live wells among dead ones do not stand for their condition."""
     rows = []
     for condition in dict.fromkeys(conditions.values()):
         wells = [each for well, each in rhythms.items() if conditions[well] == condition]
-        rhythmic = [each for each in wells if each.rhythmic]
-        irregular = sum(each.verdict == "irregular" for each in wells)
-        measures = _measures(rhythmic) if rhythmic else [None] * 4 * len(_MEANS)
-        rows.append((condition, len(wells), len(rhythmic), irregular, *measures))
+        timed = [each for each in wells if each.period_h]
+        rhythmic = sum(each.rhythmic for each in timed)
+        # A well with no reading says nothing either way.
+        is_most = 2 * len(timed) > sum(each.from_h is not None for each in wells)
+        measures = _measures(timed) if timed and is_most else [None] * 4 * len(_MEANS)
+        rows.append((condition, len(wells), rhythmic, len(timed) - rhythmic, *measures))
     return pl.DataFrame(rows, _SCHEMA, orient="row")
 
 

@@ -1,9 +1,12 @@
 """Candidate periods, from the peaks of a least-squares (Lomb–Scargle) periodogram.
 
-A polynomial baseline is fitted beside each sinusoid, so that drift does not pass for a slow wave.
+A polynomial baseline is fitted beside each sinusoid, and may be the freer the quicker that is. So
+drift neither passes for a slow wave, nor hides a quick one.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +19,10 @@ _FEWEST_PER_CYCLE, FEWEST_CYCLES = 2.2, 1.5
 #: To bound the work: a longer series is searched in its first hours only, a denser one in means of
 #: neighbours, and of more replicates only the first.
 _MOST_HOURS, _MOST_POINTS, _MOST_SERIES = 8000.0, 4096, 200
-#: Of the baseline that is fitted beside each sinusoid.
-BASELINE_DEGREE = 4
-#: A drifting baseline's power grows as this power of the period, and can outrank a quick rhythm.
-_RED = 2
-#: Hours. The highest peak among these periods is always tried.
-CIRCADIAN = (17.0, 32.0)
+#: A sinusoid's baseline has about this degree for each of its cycles, up to the highest.
+_DEGREES_PER_CYCLE, _HIGHEST_DEGREE = 1.2, 12
+#: How many peaks are tried, and the share of the highest that a further one must have.
+_MOST_TRIED, _WORTH_A_TRY = 3, 0.3
 #: A peak at twice the period of the highest may be its fundamental, as in a wave with two humps. It
 #: is tried if it has this share of the power.
 _FUNDAMENTAL = 0.1
@@ -42,7 +43,7 @@ def strongest_period(*series: Samples, within: tuple[float, float] | None = None
 
 
 def candidates(series: Sequence[Samples], shortest: float, longest: float) -> Iterator[list[float]]:
-    """The highest peak with its rivals; then the highest against noise like a random walk's."""
+    """The highest peaks in turn, each with any fundamental of which it may be the overtone."""
     frequencies, power, span = _periodogram(series, shortest, longest)
     if len(frequencies) < 3:
         yield [2 / (1 / shortest + 1 / longest)]
@@ -54,13 +55,16 @@ def candidates(series: Sequence[Samples], shortest: float, longest: float) -> It
         return
     peaks = peaks[np.argsort(-power[peaks])]
     periods, heights = 1 / frequencies[peaks], power[peaks]
-    is_double = np.abs(1 / periods - 0.5 / periods[0]) < max(0.4 / span, 0.02 / periods[0])
-    fundamental = periods[is_double & (heights > _FUNDAMENTAL * heights[0])][:1]
-    circadian = periods[(periods > CIRCADIAN[0]) & (periods < CIRCADIAN[1])][:1]
-    rivals = list(dict.fromkeys(np.concatenate([periods[:1], fundamental, circadian]).tolist()))
-    yield rivals
-    if (quicker := float(periods[(heights / periods**_RED).argmax()])) not in rivals:
-        yield [quicker]
+    tried: list[float] = []
+    for period, height in zip(periods[:_MOST_TRIED], heights, strict=False):
+        if height > _WORTH_A_TRY * heights[0] and period not in tried:
+            is_double = np.abs(1 / periods - 0.5 / period) < max(0.4 / span, 0.02 / period)
+            doubles = periods[is_double & (heights > _FUNDAMENTAL * height)][:1].tolist()
+            rivals = [
+                each for each in dict.fromkeys([float(period), *doubles]) if each not in tried
+            ]
+            tried += rivals
+            yield rivals
 
 
 def _periodogram(
@@ -81,23 +85,54 @@ def _periodogram(
     return np.asarray(frequencies[inside], np.float64), power, span
 
 
+class _Design(NamedTuple):
+    """All of a periodogram that depends on the times alone."""
+
+    basis: FloatArray
+    #: By term of the baseline and frequency: its part in the baseline, and what it shares with the
+    #: wave.
+    removed: FloatArray
+    shared: NDArray[np.complex128]
+    norm: FloatArray
+    skew: NDArray[np.complex128]
+    cycles: FloatArray
+
+
+@lru_cache(4)  # The wells of a plate have the same times.
+def _design(places_as_bytes: bytes, size: int, first: int, count: int) -> _Design:
+    places, inside = np.frombuffer(places_as_bytes, int), first + np.arange(count)
+    degrees = np.arange(min(_HIGHEST_DEGREE, len(places) // 4) + 1)[:, None]
+    basis = np.linalg.qr(np.cos(np.arccos(2 * places / max(places[-1], 1) - 1) * degrees).T)[0]
+    spectra = np.fft.rfft([np.bincount(places, each) for each in basis.T], size)
+    # The first column is a constant, so its transform at twice the frequency gives the sum of
+    # squared waves.
+    twice = np.concatenate([spectra[0], spectra[0, -2:0:-1].conj()])[2 * inside % size]
+    # Terms fade out of the baseline, so that no step from one degree to the next makes a peak.
+    cycles, waves = inside * places[-1] / size, spectra[:, inside]
+    removed = np.clip(_DEGREES_PER_CYCLE * cycles - degrees, degrees < 2, 1) ** (1 / 3)
+    norm = len(places) - np.sum(removed * (waves.real**2 + waves.imag**2), axis=0)
+    skew = twice / basis[0, 0] - np.sum(removed * waves**2, axis=0)
+    # A wave that the sampling or the baseline all but hides must not be blown up.
+    norm = np.maximum(norm, np.abs(skew)) + 0.002 * len(places)
+    return _Design(basis, removed, removed * waves, norm, skew, cycles)
+
+
 def _power(samples: Samples, step: float, size: int, inside: NDArray[np.int_]) -> FloatArray:
-    """The variance that a sinusoid explains, beside a baseline.
+    """The share that a wave explains of what its baseline leaves.
 
     With the samples moved to the nearest place on a fine grid, every sum is a Fourier transform.
     """
     places = np.rint((samples.times - samples.times[0]) / step).astype(int)
-    degree = min(BASELINE_DEGREE, len(samples) // 5)
-    basis = np.linalg.qr(np.vander(2 * places / max(places[-1], 1) - 1, degree + 1, True))[0]
-    columns = [*basis.T, samples.values - basis @ (basis.T @ samples.values)]
-    spectra = np.fft.rfft([np.bincount(places, each) for each in columns], size)
-    # The first column is a constant, so its transform at twice the frequency gives the sum of
-    # squared waves.
-    twice = np.concatenate([spectra[0], spectra[0, -2:0:-1].conj()])[2 * inside % size]
-    waves, data = spectra[:-1, inside], spectra[-1, inside]
-    norm = len(samples) - np.sum(waves.real**2 + waves.imag**2, axis=0)
-    skew = twice / basis[0, 0] - np.sum(waves**2, axis=0)
-    # A wave that the sampling or the baseline all but hides must not be blown up.
-    norm = np.maximum(norm, np.abs(skew)) + 0.002 * len(samples)
-    explained = norm * np.abs(data) ** 2 - (skew.conj() * data**2).real
-    return np.asarray(2 * explained / (norm**2 - np.abs(skew) ** 2))
+    design = _design(places.tobytes(), size, int(inside[:1].sum()), len(inside))
+    trend, norm, skew = design.basis.T @ samples.values, design.norm, design.skew
+    data = np.fft.rfft(np.bincount(places, samples.values), size)[inside] - trend @ design.shared
+    explained = 2 * (norm * np.abs(data) ** 2 - (skew.conj() * data**2).real)
+    explained /= norm**2 - np.abs(skew) ** 2
+    # Harmonics count up to the power of the fundamental, which helps to place a peaked wave.
+    by_place = np.zeros(3 * inside.max(initial=0) + 1)
+    by_place[inside] = explained
+    explained += sum(np.minimum(by_place[it * inside], by_place[inside]) for it in (2, 3)) / 2
+    left = samples.values @ samples.values - trend**2 @ design.removed
+    # Any baseline is much like a cycle or two of some wave, so those count for less.
+    explained *= np.minimum(design.cycles, 4)
+    return np.asarray(explained / np.maximum(left, 1e-12 * len(samples)))

@@ -16,28 +16,42 @@ import numpy as np
 
 from kai.analysis.cleaning import Cleaned, cleaned
 from kai.analysis.counting_noise import is_only_noise
-from kai.analysis.detection import FEWEST_SAMPLES, detections
+from kai.analysis.detection import FEWEST_SAMPLES, ODDS, detections
 from kai.analysis.peaks import FLAT
-from kai.analysis.periodogram import CIRCADIAN, strongest_period, visible_periods
-from kai.analysis.regression import nested_sums_of_squares
+from kai.analysis.periodogram import FEWEST_CYCLES, strongest_period, visible_periods
+from kai.analysis.regression import autocorrelation
 from kai.analysis.result import Rhythm
 from kai.analysis.samples import Samples, in_order, time_average
-from kai.analysis.start_and_stop import end_of_start_up, hours_with_rhythm, is_one_cycle
-from kai.analysis.verdict import Curve, PeriodSearch, rhythm_from
-from kai.arrays import FloatArray
+from kai.analysis.slow_swing import (
+    SLOWEST_CLOCK,
+    SlowSwing,
+    hours_to_run,
+    slow_swing,
+)
+from kai.analysis.start_and_stop import (
+    START_UP,
+    FirstCycle,
+    end_of_start_up,
+    first_cycles,
+    hours_with_rhythm,
+    is_one_cycle,
+)
+from kai.analysis.verdict import RHYTHMIC, Curve, PeriodSearch, rhythm_from
 
 #: Hours. With no repeat in sight, a shorter series cannot rule out a circadian one.
 SHORTEST_TO_RULE_OUT = 60.0
 #: Hours. Between samples further apart, a daily rhythm passes for a slow one, or for none.
-_WIDEST_GAP = 10.0
-#: Hours. In a shorter series a start-up cycle can hide the daily ones after it. This share of the
-#: series is then set aside, to look for those in the rest.
-_START_UP_CAN_HIDE, _FIRST_PART = 90.0, 0.4
-#: A period is at least this many times its overtone, even where a start-up has distorted both.
-_OVER_AN_OVERTONE = 1.4
-#: A sinusoid describes a series if it leaves under this share of the variance about a line. Where
-#: the period is a daily one, there is room for a skewed wave and some noise.
-_LEFT_BY_A_SLOW_SWING, _LEFT_BY_A_DAILY_SWING = 0.02, 0.3
+_WIDEST_GAP, _DAILY = 10.0, (17.0, 32.0)
+#: A rhythm is a mere ripple on a slow swing that is this many times as large.
+_DWARFS = 2.5
+#: Cycles, by whether they are rhythmic. The overtones of such a swing can repeat this often.
+_OVERTONES_LAST = {True: 3.7, False: 5.5}
+#: A series with no rhythm as a whole is tried in these parts, at longer odds.
+_PARTS, _ODDS_IN_A_PART = ((0.2, 1.01), (0, 0.6), (0, 0.45), (0, 0.33)), ODDS**2
+#: The cycles that a part must hold; and the shortest period that is looked for there, in hours.
+_CYCLES_IN_A_PART, _FASTEST_CLOCK = 2.3, 7.0
+#: The least correlation between neighbours in a series that is more than noise.
+_SMOOTH = 0.8
 
 Periods = tuple[float, float] | None
 
@@ -83,7 +97,25 @@ class _Answer:
     hours: tuple[float, float] = (0.0, math.inf)
 
 
+@dataclass(frozen=True)
+class Prepared:
+    """All that is needed to choose the hours, which replicate wells do together."""
+
+    request: RhythmRequest
+    #: The time of the first sample, from which the times of the rest are counted.
+    origin: float
+    clean: Sequence[Cleaned]
+    #: Of those, the ones that have enough samples and are not flat.
+    varying: Sequence[Cleaned]
+    first_cycles: Sequence[FirstCycle]
+
+
 def analyse(request: RhythmRequest) -> RhythmAnalysis:
+    ready = prepared(request)
+    return concluded((ready, end_of_start_up(ready.first_cycles)))
+
+
+def prepared(request: RhythmRequest) -> Prepared:
     series = request.series
     if len(series) > 1 and max(len(each.without_repeats()) for each in series) < FEWEST_SAMPLES:
         # Each tube gave a few of the time points, so together they make one series.
@@ -91,7 +123,22 @@ def analyse(request: RhythmRequest) -> RhythmAnalysis:
     origin = float(min(each.times[0] for each in series))
     # Rounded, so that another origin gives the very same times.
     clean = [cleaned(replace(each, times=(each.times - origin).round(7))) for each in series]
-    answer = _answer(clean, request, origin)
+    flat = FLAT if request.is_fraction else 0
+    varying = [
+        each
+        for each in clean
+        if len(each.samples) >= FEWEST_SAMPLES and each.scale * np.ptp(each.samples.values) > flat
+    ]
+    judged = [each.samples for each in varying if request.may_have_start_up]
+    cycles = first_cycles(judged, request.periods) if judged else []
+    return Prepared(request, origin, clean, varying, cycles)
+
+
+def concluded(with_start_up: tuple[Prepared, float | None]) -> RhythmAnalysis:
+    """Given the hours that a start-up lasts, if there is one."""
+    ready, start_up = with_start_up
+    request, origin, clean = ready.request, ready.origin, ready.clean
+    answer = _answer(ready, start_up)
     (first, last), found = answer.hours, answer.rhythm
 
     def on_the_clock(hours: float) -> float:
@@ -100,7 +147,7 @@ def analyse(request: RhythmRequest) -> RhythmAnalysis:
     def analysed(times: Sequence[float]) -> tuple[float, ...]:
         return tuple(sorted({on_the_clock(each) for each in times if first <= each <= last}))
 
-    times = np.concatenate([each.times for each in series])
+    times = np.concatenate([each.times for each in request.series])
     times = times[(times >= origin + first - 1e-7) & (times <= origin + last + 1e-7)]
     found = replace(
         found,
@@ -124,38 +171,75 @@ def analyse(request: RhythmRequest) -> RhythmAnalysis:
     return RhythmAnalysis(found, readings, curves, outliers)
 
 
-def _answer(series: Sequence[Cleaned], request: RhythmRequest, origin: float) -> _Answer:
-    most = max(len(each.samples) for each in series)
-    usable = [each for each in series if len(each.samples) >= FEWEST_SAMPLES]
-    interval = min(each.samples.interval for each in usable or series)
-    if not request.periods and interval > _WIDEST_GAP and most > 2:
-        why = (
-            f"samples {interval:g} h apart cannot follow a daily rhythm. Check the unit of the "
-            "times, or sample more often."
-        )
+def _answer(ready: Prepared, start_up: float | None) -> _Answer:
+    request, origin, varying = ready.request, ready.origin, ready.varying
+    counts = [len(each.samples) for each in ready.clean]
+    if not (usable := sum(each >= FEWEST_SAMPLES for each in counts)):
+        why = f"it takes {FEWEST_SAMPLES} samples, not {max(counts)}."
         return _Answer(Rhythm("too short", why))
-    if not usable:
-        return _Answer(Rhythm("too short", f"it takes {FEWEST_SAMPLES} samples, not {most}."))
-    flat = FLAT if request.is_fraction else 0
-    varying = [each for each in usable if each.scale * np.ptp(each.samples.values) > flat]
     if not varying:
         return _Answer(Rhythm("no rhythm", "the series is flat, or a straight line."))
     samples = [each.samples for each in varying]
     periods = request.periods or visible_periods(samples)
     search = PeriodSearch(periods, bool(request.periods), request.is_fraction)
-    start_up = end_of_start_up(samples, request.periods) if request.may_have_start_up else None
     answer = _after_start_up(varying, start_up, search) if start_up else None
     answer = answer or _within(varying, (0, math.inf), search)
     answer = _while_it_lasts(varying, answer, search, origin)
-    if not request.periods and _may_hide_a_daily_rhythm(samples, answer):
-        why = "the later hours hold a daily swing, but too few cycles to be sure of. Run longer."
+    answer = answer or _in_a_part(varying, search, origin, request.may_have_start_up)
+    interval = min(each.interval for each in samples)
+    if not request.periods and _may_be_an_alias(answer, interval):
+        why = (
+            f"samples {interval:g} h apart cannot follow a daily rhythm, nor tell one from a slow "
+            "one. Check the unit of the times, or sample more often."
+        )
         return _Answer(Rhythm("too short", why))
     if not answer:
-        return _Answer(_without_repeat(samples, start_up or 0))
+        return _Answer(_without_repeat(varying, start_up or 0, periods[1]))
     swing = (answer.rhythm.peak or 0) - (answer.rhythm.trough or 0)
     if request.hexamers and is_only_noise(swing / math.sqrt(8), request.hexamers):
         return _Answer(Rhythm("no rhythm", "its faint swings are only counting noise."))
-    return _counted(answer, len(usable))
+    if not request.periods:
+        answer = _if_long_enough(varying, answer, swing, request.may_have_start_up)
+    return _counted(answer, usable) if answer.live else answer
+
+
+def _may_be_an_alias(answer: _Answer | None, interval: float) -> bool:
+    """Whether the samples are too far apart to rule out a daily rhythm."""
+    if interval <= _WIDEST_GAP or not (answer and (period := answer.rhythm.period_h)):
+        return interval > _WIDEST_GAP
+    turns = np.arange(1, interval / _DAILY[0] + 2)[:, None] / interval + [-1 / period, 1 / period]
+    return period > 2 * SLOWEST_CLOCK or bool(
+        np.any((turns > 1 / _DAILY[1]) & (turns < 1 / _DAILY[0]))
+    )
+
+
+def _if_long_enough(
+    series: Sequence[Cleaned], answer: _Answer, swing: float, may_have_start_up: bool
+) -> _Answer:
+    """A few cycles give a period only if nothing else could have made them."""
+    found, span = answer.rhythm, max(each.samples.span for each in series)
+    period = found.period_h or span
+    slow = _slow_swing_of(answer.live, (0, answer.hours[1]), period)
+    # Daily clocks are by far the commonest, so any other must show more.
+    is_daily = _DAILY[0] < period < _DAILY[1]
+    seen = min(span, answer.hours[1]) - answer.hours[0] * (not found.start_up)
+    is_brief = seen < _OVERTONES_LAST[found.rhythmic] * period
+    if slow and is_brief and slow.size > (_DWARFS if is_daily else 0.7) * swing:
+        return _Answer(_too_short(span, slow))  # They may be the overtones of that swing.
+    if slow and slow.size > _DWARFS * swing:
+        hours, ratio = hours_to_run(span, slow), slow.size / swing
+        reason = (
+            f"{found.reason} It rides on a slow swing that is {ratio:.0f} times as large. If that "
+            f"is a rhythm too, run for {hours} h or more to time it."
+        )
+        found = replace(found, reason=reason, slow_swing=ratio, hours_to_run=hours)
+        return replace(answer, rhythm=found)
+    is_even = (found.coherence or 0) >= RHYTHMIC and (found.decay_h or math.inf) > 4 * period
+    has_few = (span if is_daily else seen) < (START_UP + FEWEST_CYCLES) * period
+    if may_have_start_up and has_few and not (is_even and is_daily):
+        # The first of them may be a start-up, and too little follows it.
+        return _Answer(_too_short(span, SlowSwing(swing, period)))
+    return answer
 
 
 def _after_start_up(series: Sequence[Cleaned], end: float, search: PeriodSearch) -> _Answer | None:
@@ -166,11 +250,11 @@ def _after_start_up(series: Sequence[Cleaned], end: float, search: PeriodSearch)
 
 
 def _within(
-    series: Sequence[Cleaned], hours: tuple[float, float], search: PeriodSearch
+    series: Sequence[Cleaned], hours: tuple[float, float], search: PeriodSearch, odds: float = ODDS
 ) -> _Answer | None:
     parts = [(each, each.samples.between(*hours)) for each in series]
     if parts := [(each, part) for each, part in parts if len(part) >= FEWEST_SAMPLES]:
-        for detection in detections(parts, search.periods):
+        for detection in detections(parts, search.periods, odds):
             if found := rhythm_from(detection, search):
                 live = [
                     each for each in series if any(it.source is each for it in detection.pieces)
@@ -193,19 +277,55 @@ def _while_it_lasts(
     stops = bool(hours[1] < max(each.times[-1] for each in samples))
     margin = period / 4  # An edge is no surer than this.
     first, last = hours[0] + margin if is_late else analysed[0], hours[1] - margin * stops
-    lasting = _within(live, (first, last), search) or answer
-    if lasting is None:
+    lasting, stops_h = _within(live, (first, last), search), hours[1]
+    if stops and last - first > (1 + _CYCLES_IN_A_PART) * period:
+        # What ends a rhythm, such as a night, can pass for one more cycle, but blurs the period.
+        sooner = _within(live, (first, last - 0.8 * period), search)
+        if sooner and (not lasting or _width(sooner) < 0.9 * _width(lasting)):
+            lasting, stops_h = sooner, sooner.hours[1]
+    if lasting and not answer and hours[1] - hours[0] < 1.75 * (lasting.rhythm.period_h or 0):
+        return None  # Among all the stretches of a bend, one is like a cycle and a half.
+    if (lasting := lasting or answer) is None:
         return None
-    begins, ends = (f"about {origin + each:.0f} h" for each in hours)
+    begins, ends = (f"about {origin + each:.0f} h" for each in (hours[0], stops_h))
     events = [f"begins only at {begins}"] * is_late + [f"stops at {ends}"] * stops
     rhythm = replace(
         lasting.rhythm,
         verdict="irregular",
         reason=f"the rhythm {' and '.join(events)}.",
         start_up=bool(answer and answer.rhythm.start_up and not is_late),
-        stops_h=origin + hours[1] if stops else None,
+        stops_h=origin + stops_h if stops else None,
     )
     return replace(lasting, rhythm=rhythm)
+
+
+def _width(answer: _Answer) -> float:
+    return (answer.rhythm.period_high or 0) - (answer.rhythm.period_low or 0)
+
+
+def _in_a_part(
+    series: Sequence[Cleaned], search: PeriodSearch, origin: float, may_have_start_up: bool
+) -> _Answer | None:
+    """A clear rhythm after a violent start, or before a change such as a treatment."""
+    span = max(each.samples.span for each in series)
+    # Noise has no such hours, and this saves the time to look.
+    if autocorrelation(series[0].samples.binned(span / 64).values) < _SMOOTH:
+        return None
+    shortest = search.periods[0] if search.is_asked else max(search.periods[0], _FASTEST_CLOCK)
+    for first, last in _PARTS[not may_have_start_up :]:
+        longest = min(search.periods[1], (last - first) * span / _CYCLES_IN_A_PART)
+        hours = float(f"{first * span:.2g}"), last * span
+        if longest < 2 * shortest and not (search.is_asked and longest > shortest):
+            continue
+        part = _within(series, hours, replace(search, periods=(shortest, longest)), _ODDS_IN_A_PART)
+        if part and part.rhythm.rhythmic and first:
+            return replace(part, rhythm=replace(part.rhythm, start_up=True))
+        if part and part.rhythm.rhythmic:
+            end = origin + hours[1]
+            reason = f"there is a rhythm up to about {end:.0f} h, and then the series changes."
+            found = replace(part.rhythm, verdict="irregular", reason=reason, stops_h=end)
+            return replace(part, rhythm=found)
+    return None
 
 
 def _of_those_that_last(answer: _Answer, period: float, search: PeriodSearch) -> _Answer:
@@ -235,42 +355,28 @@ def _counted(answer: _Answer, replicates: int) -> _Answer:
     return replace(answer, rhythm=replace(found, verdict="irregular", reason=reason))
 
 
-def _without_repeat(series: Sequence[Samples], start_up: float) -> Rhythm:
-    span = max(each.span for each in series)
-    if span - start_up < SHORTEST_TO_RULE_OUT - 1e-6:
-        hours = f"{span - start_up:.4g} h" + " after the start-up" * bool(start_up)
-        return Rhythm("too short", f"{hours} are too few to tell. Run longer.")
-    if all(_is_one_slow_swing(each) for each in series):
-        return Rhythm("too short", f"{span:.4g} h hold a slow swing but no repeat. Run longer.")
-    return Rhythm("no rhythm", "no repeating wave stands out from the noise.")
+def _without_repeat(series: Sequence[Cleaned], start_up: float, longest: float) -> Rhythm:
+    span = max(each.samples.span for each in series)
+    slow = _slow_swing_of(series, (0, math.inf))
+    if slow or span - start_up < SHORTEST_TO_RULE_OUT - 1e-6:
+        return _too_short(span, slow)
+    return Rhythm(
+        "no rhythm", f"no repeating wave of up to {longest:.3g} h stands out from the noise."
+    )
 
 
-def _is_one_slow_swing(samples: Samples) -> bool:
-    coarse = samples.binned(samples.span / 32)
-    periods = coarse.span / np.linspace(1, 2, 11)
-    return len(coarse) > 12 and _is_a_sinusoid(coarse, periods, _LEFT_BY_A_SLOW_SWING)
+def _slow_swing_of(
+    series: Sequence[Cleaned], hours: tuple[float, float], slower_than: float = 0.0
+) -> SlowSwing | None:
+    """The median one, if most of the first few replicates have one."""
+    swings = [slow_swing(it, it.samples.between(*hours), slower_than) for it in series[:9]]
+    found = sorted(filter(None, swings))
+    return found[len(found) // 2] if 2 * len(found) > len(swings) else None
 
 
-def _may_hide_a_daily_rhythm(series: Sequence[Samples], answer: _Answer | None) -> bool:
-    """A start-up cycle can hide one altogether, or make its overtone pass for the period."""
-    found = (answer.rhythm.period_h or 0) if answer else 0
-    rivals = max(CIRCADIAN[0], _OVER_AN_OVERTONE * found), CIRCADIAN[1]
-    return found < CIRCADIAN[0] and all(_ends_in_a_daily_swing(each, rivals) for each in series)
-
-
-def _ends_in_a_daily_swing(samples: Samples, within: tuple[float, float]) -> bool:
-    if samples.span >= _START_UP_CAN_HIDE:
-        return False
-    later = samples.between(samples.times[0] + _FIRST_PART * samples.span, math.inf)
-    coarse, periods = later.binned(samples.span / 40), np.geomspace(*within, 15)
-    is_long_enough = len(coarse) >= FEWEST_SAMPLES and coarse.span >= CIRCADIAN[0]
-    return is_long_enough and _is_a_sinusoid(coarse, periods, _LEFT_BY_A_DAILY_SWING)
-
-
-def _is_a_sinusoid(samples: Samples, periods: FloatArray, most_left: float) -> bool:
-    """Whether one with any of these periods leaves under that share of the detrended variance."""
-    angles = 2 * np.pi * samples.times / periods[:, None]
-    terms = np.broadcast_arrays(1.0, samples.times, np.cos(angles), np.sin(angles), samples.values)
-    sums = nested_sums_of_squares(np.stack(terms, axis=-1))
-    about_a_line, about_the_sinusoid = sums[0, 2], sums[:, 4].min()
-    return bool(about_the_sinusoid < most_left * about_a_line)
+def _too_short(span: float, slow: SlowSwing | None) -> Rhythm:
+    hours = hours_to_run(span, slow)
+    why = "hold a slow swing, but too few cycles to time it" if slow else "are too few to tell"
+    return Rhythm(
+        "too short", f"{span:.4g} h {why}. Run for {hours} h or more.", hours_to_run=hours
+    )

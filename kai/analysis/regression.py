@@ -41,6 +41,12 @@ def nested_sums_of_squares(table: FloatArray) -> FloatArray:
     return np.asarray((last_row**2).cumsum(axis=-1)[..., ::-1])
 
 
+def side_by_side(*parts: FloatArray) -> FloatArray:
+    """A stack of tables with these columns, of which some differ from one table to the next."""
+    tables = max(len(each) for each in parts if each.ndim == 3)
+    return np.concatenate([np.broadcast_to(it, (tables, *it.shape[-2:])) for it in parts], axis=-1)
+
+
 def autocorrelation(residuals: FloatArray) -> float:
     """Between neighbours, less what chance would give."""
     chance = 1 / math.sqrt(len(residuals))

@@ -14,7 +14,6 @@ from kai.messages import flag
 from kai.table_text import html_table
 
 Verdict = Literal["rhythmic", "irregular", "no rhythm", "too short"]
-IRREGULAR_INTERVAL = "may be too narrow"
 
 
 def mean_and_error(values: Sequence[float] | FloatArray) -> tuple[float, float | None]:
@@ -93,6 +92,10 @@ class Rhythm:
     stops_h: float | None = None
     #: Of pooled replicates: how many have the rhythm, if some do not.
     series_with_rhythm: int | None = None
+    #: If the rhythm rides on a far larger, slow swing: how many times as large that is.
+    slow_swing: float | None = None
+    #: How long a run would time a series that is too short, or such a slow swing.
+    hours_to_run: int | None = None
 
     @property
     def rhythmic(self) -> bool:
@@ -155,9 +158,6 @@ class Rhythm:
                 period += ", or beyond the range searched"
             elif self.period_low is not None:
                 period += f", 95% interval {self.period_low:.2f} to {self.period_high:.2f} h"
-                period += (
-                    "" if self.rhythmic else f", which {IRREGULAR_INTERVAL} for an irregular rhythm"
-                )
             lines.append(("period", period))
         if self.period_sd is not None:
             lines.append(("spread", f"{self.period_sd:.2f} h over {self.cycles} cycles"))

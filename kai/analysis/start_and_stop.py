@@ -5,6 +5,8 @@ Chow's test finds a start-up cycle, and change points in the amplitude a rhythm 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import median_low
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,16 +31,30 @@ _SHORTEST_STRETCH = 5
 _PER_CYCLE = 12
 
 
-def end_of_start_up(series: Sequence[Samples], periods: tuple[float, float] | None) -> float | None:
-    """The hour at which it ends, if half the series or more have one. They begin at hour 0."""
+class FirstCycle(NamedTuple):
+    #: That of the later cycles, roughly.
+    period: float
+    is_a_start_up: bool
+
+
+def first_cycles(
+    series: Sequence[Samples], periods: tuple[float, float] | None
+) -> list[FirstCycle]:
+    """Of each of these replicates, which begin at hour 0."""
     shortest, longest = visible_periods(series)
     longest = max(shortest, longest * FEWEST_CYCLES / (2 * START_UP))
     # A start-up cycle would lengthen the period, so that is taken from the last three quarters.
     later = [each[len(each) // 4 :] for each in series]
     period = strongest_period(*later, within=periods or (shortest, longest))
-    if 2 * sum(_has_start_up(each, period) for each in series) < len(series):
+    return [FirstCycle(period, _has_start_up(each, period)) for each in series]
+
+
+def end_of_start_up(replicates: Sequence[FirstCycle]) -> float | None:
+    """One hour for them all, if a third of them show one: noise hides more than it makes."""
+    periods = [each.period for each in replicates if each.is_a_start_up]
+    if not periods or 3 * len(periods) < len(replicates):
         return None
-    return float(f"{START_UP * period:.2g}")
+    return float(f"{START_UP * median_low(periods):.2g}")
 
 
 def is_one_cycle(start_up: float, period: float) -> bool:
@@ -54,9 +70,10 @@ def _has_start_up(samples: Samples, period: float) -> bool:
     if is_later.all() or len(later) < _PER_CYCLE:
         return False
     steady = fitted_wave(later, period)
-    # On the freest baseline that any fit may have, so that only the wave itself can misfit.
+    # On so free a baseline that only the wave itself can misfit; freer still if it bends.
     wave = replace(steady, start=0, span=whole.times[-1], jumps=whole.jumps, settling=period / 4)
-    wave = replace(wave, degree=highest_degree(whole, period))
+    degree = highest_degree(whole, period) + 2 * (steady.degree > 1)
+    wave = replace(wave, degree=degree, has_cosines=False)
     design = wave.flexible_terms(whole.times, visible_harmonics(later, period, 3))
     if (freedom := len(later) - design.shape[1]) < 3:
         return False

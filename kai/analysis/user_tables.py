@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from kai.analysis.result import Rhythm
-from kai.analysis.windows import analyse_table, checked_transient
+from kai.analysis.windows import analyse_table, checked_transient, up_to
 from kai.arrays import OF_RHYTHM, Columns
 from kai.errors import InputError, unknown_name
 
@@ -109,6 +109,7 @@ def rhythm(
     column: str = "phosphorylated",
     *,
     transient: float | None = None,
+    until: float | None = None,
     periods: tuple[float, float] | None = None,
     time: str = "time_h",
 ) -> Rhythm:
@@ -120,6 +121,7 @@ def rhythm(
         column: In any unit. By default `phosphorylated`, or `signal` if the table has only that.
         transient: Hours up to this are left out. By default a start-up cycle is, if there is one;
             or 48 h of a table that has `phosphorylated` for 96 h or more, as a run does.
+        until: Hours after this are left out, as when a culture was then treated.
         periods: The shortest and longest period to try, in hours.
         time: The column of hours.
 
@@ -135,7 +137,7 @@ def rhythm(
         )
     if column == "phosphorylated" and column not in frame.columns and "signal" in frame.columns:
         column = "signal"
-    columns = usable_columns(frame, column, time)
+    columns = up_to(usable_columns(frame, column, time), until, transient)
     if transient is None and "phosphorylated" in frame.columns:
         transient = checked_transient(None, float(columns["time_h"].max())) or None
     return analyse_table(columns, column, transient, periods).rhythm

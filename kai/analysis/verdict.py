@@ -11,7 +11,6 @@ import numpy as np
 from kai._engine import t_quantile
 from kai.analysis.cycle_measures import SIGNIFICANT, CycleMeasures, Levels, cycle_measures
 from kai.analysis.detection import Detection, Piece
-from kai.analysis.periodogram import CIRCADIAN
 from kai.analysis.phase_tracking import PhaseTrack, track_phase
 from kai.analysis.result import Rhythm
 from kai.arrays import FloatArray
@@ -81,10 +80,12 @@ RHYTHMIC, IRREGULAR = 0.85, 0.4
 _SMALL, _RHYTHMIC_IF_SMALL = 0.09, 0.93
 #: and where it is tiny, these odds and this coherence to have a period at all.
 _TINY, _ODDS_IF_TINY, _IRREGULAR_IF_TINY = 0.027, 1000.0, 0.7
-#: A swing has died away when its last cycle is this small beside its first.
-_FADED = 0.4
-#: Hours. In a shorter series a daily wave cannot be seen, but its overtones pass for rhythms.
-_OVERTONES_PASS = 40.0
+#: A wave of little more than one cycle could be one hump on a level. It repeats only if this share
+#: of its variance is seen twice.
+_SEEN_TWICE = 0.12
+#: Between the bursts of a loose rhythm the phase can slip by a cycle unseen, so its period is this
+#: many times less sure than a random walk's. Set on tubes at 40% ATP, with the seed 1.
+_SLIPS = 1.75
 
 Curve = tuple[FloatArray, FloatArray]
 
@@ -119,23 +120,23 @@ def rhythm_from(detection: Detection, search: PeriodSearch) -> tuple[Rhythm, lis
     shortest, longest = search.periods
     low, high = period.hours - period.half_width, period.hours + period.half_width
     at_edge = bool(low <= shortest or high >= longest)
-    is_overtone = span < _OVERTONES_PASS and span / 5 < period.hours < CIRCADIAN[0]
+    is_one_hump = float(weights @ [each.seen_twice for each in cycles]) < _SEEN_TWICE
     is_unseen = not shortest <= period.hours <= longest
-    if coherence < IRREGULAR or is_ringing or (not search.is_asked and (is_overtone or is_unseen)):
+    if coherence < IRREGULAR or is_ringing or is_one_hump or (is_unseen and not search.is_asked):
         return None
     decay = float(weights @ [each.wave.decay for each in tracks])
     decay_se = float(np.linalg.norm(weights * [each.decay_se for each in cycles]))
-    fades = decay > SIGNIFICANT * decay_se and decay * span > 0.25
+    fades = bool(decay > SIGNIFICANT * decay_se and decay * span > 0.25)
     flaw = None
     if at_edge:
         flaw = (
             f"the period is at the edge of the range searched, {shortest:.3g} to {longest:.3g} h, "
             "and may lie beyond it"
         )
-    elif fades and math.exp(-decay * (span - period.hours)) < _FADED:
-        flaw = "the swings die away"
     elif coherence < (_RHYTHMIC_IF_SMALL if is_small else RHYTHMIC):
         flaw = "the swings repeat only loosely"
+        period = Period(period.hours, _SLIPS * period.se, _SLIPS * period.half_width)
+        low, high = period.hours - period.half_width, period.hours + period.half_width
     intervals = np.concatenate([each.intervals for each in cycles])
     shows_cycles = any(len(each.wave.shape) > 2 or each.resolved > 0.9 for each in tracks)
     spans = [each.samples.span for each in pieces]
@@ -146,7 +147,7 @@ def rhythm_from(detection: Detection, search: PeriodSearch) -> tuple[Rhythm, lis
     first_peaks = [each.first_peak for each in cycles if each.times[0] < begins + period.hours]
     rhythm = Rhythm(
         "irregular" if flaw else "rhythmic",
-        f"{flaw or 'the series repeats'} (coherence {coherence:.2f}).",
+        f"{flaw or 'the series repeats' + ', and fades' * fades} (coherence {coherence:.2f}).",
         "cycles" if shows_cycles else "sinusoid",
         period_h=min(max(period.hours, shortest), longest),
         period_se=None if at_edge else period.se,

@@ -1,6 +1,6 @@
 """The model that is fitted to a series, and its least-squares fit.
 
-It is a damped sinusoid with harmonics, whose phase may wander, on a polynomial baseline.
+It is a damped sinusoid with harmonics, whose phase may wander, on a smooth baseline.
 """
 
 import math
@@ -8,7 +8,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kai.analysis.regression import autocorrelation, nested_sums_of_squares, residuals_of, solve
+from kai.analysis.regression import (
+    autocorrelation,
+    nested_sums_of_squares,
+    residuals_of,
+    side_by_side,
+    solve,
+)
 from kai.analysis.samples import Samples
 from kai.arrays import FloatArray
 
@@ -19,10 +25,17 @@ _TERM_COST = 9.0
 _DEGREES_PER_CYCLE, _HIGHEST_DEGREE = 1.4, 9
 #: Per radian. A swing that fades faster is gone before it can repeat.
 _FASTEST_DECAY = 0.5
+#: Over the whole series, in factors of e. A swing that grows more could be one late hump.
+_MOST_GROWTH = 1.5
 #: Time constants of a baseline, in periods: a plate warms up within hours, a dye bleaches in days.
 _SETTLINGS = np.array([0.06, 0.13, 0.25, 0.4, 0.7])
 #: Per period: the rates of fading from which a fit may start.
 _DECAYS = np.array([0, 0.3, 0.7, 1.5])
+#: Enough to place a peaked wave.
+_HARMONICS = 3
+#: However alike its residuals, a series counts as this many samples. Otherwise the cleaner it was,
+#: the stiffer its baseline would be.
+_FEWEST_INDEPENDENT = 30
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,9 @@ class Wave:
     settling: float = 0.0
     #: Of the baseline's polynomial.
     degree: int = 1
+    #: Whether cosines take the place of its terms past the cubic. They follow a rise in the middle
+    #: better, and a polynomial a growth curve.
+    has_cosines: bool = False
     #: The coefficients of `baseline_terms`.
     trend: FloatArray = field(default_factory=lambda: np.zeros(0))
     #: Those of `harmonics`: the cosine and the sine of each.
@@ -77,10 +93,15 @@ class Wave:
         return np.exp(-self.decay * (times - self.start))
 
     def baseline_terms(self, times: FloatArray) -> FloatArray:
-        """A step for each jump, any settling, and then Chebyshev polynomials over the span."""
-        elapsed = (times - self.start)[:, None]
-        angle = np.arccos((elapsed * (2 / self.span) - 1).clip(-1, 1))
-        terms = [times[:, None] > np.array(self.jumps), np.cos(angle * np.arange(self.degree + 1))]
+        """A step for each jump, any settling, and then ever quicker terms over the span."""
+        elapsed, orders = (
+            (times - self.start).clip(0, self.span)[:, None],
+            np.arange(self.degree + 1),
+        )
+        # Chebyshev's polynomials are cosines of the first angle.
+        angles = np.arccos(elapsed * (2 / self.span) - 1), elapsed * (np.pi / self.span)
+        angle = np.where(self.has_cosines & (orders > 3), angles[1], angles[0])
+        terms = [times[:, None] > np.array(self.jumps), np.cos(angle * orders)]
         if self.settling:
             terms.insert(1, np.exp(-elapsed / self.settling))
         return np.concatenate(terms, axis=1)
@@ -118,18 +139,19 @@ class Wave:
         return replace(
             self,
             angular_frequency=angular_frequency,
-            decay=min(max(decay, -3 / self.span), _FASTEST_DECAY * angular_frequency),
+            decay=min(max(decay, -_MOST_GROWTH / self.span), _FASTEST_DECAY * angular_frequency),
         )
 
 
 def visible_harmonics(samples: Samples, period: float, most: int) -> int:
     """How many the sampling can show, while it leaves most samples to judge the fit by."""
-    return max(1, min(most, int((period / samples.interval - 1) / 2), len(samples) // 9))
+    return max(1, min(most, int((period / samples.interval - 1) / 2), len(samples) // 8))
 
 
 def highest_degree(samples: Samples, period: float) -> int:
-    """Of a baseline."""
-    by_cycles = int(_DEGREES_PER_CYCLE * samples.span / period + 0.5)
+    """Of a baseline. On anything but a line, any two humps could be made to repeat."""
+    cycles = samples.span / period
+    by_cycles = int(min(_DEGREES_PER_CYCLE * cycles, 3 * (cycles - 1.3)))
     return max(1, min(by_cycles, _HIGHEST_DEGREE, (len(samples) - 5) // 3))
 
 
@@ -142,19 +164,22 @@ def information_criterion(
 
 
 def fitted_wave(samples: Samples, period: float) -> Wave:
-    """The best fading sinusoid near this period, on as plain a baseline as will do."""
+    """The best fading wave near this period, on as plain a baseline as will do."""
     times, weights = samples.times, samples.weights[:, None]
     wave = _first_guess(samples, period)
     baseline, target = wave.baseline_terms(times), samples.values * samples.weights
+    count = len(wave.shape)
     for _ in range(4):
         harmonics = wave.harmonics(times)
         design = np.concatenate([harmonics, baseline], axis=1) * weights
-        wave = replace(wave, shape=solve(design, target)[:2])
+        wave = replace(wave, shape=solve(design, target)[:count])
         jacobian = np.array([wave.steepness(harmonics), -harmonics @ wave.shape]).T
         jacobian *= (times - wave.start)[:, None] * weights
-        found = solve(np.concatenate([jacobian, design], axis=1), target)
-        wave = replace(wave.moved(*found[:2]), shape=found[2:4], trend=found[4:])
-        radians_moved = math.hypot(*found[:2]) * wave.span
+        changes, shape, trend = np.split(
+            solve(np.concatenate([jacobian, design], axis=1), target), [2, 2 + count]
+        )
+        wave = replace(wave.moved(*changes), shape=shape, trend=trend)
+        radians_moved = math.hypot(*changes) * wave.span
         if radians_moved < 0.3:
             break
     return wave
@@ -163,35 +188,42 @@ def fitted_wave(samples: Samples, period: float) -> Wave:
 def _first_guess(samples: Samples, period: float) -> Wave:
     """Chooses the decay and the baseline's terms together, since each can pass for the other."""
     wave = Wave.over(samples, period)
+    wave = replace(wave, shape=np.zeros(2 * visible_harmonics(samples, period, _HARMONICS)))
     elapsed, count = (samples.times - wave.start)[:, None], len(samples)
     highest = highest_degree(samples, period)
-    terms = replace(wave, degree=highest).baseline_terms(samples.times)
-    baseline_and_values = np.hstack([terms, samples.values[:, None]])
+    families = [False, True] if highest > 3 else [False]
+    terms = [
+        replace(wave, degree=highest, has_cosines=it).baseline_terms(samples.times)
+        for it in families
+    ]
+    values = samples.values[:, None]
     decays, settlings = np.append(_DECAYS / period, 2 / wave.span), _SETTLINGS * period
     waves = wave.harmonics(samples.times) * np.exp(-decays[:, None, None] * elapsed)
     settles = np.exp(-elapsed / settlings[:, None, None])
 
     def tables(*parts: FloatArray) -> FloatArray:
-        most = max(len(part) for part in parts if part.ndim == 3)
-        each = [np.broadcast_to(part, (most, *part.shape[-2:])) for part in parts]
-        return np.concatenate(each, axis=-1) * samples.weights[:, None]
+        return side_by_side(*parts) * samples.weights[:, None]
 
-    by_decay = nested_sums_of_squares(tables(waves, settles[2], baseline_and_values))[:, -1]
-    best = int(by_decay.argmin())
-    flexible = np.hstack([waves[best], waves[best] * elapsed / wave.span])
+    by_decay = nested_sums_of_squares(tables(waves, settles[2] * (highest > 2), terms[0], values))
+    best = int(by_decay[:, -1].argmin())
+    flexible = np.hstack([waves[best], waves[best, :, :2] * elapsed / wave.span])
     # A column of zeros stands for no settling.
-    options = tables(flexible, np.concatenate([0 * settles[:1], settles]), baseline_and_values)
-    by_settling_and_degree = nested_sums_of_squares(options)[:, -highest:]
-    fullest = options[by_settling_and_degree[:, -1].argmin()]
+    settles = np.concatenate([0 * settles[:1], settles[: len(settles) * (highest > 2)]])
+    options = np.array([tables(flexible, settles, each, values) for each in terms])
+    by_option_and_degree = nested_sums_of_squares(options)[..., -highest:]
+    fullest = options.reshape(-1, *options.shape[2:])[by_option_and_degree[..., -1].argmin()]
     # Correlated samples count as fewer.
     correlation = autocorrelation(residuals_of(fullest[:, :-1], fullest[:, -1]))
-    independent = max((count - 5) * (1 - correlation) / (1 + correlation), min(count - 5, 12))
-    costs = information_criterion(by_settling_and_degree, independent)
-    costs[1:] += _TERM_COST + 2 if count >= 12 else np.inf
-    settling, extra_degrees = divmod(int(costs.argmin()), highest)
+    independent = (count - 5) * max(
+        (1 - correlation) / (1 + correlation), min(_FEWEST_INDEPENDENT / (count - 5), 1)
+    )
+    costs = information_criterion(by_option_and_degree, independent)
+    costs[:, 1:] += _TERM_COST + 2
+    family, settling, extra_degrees = map(int, np.unravel_index(costs.argmin(), costs.shape))
     return replace(
         wave,
         decay=float(decays[best]),
         settling=float(settlings[settling - 1]) if settling else 0.0,
         degree=1 + extra_degrees,
+        has_cosines=families[family] and extra_degrees > 2,
     )

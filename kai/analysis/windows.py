@@ -26,6 +26,7 @@ from kai.analysis.result import Rhythm
 from kai.analysis.samples import Samples, in_order, rate_of
 from kai.arrays import Columns, FloatArray, by_replicate, rows_of
 from kai.errors import InputError
+from kai.messages import flag
 from kai.model.experiment import Experiment, is_papers_tube
 from kai.model.protocol import Step
 
@@ -40,6 +41,26 @@ def checked_transient(transient: float | None, end: float) -> float:
         allowed = f"from 0 to below {end:g}" if math.isfinite(end) else "of 0 or more"
         raise InputError(f"The transient is {transient!r}. Give hours {allowed}.")
     return float(transient)
+
+
+def checked_until(until: float | None, transient: float | None, first: float) -> float:
+    """The last hour that counts, of series that begin at the hour `first`."""
+    if until is None:
+        return math.inf
+    is_cut = isinstance(transient, Real) and transient > max(first, 0)
+    begins, what = (transient, "transient ends") if is_cut else (first, "readings begin")
+    if not isinstance(until, Real) or not until > begins:
+        raise InputError(
+            f"{flag('until')} is {until!r}, but the {what} at {begins:g} h. Give a later hour."
+        )
+    return float(until)
+
+
+def up_to(table: Columns, until: float | None, transient: float | None) -> Columns:
+    if until is None:
+        return table
+    times = table["time_h"]
+    return rows_of(table, times <= checked_until(until, transient, float(times.min())))
 
 
 #: Hexamers. With 36, chance alone sets the first cycle apart in one tube out of seven.
@@ -60,8 +81,10 @@ def analyse_run(
     periods: Periods = None,
     column: str = "phosphorylated",
     is_whole: bool = True,
+    until: float | None = None,
 ) -> RhythmAnalysis:
     """If the trace `is_whole`, and not of one kind, its counting noise is allowed for."""
+    trace = up_to(trace, until, transient)
     protocol, hexamers = tube.protocol if tube else (), tube.hexamers if tube and is_whole else None
     # A protocol, or a tiny tube's noise, may be what sets the first cycle apart.
     is_plain = not protocol and (hexamers is None or hexamers >= _FEWEST_FOR_START_UP)

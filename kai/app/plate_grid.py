@@ -85,11 +85,17 @@ def conditions_table(table: pl.DataFrame) -> ui.TagList:
         low, high = row[f"{name}_low"], row[f"{name}_high"]
         return f"{row[mean]:#.4g}" + ("" if low is None else f" ({low:#.4g} to {high:#.4g})")
 
-    header = ["Condition", "Rhythmic wells", "Period (h)", "First peak (h)", "Peak minus trough"]
+    header = [
+        "Condition",
+        "Wells with a period",
+        "Period (h)",
+        "First peak (h)",
+        "Peak minus trough",
+    ]
     rows = [
         [
             row["condition"],
-            f"{row['rhythmic']} of {row['wells']}",
+            f"{row['rhythmic'] + row['irregular']} of {row['wells']}",
             measure(row, "period_h", "period"),
             measure(row, "peak_time_h", "peak_time"),
             measure(row, "swing", "swing"),
@@ -103,8 +109,8 @@ def conditions_table(table: pl.DataFrame) -> ui.TagList:
             class_="table table-sm",
         ),
         ui.p(
-            "Means over the rhythmic wells, with 95% intervals. Wells of one mix show how well "
-            "this plate repeats, not how another day's would.",
+            "Means and 95% intervals are over the wells that have a period, if most have. Wells of "
+            "one mix show how well this plate repeats, not how another day's would.",
             class_="hint",
         ),
     )

@@ -13,6 +13,7 @@ from kai.app.background import Progress, Worker
 from kai.app.results import CommandLine, Result
 
 _TEXT_CONTROLS = {"sheet": "Sheet", "block": "Block: a title or number", "time": "Column of times"}
+_HOURS = ("transient", "until")
 _TIME_UNITS = {"": "As headed", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 _ANALYSIS_WORKERS = 2
 _FOR_A_FILE = "Run it in the folder that holds your file."
@@ -35,7 +36,8 @@ class _Request:
     data: _File
     plate_map: _File | None
     how: dict[str, Any]
-    transient: float | None
+    #: The transient, and the last hour that counts.
+    hours: dict[str, Any]
 
     @property
     def files(self) -> list[_File]:
@@ -48,7 +50,7 @@ class _Request:
 
     def command(self, command_line: CommandLine) -> str:
         keywords = {"map": self.plate_map and self.plate_map.name, **self.how}
-        return command_line("rhythm", self.data.name, **keywords, transient=self.transient)
+        return command_line("rhythm", self.data.name, **keywords, **self.hours)
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ def layout() -> ui.CardItem:
         ui.input_select("time_unit", "Unit of the times", _TIME_UNITS),
         ui.input_numeric("transient", "Leave out the hours up to", results.EMPTY, min=0),
         ui.p("If this is empty, kai finds a start-up cycle and leaves it out.", class_="hint"),
+        ui.input_numeric("until", "Leave out the hours after", results.EMPTY, min=0),
         width=340,
         gap=6,
     )
@@ -127,7 +130,8 @@ def connect(input: Inputs, command_line: CommandLine, uploads: Path) -> None:
     @reactive.calc
     def request() -> _Request | None:
         how = {name: input[name]().strip() or None for name in (*_TEXT_CONTROLS, "time_unit")}
-        return _Request(file, plate_map(), how, input.transient()) if (file := data()) else None
+        hours = {name: input[name]() for name in _HOURS}
+        return _Request(file, plate_map(), how, hours) if (file := data()) else None
 
     @reactive.effect
     def _analyse_on_any_change() -> None:
@@ -177,10 +181,9 @@ def connect(input: Inputs, command_line: CommandLine, uploads: Path) -> None:
 
 def _clear_how_to_read() -> None:
     """What suited one file would silently misread the next."""
-    for name in _TEXT_CONTROLS:
-        ui.update_text(name, value="")
+    for name in (*_TEXT_CONTROLS, *_HOURS):
+        ui.update_text(name, value="")  # `update_numeric` cannot empty a box.
     ui.update_select("time_unit", selected="")
-    ui.update_text("transient", value="")  # `update_numeric` cannot empty a box.
 
 
 def _dropped(files: list[dict[str, Any]]) -> _File:
@@ -205,7 +208,7 @@ def _analysed(
     read = kai.read_measurements(
         data.path, map=plate_map and plate_map.path, guess_signals=True, **asked.how
     )
-    rhythms = read.rhythm(transient=asked.transient, workers=_ANALYSIS_WORKERS, progress=progress)
+    rhythms = read.rhythm(**asked.hours, workers=_ANALYSIS_WORKERS, progress=progress)
     files: dict[str, results.Save] = {"wells.csv": rhythms.save}
     if rhythms.conditions:
         files["conditions.csv"] = partial(rhythms.save, by_condition=True)

@@ -73,8 +73,7 @@ def headline(rhythm: kai.Rhythm, label: str = "") -> ui.Tag:
         verdict, details = each.verdict.capitalize(), f"{each.reason[0].upper()}{each.reason[1:]}"
         if each.period_h is not None:
             verdict += f", period {each.period_h:.2f} h"
-            doubt = "" if each.rhythmic else ", which may be too narrow"
-            interval = f"95% interval {each.period_low:.2f} to {each.period_high:.2f} h{doubt}."
+            interval = f"95% interval {each.period_low:.2f} to {each.period_high:.2f} h."
             details = f"{interval} {details}"
         lines.append(ui.p(ui.strong(label, hours, verdict), ". ", ui.span(details)))
     return ui.div(*lines, class_="headline")

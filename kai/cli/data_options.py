@@ -98,6 +98,12 @@ def reading(
 on_lab_data = gathered("how_to_read", reading)
 
 
+Until = Annotated[
+    float | None,
+    Option(metavar="HOURS", help="Ignore your readings after this hour, as after a treatment."),
+]
+
+
 def matching(
     running: Annotated[
         bool | None,
@@ -120,6 +126,7 @@ def matching(
         float | None,
         Option(metavar="HOURS", help="Ignore your readings up to this hour."),
     ] = None,
+    until: Until = None,
 ) -> dict[str, Any]:
     return {name: value for name, value in locals().items() if value is not None}
 

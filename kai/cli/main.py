@@ -26,7 +26,8 @@ _OWN = "Options"
 _TOPICS = {
     "Reading your file": "--map --time --time-unit --column --sheet --block --unit --encoding",
     "What is in the tube": _flags("contents", "surroundings", "model"),
-    "Results": "--out --plot --show --json --transient --traces --observe --save-state --force",
+    "Results": "--out --plot --show --json --transient --until --traces --observe --save-state "
+    "--force",
     "Size and length of the simulation": _flags("size", "sampling", "ensemble"),
     "Laying the simulation over the data": "--running --match",
     "Tuning the search": "--generations --refine --hold-out --weights --pull --detailed-balance",

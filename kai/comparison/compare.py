@@ -38,6 +38,7 @@ def compare(
     running: bool | None = None,
     match: str | None = None,
     transient: float | None = None,
+    until: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -55,6 +56,7 @@ def compare(
         match: The column of the trace that a signal follows, with a free scale and baseline. By
             default `kaib_bound`.
         transient: Hours up to this are simulated, but not compared.
+        until: Hours after this are left out.
 
     The other arguments are those of `simulate`. Settings override the data's columns, and a
     `start` holds at time 0 in place of the first sample. By default the `model` is the
@@ -69,6 +71,7 @@ def compare(
         "running": running,
         "match": match,
         "transient": transient,
+        "until": until,
     }
     reading, matching = taken(keywords, READING), taken(keywords, MATCHING)
     with listening(progress), one_line_on_reading():

@@ -51,7 +51,7 @@ class DataSettings(Settings, Reading, total=False):
 
 READING = tuple(Reading.__annotations__)
 #: The keywords that say how simulations are laid over time courses.
-MATCHING = ("running", "match", "transient")
+MATCHING = ("running", "match", "transient", "until")
 _OF_TIME_COURSES = [name for name in (*READING, *MATCHING) if name not in ("sheet", "encoding")]
 
 

@@ -52,9 +52,8 @@ def signal_of(samples: Samples) -> Signal:
         steady = fitted_wave(kept.between(rhythm.from_h or 0, rhythm.to_h or np.inf), period)
         # A start-up cycle hides whether the baseline settles too, so it may.
         settling = period / 4 if rhythm.start_up else steady.settling
-        wave = replace(wave, degree=steady.degree, settling=settling)
-    # What was removed is a line and the jumps. The line goes back, the jumps do not.
-    lines = Wave.over(kept, period).baseline_terms(kept.times)
-    line = lines[:, -2:] @ np.linalg.lstsq(lines, clean.removed)[0][-2:]
-    level = replace(kept, values=line + clean.scale * kept.values)
+        wave = replace(
+            wave, degree=steady.degree, has_cosines=steady.has_cosines, settling=settling
+        )
+    level = replace(kept, values=clean.in_own_units(kept.times, kept.values, with_jumps=False))
     return Signal(clean.readings, clean.outliers, level, rhythm, wave)

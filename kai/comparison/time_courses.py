@@ -10,14 +10,15 @@ import polars as pl
 from kai.analysis.result import hours_text
 from kai.analysis.samples import in_order
 from kai.analysis.user_tables import rhythm
-from kai.analysis.windows import checked_transient
+from kai.analysis.windows import checked_transient, checked_until
 from kai.comparison.data import unit_layers
 from kai.comparison.signal_baseline import Signal, signal_of
 from kai.errors import InputError, unknown_name
 from kai.files.text import tidy
 from kai.formats.recipe import Recipe
-from kai.lab.measurements import Measurements, read_out
+from kai.lab.measurements import Measurements
 from kai.lab.names import well_called, wells_between
+from kai.lab.well_analysis import read_out
 from kai.messages import flag, note, read_as
 from kai.model.effect import check_effect
 from kai.model.experiment import Experiment
@@ -39,6 +40,7 @@ class Matching(NamedTuple):
     running: bool | None = None
     match: str = "kaib_bound"
     transient: float | None = None
+    until: float | None = None
 
 
 @dataclass(frozen=True)
@@ -232,6 +234,8 @@ def _started(
 ) -> TimeCourse:
     """From a course whose `measured` is still its part of the lab's table."""
     part, experiment, running = time_course.measured, time_course.experiment, matching.running
+    until = checked_until(matching.until, matching.transient, part["time_h"].to_numpy().min())
+    part = part.filter(pl.col("time_h") <= until)
     times = part["time_h"].to_numpy()
     has_forms = set(FORMS) <= set(part.columns)
     complete = part.drop_nulls(FORMS) if has_forms else part.clear()

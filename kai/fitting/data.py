@@ -89,7 +89,11 @@ class DataFile:
             "weighing": self.weighing,
             "settings": [it.values for it in self.recipe.layers if it.origin != "default"],
             "reactions": [name for name, _ in self.recipe.reactions],
-            "keywords": self.matching._asdict() | self.selection,
+            # A stored checkpoint has `until` only if it was given.
+            "keywords": {
+                name: it for name, it in self.matching._asdict().items() if it or name != "until"
+            }
+            | self.selection,
         }
 
 

@@ -141,3 +141,4 @@ class FitSettings(UnsizedSettings, Reading, total=False):
     running: bool | None
     match: str | None
     transient: float | None
+    until: float | None

@@ -1,19 +1,14 @@
 """A lab's measurements: reading them, and finding the rhythm of each well."""
 
-import math
 import os
 from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 import polars as pl
 
-from kai.analysis.pipeline import Periods, RhythmAnalysis, RhythmRequest, analyse
-from kai.analysis.result import Rhythm
-from kai.analysis.user_tables import as_columns, as_polars
-from kai.analysis.windows import checked_transient, request_for
+from kai.analysis.user_tables import as_polars
 from kai.errors import InputError, unknown_name
 from kai.files.text import tidy
 from kai.lab.cells import Row
@@ -25,12 +20,13 @@ from kai.lab.plate_map import RECIPE, mapped, read_map
 from kai.lab.rhythms import Rhythms, no_map_error, rhythms_of
 from kai.lab.rows import rows_of_table
 from kai.lab.units import units_of
+from kai.lab.well_analysis import analysed_wells, read_out
 from kai.messages import flag, note, one_line_on_reading, read_as
 from kai.model.experiment import Experiment
 from kai.model.settings import IN_LAB_TABLES, Concentrations
 from kai.model.start import FORMS
 from kai.model.units import CONCENTRATIONS, MONOMERS_IN
-from kai.parallel.tasks import Progress, checkpoint, listening, map_tasks, worker_count
+from kai.parallel.tasks import Progress, listening
 from kai.table_text import html_table
 
 _CONDITIONS = [name for name in Experiment.model_fields if name in IN_LAB_TABLES]
@@ -117,8 +113,6 @@ def _finished(
 
 
 _ROWS_IN_A_NOTEBOOK = 12
-#: Starting a process takes about as long as analysing half this many series.
-_SERIES_PER_PROCESS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +144,7 @@ class Measurements:
         self,
         *,
         transient: float | None = None,
+        until: float | None = None,
         periods: tuple[float, float] | None = None,
         workers: int | None = None,
         progress: Progress | None = None,
@@ -158,26 +153,32 @@ class Measurements:
 
         Args:
             transient: Hours up to this are left out. Unless you give it, a start-up cycle is.
+            until: Hours after this are left out, as when a culture was then treated.
             periods: The shortest and longest period to try, in hours.
             workers: Processes for a large plate. By default one for each core.
             progress: Called now and then with the fraction that is done.
         """
         with listening(progress):
-            analyses = _analyse_wells(self, transient, periods, workers)
+            analyses = analysed_wells(
+                self.table, self.listed, self.conditions, (transient, until), periods, workers
+            )
         return rhythms_of(analyses, read_out(self.table), self.conditions)
 
     def by_condition(
         self,
         *,
         transient: float | None = None,
+        until: float | None = None,
         periods: tuple[float, float] | None = None,
         workers: int | None = None,
     ) -> pl.DataFrame:
-        """For each condition of the map: how many `wells` it has, how many are `rhythmic`, and the
-        mean, spread and 95% interval of their period, peak time and swing. See `rhythm`."""
+        """For each condition of the map: how many `wells` it has, and the mean, spread and 95%
+        interval of the period, peak time and swing of those that have a period. See `rhythm`."""
         if self.conditions is None:
             raise no_map_error()
-        return self.rhythm(transient=transient, periods=periods, workers=workers).by_condition()
+        return self.rhythm(
+            transient=transient, until=until, periods=periods, workers=workers
+        ).by_condition()
 
     def _repr_html_(self) -> str:
         times = pl.col("time_h")
@@ -195,54 +196,6 @@ class Measurements:
             f"; the first {shown.height} are shown." if shown.height < summary.height else "."
         )
         return html_table(shown.rows(), shown.columns, caption)
-
-
-def read_out(part: pl.DataFrame) -> str:
-    """The column whose rhythm is meant."""
-    return "signal" if "signal" in part.columns and part["signal"].count() else "phosphorylated"
-
-
-def _analyse_wells(
-    data: Measurements, transient: float | None, periods: Periods, workers: int | None
-) -> dict[str, RhythmAnalysis]:
-    """By reaction. With no `transient`, a start-up cycle is looked for."""
-    parts = {part["reaction"][0]: part for part in data.table.partition_by("reaction")}
-    names = list(dict.fromkeys([*data.listed, *parts]))
-    found, requests, start = {}, {}, transient and checked_transient(transient, math.inf)
-    for name in names:
-        part = parts.get(name, data.table.clear())
-        column = read_out(part)
-        part = part.filter(pl.col(column).is_finite()) if column in part.columns else part.clear()
-        if part.is_empty():
-            why = (
-                "it has no total phosphorylation." if name in parts else "it is empty: no readings."
-            )
-            found[name] = RhythmAnalysis(Rhythm("too short", why), ())
-        elif start and not (part["time_h"] > start).any():
-            why = "it ends within the transient."
-            found[name] = RhythmAnalysis(Rhythm("too short", why, transient_h=start), ())
-        else:
-            requests[name] = request_for(as_columns(part, column), column, start, periods)
-    answers = _analyse_all(list(requests.values()), workers)
-    found |= zip(requests, answers, strict=True)
-    return {name: found[name] for name in names}
-
-
-def _analyse_all(requests: list[RhythmRequest], workers: int | None) -> list[RhythmAnalysis]:
-    """The analysis is many small numpy calls, which only processes can share."""
-    if (count := min(worker_count(workers), len(requests) // _SERIES_PER_PROCESS)) < 2:
-        return map_tasks(analyse, requests, 1, None)
-    from kai.parallel.processes import Helpers
-
-    found: list[RhythmAnalysis] = []
-    with closing(Helpers(count - 1)) as helpers:
-        futures = [helpers.executor.submit(analyse, each) for each in reversed(requests)]
-        # This process needs no time to start, so it works from the other end until they meet.
-        for request, future in zip(requests, reversed(futures), strict=True):
-            is_left = future.cancel() or future.exception()
-            found.append(analyse(request) if is_left else future.result())
-            checkpoint(min(1, count * len(found) / len(requests)))
-    return found
 
 
 def read_measurements(

@@ -147,7 +147,7 @@ def _points(analysis: RhythmAnalysis, most: int) -> pl.DataFrame:
 
 _MARKS = {
     "rhythmic well": style.BLUE,
-    "irregular well (not in the mean)": style.ORANGE,
+    "irregular well": style.ORANGE,
     "mean and its 95% interval": style.BLACK,
 }
 _MOST_ACROSS = 6
@@ -206,7 +206,9 @@ def _periods(
     )
     means = summary.with_row_index("place").select(
         *("place", "period_h", "period_low", "period_high"),
-        label=pl.format("{}: {} of {} rhythmic", "condition", "rhythmic", "wells"),
+        label=pl.format(
+            "{}: {} of {} wells", "condition", pl.col("rhythmic") + pl.col("irregular"), "wells"
+        ),
         mark=pl.lit(mean),
     )
     y = alt.Y("place:O", axis=None, scale=alt.Scale(domain=list(places.values())))

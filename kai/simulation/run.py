@@ -70,16 +70,21 @@ class Run:
         """The seed that was used, whether you gave it or not."""
         return self.experiment.seed if self.experiment else None
 
-    def rhythm(self, transient: float | None = None, *, kind: str | None = None) -> "Rhythm":
+    def rhythm(
+        self, transient: float | None = None, *, until: float | None = None, kind: str | None = None
+    ) -> "Rhythm":
         """The period, peak, trough and ATPase rates, or why there is no rhythm.
 
         Hours up to `transient` are left out: by default 48, or in a run under 96 h any start-up
-        cycle. `kind` names a kind of hexamer, or a mutant, to take alone.
+        cycle. So are those after `until`. `kind` names a kind of hexamer, or a mutant, to take
+        alone.
         """
         from kai.analysis.windows import analyse_run
 
         trace = summary_columns_of(self) if kind is None else self._of(kind)
-        return analyse_run(trace, self.experiment, transient, is_whole=kind is None).rhythm
+        return analyse_run(
+            trace, self.experiment, transient, is_whole=kind is None, until=until
+        ).rhythm
 
     def known_failures(self) -> list[str]:
         """Where this model, under these conditions, is known to depart from the proteins.

@@ -9,7 +9,7 @@ import pytest
 import kai
 from kai.analysis import pipeline
 from kai.analysis.peaks import mean_extremes
-from kai.lab import measurements
+from kai.lab import well_analysis
 from support import DATA, z_limit
 
 CASES = DATA / "cases"
@@ -171,7 +171,7 @@ def test_processes_give_the_same_answers(monkeypatch):
         CASES / "mutant_plate.csv", time="Time", columns={"signal": "all"}
     )
     alone = plate.rhythm(workers=1)
-    monkeypatch.setattr(measurements, "_SERIES_PER_PROCESS", 2)
+    monkeypatch.setattr(well_analysis, "_SERIES_PER_PROCESS", 2)
     honest, here = pipeline.cleaned, []
 
     def slowly(*arguments):

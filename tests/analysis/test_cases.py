@@ -58,7 +58,7 @@ def test_the_order_of_replicates_does_not_matter():
 
 def test_a_rhythm_that_dies_away(cli):
     (found,) = _rows(cli, "damped.csv")
-    assert (found["verdict"], "die away" in found["reason"]) == ("irregular", True)
+    assert (found["verdict"], "and fades" in found["reason"]) == ("rhythmic", True)
     assert found["period_low"] < 24 < found["period_high"]
     assert abs(found["decay_h"] - 20) < 3 * found["decay_se"] < 3
 

@@ -64,7 +64,7 @@ def test_outliers_are_named_and_left_out(step, hours, size):
 @pytest.mark.parametrize("decay", [18, 40])
 def test_a_fading_rhythm_has_a_period_and_a_decay_time(step, hours, decay):
     found = _rhythm(*_noisy(lambda t: 5 * _wave(t) * np.exp(-t / decay) + t / 90, step, hours))
-    assert found.verdict == "irregular"
+    assert found.rhythmic
     assert abs(found.period_h - 24) < z_limit(16) * found.period_se
     assert abs(found.decay_h - decay) < z_limit(16) * found.decay_se < decay / 3
 

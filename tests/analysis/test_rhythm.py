@@ -56,13 +56,13 @@ def test_noise_is_no_rhythm(memory):
         (30, _wave(DENSE, 24), "too short"),
         (80, _wave(DENSE, 64), "too short"),
         (240, _wave(DENSE, 130), "too short"),
-        (240, _wave(DENSE, 24, amplitude=np.exp(-DENSE / 120) * 0.4), "irregular"),
+        (240, _wave(DENSE, 24, amplitude=np.exp(-DENSE / 120) * 0.4), "rhythmic"),
     ],
 )
 def test_verdicts(hours, values, verdict):
     found = _rhythm(DENSE[hours >= DENSE], values[hours >= DENSE])
     assert found.verdict == verdict
-    assert (found.period_h is None) == (verdict != "irregular")
+    assert (found.period_h is None) == (verdict != "rhythmic")
     assert verdict in str(found).lower()
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kai.analysis import detection, phase_tracking
+from kai.analysis import baselines, phase_tracking, verdict
 from read_outs import EVERY_2_H, GEL, NOISES, PLATE, RHYTHMS
-from rhythm_trials import Trial, analysed, is_right, simulated
+from rhythm_trials import Trial, analysed, is_right, of_any_period, simulated
 from support import FALSE_ALARM
 
 RIGHT, NO_PERIOD, COVERED = 0.95, 0.98, 0.93
@@ -32,10 +32,10 @@ def _no_period(kind, count):
     ]
 
 
-def _covered(trials):
+def _covered(trials, verdict="rhythmic"):
     found = [analysed(each) for each in trials]
-    truth = np.mean([each.period_h for each in found if each.rhythmic])
-    return [each.period_low <= truth <= each.period_high for each in found if each.rhythmic]
+    truth = np.mean([each.period_h for each in found if each.verdict == verdict])
+    return [it.period_low <= truth <= it.period_high for it in found if it.verdict == verdict]
 
 
 @pytest.mark.long
@@ -56,10 +56,9 @@ def test_each_kind_of_noise_rarely_has_a_period(kind):
 
 
 def test_a_test_against_white_noise_alone_is_caught(monkeypatch):
-    monkeypatch.setattr(detection, "_ROUGH", ((0, 1),))
-    for name in ("_SMOOTH", "_BENDS"):
-        monkeypatch.setattr(detection, name, ())
-    assert not _holds(_no_period("random walk", 10), NO_PERIOD)
+    monkeypatch.setattr(baselines, "_STEADY", baselines._STEADY[:1])
+    monkeypatch.setattr(baselines, "_OF_AN_EVENT", (0,))
+    assert not _holds(_no_period("random walk", 30), NO_PERIOD)
 
 
 @pytest.mark.long
@@ -74,3 +73,29 @@ def test_rhythmic_tubes_are_covered(monkeypatch):
         phase_tracking, "_ALLOWANCE_IN_INTERVAL", phase_tracking._ALLOWANCE_IN_INTERVAL / 2
     )
     assert not _holds([each for row in rows for each in _covered(row)], COVERED)
+
+
+@pytest.mark.long
+def test_irregular_tubes_are_covered(monkeypatch):
+    trials = list(simulated(300, seed=3, tubes=["40% ATP"]))
+    rows = trials[::2], trials[1::2]
+    assert _holds([each for row in rows for each in _covered(row, "irregular")], COVERED)
+    monkeypatch.setattr(verdict, "_SLIPS", 0.8)
+    assert not _holds([each for row in rows for each in _covered(row, "irregular")], COVERED)
+
+
+@pytest.mark.long
+def test_a_clock_of_any_period_is_timed_or_too_short(monkeypatch):
+    trials = [each for each in of_any_period(50, seed=3) if each.times[-1] > each.period]
+
+    def is_fair(trial):
+        found = analysed(trial)
+        is_near = found.period_h and abs(found.period_h / trial.period - 1) < 0.1
+        return bool(is_near) or (found.hours_to_run or 0) > trial.times[-1]
+
+    assert _holds([is_fair(each) for each in trials], 0.99)
+    assert _holds(
+        [is_right(analysed(it), it.period) for it in trials if it.times[-1] > 4 * it.period], 0.99
+    )
+    monkeypatch.setattr("kai.analysis.pipeline.slow_swing", lambda *_: None)
+    assert not _holds([is_fair(each) for each in trials], 0.99)

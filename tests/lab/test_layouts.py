@@ -257,7 +257,8 @@ def test_published_plate_reader_files_are_read_as_they_are(outside, cli):
     folder = outside / "lab-data/leypunskiy2017"
     tubes = kai.read_measurements(folder / "polarization_reporter_raw_data.csv").rhythm().values()
     assert all(each.rhythmic for each in tubes)
-    assert [each.period_h for each in tubes] == pytest.approx([23.8, 24.55], abs=0.5)
+    for each, published in zip(tubes, [23.8, 24.55], strict=True):
+        assert each.period_low < published < each.period_high < each.period_low + 2
     gels = kai.read_measurements(folder / "percent_phospho_KaiC_raw_data.csv").table
     assert (gels.height, gels["phosphorylated"][0]) == (12, pytest.approx(0.09444957))
     plate = kai.read_measurements(folder / "2016-02-19_PKaiC_Pol_PlateReader.xlsx")

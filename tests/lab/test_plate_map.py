@@ -120,21 +120,29 @@ def test_the_report_and_its_plot(cli):
     Path("map.csv").write_text("well,condition\nA1:A2,<b>=1\nD1,none\n")
     said = cli("rhythm --map map.csv --plot plate.svg", PLATE).stdout
     assert "<b>=1      2      2" in said
-    assert "&lt;b&gt;=1: 2 of 2 rhythmic" in Path("plate.svg").read_text("utf-8")
+    assert "&lt;b&gt;=1: 2 of 2 wells" in Path("plate.svg").read_text("utf-8")
     assert "also an input" in cli("rhythm --map map.csv --out map.csv", PLATE, status=2).stderr
 
 
-def _well(period, peak_time):
+def _well(period, peak_time, verdict="rhythmic"):
     measures = {"period_low": period - 0.01, "period_high": period + 0.01, "peak": 2, "trough": 1}
-    return kai.Rhythm("rhythmic", "", period_h=period, peak_time_h=peak_time, **measures)
+    return kai.Rhythm(verdict, "", period_h=period, peak_time_h=peak_time, from_h=0, **measures)
 
 
 def test_peaks_a_cycle_apart_are_the_same_peak():
-    wells = {"A1": _well(24, 23), "A2": _well(24, 1), "A3": _well(24, 48)}
-    wells["A4"] = kai.Rhythm("irregular", "", period_h=40)
+    wells = {"A1": _well(24, 23), "A2": _well(24, 1), "A3": _well(24, 48, "irregular")}
+    wells["A4"] = kai.Rhythm("no rhythm", "", from_h=0)
     row = by_condition(wells, dict.fromkeys(wells, "a")).row(0, named=True)
     assert (row["peak_time_h"], row["peak_time_sd"], row["period_h"]) == (24, 1, 24)
-    assert (row["wells"], row["rhythmic"], row["irregular"]) == (4, 3, 1)
+    assert (row["wells"], row["rhythmic"], row["irregular"]) == (4, 2, 1)
+
+
+@pytest.mark.parametrize(("dead", "empty", "period"), [(1, 0, 25), (2, 0, None), (1, 3, 25)])
+def test_a_mean_needs_a_period_in_most_wells_that_were_read(dead, empty, period):
+    wells = [_well(24, 1), _well(26, 1, "irregular")]
+    wells += [kai.Rhythm("no rhythm", "", from_h=0)] * dead + [kai.Rhythm("too short", "")] * empty
+    named = {f"A{nth}": each for nth, each in enumerate(wells)}
+    assert by_condition(named, dict.fromkeys(named, "a"))["period_h"][0] == period
 
 
 @pytest.mark.parametrize(("narrowed", "holds"), [(1, True), (2.2, False)])

@@ -48,4 +48,4 @@ def test_signals_are_guessed_only_on_request_and_progress_is_reported():
         kai.read_measurements(table)
     done = []
     found = kai.read_measurements(table, guess_signals=True).rhythm(progress=done.append)
-    assert (list(found), done) == (["WT", "KO"], [0.5, 1])
+    assert (list(found), done, done[-1], len(done)) == (["WT", "KO"], sorted(done), 1, 4)

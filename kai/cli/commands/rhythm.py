@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from kai.cli import options, output
-from kai.cli.data_options import on_lab_data
+from kai.cli.data_options import Until, on_lab_data
 from kai.cli.destinations import Destinations, with_destinations
 from kai.errors import InputError
 from kai.messages import one_line_on_reading, read_as
@@ -45,6 +45,7 @@ def command(
             "cycle if it finds one, and the first 48 h of a simulated run of 96 h or more.",
         ),
     ] = None,
+    until: Until = None,
     periods: Annotated[
         str | None,
         typer.Option(metavar="LOW:HIGH", help="Look only for a period in this range, in hours."),
@@ -73,12 +74,16 @@ def command(
         read = _read(file.expanduser(), how_to_read | amounts)
     if isinstance(read, Run):
         columns = options.listed([how_to_read["columns"].get("signal", "phosphorylated")])
-        found = _rhythms_of_run(read, columns, transient, searched)
+        found = _rhythms_of_run(read, columns, transient, until, searched)
         has_whole_run = "kind" not in read.trace.columns and len(columns) == 1
     else:
         with output.progress_bar("Analysing") as progress:
             found = read.rhythm(
-                transient=transient, periods=searched, workers=workers, progress=progress
+                transient=transient,
+                until=until,
+                periods=searched,
+                workers=workers,
+                progress=progress,
             )
         has_whole_run = False
     to.write(found.save)
@@ -157,7 +162,7 @@ def _with_kinds(run: "Run", path: Path) -> "Run":
 
 
 def _rhythms_of_run(
-    run: "Run", columns: list[str], transient: float | None, periods: Any
+    run: "Run", columns: list[str], transient: float | None, until: float | None, periods: Any
 ) -> "Rhythms":
     """Of each of these columns, in the whole run and in each kind of hexamer."""
     from kai.analysis.user_tables import usable_columns
@@ -177,6 +182,7 @@ def _rhythms_of_run(
             periods,
             column,
             is_whole=trace is run.trace and is_whole,
+            until=until,
         )
         for name, trace in traces.items()
         for column in columns
@@ -191,7 +197,7 @@ _ROWS_UNDER_A_HEADER = 48
 
 def show_rhythms(found: "Rhythms") -> None:
     from kai.analysis.counting_noise import noise_advice
-    from kai.analysis.result import IRREGULAR_INTERVAL, hours_text
+    from kai.analysis.result import hours_text
 
     table = found.table
     shown = ["reaction", *["condition"] * bool(found.conditions), "verdict"]
@@ -205,7 +211,9 @@ def show_rhythms(found: "Rhythms") -> None:
     for name, whole in found.items():
         for each in whole.stretches or [whole]:
             said = [
-                each.reason if not each.rhythmic or each.series_with_rhythm else "",
+                each.reason
+                if not each.rhythmic or each.series_with_rhythm or each.slow_swing
+                else "",
                 "a start-up cycle is left out, up to from_h. --transient 0 keeps it."
                 * each.start_up,
                 f"outliers left out at {hours_text(each.outliers_h)}." * bool(each.outliers_h),
@@ -219,9 +227,9 @@ def show_rhythms(found: "Rhythms") -> None:
         output.show(noise_advice("these verdicts and periods", enough))
     output.show("period_low to period_high is a 95% interval. peak_time_h is the first peak's.")
     if "no rhythm" in table["verdict"] and WHOLE_RUN not in found and not is_cut:
-        output.show("If the first hours differ from the rest, skip them with --transient 24.")
-    if "irregular" in table["verdict"]:
-        output.show(f"Where the verdict is irregular, the interval {IRREGULAR_INTERVAL}.")
+        output.show(
+            "If the first or last hours differ, leave them out with --transient or --until."
+        )
 
 
 def show_conditions(summary: "pl.DataFrame") -> None:
@@ -245,6 +253,7 @@ def show_conditions(summary: "pl.DataFrame") -> None:
     for page in shown.iter_slices(_ROWS_UNDER_A_HEADER):
         output.show_table(page)
     output.show(
-        "Means, standard deviations (sd) and 95% intervals are over each condition's rhythmic "
-        "wells.\nWells of one mix show how well this plate repeats, not how another day's would."
+        "Means, standard deviations (sd) and 95% intervals are over the wells that have a "
+        "period, if most have.\nWells of one mix show how well this plate repeats, not how "
+        "another day's would."
     )
