@@ -63,7 +63,7 @@ RULES: dict[str, Any] = {
     "detection._OVERSHOOT": 0,
     "slow_swing._HUMP": math.inf,
     "pipeline._DWARFS": math.inf,
-    "pipeline._PARTS": (),
+    "hours_of_rhythm._PARTS": (),
     "phase_tracking._FIRST_CYCLE": 1,
     "phase_tracking._ALLOWANCE_IN_INTERVAL": 1,
     "cycle_measures._changes_of_size": lambda *_: (0, 0),

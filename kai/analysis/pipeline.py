@@ -1,11 +1,13 @@
 """The steps of the rhythm analysis, from one or more replicate series to a `Rhythm`.
 
 1. `cleaning` takes away each series' straight line, scale, outliers and jumps.
-2. `start_and_stop` leaves out a start-up cycle.
+2. `start_and_stop` looks for a start-up cycle, and `replicate_wells` decides it for several wells.
 3. `periodogram` proposes periods, and `detection` tests each against noise by a Bayes factor.
 4. `phase_tracking` follows the wave's phase, which gives the period and its interval.
 5. `verdict` reads the peaks and the coherence, and says how well the series repeats.
-6. `start_and_stop` checks that the rhythm lasts, and this module that most replicates have it.
+6. `hours_of_rhythm` repeats steps 3 to 5 on the hours in which the rhythm lasts.
+7. This module checks that the series is long enough, by its `slow_swing`, and that most replicates
+   have the rhythm.
 """
 
 import math
@@ -16,10 +18,10 @@ import numpy as np
 
 from kai.analysis.cleaning import Cleaned, cleaned
 from kai.analysis.counting_noise import is_only_noise
-from kai.analysis.detection import FEWEST_SAMPLES, ODDS, detections
+from kai.analysis.detection import FEWEST_SAMPLES
+from kai.analysis.hours_of_rhythm import Answer, best_answer
 from kai.analysis.peaks import FLAT
-from kai.analysis.periodogram import FEWEST_CYCLES, strongest_period, visible_periods
-from kai.analysis.regression import autocorrelation
+from kai.analysis.periodogram import FEWEST_CYCLES, visible_periods
 from kai.analysis.result import Rhythm
 from kai.analysis.samples import Samples, in_order, time_average
 from kai.analysis.slow_swing import (
@@ -33,10 +35,8 @@ from kai.analysis.start_and_stop import (
     FirstCycle,
     end_of_start_up,
     first_cycles,
-    hours_with_rhythm,
-    is_one_cycle,
 )
-from kai.analysis.verdict import RHYTHMIC, Curve, PeriodSearch, rhythm_from
+from kai.analysis.verdict import RHYTHMIC, Curve, PeriodSearch
 
 #: Hours. With no repeat in sight, a shorter series cannot rule out a circadian one.
 SHORTEST_TO_RULE_OUT = 60.0
@@ -46,12 +46,6 @@ _WIDEST_GAP, _DAILY = 10.0, (17.0, 32.0)
 _DWARFS = 2.5
 #: Cycles, by whether they are rhythmic. The overtones of such a swing can repeat this often.
 _OVERTONES_LAST = {True: 3.7, False: 5.5}
-#: A series with no rhythm as a whole is tried in these parts, at longer odds.
-_PARTS, _ODDS_IN_A_PART = ((0.2, 1.01), (0, 0.6), (0, 0.45), (0, 0.33)), ODDS**2
-#: The cycles that a part must hold; and the shortest period that is looked for there, in hours.
-_CYCLES_IN_A_PART, _FASTEST_CLOCK = 2.3, 7.0
-#: The least correlation between neighbours in a series that is more than noise.
-_SMOOTH = 0.8
 
 Periods = tuple[float, float] | None
 
@@ -84,17 +78,6 @@ class RhythmAnalysis:
     curves: Sequence[Curve] = ()
     #: The samples that were left out of each series.
     outliers: Sequence[Samples] = ()
-
-
-@dataclass(frozen=True)
-class _Answer:
-    """With times counted from the first sample."""
-
-    rhythm: Rhythm
-    curves: Sequence[Curve] = ()
-    #: The series that have the rhythm, and the hours of them that were analysed.
-    live: Sequence[Cleaned] = ()
-    hours: tuple[float, float] = (0.0, math.inf)
 
 
 @dataclass(frozen=True)
@@ -171,39 +154,36 @@ def concluded(with_start_up: tuple[Prepared, float | None]) -> RhythmAnalysis:
     return RhythmAnalysis(found, readings, curves, outliers)
 
 
-def _answer(ready: Prepared, start_up: float | None) -> _Answer:
+def _answer(ready: Prepared, start_up: float | None) -> Answer:
     request, origin, varying = ready.request, ready.origin, ready.varying
     counts = [len(each.samples) for each in ready.clean]
     if not (usable := sum(each >= FEWEST_SAMPLES for each in counts)):
         why = f"it takes {FEWEST_SAMPLES} samples, not {max(counts)}."
-        return _Answer(Rhythm("too short", why))
+        return Answer(Rhythm("too short", why))
     if not varying:
-        return _Answer(Rhythm("no rhythm", "the series is flat, or a straight line."))
+        return Answer(Rhythm("no rhythm", "the series is flat, or a straight line."))
     samples = [each.samples for each in varying]
     periods = request.periods or visible_periods(samples)
     search = PeriodSearch(periods, bool(request.periods), request.is_fraction)
-    answer = _after_start_up(varying, start_up, search) if start_up else None
-    answer = answer or _within(varying, (0, math.inf), search)
-    answer = _while_it_lasts(varying, answer, search, origin)
-    answer = answer or _in_a_part(varying, search, origin, request.may_have_start_up)
+    answer = best_answer(varying, search, origin, start_up, request.may_have_start_up)
     interval = min(each.interval for each in samples)
     if not request.periods and _may_be_an_alias(answer, interval):
         why = (
             f"samples {interval:g} h apart cannot follow a daily rhythm, nor tell one from a slow "
             "one. Check the unit of the times, or sample more often."
         )
-        return _Answer(Rhythm("too short", why))
+        return Answer(Rhythm("too short", why))
     if not answer:
-        return _Answer(_without_repeat(varying, start_up or 0, periods[1]))
+        return Answer(_without_repeat(varying, start_up or 0, periods[1]))
     swing = (answer.rhythm.peak or 0) - (answer.rhythm.trough or 0)
     if request.hexamers and is_only_noise(swing / math.sqrt(8), request.hexamers):
-        return _Answer(Rhythm("no rhythm", "its faint swings are only counting noise."))
+        return Answer(Rhythm("no rhythm", "its faint swings are only counting noise."))
     if not request.periods:
         answer = _if_long_enough(varying, answer, swing, request.may_have_start_up)
     return _counted(answer, usable) if answer.live else answer
 
 
-def _may_be_an_alias(answer: _Answer | None, interval: float) -> bool:
+def _may_be_an_alias(answer: Answer | None, interval: float) -> bool:
     """Whether the samples are too far apart to rule out a daily rhythm."""
     if interval <= _WIDEST_GAP or not (answer and (period := answer.rhythm.period_h)):
         return interval > _WIDEST_GAP
@@ -214,8 +194,8 @@ def _may_be_an_alias(answer: _Answer | None, interval: float) -> bool:
 
 
 def _if_long_enough(
-    series: Sequence[Cleaned], answer: _Answer, swing: float, may_have_start_up: bool
-) -> _Answer:
+    series: Sequence[Cleaned], answer: Answer, swing: float, may_have_start_up: bool
+) -> Answer:
     """A few cycles give a period only if nothing else could have made them."""
     found, span = answer.rhythm, max(each.samples.span for each in series)
     period = found.period_h or span
@@ -225,7 +205,7 @@ def _if_long_enough(
     seen = min(span, answer.hours[1]) - answer.hours[0] * (not found.start_up)
     is_brief = seen < _OVERTONES_LAST[found.rhythmic] * period
     if slow and is_brief and slow.size > (_DWARFS if is_daily else 0.7) * swing:
-        return _Answer(_too_short(span, slow))  # They may be the overtones of that swing.
+        return Answer(_too_short(span, slow))  # They may be the overtones of that swing.
     if slow and slow.size > _DWARFS * swing:
         hours, ratio = hours_to_run(span, slow), slow.size / swing
         reason = (
@@ -238,111 +218,11 @@ def _if_long_enough(
     has_few = (span if is_daily else seen) < (START_UP + FEWEST_CYCLES) * period
     if may_have_start_up and has_few and not (is_even and is_daily):
         # The first of them may be a start-up, and too little follows it.
-        return _Answer(_too_short(span, SlowSwing(swing, period)))
+        return Answer(_too_short(span, SlowSwing(swing, period)))
     return answer
 
 
-def _after_start_up(series: Sequence[Cleaned], end: float, search: PeriodSearch) -> _Answer | None:
-    later = _within(series, (end, math.inf), search)
-    if later and is_one_cycle(end, later.rhythm.period_h or 1):
-        return replace(later, rhythm=replace(later.rhythm, start_up=True))
-    return None
-
-
-def _within(
-    series: Sequence[Cleaned], hours: tuple[float, float], search: PeriodSearch, odds: float = ODDS
-) -> _Answer | None:
-    parts = [(each, each.samples.between(*hours)) for each in series]
-    if parts := [(each, part) for each, part in parts if len(part) >= FEWEST_SAMPLES]:
-        for detection in detections(parts, search.periods, odds):
-            if found := rhythm_from(detection, search):
-                live = [
-                    each for each in series if any(it.source is each for it in detection.pieces)
-                ]
-                return _Answer(*found, live, hours)
-    return None
-
-
-def _while_it_lasts(
-    series: Sequence[Cleaned], answer: _Answer | None, search: PeriodSearch, origin: float
-) -> _Answer | None:
-    """A rhythm that is absent for long may have given no `answer` for the series as a whole."""
-    live, analysed = (answer.live, answer.hours) if answer else (series, (0.0, math.inf))
-    samples = [each.samples.between(*analysed) for each in live]
-    period = answer.rhythm.period_h if answer else strongest_period(*samples, within=search.periods)
-    assert period
-    if (hours := hours_with_rhythm(samples, period)) is None:
-        return answer and _of_those_that_last(answer, period, search)
-    is_late = bool(hours[0] > min(each.times[0] for each in samples))
-    stops = bool(hours[1] < max(each.times[-1] for each in samples))
-    margin = period / 4  # An edge is no surer than this.
-    first, last = hours[0] + margin if is_late else analysed[0], hours[1] - margin * stops
-    lasting, stops_h = _within(live, (first, last), search), hours[1]
-    if stops and last - first > (1 + _CYCLES_IN_A_PART) * period:
-        # What ends a rhythm, such as a night, can pass for one more cycle, but blurs the period.
-        sooner = _within(live, (first, last - 0.8 * period), search)
-        if sooner and (not lasting or _width(sooner) < 0.9 * _width(lasting)):
-            lasting, stops_h = sooner, sooner.hours[1]
-    if lasting and not answer and hours[1] - hours[0] < 1.75 * (lasting.rhythm.period_h or 0):
-        return None  # Among all the stretches of a bend, one is like a cycle and a half.
-    if (lasting := lasting or answer) is None:
-        return None
-    begins, ends = (f"about {origin + each:.0f} h" for each in (hours[0], stops_h))
-    events = [f"begins only at {begins}"] * is_late + [f"stops at {ends}"] * stops
-    rhythm = replace(
-        lasting.rhythm,
-        verdict="irregular",
-        reason=f"the rhythm {' and '.join(events)}.",
-        start_up=bool(answer and answer.rhythm.start_up and not is_late),
-        stops_h=origin + stops_h if stops else None,
-    )
-    return replace(lasting, rhythm=rhythm)
-
-
-def _width(answer: _Answer) -> float:
-    return (answer.rhythm.period_high or 0) - (answer.rhythm.period_low or 0)
-
-
-def _in_a_part(
-    series: Sequence[Cleaned], search: PeriodSearch, origin: float, may_have_start_up: bool
-) -> _Answer | None:
-    """A clear rhythm after a violent start, or before a change such as a treatment."""
-    span = max(each.samples.span for each in series)
-    # Noise has no such hours, and this saves the time to look.
-    if autocorrelation(series[0].samples.binned(span / 64).values) < _SMOOTH:
-        return None
-    shortest = search.periods[0] if search.is_asked else max(search.periods[0], _FASTEST_CLOCK)
-    for first, last in _PARTS[not may_have_start_up :]:
-        longest = min(search.periods[1], (last - first) * span / _CYCLES_IN_A_PART)
-        hours = float(f"{first * span:.2g}"), last * span
-        if longest < 2 * shortest and not (search.is_asked and longest > shortest):
-            continue
-        part = _within(series, hours, replace(search, periods=(shortest, longest)), _ODDS_IN_A_PART)
-        if part and part.rhythm.rhythmic and first:
-            return replace(part, rhythm=replace(part.rhythm, start_up=True))
-        if part and part.rhythm.rhythmic:
-            end = origin + hours[1]
-            reason = f"there is a rhythm up to about {end:.0f} h, and then the series changes."
-            found = replace(part.rhythm, verdict="irregular", reason=reason, stops_h=end)
-            return replace(part, rhythm=found)
-    return None
-
-
-def _of_those_that_last(answer: _Answer, period: float, search: PeriodSearch) -> _Answer:
-    """Without any replicate whose rhythm stops before the others', as when a well dries out."""
-    if len(answer.live) == 1:
-        return answer
-    whole = [
-        each
-        for each in answer.live
-        if hours_with_rhythm([each.samples.between(*answer.hours)], period) is None
-    ]
-    if len(whole) == len(answer.live) or not (found := _within(whole, answer.hours, search)):
-        return answer
-    return replace(found, rhythm=replace(found.rhythm, start_up=answer.rhythm.start_up))
-
-
-def _counted(answer: _Answer, replicates: int) -> _Answer:
+def _counted(answer: Answer, replicates: int) -> Answer:
     """A rhythm that half the replicates lack is not that of the whole."""
     found, live = answer.rhythm, len(answer.live)
     if live == replicates:

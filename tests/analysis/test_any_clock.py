@@ -135,7 +135,9 @@ def test_until_ends_what_is_compared_and_fitted():
     cut = pl.read_csv(gel, comment_prefix="#").filter(pl.col("Time (h)") <= 6)
     assert kai.compare(gel, until=6, **small).table.equals(kai.compare(cut, **small).table)
     search = {"free": ["transfer_ut"], "generations": 1, "refine": 0, **small}
-    assert kai.fit(gel, until=6, **search).each.equals(kai.fit(cut, **search).each)
+    until, of_cut = kai.fit(gel, until=6, **search), kai.fit(cut, **search)
+    assert until.experiment.parameters == of_cut.experiment.parameters
+    assert until.experiment.parameters != kai.fit(gel, **search).experiment.parameters
 
 
 @pytest.mark.parametrize(
