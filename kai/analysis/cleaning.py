@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from kai._engine import t_quantile
 from kai.analysis.periodogram import strongest_period
@@ -44,13 +45,25 @@ def outliers_and_jumps(samples: Samples) -> tuple[Mask, dict[float, float]]:
     is_outlier = np.abs(residuals - level) > np.append(limits, limits[-1])
     edges = np.flatnonzero(np.abs(np.diff(level)) > limits)
     groups = np.split(edges, np.flatnonzero(np.diff(edges) > 1) + 1) if len(edges) else []
-    if len(groups) > _MOST_JUMPS:
+    if len(groups) > _MOST_JUMPS or _are_a_wave(samples, groups):
         return np.zeros(len(samples), bool), {}
     jumps = {}
     for before, after in ((group[0], group[-1] + 1) for group in groups):
         is_outlier[before + 1 : after] = True  # These caught the baseline on its way.
         jumps[float(samples.times[[before, after]].mean())] = level[after] - level[before]
     return is_outlier, jumps
+
+
+def _are_a_wave(samples: Samples, jumps: list[NDArray[np.intp]]) -> bool:
+    """Whether they come at even times and span the series, as the edges of a sawtooth do."""
+    times = np.array([samples.times[each].mean() for each in jumps])
+    sizes = np.array([samples.values[each[-1] + 1] - samples.values[each[0]] for each in jumps])
+    is_large = np.abs(sizes) > np.ptp(samples.values) / 2
+    for is_edge in (is_large & (sizes > 0), is_large & (sizes < 0)):
+        gaps = np.diff(times[is_edge])
+        if is_large.sum() > 2 and len(gaps) and np.ptp(gaps) < gaps.mean() / 8 + samples.interval:
+            return bool(gaps.sum() + 2.2 * gaps.mean() > samples.span)
+    return False
 
 
 def _clipped(values: FloatArray) -> FloatArray:
@@ -162,7 +175,11 @@ def cleaned(readings: Samples) -> Cleaned:
 
 def _varies(level: Samples, readings: Samples) -> bool:
     """By more than the rounding of the readings."""
-    return bool(np.ptp(level.values) > 1e-12 * np.abs(readings.values).max())
+    steps = np.diff(readings.values)
+    # A line that was rounded climbs in equal steps, which would pass for a sawtooth.
+    is_a_stair = steps.any() and np.ptp(steps[steps != 0]) < 1e-6 * np.abs(steps).max()
+    rounding = 1.3 * np.abs(steps).max() if is_a_stair else 1e-12 * np.abs(readings.values).max()
+    return bool(np.ptp(level.values) > rounding)
 
 
 def _line_through(samples: Samples) -> FloatArray:

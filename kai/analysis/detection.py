@@ -36,6 +36,8 @@ def log_prior_of_period(period: float, span: float, searched: tuple[float, float
 
 #: How much likelier than noise a rhythm must be: "strong" on the scale of Kass and Raftery (1995).
 ODDS = 20.0
+#: To save time: the chi-square below which a wave could not reach those odds in white noise.
+_WORTH_A_TEST = 11.0
 #: A sinusoid on a line has five unknowns, and three more samples are the least that can test it.
 FEWEST_SAMPLES = 8
 #: The prior chance that a replicate is spoiled, so that one cannot outvote the rest.
@@ -81,11 +83,11 @@ def detections(
 ) -> Iterator[Detection]:
     """In the order of the periodogram's peaks. Each series comes with the hours to analyse."""
     span = max(samples.span for _, samples in series)
-    for rivals in candidates([samples for _, samples in series], *searched):
+    for rivals in candidates([samples for _, samples in series], *searched, _WORTH_A_TEST):
         tried = (_tested(series, it, log_prior_of_period(it, span, searched)) for it in rivals)
         found = [it for it in tried if it.log_odds >= math.log(odds)]
         # An overtone can be as sure as its fundamental, which must add something of its own.
-        if len(found) > 1 and found[1].log_factor_over_overtones > 2 * math.log(ODDS):
+        if len(found) > 1 and found[1].log_factor_over_overtones > 1.5 * math.log(ODDS):
             found.reverse()
         yield from (it for it in found[:1] if it.pieces and it.log_factor_over_overtones > 1)
 

@@ -13,10 +13,12 @@ from kai.analysis.start_and_stop import (
     hours_with_rhythm,
     is_one_cycle,
 )
-from kai.analysis.verdict import Curve, PeriodSearch, rhythm_from
+from kai.analysis.verdict import RHYTHMIC, Curve, PeriodSearch, rhythm_from
 
-#: A series with no rhythm as a whole is tried in these parts, at longer odds.
-_PARTS, _ODDS_IN_A_PART = ((0.2, 1.01), (0, 0.6), (0, 0.45), (0, 0.33)), ODDS**2
+#: A series with no rhythm as a whole is tried up to these shares of its length.
+_PARTS = (0.6, 0.45, 0.33)
+#: Each further try gives noise another chance, so it must reach longer odds.
+_ODDS_AT_SECOND_TRY, _ODDS_IN_A_PART = 10 * ODDS, ODDS**2
 #: The cycles that a part must hold; and the shortest period that is looked for there, in hours.
 _CYCLES_IN_A_PART, _FASTEST_CLOCK = 2.3, 7.0
 #: The least correlation between neighbours in a series that is more than noise.
@@ -41,17 +43,25 @@ def best_answer(
     search: PeriodSearch,
     origin: float,
     start_up: float | None,
-    may_have_start_up: bool,
+    possible_start_up: float | None,
 ) -> Answer | None:
-    """`origin` is the time of the first sample, and `start_up` the hours that one lasts."""
-    answer = _after_start_up(series, start_up, search) if start_up else None
+    """`origin` is the first sample's time. A start-up lasts these hours: surely, or perhaps."""
+    answer = _after_start_up(series, start_up, search, ODDS) if start_up else None
     answer = answer or _within(series, (0, math.inf), search)
-    answer = _while_it_lasts(series, answer, search, origin)
-    return answer or _in_a_part(series, search, origin, may_have_start_up)
+    is_loose = not answer or (answer.rhythm.coherence or 0) < RHYTHMIC
+    if is_loose and possible_start_up and not start_up:
+        # Noise can hide a start-up from Chow's test, and yet it spoils the rhythm of the whole.
+        later = _after_start_up(series, possible_start_up, search, _ODDS_AT_SECOND_TRY)
+        answer = later if later and later.rhythm.rhythmic else answer
+    return _while_it_lasts(series, answer, search, origin) or _before_a_change(
+        series, search, origin
+    )
 
 
-def _after_start_up(series: Sequence[Cleaned], end: float, search: PeriodSearch) -> Answer | None:
-    later = _within(series, (end, math.inf), search)
+def _after_start_up(
+    series: Sequence[Cleaned], end: float, search: PeriodSearch, odds: float
+) -> Answer | None:
+    later = _within(series, (end, math.inf), search, odds)
     if later and is_one_cycle(end, later.rhythm.period_h or 1):
         return replace(later, rhythm=replace(later.rhythm, start_up=True))
     return None
@@ -93,7 +103,7 @@ def _while_it_lasts(
             lasting, stops_h = sooner, sooner.hours[1]
     lasting = lasting or answer
     if not lasting or hours[1] - hours[0] < _FEWEST_THAT_LAST * (lasting.rhythm.period_h or 0):
-        return None
+        return answer if answer and answer.rhythm.rhythmic and answer.rhythm.decay_h else None
     begins, ends = (f"about {origin + each:.0f} h" for each in (hours[0], stops_h))
     events = [f"begins only at {begins}"] * is_late + [f"stops at {ends}"] * stops
     rhythm = replace(
@@ -110,27 +120,31 @@ def _width(answer: Answer) -> float:
     return (answer.rhythm.period_high or 0) - (answer.rhythm.period_low or 0)
 
 
-def _in_a_part(
-    series: Sequence[Cleaned], search: PeriodSearch, origin: float, may_have_start_up: bool
+def _before_a_change(
+    series: Sequence[Cleaned], search: PeriodSearch, origin: float
 ) -> Answer | None:
-    """A clear rhythm after a violent start, or before a change such as a treatment."""
+    """A clear rhythm in the first hours, as of a culture that was then treated."""
     span = max(each.samples.span for each in series)
     # Noise has no such hours, and this saves the time to look.
     if autocorrelation(series[0].samples.binned(span / 64).values) < _SMOOTH:
         return None
     shortest = search.periods[0] if search.is_asked else max(search.periods[0], _FASTEST_CLOCK)
-    for first, last in _PARTS[not may_have_start_up :]:
-        longest = min(search.periods[1], (last - first) * span / _CYCLES_IN_A_PART)
-        hours = float(f"{first * span:.2g}"), last * span
-        if longest < 2 * shortest and not (search.is_asked and longest > shortest):
-            continue
-        part = _within(series, hours, replace(search, periods=(shortest, longest)), _ODDS_IN_A_PART)
-        if part and part.rhythm.rhythmic and first:
-            return replace(part, rhythm=replace(part.rhythm, start_up=True))
-        if part and part.rhythm.rhythmic:
-            end = origin + hours[1]
-            reason = f"there is a rhythm up to about {end:.0f} h, and then the series changes."
-            found = replace(part.rhythm, verdict="irregular", reason=reason, stops_h=end)
+    for end in (share * span for share in _PARTS):
+        longest = min(search.periods[1], end / _CYCLES_IN_A_PART)
+        if longest <= shortest * (1 if search.is_asked else 2):
+            break
+        part = _within(
+            series, (0, end), replace(search, periods=(shortest, longest)), _ODDS_IN_A_PART
+        )
+        if part and part.rhythm.rhythmic and (period := part.rhythm.period_h):
+            # With the period known, less evidence shows that the rhythm goes on.
+            near = max(shortest, period / 1.4), min(search.periods[1], period * 1.4)
+            whole = _within(series, (0, math.inf), replace(search, periods=near), 1)
+            if whole and whole.rhythm.rhythmic:
+                return whole
+            stops = origin + end
+            reason = f"there is a rhythm up to about {stops:.0f} h, and then the series changes."
+            found = replace(part.rhythm, verdict="irregular", reason=reason, stops_h=stops)
             return replace(part, rhythm=found)
     return None
 

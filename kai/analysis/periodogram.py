@@ -42,14 +42,21 @@ def strongest_period(*series: Samples, within: tuple[float, float] | None = None
     return next(candidates(series, shortest, longest), [longest])[0]
 
 
-def candidates(series: Sequence[Samples], shortest: float, longest: float) -> Iterator[list[float]]:
-    """The highest peaks in turn, each with any fundamental of which it may be the overtone."""
+def candidates(
+    series: Sequence[Samples], shortest: float, longest: float, least: float = 0
+) -> Iterator[list[float]]:
+    """The highest peaks in turn, each with any fundamental of which it may be the overtone.
+
+    A peak must explain `least` times the variance of a sample, or a third of a short series.
+    """
     frequencies, power, span = _periodogram(series, shortest, longest)
     if len(frequencies) < 3:
         yield [2 / (1 / shortest + 1 / longest)]
         return
     rises = np.diff(power, prepend=0, append=0) > 0
     is_clear = (frequencies * span < _MANY_CYCLES) | (power > _STANDS_OUT * median(power))
+    count = max(map(len, series))
+    is_clear &= power * count >= min(least, count / 3) * np.minimum(frequencies * span, 4)
     peaks = np.flatnonzero(rises[:-1] & ~rises[1:] & is_clear)
     if not len(peaks):
         return

@@ -165,7 +165,8 @@ def _answer(ready: Prepared, start_up: float | None) -> Answer:
     samples = [each.samples for each in varying]
     periods = request.periods or visible_periods(samples)
     search = PeriodSearch(periods, bool(request.periods), request.is_fraction)
-    answer = best_answer(varying, search, origin, start_up, request.may_have_start_up)
+    possible = end_of_start_up([it._replace(is_a_start_up=True) for it in ready.first_cycles])
+    answer = best_answer(varying, search, origin, start_up, possible)
     interval = min(each.interval for each in samples)
     if not request.periods and _may_be_an_alias(answer, interval):
         why = (
@@ -203,7 +204,9 @@ def _if_long_enough(
     # Daily clocks are by far the commonest, so any other must show more.
     is_daily = _DAILY[0] < period < _DAILY[1]
     seen = min(span, answer.hours[1]) - answer.hours[0] * (not found.start_up)
+    seen = min(seen, 4 * (found.decay_h or math.inf))
     is_brief = seen < _OVERTONES_LAST[found.rhythmic] * period
+    is_brief &= not (slow and slow.is_one_hump and is_daily and found.rhythmic)
     if slow and is_brief and slow.size > (_DWARFS if is_daily else 0.7) * swing:
         return Answer(_too_short(span, slow))  # They may be the overtones of that swing.
     if slow and slow.size > _DWARFS * swing:
@@ -216,7 +219,7 @@ def _if_long_enough(
         return replace(answer, rhythm=found)
     is_even = (found.coherence or 0) >= RHYTHMIC and (found.decay_h or math.inf) > 4 * period
     has_few = (span if is_daily else seen) < (START_UP + FEWEST_CYCLES) * period
-    if may_have_start_up and has_few and not (is_even and is_daily):
+    if may_have_start_up and has_few and (found.start_up or not (is_even and is_daily)):
         # The first of them may be a start-up, and too little follows it.
         return Answer(_too_short(span, SlowSwing(swing, period)))
     return answer

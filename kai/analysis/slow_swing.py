@@ -37,6 +37,8 @@ class SlowSwing(NamedTuple):
     size: float
     #: Of the sinusoid that is most like it.
     period: float
+    #: Whether a baseline that drifts and slowly settles would explain it too.
+    is_one_hump: bool = False
 
 
 def slow_swing(source: Cleaned, samples: Samples, slower_than: float = 0.0) -> SlowSwing | None:
@@ -56,11 +58,11 @@ def slow_swing(source: Cleaned, samples: Samples, slower_than: float = 0.0) -> S
     of_baseline, of_noise = sums[:, -1 - count], sums[:, -1]
     noise = residuals_of(tables[of_noise.argmin(), :, :-1], coarse.values)
     course = source.in_own_units(coarse.times, coarse.values - noise, with_jumps=False)
-    if not slower_than and _turn_of(course) > _HUMP:
+    least = _STANDS_OUT * count * of_noise.min() / max(len(coarse) - tables.shape[-1], 1)
+    beyond_any = of_baseline.min() - of_noise.min()
+    if _turn_of(course) > _HUMP:
         of_baseline = np.where(_RATES < -_SETTLES_EARLY, of_baseline, np.inf)
-    explained = of_baseline.min() - of_noise.min()
-    freedom = max(len(coarse) - tables.shape[-1], 1)
-    if explained / count <= _STANDS_OUT * of_noise.min() / freedom:
+    if (explained := of_baseline.min() - of_noise.min()) <= least:
         return None
     if _turn_of(course) < _TURNS_BACK and explained < _MUCH_OF_THE_SERIES**2 * sums[0, 2]:
         return None
@@ -68,7 +70,10 @@ def slow_swing(source: Cleaned, samples: Samples, slower_than: float = 0.0) -> S
     cycles = np.geomspace(0.5, count / 2, 24)
     waves = np.exp(2j * np.pi * np.outer(cycles, elapsed))[:, :, None].view(np.float64)
     best = nested_sums_of_squares(side_by_side(line, waves, values))[:, -1].argmin()
-    return SlowSwing(source.scale * float(np.ptp(swing)), coarse.span / float(cycles[best]))
+    size = max(source.scale * float(np.ptp(swing)), _turn_of(course) * float(np.ptp(course)))
+    return SlowSwing(
+        size, coarse.span / float(cycles[best]), bool(beyond_any < max(least, explained / 4))
+    )
 
 
 def hours_to_run(span: float, swing: SlowSwing | None) -> int:

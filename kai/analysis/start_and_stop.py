@@ -70,9 +70,9 @@ def _has_start_up(samples: Samples, period: float) -> bool:
     if is_later.all() or len(later) < _PER_CYCLE:
         return False
     steady = fitted_wave(later, period)
-    # On so free a baseline that only the wave itself can misfit; freer still if it bends.
+    # A baseline that bends in the later cycles may bend in any way in the first.
     wave = replace(steady, start=0, span=whole.times[-1], jumps=whole.jumps, settling=period / 4)
-    degree = highest_degree(whole, period) + 2 * (steady.degree > 1)
+    degree = highest_degree(whole, period) + 2 if steady.degree > 1 or steady.settling else 3
     wave = replace(wave, degree=degree, has_cosines=False)
     design = wave.flexible_terms(whole.times, visible_harmonics(later, period, 3))
     if (freedom := len(later) - design.shape[1]) < 3:

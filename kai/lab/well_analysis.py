@@ -7,8 +7,15 @@ from typing import TYPE_CHECKING, TypeVar
 
 import polars as pl
 
-from kai.analysis.pipeline import Periods, RhythmAnalysis, RhythmRequest, concluded, prepared
-from kai.analysis.replicate_wells import ends_of_start_up
+from kai.analysis.pipeline import (
+    Periods,
+    RhythmAnalysis,
+    RhythmRequest,
+    analyse,
+    concluded,
+    prepared,
+)
+from kai.analysis.replicate_wells import ends_of_start_up, to_analyse_again
 from kai.analysis.result import Rhythm
 from kai.analysis.user_tables import as_columns
 from kai.analysis.windows import checked_transient, checked_until, request_for
@@ -21,6 +28,8 @@ _Given = TypeVar("_Given")
 _Found = TypeVar("_Found")
 #: Starting a process takes about as long as analysing half this many series.
 _SERIES_PER_PROCESS = 24
+#: This process prepares about this many in the time that the others take to start.
+_PREPARED_WHILE_STARTING = 150
 #: Of the work: the share that is done before the hours are chosen.
 _PREPARING = 0.3
 
@@ -76,9 +85,17 @@ def _analysed(
             from kai.parallel.processes import Helpers
 
             pool = stack.enter_context(closing(Helpers(count - 1))).executor
-        wells = _mapped(prepared, requests, pool, 0, _PREPARING)
+            pool.submit(analyse, requests[0])  # So that it imports what it needs meanwhile.
+        is_shared = len(requests) > _PREPARED_WHILE_STARTING
+        wells = _mapped(prepared, requests, pool if is_shared else None, 0, _PREPARING)
         jobs = list(zip(wells, ends_of_start_up(wells, conditions), strict=True))
-        return _mapped(concluded, jobs, pool, _PREPARING, 1)
+        found = _mapped(concluded, jobs, pool, _PREPARING, 1)
+        again = to_analyse_again(wells, conditions, [each.rhythm for each in found])
+        tried = {
+            place: (wells[place], end) for place, end in again.items() if end != jobs[place][1]
+        }
+        anew = dict(zip(tried, _mapped(concluded, [*tried.values()], pool, 1, 1), strict=True))
+    return [anew.get(place, each) for place, each in enumerate(found)]
 
 
 def _mapped(
@@ -93,7 +110,7 @@ def _mapped(
     found = []
     for job in jobs:
         future = futures.pop() if futures else None
-        is_left = future is None or future.cancel() or future.exception()
-        found.append(future.result() if future and not is_left else work(job))
+        is_done = future and not (future.cancel() or future.exception())
+        found.append(future.result() if future and is_done else work(job))
         checkpoint(begins + (ends - begins) * len(found) / len(jobs))
     return found

@@ -154,3 +154,32 @@ def test_a_window_with_no_hours_is_refused(hours, cause):
     for call in (data.rhythm, lambda **it: kai.rhythm(data.table, **it)):
         with pytest.raises(kai.InputError, match=cause):
             call(**hours)
+
+
+def _rhythm(times, values):
+    return kai.rhythm(pl.DataFrame({"time_h": times, "signal": values}))
+
+
+@pytest.mark.parametrize("period", [8.3, 26.7, 148])
+@pytest.mark.parametrize("shape", [lambda turns: turns % 1, lambda turns: turns % 1 < 0.5])
+def test_edges_that_recur_are_no_jumps(period, shape):
+    turns = np.arange(0.2, 5, 1 / 23.3)
+    values = shape(turns) + np.random.default_rng(1).normal(0, 0.01, len(turns))
+    assert _rhythm(turns * period, values).period_h == pytest.approx(period, rel=0.03)
+
+
+def test_a_rounded_drift_is_no_sawtooth():
+    times = np.arange(240.0)
+    assert _rhythm(times, np.round(times / 37)).verdict == "no rhythm"
+
+
+def test_noisy_wells_from_mixing_all_lose_their_start_up():
+    run = kai.simulate(model="calibrated-2", hours=119, dt=1, seed=1)
+    rng, course = np.random.default_rng(1), run.trace["phosphorylated"].to_numpy()
+    wells = {f"A{nth}": 100 + 50 * rng.normal(course, 0.06) for nth in range(1, 7)}
+    plate = kai.read_measurements(pl.DataFrame({"time_h": run.trace["time_h"], **wells}))
+    found = plate.rhythm().values()
+    assert len({(each.verdict, each.start_up, each.from_h) for each in found}) == 1
+    assert all(
+        it.start_up and it.period_low < run.rhythm().period_h < it.period_high for it in found
+    )

@@ -119,8 +119,12 @@ def test_a_fit_recovers_a_clock_whose_period_is_four_hours_off():
 
 @pytest.mark.long
 def test_a_clear_gain_with_wide_intervals_is_not_called_no_change():
-    """With a third rate that does nothing, this short search cannot tell the other two apart."""
-    _, result = _fit_of_the_fast_clock([*FAST_CLOCK, "kaia_ci_on_active"])
+    """A level at steady state shows the ratio of a rate to its reverse, and neither alone."""
+    tube = CLOCK | {"kaib": False, "start": "unphosphorylated"}
+    times = [0, *range(48, 73, 4)]
+    data = kai.simulate(**tube, parameters={"transfer_ut": "0.3x"}, volume=40, times=times, seed=1)
+    search = {"free": ["transfer_ut", "transfer_tu"], "generations": 8, "volume": 2, "seed": 1}
+    result = kai.fit(data.trace.select("time_h", "phosphorylated"), **tube, **search)
     assert not result.table["determined"].any()
     assert "cannot say which parameter moved" in " ".join(result.remarks)
 
