@@ -72,7 +72,7 @@ RULES: dict[str, Any] = {
     "verdict._ODDS_IF_TINY": 1,
     "verdict._IRREGULAR_IF_TINY": -1,
     "verdict._SEEN_TWICE": 0,
-    "verdict._SLIPS": 1,
+    "verdict._SLIPS": (1, 1),
 }
 
 

@@ -84,8 +84,9 @@ _TINY, _ODDS_IF_TINY, _IRREGULAR_IF_TINY = 0.027, 1000.0, 0.7
 #: of its variance is seen twice.
 _SEEN_TWICE = 0.12
 #: Between the bursts of a loose rhythm the phase can slip by a cycle unseen, so its period is this
-#: many times less sure than a random walk's. Set on tubes at 40% ATP, with the seed 1.
-_SLIPS = 1.75
+#: many times less sure than a random walk's: where the samples do not show its course, and where
+#: they do. Set on 500 tubes at 40% ATP, with the seed 1.
+_SLIPS = (2.7, 1.4)
 
 Curve = tuple[FloatArray, FloatArray]
 
@@ -135,7 +136,8 @@ def rhythm_from(detection: Detection, search: PeriodSearch) -> tuple[Rhythm, lis
         )
     elif coherence < (_RHYTHMIC_IF_SMALL if is_small else RHYTHMIC):
         flaw = "the swings repeat only loosely"
-        period = Period(period.hours, _SLIPS * period.se, _SLIPS * period.half_width)
+        slips = float(np.interp(weights @ [each.resolved for each in tracks], (0, 1), _SLIPS))
+        period = Period(period.hours, slips * period.se, slips * period.half_width)
         low, high = period.hours - period.half_width, period.hours + period.half_width
     intervals = np.concatenate([each.intervals for each in cycles])
     shows_cycles = any(len(each.wave.shape) > 2 or each.resolved > 0.9 for each in tracks)

@@ -80,7 +80,7 @@ def test_irregular_tubes_are_covered(monkeypatch):
     trials = list(simulated(300, seed=3, tubes=["40% ATP"]))
     rows = trials[::2], trials[1::2]
     assert _holds([each for row in rows for each in _covered(row, "irregular")], COVERED)
-    monkeypatch.setattr(verdict, "_SLIPS", 0.8)
+    monkeypatch.setattr(verdict, "_SLIPS", (1, 1))
     assert not _holds([each for row in rows for each in _covered(row, "irregular")], COVERED)
 
 
