@@ -9,10 +9,7 @@ from kai.analysis.detection import FEWEST_SAMPLES, ODDS, detections
 from kai.analysis.periodogram import strongest_period
 from kai.analysis.regression import autocorrelation
 from kai.analysis.result import Rhythm
-from kai.analysis.start_and_stop import (
-    hours_with_rhythm,
-    is_one_cycle,
-)
+from kai.analysis.start_and_stop import hours_with_rhythm, is_one_cycle
 from kai.analysis.verdict import RHYTHMIC, Curve, PeriodSearch, rhythm_from
 
 #: A series with no rhythm as a whole is tried up to these shares of its length.

@@ -172,6 +172,7 @@ def test_processes_give_the_same_answers(monkeypatch):
     )
     alone = plate.rhythm(workers=1)
     monkeypatch.setattr(well_analysis, "_SERIES_PER_PROCESS", 2)
+    monkeypatch.setattr(well_analysis, "_PREPARED_WHILE_STARTING", 2)
     honest, here = pipeline.cleaned, []
 
     def slowly(*arguments):

@@ -208,7 +208,9 @@ def test_a_workbook_is_read_as_the_controls_say(plate, cli):
     plate.type("sheet", "day two")
     plate.choose("time_unit", "min")
     plate.type("transient", "10")
-    words = plate.command("#plate", "--time-unit min --transient 10")
+    plate.text("#plate .command", "--transient 10")
+    plate.type("until", "90")
+    words = plate.command("#plate", "--time-unit min --transient 10 --until 90")
     assert plate.texts("#well label") == ["20.0", "28.0"]
     colours = {it.value_of_css_property("background-color") for it in plate.all("#well label")}
     assert len(colours) == 2
