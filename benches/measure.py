@@ -16,7 +16,7 @@ from unittest import mock
 
 import kai
 from cases import with_steps
-from kai.fitting.data import data_files_of, datasets_of
+from kai.fitting.data import data_files_of, parts_of
 from kai.fitting.objective import Objective
 from kai.fitting.plan import Method, read_plan
 from kai.model.parameters import NAMES_OF_KEY
@@ -138,7 +138,8 @@ def calibration_round(workers: int, data: Path) -> tuple[float, float]:
     drivers, set_up = [], Driver.set_up
     with chdir(data), warnings.catch_warnings(action="ignore", category=kai.KaiWarning):
         base, files = data_files_of(read_plan(plan)["data"], None, {"seed": 1}, {})
-        objective = Objective(datasets_of(files, base, Method(free=()), ())[0])
+        parts, _ = parts_of(files, base, Method(free=()), ())
+        objective = Objective([each.dataset(720, None) for each in parts])
     tasks = [Variation({"ci_hydrolysis": 1 + nth / 100}, (nth,), 200) for nth in range(8)]
 
     def noting(*arguments: Any) -> Driver:
