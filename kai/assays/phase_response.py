@@ -11,25 +11,17 @@ import polars as pl
 from pydantic import Field
 
 from kai.analysis.circular import fundamental
-from kai.analysis.counting_noise import largest, noise_remarks, note_noise
+from kai.analysis.counting_noise import noise_remarks
 from kai.analysis.peaks import peaks_of, smoothed
 from kai.arrays import FloatArray
-from kai.assays.setup import (
-    assay_experiment,
-    enough_for_shifts,
-    free_run,
-    period_of_a_clock,
-    shifts_table,
-    sizes_for_shifts,
-)
+from kai.assays.setup import assay_experiment, shifts_of_a_clock, shifts_table
 from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.formats.recipe import Source
 from kai.model.base import Frozen, Number, Whole
-from kai.model.experiment import Experiment, with_size
+from kai.model.experiment import Experiment
 from kai.model.keywords import Settings
 from kai.model.protocol import AtpFraction, Step
-from kai.model.size import in_a_large_enough_tube
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.replicate import one_replicate
 from kai.simulation.run import Run
@@ -124,20 +116,16 @@ def phase_response(
     days = 2 * (SETTLE + 3) + (pulse.phases + 1) * (RECOVER + MEASURE + pulse.pulse_hours / 24)
     numbers = range(base.first_replicate, base.first_replicate + base.replicates)
 
-    def attempt(size: int | None) -> tuple[tuple[Experiment, pl.DataFrame], int | None]:
-        tube = with_size(base, size)
+    def table_for(tube: Experiment, period: float) -> pl.DataFrame:
         shifts = map_tasks(partial(_shifts, tube, pulse, period), numbers, workers, executor)
         starts = [index * period / pulse.phases for index in range(pulse.phases)]
-        table = shifts_table(starts, np.array(shifts), period, ("phase_h", "shift_h", "shift_se"))
-        return (tube, table), enough_for_shifts(table, "shift", tube.hexamers)
+        return shifts_table(starts, np.array(shifts), period, ("phase_h", "shift_h", "shift_se"))
 
+    hours = 24 * days * base.replicates
     with listening(progress):
-        sizes = sizes_for_shifts(base, 24 * days * base.replicates)
-        free, sizes = free_run(base, sizes, workers, executor)
-        period = period_of_a_clock(base, free)
-        with stage(0.05, 1):
-            (tube, table), enough = in_a_large_enough_tube(attempt, sizes)
-    note_noise("these shifts", enough := largest([enough, free.enough_hexamers]))
+        tube, period, table, enough = shifts_of_a_clock(
+            base, hours, table_for, "shift", workers, executor
+        )
     return PhaseResponse(table, period, pulse.pulse_atp, pulse.pulse_hours, tube, enough)
 
 

@@ -1,14 +1,14 @@
 """What the clock assays share: the experiment that they start from, and tables of shifts."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from kai.analysis.circular import mean_phase
-from kai.analysis.counting_noise import enough_for_interval
+from kai.analysis.counting_noise import enough_for_interval, largest, note_noise
 from kai.analysis.intervals import at_least_typical, with_interval
 from kai.analysis.result import Rhythm
 from kai.analysis.windows import rhythm_of_run
@@ -84,7 +84,7 @@ def free_run(
         return in_a_large_enough_tube(attempt, sizes)[0]
 
 
-def period_of_a_clock(base: Experiment, free: Rhythm) -> float:
+def _period_of_a_clock(base: Experiment, free: Rhythm) -> float:
     if not free.rhythmic or free.period_h is None:
         note_known_failures([base])
         enough = free.enough_hexamers
@@ -117,13 +117,43 @@ def shifts_table(
     return with_interval(table, *names[1:], table["running"] - 1)
 
 
-def sizes_for_shifts(base: Experiment, hours: float) -> Sizes:
-    """Less than the usual size would leave the intervals too wide, so that is not tried first."""
+class Shifts(NamedTuple):
+    tube: Experiment
+    #: Of its free run.
+    period: float
+    table: pl.DataFrame
+    enough_hexamers: int | None
+
+
+def shifts_of_a_clock(
+    base: Experiment,
+    hours: float,
+    table_for: Callable[[Experiment, float], pl.DataFrame],
+    name: str,
+    workers: int | None,
+    executor: Executor | None,
+) -> Shifts:
+    """In tubes large enough for the intervals of the column `name`.
+
+    `table_for` takes a tube and its period, and simulates about so many `hours`.
+    """
     sizes = sizes_to_try(base, hours)
-    return sizes._replace(first=sizes.first and min(USUAL, sizes.most))
+    # Less than the usual size would leave the intervals too wide, so that is not tried first.
+    sizes = sizes._replace(first=sizes.first and min(USUAL, sizes.most))
+    free, sizes = free_run(base, sizes, workers, executor)
+    period = _period_of_a_clock(base, free)
+
+    def attempt(size: int | None) -> tuple[tuple[Experiment, pl.DataFrame], int | None]:
+        table = table_for(tube := with_size(base, size), period)
+        return (tube, table), _enough_for_shifts(table, name, tube.hexamers)
+
+    with stage(0.05, 1):
+        (tube, table), enough = in_a_large_enough_tube(attempt, sizes)
+    note_noise("these shifts", enough := largest([enough, free.enough_hexamers]))
+    return Shifts(tube, period, table, enough)
 
 
-def enough_for_shifts(table: pl.DataFrame, name: str, hexamers: int) -> int | None:
+def _enough_for_shifts(table: pl.DataFrame, name: str, hexamers: int) -> int | None:
     """For the shifts whose 95% intervals are in the columns `name_low` and `name_high`."""
     half_widths = (pl.col(f"{name}_high") - pl.col(f"{name}_low")) / 2
     # Where a curve jumps by a whole cycle, a tube of any size is torn between the two ways.

@@ -16,28 +16,20 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from kai.analysis.circular import wrapped
-from kai.analysis.counting_noise import largest, noise_remarks, note_noise
+from kai.analysis.counting_noise import noise_remarks
 from kai.analysis.sinusoids import FAINT_AMPLITUDE, CycleFit, fit_cycles
 from kai.arrays import FloatArray
-from kai.assays.setup import (
-    assay_experiment,
-    enough_for_shifts,
-    free_run,
-    period_of_a_clock,
-    shifts_table,
-    sizes_for_shifts,
-)
+from kai.assays.setup import assay_experiment, shifts_of_a_clock, shifts_table
 from kai.errors import InputError
 from kai.files.tables import save_table
 from kai.files.writing import PathLike
 from kai.formats.recipe import Source
 from kai.messages import flag, note
 from kai.model.base import Frozen, Whole
-from kai.model.experiment import Experiment, stated_settings, with_size
+from kai.model.experiment import Experiment, stated_settings
 from kai.model.features import CIRCADIAN_HOURS
 from kai.model.keywords import Settings
 from kai.model.protocol import AtpFraction, Step
-from kai.model.size import in_a_large_enough_tube
 from kai.parallel.tasks import Progress, listening, map_tasks, stage
 from kai.simulation.streams import child_seed
 from kai.simulation.variation import STEP, Variation, sampled, tube_for, until, without_protocol
@@ -196,24 +188,19 @@ def step_response(
             f"with {flag('atp', 0.25)}."
         )
     cts = (np.arange(step.phases) * CIRCADIAN_HOURS / step.phases).tolist()
+    found: list[StepShifts] = []  # By replicate, in the last size that was tried.
 
-    def attempt(
-        size: int | None,
-    ) -> tuple[tuple[Experiment, list[StepShifts], pl.DataFrame], int | None]:
-        tube = with_size(base, size)
+    def table_for(tube: Experiment, _period: float) -> pl.DataFrame:
         work = partial(_shifts, tube.replace(protocol=Step(at=0, atp=step.step_atp)), cts)
-        found = map_tasks(work, range(base.replicates), workers, executor)
+        found[:] = map_tasks(work, range(base.replicates), workers, executor)
         delays = np.array([np.where(each.runs_on, each.delays, np.nan) for each in found])
-        table = shifts_table(cts, delays, CIRCADIAN_HOURS, ("ct", "delay_ct", "delay_se"))
-        return (tube, found, table), enough_for_shifts(table, "delay", tube.hexamers)
+        return shifts_table(cts, delays, CIRCADIAN_HOURS, ("ct", "delay_ct", "delay_se"))
 
+    hours = hours_of_steps(len(cts)) * base.replicates
     with listening(progress):
-        sizes = sizes_for_shifts(base, hours_of_steps(len(cts)) * base.replicates)
-        free, sizes = free_run(base, sizes, workers, executor)
-        period_of_a_clock(base, free)
-        with stage(0.05, 1):
-            (tube, found, table), enough = in_a_large_enough_tube(attempt, sizes)
-    note_noise("these shifts", enough := largest([enough, free.enough_hexamers]))
+        tube, _, table, enough = shifts_of_a_clock(
+            base, hours, table_for, "delay", workers, executor
+        )
     before = float(np.mean([each.period_before for each in found]))
     afters = [each.period_after for each in found if each.runs_on.mean() > 0.5]
     after = float(np.mean(afters)) if 2 * len(afters) > len(found) else None

@@ -160,7 +160,7 @@ class Measurements:
         """
         with listening(progress):
             analyses = analysed_wells(
-                self.table, self.listed, self.conditions, (transient, until), periods, workers
+                self.table, self.listed, self.conditions, transient, until, periods, workers
             )
         return rhythms_of(analyses, read_out(self.table), self.conditions)
 

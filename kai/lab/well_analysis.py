@@ -43,27 +43,28 @@ def analysed_wells(
     table: pl.DataFrame,
     listed: Sequence[str],
     conditions: Mapping[str, str] | None,
-    hours: tuple[float | None, float | None],
+    transient: float | None,
+    until: float | None,
     periods: Periods,
     workers: int | None,
 ) -> dict[str, RhythmAnalysis]:
-    """By reaction. `hours` are the transient and the last; with no transient, kai finds one."""
+    """By reaction. With no `transient`, a start-up cycle is looked for."""
     parts = {part["reaction"][0]: part for part in table.partition_by("reaction")}
     names = list(dict.fromkeys([*listed, *parts]))
-    start = hours[0] and checked_transient(hours[0], math.inf)
-    until = checked_until(hours[1], start, table["time_h"].to_numpy().min())
+    start = transient and checked_transient(transient, math.inf)
+    last = checked_until(until, start, table["time_h"].to_numpy().min())
     found, requests = {}, {}
     for name in names:
         part = parts.get(name, table.clear())
         column = read_out(part)
         read = part.filter(pl.col(column).is_finite()) if column in part.columns else part.clear()
-        kept = read if hours[1] is None else read.filter(pl.col("time_h") <= until)
+        kept = read if until is None else read.filter(pl.col("time_h") <= last)
         if name not in parts:
             why = "it is empty: no readings."
         elif read.is_empty():
             why = "it has no total phosphorylation."
         elif kept.is_empty():
-            why = f"it has no reading up to {until:g} h."
+            why = f"it has no reading up to {last:g} h."
         elif start and not (kept["time_h"] > start).any():
             why = "it ends within the transient."
         else:

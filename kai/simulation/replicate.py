@@ -84,9 +84,10 @@ def run_large_enough(
         trace = summary_columns([it.other_trace for it in replicates if it.other_trace])
         # With a margin, or the user's own samples could still find the tube too small. A faint
         # rhythm is in doubt in a smaller tube, and a swing with no period in a larger one.
-        found, sizes = rhythm_of_run(trace, tube), (tube.hexamers // 2, int(1.2 * tube.hexamers))
-        enough = max(enough_hexamers(trace, found, each) or 0 for each in sizes) or None
-        return (tube, [replace(it, other_trace=None) for it in replicates]), enough and LARGEST
+        found, margins = rhythm_of_run(trace, tube), (tube.hexamers // 2, int(1.2 * tube.hexamers))
+        is_in_doubt = any(enough_hexamers(trace, found, each) for each in margins)
+        kept = [replace(it, other_trace=None) for it in replicates]
+        return (tube, kept), LARGEST if is_in_doubt else None
 
     is_observed = experiment.observe != NO_OBSERVERS
     with stage(0, 0.3 if is_observed else 1):
